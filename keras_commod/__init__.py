@@ -1,0 +1,34 @@
+"""Calibrated commodity price forecasts, futures-curve scenarios and market-data checks.
+
+Names load on first use, so ``import keras_commod`` does not start TensorFlow.
+"""
+
+import importlib
+import os
+from typing import Any
+
+__version__ = "0.1.0"
+
+# TensorFlow reads these once, at import. A user's own values win.
+os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+
+_MODULES = ("errors", "layers", "losses", "models")
+_HOMES = {
+    "read_prices": "data.reading",
+    "read_curves": "data.reading",
+    "read_expiries": "data.reading",
+}
+
+__all__ = [*_HOMES, *_MODULES]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return importlib.import_module(f"{__name__}.{name}")
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

@@ -1,0 +1,55 @@
+"""The ``keras-commod`` program: its list of commands, and how errors and warnings show."""
+
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from keras_commod import __version__
+from keras_commod.cli.options import with_flag_groups
+from keras_commod.cli.output import tell
+from keras_commod.errors import DataWarning, KerasCommodError, LeakageWarning
+
+# Command modules import the API inside their functions, so that --help starts at once.
+COMMANDS: dict[str, Any] = {}
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for _name, _command in COMMANDS.items():
+    app.command(_name)(with_flag_groups(_command))
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version."),
+    ] = False,
+) -> None:
+    """Forecast commodity prices, simulate futures curves, and check market data."""
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    tell(f"Warning: {message}")
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run one command. Bad input exits with 2 and a message, never a traceback."""
+    with warnings.catch_warnings():
+        warnings.showwarning = _show_warning
+        warnings.simplefilter("default", DataWarning)
+        warnings.simplefilter("default", LeakageWarning)
+        try:
+            app(arguments, prog_name="keras-commod")
+        except KerasCommodError as error:
+            tell(f"Error: {error}")
+            sys.exit(2)
+        except OSError as error:
+            tell(f"Error: {error}. Check the path, its permissions and the free disk space.")
+            sys.exit(2)

@@ -1,0 +1,1 @@
+"""Futures curves: compression and scenario generation."""

@@ -1,0 +1,1 @@
+"""Files to tables: readers, contracts to curves, drivers, calendars and datasets."""

@@ -1,0 +1,37 @@
+"""The exceptions and warnings that users see. Each message names a cause and a remedy."""
+
+
+class KerasCommodError(Exception):
+    """Base of every error that this package raises on purpose."""
+
+
+class DataError(KerasCommodError, ValueError):
+    """A file or table cannot be used as it is."""
+
+
+class SettingsError(KerasCommodError, ValueError):
+    """An argument is out of range, unknown, or conflicts with another."""
+
+
+class NotFittedError(KerasCommodError, RuntimeError):
+    """An estimator was used before ``fit``."""
+
+
+class TrainingError(KerasCommodError, RuntimeError):
+    """Training could not go on, for example because the loss is no longer finite."""
+
+
+class SavedModelError(KerasCommodError):
+    """A model could not be saved, or a folder is not a model that this release can open."""
+
+
+class ServingError(KerasCommodError):
+    """TensorFlow Serving is missing, unreachable, or refused a request."""
+
+
+class DataWarning(UserWarning):
+    """The data needed handling that you should know about."""
+
+
+class LeakageWarning(UserWarning):
+    """A model is being scored on dates that it was trained on."""

@@ -1,0 +1,1 @@
+"""Arrays to numbers: metrics, significance tests and risk backtests."""

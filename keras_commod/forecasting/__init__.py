@@ -1,0 +1,1 @@
+"""Price forecasts: the Forecaster, its transforms, backtests, certificates and search."""

@@ -1,0 +1,1 @@
+"""Finding bad prices and filling gaps."""

@@ -1,0 +1,1 @@
+"""The saved format, SavedModel export, and TensorFlow Serving's config and client."""

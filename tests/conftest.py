@@ -1,0 +1,34 @@
+import os
+from pathlib import Path
+from types import SimpleNamespace
+
+import matplotlib
+import pytest
+
+from keras_commod.cli.app import main
+
+matplotlib.use("Agg")
+
+
+@pytest.fixture(scope="session")
+def market_data():
+    """The folder of real market data that the benchmarks use. Tests skip without it."""
+    beside_checkout = Path(__file__).parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("KERAS_COMMOD_DATA", beside_checkout))
+    if not folder.is_dir():
+        pytest.skip("no real market data; set KERAS_COMMOD_DATA to its folder")
+    return folder
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run keras-commod in this process, and return its exit code and output."""
+
+    def run(*arguments):
+        capsys.readouterr()
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        printed = capsys.readouterr()
+        return SimpleNamespace(code=stop.value.code, out=printed.out, err=printed.err)
+
+    return run
