@@ -7,12 +7,15 @@ from typing import Annotated, Any
 import typer
 
 from keras_commod import __version__
+from keras_commod.cli.inspecting import inspect
 from keras_commod.cli.options import with_flag_groups
 from keras_commod.cli.output import tell
 from keras_commod.errors import DataWarning, KerasCommodError, LeakageWarning
 
 # Command modules import the API inside their functions, so that --help starts at once.
-COMMANDS: dict[str, Any] = {}
+COMMANDS: dict[str, Any] = {
+    "inspect": inspect,
+}
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for _name, _command in COMMANDS.items():
