@@ -11,6 +11,8 @@ __version__ = "0.1.0"
 
 # TensorFlow reads these once, at import. A user's own values win.
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+# oneDNN prints a banner at any log level, and rounds differently from one batch size to another.
+os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
 
 _MODULES = ("errors", "layers", "losses", "models")
 _HOMES = {

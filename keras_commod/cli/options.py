@@ -26,7 +26,8 @@ class TrainingFlags:
         int | None, typer.Option(help="Most passes over the data.", rich_help_panel=_TRAINING)
     ] = None
     batch_size: Annotated[
-        int | None, typer.Option(help="Examples a step, over all devices.", rich_help_panel=_TRAINING)
+        int | None,
+        typer.Option(help="Examples a step, over all devices.", rich_help_panel=_TRAINING),
     ] = None
     strategy: Annotated[
         str | None,
@@ -42,7 +43,9 @@ class TrainingFlags:
     checkpoint: Annotated[
         Path | None,
         typer.Option(
-            metavar="DIR", help="Keep checkpoints here and resume from them.", rich_help_panel=_TRAINING
+            metavar="DIR",
+            help="Keep checkpoints here and resume from them.",
+            rich_help_panel=_TRAINING,
         ),
     ] = None
 
@@ -65,7 +68,10 @@ def with_flag_groups(command: Callable[..., None]) -> Callable[..., None]:
         hints = get_type_hints(group, include_extras=True)
         parameters += [
             inspect.Parameter(
-                field.name, parameter.KEYWORD_ONLY, default=field.default, annotation=hints[field.name]
+                field.name,
+                parameter.KEYWORD_ONLY,
+                default=field.default,
+                annotation=hints[field.name],
             )
             for field in dataclasses.fields(group)
         ]

@@ -1,0 +1,125 @@
+"""Checks on the pandas objects that users pass in. The input is never changed."""
+
+import warnings
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from keras_commod.errors import DataError, DataWarning, SettingsError
+
+Dated = TypeVar("Dated", pd.Series, pd.DataFrame)
+
+
+def note(message: str) -> None:
+    """Tell the user how their data was handled."""
+    warnings.warn(message, DataWarning, stacklevel=3)
+
+
+def as_date(name: str, value: Any, *, end_of_period: bool = False) -> pd.Timestamp:
+    """A user's date. With ``end_of_period``, ``"2019"`` or ``"2019-12-31"`` includes all of it."""
+    try:
+        date = pd.Timestamp(value)
+        if isinstance(value, int | float) or date is pd.NaT:
+            raise ValueError(value)
+        if isinstance(value, str) and not value.strip()[:4].isdigit():
+            raise ValueError(value)  # 01/02/2020 could mean either order
+        if end_of_period and isinstance(value, str) and date == date.normalize():
+            date = pd.Period(value).end_time.floor("s")
+    except (ValueError, TypeError) as error:
+        raise SettingsError(
+            f"{name} must be a date such as '2015-01-31', not {value!r}."
+        ) from error
+    return date.tz_localize(None)
+
+
+def dated(table: Dated, label: str) -> Dated:
+    """A float copy on sorted, unique, zone-free dates. NaN stays; infinity is an error."""
+    index = _dates(table.index, label)
+    try:
+        table = table.astype("float64").set_axis(index)
+    except (TypeError, ValueError) as error:
+        raise DataError(
+            f"{label} holds values that are not numbers ({error}). Read the file with "
+            "kc.read_prices or kc.read_curves, which understand most ways to write them."
+        ) from error
+    infinite = np.abs(pd.DataFrame(table).to_numpy()) > 1e30  # float32 cannot hold its square root
+    if infinite.any():
+        raise DataError(
+            f"{label} is infinite, or too large to be a price, on "
+            f"{index[infinite.any(axis=1)][0]}. Correct that value or remove its row."
+        )
+    if not index.is_monotonic_increasing:
+        note(f"{label} was not in date order, and has been sorted.")
+        table = table.sort_index(kind="stable")
+    if index.has_duplicates:
+        table = _merge_repeats(table, label)
+    return table
+
+
+def clean_prices(prices: Any, label: str | None = None) -> pd.Series:
+    """One price series with no gaps. Rows without a price are left out, with a note."""
+    if isinstance(prices, pd.DataFrame) and prices.shape[1] == 1:
+        prices = prices.iloc[:, 0]
+    if not isinstance(prices, pd.Series):
+        hint = "Pick one column." if isinstance(prices, pd.DataFrame) else "See kc.read_prices."
+        raise DataError(
+            f"{label or 'Prices'} must be a pandas Series on a DatetimeIndex, not a "
+            f"{type(prices).__name__}. {hint}"
+        )
+    label = label or series_label(prices)
+    prices = dated(prices, label)
+    missing = prices.index[prices.isna()]
+    if len(missing):
+        note(
+            f"{label} has no price on {len(missing)} of {len(prices)} rows (the first is "
+            f"{missing[0].date()}). They are left out; kc.Imputer can fill them instead."
+        )
+    return prices.dropna()
+
+
+def series_label(prices: pd.Series) -> str:
+    """How messages name a series."""
+    return "The series" if prices.name is None else f"The series {str(prices.name)!r}"
+
+
+def require_rows(prices: pd.Series | pd.DataFrame, needed: int, label: str, purpose: str) -> None:
+    """Stop if the history is too short, saying how many rows it has and needs."""
+    if len(prices) < needed:
+        raise DataError(
+            f"{label} has {len(prices)} rows, and {purpose} needs at least {needed}. Give a "
+            "longer history."
+        )
+
+
+def _dates(index: pd.Index, label: str) -> pd.DatetimeIndex:
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    try:
+        if len(index) and index.inferred_type not in ("datetime64", "datetime", "date", "string"):
+            raise ValueError(f"it holds {index.inferred_type} values")
+        dates = pd.DatetimeIndex(pd.to_datetime(index, format="ISO8601"))
+    except (ValueError, TypeError) as error:
+        raise DataError(
+            f"{label} needs dates as its index, and its index starts with {index[0]!r}. Set a "
+            "DatetimeIndex, or read the file with kc.read_prices."
+        ) from error
+    if dates.hasnans:
+        raise DataError(f"{label} has a row without a date. Give it one, or remove it.")
+    if dates.tz is not None:
+        # Local time keeps the trading date, but repeats an hour when the clocks go back.
+        local = dates.tz_localize(None)
+        dates = dates.tz_convert(None) if local.has_duplicates and dates.is_unique else local
+    return dates.rename("date")
+
+
+def _merge_repeats(table: Dated, label: str) -> Dated:
+    by_date = pd.DataFrame(table).groupby(level=0)
+    conflicts = (by_date.nunique() > 1).any(axis=1)
+    if conflicts.any():
+        raise DataError(
+            f"{label} has different prices for the same date, first on {conflicts.idxmax()}. "
+            "Keep one row a date, for example with .groupby(level=0).last()."
+        )
+    note(f"{label} repeats {len(table) - len(conflicts)} rows exactly. Each is used once.")
+    return table.groupby(level=0).first()

@@ -1,0 +1,97 @@
+"""How a model tells the training loop what to minimise.
+
+An ordinary model has one phase, made from its compiled loss. An adversarial model lists
+several, and the same list drives both our loop and plain Keras ``fit``.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import keras
+import tensorflow as tf
+from keras import ops
+
+
+class Phase(NamedTuple):
+    """One gradient step of a training batch.
+
+    ``loss(x, y)`` runs the model in training mode and returns one float32 loss per example,
+    ``[batch]``. ``penalty()`` is called after it and returns a scalar. ``name`` is the key in
+    the logs; one phase of each model is called ``"loss"``.
+    """
+
+    name: str
+    loss: Callable[[Any, Any], Any]
+    variables: Sequence[keras.Variable]
+    repeats: int = 1
+    penalty: Callable[[], Any] | None = None
+
+
+class PhasedModel(keras.Model):
+    """A model that defines its own objective. All phases share the compiled optimiser."""
+
+    def phases(self) -> list[Phase]:
+        """The gradient steps to take on each batch, in order."""
+        raise NotImplementedError
+
+    def validation_loss(self, x: Any, y: Any) -> Any:
+        """One loss per example, ``[batch]``, in inference mode. Lower is better."""
+        raise NotImplementedError
+
+    def train_step(self, data: Any) -> dict[str, Any]:
+        x, y, weights = keras.utils.unpack_x_y_sample_weight(data)
+        if not self.optimizer.built:
+            self.optimizer.build(self.trainable_variables)
+        replicas = tf.distribute.get_strategy().num_replicas_in_sync
+        logs = {}
+        for phase in self.phases():
+            for _ in range(phase.repeats):
+                with tf.GradientTape() as tape:
+                    loss = _weighted_mean(phase.loss(x, y), weights)
+                    if phase.penalty is not None:
+                        loss += phase.penalty()
+                    share = self.optimizer.scale_loss(loss / replicas)
+                self.optimizer.apply(tape.gradient(share, phase.variables), phase.variables)
+            logs[phase.name] = loss
+        return {**logs, "loss": self._running_mean(logs["loss"], x)}
+
+    def test_step(self, data: Any) -> dict[str, Any]:
+        x, y, weights = keras.utils.unpack_x_y_sample_weight(data)
+        return {"loss": self._running_mean(_weighted_mean(self.validation_loss(x, y), weights), x)}
+
+    def _running_mean(self, loss: Any, x: Any) -> Any:
+        tracker = next(metric for metric in self.metrics if metric.name == "loss")
+        tracker.update_state(loss, sample_weight=ops.shape(keras.tree.flatten(x)[0])[0])
+        return tracker.result()
+
+
+def phases_of(model: keras.Model) -> list[Phase]:
+    """The phases of any compiled model."""
+    if isinstance(model, PhasedModel):
+        return model.phases()
+    return [
+        Phase(
+            "loss",
+            lambda x, y: _example_losses(model, x, y, training=True),
+            model.trainable_variables,
+            penalty=lambda: sum(ops.sum(ops.cast(term, "float32")) for term in model.losses),
+        )
+    ]
+
+
+def validation_loss_of(model: keras.Model, x: Any, y: Any) -> Any:
+    """One loss per example of any compiled model, without its penalties."""
+    if isinstance(model, PhasedModel):
+        return model.validation_loss(x, y)
+    return _example_losses(model, x, y, training=False)
+
+
+def _example_losses(model: keras.Model, x: Any, y: Any, training: bool) -> Any:
+    loss = keras.losses.get(model.loss)
+    unreduced = loss.call if isinstance(loss, keras.losses.Loss) else loss
+    values = unreduced(y, ops.cast(model(x, training=training), "float32"))
+    return ops.mean(ops.reshape(values, (ops.shape(values)[0], -1)), axis=1)
+
+
+def _weighted_mean(losses: Any, weights: Any) -> Any:
+    return ops.mean(losses if weights is None else losses * ops.cast(weights, losses.dtype))

@@ -1,0 +1,38 @@
+"""The look that all plots share."""
+
+from typing import Any
+
+import matplotlib.dates
+from matplotlib.axes import Axes
+
+INK = "#1c2733"
+ACCENT = "#1f6fb2"
+ALERT = "#c8442f"
+COLOURS = (ACCENT, "#8a949e", "#d98324", "#3d9970", "#8e5ea2", ALERT, "#17a2b8", "#7a5c45")
+
+
+def axes_or_new(ax: Axes | None, size: tuple[float, float] = (9, 4)) -> Axes:
+    """The user's axes, or new ones that a notebook or ``plt.show`` will display."""
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(figsize=size, layout="constrained")[1]
+
+
+def finish(ax: Axes, title: str = "", x: str = "", y: str = "", *, dates: bool = False) -> Axes:
+    """Label and tidy a plot. All text is shown as typed, so a ``$`` starts no formula."""
+    ax.set_title(title, loc="left", fontsize=11, color=INK, parse_math=False)
+    ax.set_xlabel(x, parse_math=False)
+    ax.set_ylabel(y, parse_math=False)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(color="#e6e9ec", linewidth=0.8)
+    ax.set_axisbelow(True)
+    if dates:
+        locator: Any = matplotlib.dates.AutoDateLocator(maxticks=9)
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(matplotlib.dates.ConciseDateFormatter(locator))
+    if ax.get_legend_handles_labels()[0]:
+        for text in ax.legend(frameon=False, fontsize=9).get_texts():
+            text.set_parse_math(False)
+    return ax

@@ -1,0 +1,21 @@
+"""Building a network from a seed, without touching the user's own random state."""
+
+import random
+from collections.abc import Callable
+
+import keras
+
+
+def build_seeded(
+    build: Callable[[], keras.Model], seed: int = 0, mixed_precision: bool = False
+) -> keras.Model:
+    """Call ``build`` so that one seed gives one set of initial weights."""
+    # Keras initialisers take their seeds from Python's generator.
+    state, policy = random.getstate(), keras.config.dtype_policy()
+    random.seed(seed)
+    keras.config.set_dtype_policy("mixed_bfloat16" if mixed_precision else "float32")
+    try:
+        return build()
+    finally:
+        random.setstate(state)
+        keras.config.set_dtype_policy(policy)

@@ -1,0 +1,80 @@
+"""The state of a run between two epochs, and its file."""
+
+import dataclasses
+import json
+import math
+import os
+import uuid
+import zipfile
+from pathlib import Path
+
+import numpy as np
+
+from keras_commod.errors import TrainingError
+from keras_commod.training import cluster
+
+
+@dataclasses.dataclass
+class Progress:
+    """How far a run has come.
+
+    Shuffling and noise are functions of the seed and the epoch, so ``epoch`` is also the whole
+    random state.
+    """
+
+    epoch: int = 0
+    best_epoch: int = 0
+    best_loss: float = math.inf
+    finished: bool = False
+    history: dict[str, list[float]] = dataclasses.field(default_factory=dict)
+
+
+@dataclasses.dataclass
+class Snapshot:
+    """Everything that a run needs to go on as if it had never stopped."""
+
+    progress: Progress
+    variables: list[np.ndarray]  # the model's, then the optimiser's
+    best_weights: list[np.ndarray]
+
+
+class Checkpoint:
+    """One file for one run. Its name holds a digest of the data, the network and the settings,
+    so runs share a folder safely and none resumes from another's state."""
+
+    def __init__(self, folder: str | os.PathLike[str], digest: str) -> None:
+        self.path = Path(folder) / f"run-{digest[:20]}.npz"
+
+    def write(self, snapshot: Snapshot) -> None:
+        """Replace the file in one step, on the chief only."""
+        if not cluster.is_chief():
+            return
+        arrays = {f"variable_{i}": array for i, array in enumerate(snapshot.variables)}
+        arrays |= {f"best_{i}": array for i, array in enumerate(snapshot.best_weights)}
+        arrays["progress"] = np.array(json.dumps(dataclasses.asdict(snapshot.progress)))
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        draft = self.path.with_name(f".{uuid.uuid4().hex}.part")
+        try:
+            with draft.open("wb") as file:
+                np.savez(file, allow_pickle=False, **arrays)
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(self.path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+    def read(self) -> Snapshot | None:
+        """The last state written, if there is one."""
+        if not self.path.exists():
+            return None
+        try:
+            with np.load(self.path, allow_pickle=False) as file:
+                return Snapshot(
+                    Progress(**json.loads(str(file["progress"]))),
+                    [file[name] for name in file.files if name.startswith("variable_")],
+                    [file[name] for name in file.files if name.startswith("best_")],
+                )
+        except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
+            raise TrainingError(
+                f"The checkpoint {self.path} is damaged ({error}). Delete it to start again."
+            ) from error

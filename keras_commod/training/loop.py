@@ -1,0 +1,267 @@
+"""The one training loop: forecasters, autoencoders, GANs and GAIN all go through it."""
+
+import hashlib
+import math
+from collections.abc import Callable
+from typing import Any
+
+import keras
+import numpy as np
+import tensorflow as tf
+
+from keras_commod.errors import TrainingError
+from keras_commod.training.building import build_seeded
+from keras_commod.training.checkpoints import Checkpoint, Progress, Snapshot
+from keras_commod.training.examples import Examples, batched
+from keras_commod.training.progress_bar import ProgressBar
+from keras_commod.training.settings import TrainingSettings
+from keras_commod.training.steps import CompiledSteps, Prepare
+from keras_commod.training.strategies import resolve_strategy
+
+Score = Callable[[keras.Model], float]
+
+_STEPS_PER_CALL = 100
+_VALIDATION_BATCH = 1024
+
+
+def _x_and_y(batch: dict[str, Any]) -> tuple[Any, Any]:
+    return batch["x"], batch.get("y", batch["x"])
+
+
+class Trainer:
+    """Trains one network, and keeps its compiled step for later fits.
+
+    Args:
+        build: Returns the compiled model. It is called once for training, under the strategy,
+            and once for ``network``.
+        settings: Epochs, batch size, strategy and so on.
+        seed: Fixes the initial weights, the shuffling and all noise.
+        prepare: Turns a batch of windows into the model's ``(x, y)``, inside the compiled step.
+            The default takes the tables ``"x"`` and ``"y"`` (or ``"x"`` again).
+        label: Names the run on the progress bar.
+
+    Attributes:
+        network: A float32 copy outside the strategy, for prediction and export. It holds the
+            chosen weights after ``fit``.
+    """
+
+    def __init__(
+        self,
+        build: Callable[[], keras.Model],
+        settings: TrainingSettings,
+        seed: int = 0,
+        prepare: Prepare = _x_and_y,
+        label: str = "Training",
+    ) -> None:
+        self.settings = settings
+        self._build, self._seed, self._prepare, self._label = build, seed, prepare, label
+        self._strategy = resolve_strategy(settings.strategy)
+        self.network = build_seeded(build, seed)
+        with self._strategy.scope():
+            self.model = build_seeded(build, seed, settings.mixed_precision)
+            self.model.optimizer.learning_rate = settings.learning_rate
+            self.model.optimizer.build(self.model.trainable_variables)
+        self._variables = [*self.model.weights, *self.model.optimizer.variables]
+        self._fresh_optimizer = _values(self.model.optimizer.variables)
+        self._steps: CompiledSteps | None = None
+
+    def initial_weights(self, seed: int) -> list[np.ndarray]:
+        """The weights that a fit with ``seed`` starts from."""
+        return build_seeded(self._build, seed).get_weights()
+
+    def fit(
+        self,
+        training: Examples,
+        validation: Examples | Score | None = None,
+        *,
+        seed: int | None = None,
+        weights: list[np.ndarray] | None = None,
+    ) -> Progress:
+        """Train from the start, or from a checkpoint of this very run.
+
+        Args:
+            training: The examples. Every fit needs the same spans and columns; lengths may vary.
+            validation: Held-out examples, or a function that scores ``network`` (lower is
+                better). It drives early stopping and picks the weights.
+            seed: Another seed than the trainer's, for an ensemble member.
+            weights: Start from these instead of the seed's.
+
+        Returns:
+            The loss history, and the epoch whose weights were kept.
+        """
+        seed = self._seed if seed is None else seed
+        start = [*(weights or self.initial_weights(seed)), *self._fresh_optimizer]
+        state = Snapshot(Progress(), start, [])
+        checkpoint = None
+        if self.settings.checkpoint is not None:
+            checkpoint = Checkpoint(self.settings.checkpoint, self._digest(training, start, seed))
+            state = checkpoint.read() or state
+        self._require_same_epoch(state.progress.epoch)
+        for variable, value in zip(self._variables, state.variables, strict=True):
+            variable.assign(value)
+        if checkpoint:
+            checkpoint.write(state)
+        if self._steps is None:
+            self._steps = CompiledSteps(
+                self.model, self._strategy, self._prepare, training, self.settings.batch_size
+            )
+
+        bar = ProgressBar(self._label) if self.settings.verbose else None
+        callbacks = keras.callbacks.CallbackList(
+            [*self.settings.callbacks, *([bar] if bar else [])],
+            model=self.model,
+            epochs=self.settings.epochs,
+            steps=math.ceil(len(training) / self.settings.batch_size),
+            verbose=0,
+        )
+        try:
+            self._run(state, training, validation, seed, callbacks, checkpoint)
+        except (tf.errors.UnavailableError, tf.errors.AbortedError) as error:
+            raise TrainingError(
+                "Lost contact with another worker. Start every worker again; with checkpoint= "
+                "they resume from the last whole epoch."
+            ) from error
+        finally:
+            if bar:
+                bar.close()
+        self.network.set_weights(self.model.get_weights())
+        return state.progress
+
+    def _run(
+        self,
+        state: Snapshot,
+        training: Examples,
+        validation: Examples | Score | None,
+        seed: int,
+        callbacks: keras.callbacks.CallbackList,
+        checkpoint: Checkpoint | None,
+    ) -> None:
+        progress, settings = state.progress, self.settings
+        tables = _tensors(training)
+        self.model.stop_training = False
+        callbacks.on_train_begin()
+        logs: dict[str, float] = {}
+        while not progress.finished:
+            callbacks.on_epoch_begin(progress.epoch)
+            logs = self._train_epoch(tables, training.rows, seed, progress.epoch, callbacks)
+            if validation is not None:
+                shared = isinstance(validation, Examples) and validation.tables is training.tables
+                logs["val_loss"] = self._validate(validation, tables if shared else None, seed)
+                _require_finite(logs["val_loss"], "validation loss", progress.epoch)
+            callbacks.on_epoch_end(progress.epoch, dict(logs))
+            progress.epoch += 1
+            for name, value in logs.items():
+                progress.history.setdefault(name, []).append(value)
+
+            loss = logs.get("val_loss")
+            if loss is None or settings.patience is None:
+                progress.best_epoch = progress.epoch
+            elif loss < progress.best_loss:
+                progress.best_epoch, progress.best_loss = progress.epoch, loss
+                state.best_weights = self.model.get_weights()
+            stalled = progress.epoch - progress.best_epoch >= (settings.patience or math.inf)
+            wants_to_stop = stalled or self.model.stop_training or progress.epoch >= settings.epochs
+            progress.finished = self._mean_over_workers(float(wants_to_stop)) > 0
+
+            decay = settings.learning_rate_decay ** (1 / settings.epochs)
+            rate = self.model.optimizer.learning_rate
+            rate.assign(rate.numpy() * decay)
+            if checkpoint:
+                state.variables = _values(self._variables)
+                checkpoint.write(state)
+        if state.best_weights:
+            self.model.set_weights(state.best_weights)
+        callbacks.on_train_end(logs)
+
+    def _train_epoch(
+        self, tables: Any, rows: np.ndarray, seed: int, epoch: int, callbacks: Any
+    ) -> dict[str, float]:
+        assert self._steps is not None
+        shuffled = np.random.default_rng([seed, epoch]).permutation(rows)
+        batches, weights = batched(
+            shuffled, self.settings.batch_size, self._strategy.num_replicas_in_sync
+        )
+        names = [phase.name for phase in self._steps.phases]
+        losses = np.zeros((len(batches), len(names)))
+        for first in range(0, len(batches), _STEPS_PER_CALL):
+            part = slice(first, min(first + _STEPS_PER_CALL, len(batches)))
+            callbacks.on_train_batch_begin(first)
+            clock = np.array([seed, epoch * len(batches) + first], np.int64)
+            losses[part] = self._steps.train(tables, batches[part], weights[part], clock).numpy()
+            _require_finite(losses[part].sum(), "training loss", epoch)
+            means = _mean_by_examples(losses[: part.stop], weights[: part.stop])
+            logs = dict(zip(names, means.tolist(), strict=True))
+            callbacks.on_train_batch_end(part.stop - 1, logs)
+        return logs
+
+    def _validate(self, validation: Examples | Score, tables: Any, seed: int) -> float:
+        assert self._steps is not None
+        if not isinstance(validation, Examples):
+            self.network.set_weights(self.model.get_weights())
+            return self._mean_over_workers(float(validation(self.network)))
+        steps = math.ceil(len(validation) / _VALIDATION_BATCH)
+        batches, weights = batched(
+            validation.rows, math.ceil(len(validation) / steps), self._strategy.num_replicas_in_sync
+        )
+        clock = np.array([seed, 0], np.int64)
+        losses = self._steps.validate(tables or _tensors(validation), batches, weights, clock)
+        return float(_mean_by_examples(losses.numpy(), weights))
+
+    def _mean_over_workers(self, value: float) -> float:
+        """One number that every worker agrees on, so that all take the same decision."""
+        if not isinstance(self._strategy, tf.distribute.MultiWorkerMirroredStrategy):
+            return value
+        shares = self._strategy.experimental_distribute_values_from_function(
+            lambda _: tf.constant(value, tf.float64)
+        )
+        return float(self._strategy.reduce("MEAN", shares, axis=None))
+
+    def _require_same_epoch(self, epoch: int) -> None:
+        if self._mean_over_workers(epoch**2) > self._mean_over_workers(epoch) ** 2 + 1e-9:
+            raise TrainingError(
+                "The workers found different checkpoints. Give checkpoint= a folder that all of "
+                "them can read."
+            )
+
+    def _digest(self, training: Examples, start: list[np.ndarray], seed: int) -> str:
+        layers = [_plain_settings(layer) for layer in _layers_of(self.network)]
+        run = (self._label, seed, self.settings.portable(), self.settings.mixed_precision, layers)
+        digest = hashlib.sha256(f"{run}{training.digest()}".encode())
+        for array in start:
+            digest.update(array.tobytes())
+        return digest.hexdigest()
+
+
+def _layers_of(layer: keras.layers.Layer) -> list[keras.layers.Layer]:
+    return [
+        layer,
+        *(inner for child in getattr(layer, "layers", []) for inner in _layers_of(child)),
+    ]
+
+
+def _plain_settings(layer: keras.layers.Layer) -> list[Any]:
+    """A layer's numeric settings, such as a dropout rate, which its weights do not show."""
+    if isinstance(layer, keras.Model):
+        return []
+    values = keras.tree.flatten(layer.get_config())
+    return [value for value in values if isinstance(value, float)]
+
+
+def _values(variables: list[keras.Variable]) -> list[np.ndarray]:
+    return [np.asarray(variable.numpy()) for variable in variables]
+
+
+def _tensors(examples: Examples) -> dict[str, Any]:
+    return {name: tf.constant(np.asarray(t, np.float32)) for name, t in examples.tables.items()}
+
+
+def _mean_by_examples(losses: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    return np.average(losses, axis=0, weights=np.count_nonzero(weights, axis=(1, 2)))
+
+
+def _require_finite(value: float, what: str, epoch: int) -> None:
+    if not math.isfinite(value):
+        raise TrainingError(
+            f"The {what} became {value} in epoch {epoch + 1}, so training stopped. Lower "
+            "learning_rate, and look for extreme values in the data with `keras-commod inspect`."
+        )

@@ -1,0 +1,139 @@
+"""The compiled steps of the training loop."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import keras
+import tensorflow as tf
+
+from keras_commod.models.phases import Phase, phases_of, validation_loss_of
+from keras_commod.training.examples import Examples
+
+Prepare = Callable[[dict[str, Any]], tuple[Any, Any]]
+
+_DRAWS_PER_PASS = 4096  # room in the seed counter for one pass through a recurrent network
+
+
+class CompiledSteps:
+    """Runs many batches a call, on every replica.
+
+    Windows are cut outside XLA, so the compiled part sees one shape whatever the tables' length,
+    and a refit on more rows compiles nothing.
+    """
+
+    def __init__(
+        self,
+        model: keras.Model,
+        strategy: tf.distribute.Strategy,
+        prepare: Prepare,
+        layout: Examples,
+        batch_size: int,
+    ) -> None:
+        self._model = model
+        self._strategy = strategy
+        self._prepare = prepare
+        self._batch_size = batch_size
+        self._spans = dict(layout.spans)
+        self.phases = phases_of(model)
+        self._seed_states = [v for v in model.variables if v.name == "seed_generator_state"]
+        self._updates = [self._compile(phase) for phase in self.phases]
+        tables = {
+            name: tf.TensorSpec([None, *table.shape[1:]], tf.float32)
+            for name, table in layout.tables.items()
+        }
+        rows, weights = (tf.TensorSpec([None] * 3, dtype) for dtype in (tf.int32, tf.float32))
+        signature = [tables, rows, weights, tf.TensorSpec([2], tf.int64)]
+        self.train = tf.function(self._train, input_signature=signature, autograph=False)
+        self.validate = tf.function(self._validate, input_signature=signature, autograph=False)
+
+    def _train(self, tables: Any, rows: Any, weights: Any, clock: Any) -> Any:
+        """Each phase's loss at each step, ``[steps, phases]``. ``clock`` is (seed, first step)."""
+        passes = sum(phase.repeats for phase in self.phases)
+        share = -(-self._batch_size // self._strategy.num_replicas_in_sync)
+
+        def on_replica(step: Any) -> Any:
+            replica = _replica()
+            batch = self._cut(tables, tf.ensure_shape(rows[step, replica], [share]))
+            tick = (clock[1] + tf.cast(step, tf.int64)) * passes
+            losses = []
+            for phase, update in zip(self.phases, self._updates, strict=True):
+                for _ in range(phase.repeats):
+                    tick += 1
+                    loss = update(batch, weights[step, replica], _key(clock[0], replica, tick))
+                losses.append(loss)
+            return tf.stack(losses)
+
+        return self._each_step(on_replica, tf.shape(rows)[0])
+
+    def _validate(self, tables: Any, rows: Any, weights: Any, clock: Any) -> Any:
+        """The mean validation loss of each batch, ``[steps]``. It draws the same noise each time."""
+
+        def on_replica(step: Any) -> Any:
+            replica = _replica()
+            self._reseed(_key(clock[0], replica, -1 - tf.cast(step, tf.int64)))
+            x, y = self._prepare(self._cut(tables, rows[step, replica]))
+            return tf.reduce_sum(validation_loss_of(self._model, x, y) * weights[step, replica])
+
+        return self._each_step(on_replica, tf.shape(rows)[0])
+
+    def _each_step(self, on_replica: Callable[[Any], Any], steps: Any) -> Any:
+        def body(step: Any, results: tf.TensorArray) -> tuple[Any, tf.TensorArray]:
+            shares = self._strategy.run(on_replica, args=(step,))
+            return step + 1, results.write(step, self._strategy.reduce("SUM", shares, axis=None))
+
+        start = (tf.constant(0), tf.TensorArray(tf.float32, size=steps))
+        return tf.while_loop(lambda i, _: i < steps, body, start, parallel_iterations=1)[1].stack()
+
+    def _compile(self, phase: Phase) -> Callable[[Any, Any, Any], Any]:
+        optimizer, replicas = self._model.optimizer, self._strategy.num_replicas_in_sync
+
+        def gradients(batch: Any, weights: Any, key: Any) -> tuple[Any, list[Any]]:
+            self._reseed(key)
+            x, y = self._prepare(batch)
+            with tf.GradientTape() as tape:
+                loss = tf.reduce_sum(phase.loss(x, y) * weights)
+                if phase.penalty is not None:
+                    loss += phase.penalty() / replicas
+            found = tape.gradient(loss, phase.variables, unconnected_gradients="zero")
+            return loss, [tf.convert_to_tensor(gradient) for gradient in found]
+
+        # Summing over replicas cannot happen inside XLA. With one replica there is nothing to
+        # sum, and compiling the optimiser too saves hundreds of small ops a step.
+        with self._strategy.scope():
+            alone = not tf.distribute.has_strategy()
+        differentiate = gradients if alone else _xla(gradients)
+
+        def update(batch: Any, weights: Any, key: Any) -> Any:
+            loss, found = differentiate(batch, weights, key)
+            optimizer.apply(found, phase.variables)
+            return loss
+
+        return _xla(update) if alone else update
+
+    def _cut(self, tables: Mapping[str, Any], rows: Any) -> dict[str, Any]:
+        batch = {}
+        for name, table in tables.items():
+            if name in self._spans:
+                before, after = self._spans[name]
+                batch[name] = tf.gather(table, rows[:, None] + tf.range(-before, after + 1))
+            else:
+                batch[name] = tf.gather(table, rows)
+        return batch
+
+    def _reseed(self, key: Any) -> None:
+        """Make every layer's noise a function of the seed, the replica, the step and the layer."""
+        for layer, state in enumerate(self._seed_states):
+            state.assign(tf.cast(key + tf.constant([layer * 7919, 0], tf.int64), state.dtype))
+
+
+def _xla(function: Callable[..., Any]) -> Callable[..., Any]:
+    return tf.function(function, jit_compile=True, autograph=False)
+
+
+def _replica() -> Any:
+    return tf.distribute.get_replica_context().replica_id_in_sync_group
+
+
+def _key(seed: Any, replica: Any, tick: Any) -> Any:
+    stream = seed * 48271 + tf.cast(replica, tf.int64) * 15485863
+    return tf.stack([stream, tick * _DRAWS_PER_PASS]) % (2**31 - 2**24)

@@ -1,0 +1,58 @@
+"""From a strategy's name to a ``tf.distribute.Strategy``."""
+
+import functools
+import json
+import os
+from typing import Any
+
+import tensorflow as tf
+
+from keras_commod.errors import SettingsError
+from keras_commod.training import cluster
+
+
+def resolve_strategy(choice: Any) -> tf.distribute.Strategy:
+    """The strategy for ``"auto"``, ``"mirrored"``, ``"multi_worker"`` or a user's own object."""
+    if choice == "multi_worker":
+        strategy = _multi_worker()
+    elif choice == "auto" and tf.distribute.has_strategy():
+        strategy = tf.distribute.get_strategy()
+    elif choice == "mirrored" or (choice == "auto" and len(_devices("GPU")) > 1):
+        strategy = _mirrored()
+    elif choice == "auto":
+        strategy = tf.distribute.get_strategy()
+    else:
+        strategy = choice
+    if isinstance(strategy, tf.distribute.MultiWorkerMirroredStrategy):
+        cluster.set_chief(strategy.extended.should_checkpoint)
+    return strategy
+
+
+def _devices(kind: str) -> list[str]:
+    return [device.name for device in tf.config.list_logical_devices(kind)]
+
+
+@functools.cache
+def _mirrored() -> tf.distribute.Strategy:
+    return tf.distribute.MirroredStrategy(_devices("GPU") or _devices("CPU"))
+
+
+@functools.cache  # a process can join its cluster only once
+def _multi_worker() -> tf.distribute.Strategy:
+    try:
+        config = json.loads(os.environ["TF_CONFIG"])
+        config["cluster"][config["task"]["type"]][config["task"]["index"]]
+    except (KeyError, IndexError, TypeError, ValueError) as error:
+        raise SettingsError(
+            "The multi_worker strategy needs the TF_CONFIG environment variable to name the "
+            'cluster and this task, such as {"cluster": {"worker": ["HOST:PORT", "HOST:PORT"]}, '
+            '"task": {"type": "worker", "index": 0}}.'
+        ) from error
+    try:
+        return tf.distribute.MultiWorkerMirroredStrategy()
+    except RuntimeError as error:
+        raise SettingsError(
+            f"Could not join the cluster: {error} Create "
+            "tf.distribute.MultiWorkerMirroredStrategy() before any other TensorFlow work, and "
+            "pass it as strategy=."
+        ) from error
