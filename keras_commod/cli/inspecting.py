@@ -1,13 +1,16 @@
 """The ``inspect`` command."""
 
+import warnings
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from keras_commod.cli.options import JsonFlag
 from keras_commod.cli.output import emit
 from keras_commod.cli.reading import ReadFlags
+from keras_commod.errors import DataWarning
+from keras_commod.reports.files import date_text
 
 
 def inspect(
@@ -15,6 +18,38 @@ def inspect(
     reading: ReadFlags,
     as_json: JsonFlag = False,
 ) -> None:
-    """Show what is read from a file, and what in it looks wrong."""
-    prices = reading.prices(file)
-    emit(as_json, {"column": prices.name, "rows": len(prices)}, f"{len(prices)} rows")
+    """Show what is read from a file, and what in it looks wrong. Nothing is changed."""
+    from keras_commod.data.reading.inspection import describe
+
+    with warnings.catch_warnings():
+        if not as_json:  # the notes, which include each warning, are about to be printed
+            warnings.simplefilter("ignore", DataWarning)
+        facts = describe(file, **reading.keywords())
+    emit(as_json, facts, "\n".join(_lines(facts)))
+
+
+def _lines(facts: dict[str, Any]) -> list[str]:
+    span = f"{facts['rows']:,}, from {date_text(facts['first_date'])} to {date_text(facts['last_date'])}"
+    if "columns" in facts:
+        width = max(len("Column"), *(len(column["column"]) for column in facts["columns"]))
+        lines = [f"A curve of {len(facts['columns']):,} columns. Rows: {span}", ""]
+        lines.append(
+            f"{'Column':<{width}} {'Rows':>9}  {'First':<10}  {'Last date':<10} {'Last':>11} {'Mean':>11}"
+        )
+        lines += [
+            f"{c['column']:<{width}} {c['rows']:>9,}  {c['first_date']:%Y-%m-%d}  "
+            f"{c['last_date']:%Y-%m-%d} {c['last']:>11.6g} {c['mean']:>11.6g}"
+            for c in facts["columns"]
+        ]
+    else:
+        lines = [
+            f"Column: {facts['column']}",
+            f"Rows:   {span}",
+            f"Last:   {facts['last']:.10g}",
+            f"Mean:   {facts['mean']:.6g}",
+        ]
+    notes = [note for note in facts["notes"] if note not in facts["suspicious"]]
+    for title, items in (("Notes", notes), ("Looks wrong", facts["suspicious"])):
+        if items:
+            lines += ["", f"{title}:", *(f"- {item}" for item in items)]
+    return lines

@@ -1,12 +1,14 @@
 """The flags of every command that reads a file."""
 
 import dataclasses
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from keras_commod.cli.output import tell
+from keras_commod.errors import DataWarning
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,11 +36,7 @@ class ReadFlags:
     ] = None
     dayfirst: Annotated[
         bool | None,
-        _flag(
-            "Read 01/02/2024 as 1 February, or as 2 January.",
-            "--dayfirst/--monthfirst",
-            " /--no-dayfirst",
-        ),
+        _flag("Read 01/02/2024 as 1 February, or as 2 January.", "--dayfirst/--monthfirst"),
     ] = None
     date_format: Annotated[
         str | None, _flag("The layout of unusual dates, such as %y/%m/%d.", metavar="FORMAT")
@@ -47,9 +45,9 @@ class ReadFlags:
     delimiter: Annotated[
         str | None, _flag("What separates cells: one character, tab or space.", metavar="MARK")
     ] = None
-    encoding: Annotated[
-        str | None, _flag("The text encoding, such as cp1250.", metavar="NAME")
-    ] = None
+    encoding: Annotated[str | None, _flag("The text encoding, such as cp1250.", metavar="NAME")] = (
+        None
+    )
     duplicates: Annotated[
         str | None,
         _flag("For a date with two prices, keep the first, last or mean.", metavar="RULE"),
@@ -86,7 +84,10 @@ class ReadFlags:
     def _read(self, reader: str, path: Path) -> Any:
         from keras_commod.data import reading
 
-        result = getattr(reading, reader)(path, **self.keywords())
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", DataWarning)
+            result = getattr(reading, reader)(path, **self.keywords())
         for note in result.attrs["notes"]:
-            tell(f"Note: {Path(path).name}: {note}")
+            serious = any(str(warning.message).endswith(note) for warning in caught)
+            tell(f"{'Warning' if serious else 'Note'}: {Path(path).name}: {note}")
         return result

@@ -1,0 +1,78 @@
+"""A file as rows of cells, before anything is known about what they mean."""
+
+import dataclasses
+import itertools
+from collections.abc import Collection, Iterable, Iterator
+
+import numpy as np
+
+from keras_commod.data.reading import limits
+
+# A float is a number that the file stored as one, so it has no decimal mark to guess.
+Cell = str | float
+Row = list[Cell]
+Record = tuple[int, Row]
+
+HEAD_ROWS = 400
+
+
+def as_text(cell: Cell) -> str:
+    """A cell as it would show in a spreadsheet, with its spaces tidied."""
+    if isinstance(cell, str):
+        return " ".join(cell.split())
+    return "" if cell != cell else repr(float(cell)).removesuffix(".0")
+
+
+def is_blank(cell: Cell) -> bool:
+    return isinstance(cell, str) and not cell.strip()
+
+
+@dataclasses.dataclass
+class Body:
+    """Some columns of the rows under the header, as object or float arrays."""
+
+    lines: np.ndarray
+    cells: dict[int, np.ndarray]
+    overlong: np.ndarray  # True for a row that has cells beyond the table's width
+
+    def take(self, rows: np.ndarray) -> "Body":
+        """The rows where the mask is True."""
+        if rows.all():
+            return self
+        cells = {position: column[rows] for position, column in self.cells.items()}
+        return Body(self.lines[rows], cells, self.overlong[rows])
+
+
+class Grid:
+    """Rows held in memory. The layout is worked out from ``head``, the first that have content."""
+
+    delimiter = ""
+
+    def __init__(self, records: Iterable[Record], unit: str = "row") -> None:
+        self.unit = unit
+        self._records = list(records)
+        self._set_head(self._records)
+
+    def _set_head(self, records: Iterable[Record]) -> None:
+        filled = (record for record in records if not all(map(is_blank, record[1])))
+        first = list(itertools.islice(filled, HEAD_ROWS))
+        self.head_lines = [line for line, _ in first]
+        self.head = [row for _, row in first]
+        limits.check("columns", max(map(len, self.head), default=0))
+
+    def records(self) -> Iterator[Record]:
+        """Every row, with the number that a user would find it by."""
+        return iter(self._records)
+
+    def body(
+        self, first_line: int, width: int, columns: Collection[int], plain: Collection[int] = ()
+    ) -> Body:
+        """The ``columns`` from ``first_line`` on. Those in ``plain`` may come back as floats."""
+        records = [record for record in self.records() if record[0] >= first_line]
+        limits.check_shape(len(records), len(columns))
+        cells = {
+            at: np.array([row[at] if at < len(row) else "" for _, row in records], dtype=object)
+            for at in columns
+        }
+        overlong = [not all(map(is_blank, row[width:])) for _, row in records]
+        return Body(np.array([line for line, _ in records]), cells, np.array(overlong, dtype=bool))

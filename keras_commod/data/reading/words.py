@@ -1,0 +1,172 @@
+"""What column names mean, in the main European languages. Words are in their folded form."""
+
+import functools
+import re
+import unicodedata
+
+
+@functools.lru_cache(maxsize=4096)
+def fold(name: str) -> str:
+    """Lower-case words without accents or punctuation: ``<Último_Preço>`` is ``ultimo preco``."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name[:300]).replace("%", " pct ")
+    letters = unicodedata.normalize("NFKD", spaced.casefold().replace("ø", "o").replace("ł", "l"))
+    return " ".join(
+        re.findall(r"[^\W_]+", "".join(c for c in letters if not unicodedata.combining(c)))
+    )
+
+
+def squeeze(name: str) -> str:
+    """A name without its spaces either, so that ``Adj Close`` and ``ADJCLOSE`` are one."""
+    return fold(name).replace(" ", "")
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(fold(text).split())
+
+
+YEAR = _words("year yr jahr annee an ano anno jaar rok ar год")
+MONTH = _words("month mon monat mois mes mese maand miesiac manad месяц")
+DAY = _words("day tag jour dia giorno dag dzien день")
+QUARTER = _words("quarter qtr quartal trimestre kwartaal")
+CLOCK = _words("time zeit uhrzeit heure hora ora tijd czas godzina tid время")
+_DATE = _words("date dates datum fecha data dato pvm paivamaara tarih datetime dt ds дата")
+_TRADE_DATE = _words(
+    "tradedate tradingday tradingdate tradeday businessdate pricedate settlementdate asofdate "
+    "asof observationdate exchangedate handelstag sessiondate seance"
+)
+_PERIOD = _words(
+    "timestamp period periode periodo timeperiod zeitraum week woche semaine unix epoch yyyymmdd "
+    "dtyyyymmdd yyyymm yearmonth"
+)
+_EXPIRY = _words(
+    "expiry expiration expire expires expirydate expirationdate maturity ltd verfall verfallstag "
+    "falligkeit echeance vencimiento vencimento scadenza vervaldatum"
+)
+_LAST_TRADE = re.compile(r"lasttrad|letzterhandel|dernierjour|ultimodia|ultimogiorno")
+_DELIVERY = _words("delivery prompt contract notice strip kontrakt contrat contrato lieferung")
+_CONTRACT = _words(
+    "symbol ticker contract ric tenor strip kontrakt contrat contrato contratto simbolo symbole"
+)
+_INSTRUMENT = _words(
+    "instrument security commodity product series name code isin market metal asset item variable "
+    "indicator produkt produit producto prodotto rohstoff nearby"
+)
+_NOT_A_LABEL = _words("volume price size value unit units count type status currency")
+ROW_NUMBER = _words("index id no nr row unnamed0")
+
+# In order of preference.
+_PRICES = (
+    _words(
+        "settle settlement settlements sett settleprice abrechnungspreis settlementpreis "
+        "compensation reglement liquidacion ajuste regolamento"
+    ),
+    _words(
+        "close closing closeprice schluss schlusskurs schlusspreis cloture fermeture cierre "
+        "chiusura fechamento fecho slot slotkoers zamkniecie stangning slutkurs закрытие"
+    ),
+    _words(
+        "last lastprice pxlast zuletzt letzter dernier ultimo ultima laatste ostatnio senaste "
+        "trdprc"
+    ),
+    _words("price prices preis kurs prix cours precio prezzo preco prijs koers cena pris цена"),
+    _words("value obsvalue wert valeur valor valore waarde"),
+)
+VAGUE_PRICE = len(_PRICES) - 1  # the rank of "value"
+_ADJUSTED = _words("adj adjusted adjclose ajustado bereinigt")
+_OTHER_FIELDS = _words(
+    "open opening high low bid ask mid volume vol tickvol turnover interest oi openint "
+    "openinterest change chg pct var net prev previous prior return spread eroffnung erster hoch "
+    "tief volumen umsatz anderung vortag ouverture ouv haut bas variation apertura maximo minimo "
+    "variacion massimo minimo abertura maxima minima hoog laag otwarcie najwyzszy najnizszy "
+    "wolumen max min"
+)
+_FILLER = _words(
+    "px obs official daily final de di du of in per plus day usd eur gbp chf us cents est"
+)
+_GRADE = re.compile(r"\b(high|low) (sul\w+|grade|vol|density)\b")
+
+
+def date_rank(name: str) -> int:
+    """How surely a name marks the rows' dates: 0 to 3 for a date word, 4 for none, 5 if it denies it."""
+    whole, words = squeeze(name), set(fold(name).split())
+    if whole in _TRADE_DATE:
+        return 0
+    if whole in _DATE:
+        return 1
+    if is_expiry(name) or words & _DELIVERY:
+        return 5
+    if whole in _PERIOD | CLOCK | DAY:
+        return 2
+    named = words & (_DATE | _PERIOD | CLOCK | DAY | MONTH | QUARTER | YEAR)
+    return 3 if named and len(words) <= 4 and ":" not in name[-1:] else 4
+
+
+def is_date_name(name: str) -> bool:
+    return date_rank(name) < 4
+
+
+def is_expiry(name: str) -> bool:
+    return bool(_EXPIRY & set(fold(name).split()) or _LAST_TRADE.search(squeeze(name)))
+
+
+def label_rank(name: str) -> int | None:
+    """0 if a column names contracts, 1 if instruments, 2 if delivery periods, else None."""
+    words = set(fold(name).split())
+    if words & _NOT_A_LABEL or field(name)[0] is not None or len(words) > 3:
+        return None
+    if words & _CONTRACT:
+        return 0
+    if words & _INSTRUMENT:
+        return 1
+    return 2 if words & (_DELIVERY | MONTH) or is_expiry(name) else None
+
+
+def field(name: str) -> tuple[int | None, str]:
+    """What a column holds, and the rest of its name, which tells instruments apart.
+
+    The first is a price's rank (0 for a settlement, then upwards), -1 for another field
+    of a quote such as the open or the volume, and None for a name that says neither.
+    """
+    words = _GRADE.sub(r"\1\2", fold(re.sub(r"\([^()%]*\)$", "", name[:300]))).split()
+    known = _OTHER_FIELDS.union(_ADJUSTED, _FILLER, *_PRICES)
+    rest = " ".join(word for word in words if word not in known)
+    if _OTHER_FIELDS.intersection(words):
+        return -1, rest
+    if _ADJUSTED.intersection(words):
+        return len(_PRICES), rest
+    return next((rank for rank, kind in enumerate(_PRICES) if kind.intersection(words)), None), rest
+
+
+_MONTHS = (
+    "january januar janner janvier enero gennaio janeiro januari styczen stycznia",
+    "february februar fevrier febrero febbraio fevereiro februari luty lutego",
+    "march marz maerz mrz mars marzo marco maart mrt marts marzec marca",
+    "april avril abril aprile kwiecien kwietnia",
+    "may mai mayo maggio maio mei maj maja",
+    "june juni juin junio giugno junho czerwiec czerwca",
+    "july juli juillet julio luglio julho lipiec lipca",
+    "august aout agosto augustus augusti sierpien sierpnia",
+    "september septembre septiembre settembre setembro wrzesien wrzesnia",
+    "october oktober octobre octubre ottobre outubro pazdziernik pazdziernika",
+    "november novembre noviembre novembro listopad listopada",
+    "december dezember decembre diciembre dicembre dezembro desember grudzien grudnia",
+)
+
+
+def _month_numbers() -> dict[str, int]:
+    meanings: dict[str, set[int]] = {}
+    for number, names in enumerate(_MONTHS, 1):
+        for name in names.split():
+            for short in (name, name[:3], name[:4], name[:5]):
+                meanings.setdefault(short, set()).add(number)
+    return {name: min(numbers) for name, numbers in meanings.items() if len(numbers) == 1}
+
+
+MONTH_NUMBERS = _month_numbers()
+WEEKDAYS = _words(
+    "mon tue tues wed thu thur thurs fri sat sun monday tuesday wednesday thursday friday saturday "
+    "sunday mo di mi do fr sa so montag dienstag mittwoch donnerstag freitag samstag sonntag lundi "
+    "mardi mercredi jeudi vendredi samedi dimanche lunes martes miercoles jueves viernes sabado "
+    "domingo lunedi martedi mercoledi giovedi venerdi sabato domenica maandag dinsdag woensdag "
+    "donderdag vrijdag zaterdag zondag"
+)
