@@ -29,12 +29,13 @@ def inspect(
 
 
 def _lines(facts: dict[str, Any]) -> list[str]:
-    span = f"{facts['rows']:,}, from {date_text(facts['first_date'])} to {date_text(facts['last_date'])}"
+    first, last = date_text(facts["first_date"]), date_text(facts["last_date"])
+    span = f"{facts['rows']:,}, from {first} to {last}"
     if "columns" in facts:
         width = max(len("Column"), *(len(column["column"]) for column in facts["columns"]))
         lines = [f"A curve of {len(facts['columns']):,} columns. Rows: {span}", ""]
         lines.append(
-            f"{'Column':<{width}} {'Rows':>9}  {'First':<10}  {'Last date':<10} {'Last':>11} {'Mean':>11}"
+            f"{'Column':<{width}} {'Rows':>9}  {'From':<10}  {'To':<10} {'Last':>11} {'Mean':>11}"
         )
         lines += [
             f"{c['column']:<{width}} {c['rows']:>9,}  {c['first_date']:%Y-%m-%d}  "

@@ -59,6 +59,8 @@ def is_row_number(layout: Layout, column: Column) -> bool:
     texts = [as_text(cell) for cell in layout.sample(column.position)]
     if not all(text.isascii() and text.isdigit() and len(text) < 12 for text in texts):
         return False
+    if not texts or (len(texts) == 1 and layout.header is None):
+        return False
     counts = all(abs(int(b) - int(a)) == 1 for a, b in itertools.pairwise(texts))
     return counts or (not column.title and layout.header is not None)
 
@@ -95,6 +97,11 @@ def are_quotes(columns: list[Column]) -> bool:
     return (
         bool(prices) and (others or len(prices) > len(instruments)) and (full_quote or unknown < 2)
     )
+
+
+def is_side_figure(column: Column) -> bool:
+    """Whether a column is named as nothing but a volume, a change or the like."""
+    return column.field == (-1, "")
 
 
 def instrument_names(columns: list[Column]) -> list[str]:

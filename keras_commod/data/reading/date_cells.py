@@ -22,6 +22,9 @@ _ZONED_DAY = re.compile(r"([0-9]{4}-[0-9]{2}-[0-9]{2}) ?(Z|[-+][0-9]{2}:[0-9]{2}
 _THREE = re.compile(r"([0-9]{1,4})([-/. ]) ?([0-9]{1,2})\2 ?([0-9]{1,4})\.?")
 _BARE = re.compile(r"[0-9]{4,19}(?:[.,][0-9]+)?")
 _DAMAGED = re.compile(r"\w{1,4}[-/.]\w{1,4}[-/.]\w{0,5}|[0-9]{4}[-/MQ]\w+|[0-9]{5}")
+_PERIOD = re.compile(  # strict, so that a volume of 12.5M is not May 2012
+    r"\d{2,4}[-/ :_]*[a-z] ?\d\d?|[a-z]\d\d?[-/ ']+\d{2,4}|\d\.? ?[a-z][-/ ']*\d{2,4}", re.I
+)
 _PERIOD_MONTHS = {"m": 1, "q": 3, "t": 3, "h": 6, "s": 6}
 _JOINERS = {"de", "of", "st", "nd", "rd", "th", "er", "r", "年", "月", "日"}
 
@@ -138,7 +141,7 @@ def _from_digits(text: str) -> Day | None:
         return Day("unix", {}, seconds) if 1e8 <= seconds < 4.2e9 else None
     if size == 4 and len(fraction) == 2:
         return _day("month", any=(int(whole), int(fraction), 1)) if not exact else None
-    if size == 2 + len(fraction) == 6 or not exact:
+    if not exact:
         return None
     if size == 4 and int(whole) >= 100:
         return _day("year", any=(int(whole), 1, 1))
@@ -165,7 +168,7 @@ def _from_words(text: str) -> Day | None:
     if len(names) != 1 or not 1 <= len(digits) <= 2:
         return None
     if names[0] in _PERIOD_MONTHS and len(digits) == 2:
-        return _from_period(names[0], digits)
+        return _from_period(names[0], digits) if _PERIOD.fullmatch(text) else None
     month = MONTH_NUMBERS.get(names[0])
     if month is None:
         return None

@@ -58,7 +58,12 @@ def read_times(cells: np.ndarray) -> np.ndarray:
     """A column of times of day, as 16:30, 163000 or a blank for midnight. NaT where unreadable."""
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
     texts = [as_text(cell) for cell in distinct]
-    digits = 4 if all(len(text) <= 4 for text in texts if text.isdigit()) else 6
+    longest = max((len(text) for text in texts if text.isdigit()), default=0)
+    digits = 4 if longest <= 4 else 6
+    if 0 < longest <= 2 and all(text.isascii() and text.isdigit() for text in texts if text):
+        hours = np.array([int(text) if text else np.nan for text in texts])
+        hours -= 24 in hours and 0 not in hours  # hours 1 to 24 are named after their end
+        return _duration(3600.0 * np.where(hours <= 24, hours, np.nan))[codes]
     seconds = []
     for text in texts:
         if re.fullmatch(r"[0-9]{0,6}", text):
@@ -248,7 +253,7 @@ def _regularity(stamps: np.ndarray) -> float:
 def _to_trading_dates(stamps: np.ndarray, notes: Notes) -> np.ndarray:
     """Daily bars stamped in UTC run from Sunday to Thursday if they open the evening before."""
     known = pd.DatetimeIndex(stamps).dropna()
-    weekdays = set(known.dayofweek)
+    weekdays = set(known.day_of_week)
     from_sunday = 6 in weekdays and len(weekdays) > 1 and not weekdays & {4, 5}
     if not (from_sunday and known.hour.min() >= 12 and known.normalize().is_unique):
         return stamps

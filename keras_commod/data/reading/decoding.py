@@ -13,6 +13,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_CONTROL = re.compile(rb"[\x01-\x08\x0e-\x1a]")
 _OTHER_FORMATS = {
     "a web page or XML": re.compile(rb"\s*<(!doctype|html|\?xml|table|head|body|meta)\b", re.I),
     "JSON": re.compile(rb'\s*(\[\s*)?\{\s*"|\s*\[\s*\['),
@@ -30,7 +31,7 @@ def to_utf8(data: bytes, encoding: str | None, notes: Notes) -> bytes:
         try:
             data.decode("utf-8")
         except UnicodeDecodeError:
-            data = data.decode("cp1252", "replace").encode()
+            data = _legacy(data)
             notes.add(
                 f"The text is not UTF-8, and was read as Windows-1252. If names look wrong, give "
                 f"{option('encoding')}."
@@ -41,6 +42,8 @@ def to_utf8(data: bytes, encoding: str | None, notes: Notes) -> bytes:
     for name, start in _OTHER_FORMATS.items():
         if start.match(data[:2000]):
             raise DataError(f"This is {name}, not a table. Download or save it as CSV or xlsx.")
+    if 0 < data.count(0) <= 3 and not _CONTROL.search(data):
+        data = data.replace(b"\0", "\ufffd".encode())  # spoils its own cell and no other
     if b"\0" in data:
         raise DataError(
             "This is not text, a workbook, Parquet or an archive of one. Save it as CSV or xlsx, "
@@ -49,6 +52,20 @@ def to_utf8(data: bytes, encoding: str | None, notes: Notes) -> bytes:
     if b"\r" in data:
         data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return data
+
+
+def _legacy(data: bytes) -> bytes:
+    """Windows-1252, though lines that are valid UTF-8 stay so: files get pasted together."""
+    start = data[:1_000_000].decode("utf-8", "ignore")
+    if start.isascii():
+        return data.decode("cp1252", "replace").encode()
+    lines = data.splitlines(keepends=True)
+    return b"".join(
+        line
+        if line.decode("utf-8", "replace").encode() == line
+        else line.decode("cp1252", "replace").encode()
+        for line in lines
+    )
 
 
 def _unmarked_utf16(data: bytes) -> str | None:

@@ -6,13 +6,15 @@ import numpy as np
 import pandas as pd
 
 from keras_commod.data.reading import choice, words
+from keras_commod.data.reading.grids import Body, as_text
 from keras_commod.data.reading.headers import Column
-from keras_commod.data.reading.layout import Layout, find_layout
+from keras_commod.data.reading.layout import Layout, cell_at, find_layout
 from keras_commod.data.reading.options import Notes, Options, listed, option, quoted
 from keras_commod.data.reading.rows import dated_rows, fetch
 from keras_commod.data.reading.symbols import labels_of
 from keras_commod.errors import DataError
 
+_MOST_WARNINGS = 100
 _YEARS_AHEAD = 30  # contracts are listed many years before they expire
 
 
@@ -26,6 +28,7 @@ def extract_expiries(layout: Layout, options: Options, notes: Notes) -> pd.Serie
     others = [column for column in others if not choice.is_row_number(layout, column)]
     body = fetch(layout, {date, *(column.position for column in others)}, [], options)
     rows = dated_rows(layout, body, date, options, notes, _YEARS_AHEAD)
+    dated_lines = rows.body.lines
     if options.symbol:
         cells = (labels_of(rows.body.cells[column.position]) for column in others)
         keep = np.any([np.asarray(labels == options.symbol) for labels in cells], axis=0)
@@ -40,6 +43,10 @@ def extract_expiries(layout: Layout, options: Options, notes: Notes) -> pd.Serie
         else labels_of(rows.body.cells[column.position])
     )
     table = pd.DataFrame({"contract": list(names), "expiry": dates, "line": rows.body.lines})
+    if column:
+        _warn_of_undated_contracts(
+            layout, column, body.take(~np.isin(body.lines, dated_lines)), notes
+        )
     if len(layout.columns) > 2 and column:
         notes.add(
             f"Took contracts from {quoted(column.name)} and expiries from "
@@ -78,7 +85,7 @@ def _contract_column(
         return choice.named(layout.columns, options.column, "column")[0]
 
     def is_label(column: Column) -> bool:
-        if words.label_rank(column.name) is not None:
+        if column.title and words.label_rank(column.title) is not None:
             return layout.dated.get(column.position) != "day" or words.label_rank(column.name) == 0
         return layout.is_text(column.position) and layout.dated.get(column.position) != "day"
 
@@ -96,6 +103,18 @@ def _contract_column(
     # A remark or a weekday must not stand in for a contract column that has repeats.
     named = [column for column in labels if words.label_rank(column.name) is not None]
     return min(named or labels, key=merit, default=None)
+
+
+def _warn_of_undated_contracts(layout: Layout, column: Column, undated: Body, notes: Notes) -> None:
+    """At either end of the table, a contract without a date would pass for a title or a footer."""
+    grid, header = layout.grid, layout.header
+    above = range(0 if header is None else header + 1, layout.start)
+    cells = [(grid.head_lines[n], cell_at(grid.head[n], column.position)) for n in above]
+    cells += zip(undated.lines, undated.cells.get(column.position, ()), strict=False)
+    longest = max(map(len, map(as_text, layout.sample(column.position))), default=0)
+    for line, cell in cells[:_MOST_WARNINGS]:
+        if len(text := as_text(cell)) <= longest and any(map(str.isdigit, text)):
+            notes.warn(f"Left out contract {quoted(text)} at {notes.at([line])}: it has no expiry.")
 
 
 def _once_each(table: pd.DataFrame, notes: Notes) -> pd.DataFrame:

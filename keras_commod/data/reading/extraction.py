@@ -11,7 +11,7 @@ from keras_commod.data.reading.arranging import arrange
 from keras_commod.data.reading.grids import Body
 from keras_commod.data.reading.headers import Column, matching
 from keras_commod.data.reading.layout import Layout
-from keras_commod.data.reading.numbers import Numbers
+from keras_commod.data.reading.numbers import Numbers, is_number
 from keras_commod.data.reading.options import Notes, Options, counted, listed, option, quoted
 from keras_commod.data.reading.rows import Rows, dated_rows, fetch, note_preamble
 from keras_commod.errors import DataError
@@ -72,7 +72,7 @@ class _Extraction:
         if one_price or several:
             columns = self._price_columns(groups, likely if narrow else self.chosen, several)
         else:
-            columns = self._numeric(self.chosen, keep_empty=self.want == "table")
+            columns = self._numeric(self._without_side_figures(), keep_empty=self.want == "table")
         names = choice.instrument_names(columns) if one_price else [c.name for c in columns]
         if self.want == "prices" and several:
             self._require_one_series()
@@ -81,6 +81,13 @@ class _Extraction:
         else:
             table = self._arrange(columns, names, None)
         return self._without_empty(table)
+
+    def _without_side_figures(self) -> list[Column]:
+        aside = list(filter(choice.is_side_figure, self.chosen))
+        if self.want == "table" or not 0 < len(aside) < len(self.chosen):
+            return self.chosen
+        self.notes.add(f"Left out columns that are not tenors: {listed(c.name for c in aside)}.")
+        return [column for column in self.chosen if not choice.is_side_figure(column)]
 
     def _date_of(self, column: Column) -> int:
         return max((at for at in self.dates if at < column.position), default=self.dates[0])
@@ -148,7 +155,14 @@ class _Extraction:
                 break
             self.notes.add(f"Passed over {listed(column.name for column in group)}: it is empty.")
         else:
+            if groups and not self.is_named:  # the volume must not step in for an empty close
+                raise DataError(
+                    f"Column {quoted(groups[0][0].name)} is empty. Check the export, or name "
+                    f"another with {option('column')}: {listed(c.name for c in self.values)}."
+                )
             columns = self._numeric(loaded, keep_empty=False)
+            if len(loaded) > 1 and choice.is_side_figure(columns[0]) and not self.is_named:
+                raise choice.undecided([column.name for column in loaded], "column")
         if len(columns) > 1 and (self.want == "prices" or several):
             raise choice.undecided([column.name for column in columns], "column")
         others = [c.name for c in self.values if c not in columns and c.title]
@@ -171,7 +185,8 @@ class _Extraction:
                 return
 
     def _numeric(self, columns: list[Column], keep_empty: bool) -> list[Column]:
-        kept, empty = [], []
+        kept: list[Column] = []
+        empty: list[Column] = []
         text = [column.name for column in self.labels if self.symbols is None]
         for column in columns:
             numbers = self._read(column)
@@ -183,18 +198,26 @@ class _Extraction:
                 (kept if keep_empty else empty).append(column)
         if not any(self._read(c).count or self._read(c).unreadable.any() for c in kept):
             raise self._no_numbers()
-        if self.want != "prices":
+        if not self.is_named:
             self._warn_of_numbers_among_text()
             if text:
-                self.notes.add(f"Left out columns that hold no numbers: {listed(text, 8)}.")
+                self.notes.add(f"Left out columns of text or dates: {listed(text, 8)}.")
         if empty:
             self.notes.add(f"Left out empty columns: {listed((c.name for c in empty), 8)}.")
         return kept
 
     def _warn_of_numbers_among_text(self) -> None:
         for column in self.labels:
-            figures = self.layout.numbers_in(column.position)
-            if figures and self.symbols is None and column.position not in self.layout.dated:
+            if self.symbols is not None or column.position in self.layout.dated:
+                continue
+            cells = (
+                self.rows[self.dates[0]].body.cells.get(column.position)
+                if len(self.dates) == 1
+                else None
+            )
+            distinct = self.layout.sample(column.position) if cells is None else pd.unique(cells)
+            figures = list(filter(is_number, distinct))
+            if figures and self.layout.is_text(column.position):
                 self.notes.warn(
                     f"Left out column {quoted(column.name)}, which is mostly text, though it has "
                     f"numbers such as {quoted(figures[0])}."
@@ -203,14 +226,16 @@ class _Extraction:
     def _no_numbers(self) -> DataError:
         if self.is_named:
             return DataError(
-                f"Column {quoted(self.options.column)} is empty. Name another with {option('column')}."
+                f"Column {quoted(self.options.column)} is empty. "
+                f"Name another with {option('column')}."
             )
         for column in self.labels:
             if column.position not in self.layout.dated:
                 cell = self.layout.sample(column.position)[0]
                 return DataError(
-                    f"No column holds numbers: {quoted(column.name)} has cells such as {quoted(cell)}. "
-                    f"Correct the file, or name the prices with {option('column')} to list its faults."
+                    f"No column holds numbers: {quoted(column.name)} has cells such as "
+                    f"{quoted(cell)}. Correct the file; naming the prices with "
+                    f"{option('column')} lists the lines at fault."
                 )
         return DataError(
             f"The table has dates but no numbers. Check the export, or give {option('delimiter')}."
@@ -248,7 +273,6 @@ class _Extraction:
             return table
         dates = [str(date).removesuffix(" 00:00:00") for date in table.index[empty][:3]]
         more = ", ..." if empty.sum() > 3 else ""
-        self.notes.add(
-            f"Left out {counted(int(empty.sum()), 'row')} without a price ({', '.join(dates)}{more})."
-        )
+        count = counted(int(empty.sum()), "row")
+        self.notes.add(f"Left out {count} without a price ({', '.join(dates)}{more}).")
         return table[~empty]

@@ -107,7 +107,8 @@ def _only(
     if len(tables) == 1:
         return tables[0]
     choices = "; ".join(
-        f"{quoted(part.name)} has {listed(c.name for c in layout.columns if c.position != layout.date)}"
+        f"{quoted(part.name)} has "
+        + listed(column.name for column in layout.columns if column.position != layout.date)
         for part, layout in tables[:20]
     )
     raise DataError(
@@ -151,10 +152,11 @@ def _best(grids: Iterable[Grid], options: Options) -> tuple[Layout, str] | None:
         if layout:
             found.append((layout, note))
 
-    def merit(candidate: tuple[Layout, str]) -> tuple[bool, bool, int, int]:
+    def merit(candidate: tuple[Layout, str]) -> tuple[int, ...]:
         layout = candidate[0]
-        written_out = layout.dated[layout.date] != "bare"
-        return 2 * len(layout.rows) > most, written_out, layout.priced_rows, len(layout.rows)
+        # The wrong delimiter cuts "Feb 03, 2024" to a month, and "1,2024" to a year.
+        wholeness = {"day": 2, "bare": 0}.get(layout.dated[layout.date], 1)
+        return 2 * len(layout.rows) > most, wholeness, layout.priced_rows, len(layout.rows)
 
     most = max((len(layout.rows) for layout, _ in found), default=0)
     return max(found, key=merit, default=None)
@@ -173,8 +175,9 @@ def _why_no_table(grids: list[Grid]) -> str:
     head = max((grid.head for grid in grids), key=lambda rows: sum(map(len, rows)), default=None)
     if head == []:
         return "The file is empty. Download or export it again."
-    example = f" It ends or goes on like {listed(map(as_text, head[-1]), 4)}." if head else ""
+    example = f" One row has {listed(map(as_text, head[-1]), 4)}." if head else ""
     return (
         f"No rows with dates were found.{example} Check that the export has rows. If its layout "
-        f"is unusual, give {option('date_format')}, {option('date_column')} or {option('delimiter')}."
+        f"is unusual, give {option('date_format')}, {option('date_column')} or "
+        f"{option('delimiter')}."
     )

@@ -43,7 +43,7 @@ def matching(columns: list[Column], wanted: str) -> list[Column]:
         lambda c: c.name.casefold() == wanted.strip().casefold(),
         lambda c: words.squeeze(c.name) == loose,
         lambda c: str(c.position + 1) == wanted,
-        lambda c: loose in map(words.squeeze, (c.title, *c.parts)),
+        lambda c: loose in set(map(words.squeeze, (c.title, *c.parts))),
         lambda c: words.squeeze(re.sub(r"[(\[].*", "", c.name)) == loose,
     )
     return next((found for test in tests if (found := list(filter(test, columns)))), [])
@@ -63,11 +63,7 @@ def find_columns(
     above = {number: _aligned(row, usual, date) for number, row in above.items()}
     header = _row_of_names(above, date, usual)
     if header is None:
-        width = (
-            max(max(lengths), date + 1)
-            if lengths[usual] < 0.9 * len(rows)
-            else max(usual, date + 1)
-        )
+        width = max(usual if 2 * lengths[usual] > len(rows) else max(lengths), date + 1)
         return _unnamed(rows, width, date), None
 
     width = max(len(above[header]), date + 1)
@@ -127,7 +123,7 @@ def _row_of_names(above: dict[int, list[str]], date: int, usual: int) -> int | N
             2 * len(others) > fullest and len(row) >= usual,
             not all(_UNIT.fullmatch(cell) for cell in others),
             textual,
-            rank != 4 or any(words.field(cell) in ((n, "") for n in range(5)) for cell in others),
+            rank != 4 or any(map(words.is_plain_price, others)),
             not corner,
             number if corner else -number,
         )

@@ -13,7 +13,7 @@ from keras_commod.data.reading.headers import Column, find_columns, matching
 from keras_commod.data.reading.numbers import is_missing, is_number
 from keras_commod.data.reading.options import Options
 
-_ORDINARY_NUMBER = re.compile(r"-?[0-9]{1,3}([.,][0-9]+)?|-[0-9]+")
+_ORDINARY_NUMBER = re.compile(r"(?!\d\d\.(19|20)\d\d$)-?[0-9]{1,3}([.,][0-9]+)?|-[0-9]+")
 
 
 @dataclasses.dataclass
@@ -101,6 +101,12 @@ def find_layout(grid: Grid, options: Options) -> Layout | None:
             or _digits_are_dates(grid.head, position, starts[position], rows, options)
         ):
             dated[position] = kind
+    if any(kind != "bare" for kind in dated.values()):
+        dated = {
+            position: kind
+            for position, kind in dated.items()
+            if kind != "bare" or _is_second_date(grid.head, position, starts[position], options)
+        }
     if not dated:
         return None
     # A date in a title or a header makes no column of dates, but a short series does.
@@ -118,7 +124,12 @@ def find_layout(grid: Grid, options: Options) -> Layout | None:
         while start and _is_damaged_row(grid.head[start - 1], date):
             start -= 1
         columns, header = find_columns(grid, start, date, rows)
-        inside = {at: kind for at, kind in dated.items() if at < len(columns)}
+        inside = {
+            at: kind
+            for at, kind in dated.items()
+            if at < len(columns)
+            and (at == date or kind == "day" or not words.is_plain_price(columns[at].title))
+        }
         return Layout(grid, start, columns, date, inside, header, rows)
 
     layout = arrange(longest)
@@ -146,11 +157,13 @@ def _start(head: list[Row], position: int, dated: dict[int, str]) -> int:
     numbers = list(dated)
     for number, row in enumerate(head[: numbers[-1]]):
         name = as_text(cell_at(row, position))
-        if number not in dated and words.date_rank(name) <= 2:
+        if number not in dated and (words.date_rank(name) <= 2 or _names_expiries(name)):
             above = [n for n in numbers if n < number]
             if len(above) <= 3 or not any(_has_number(head[n], position) for n in above):
                 numbers = numbers[len(above) :]
             break
+    if any(words.date_rank(name) != 4 for name in _names_above(head, position, numbers[0])[-1:]):
+        return numbers[0]
     for number, following in itertools.pairwise(numbers[:10]):
         between = head[number + 1 : following]
         names = any(not is_blank(c) for r in between for at, c in enumerate(r) if at != position)
@@ -161,14 +174,38 @@ def _start(head: list[Row], position: int, dated: dict[int, str]) -> int:
     return numbers[0]
 
 
+def _names_expiries(name: str) -> bool:
+    return words.is_expiry(name) and len(name.split()) <= 3
+
+
+def _names_above(head: list[Row], position: int, start: int) -> list[str]:
+    return [as_text(cell_at(row, position)) for row in head[max(0, start - 4) : start]]
+
+
+def _is_second_date(head: list[Row], position: int, start: int, options: Options) -> bool:
+    """Beside written-out dates, 16250 under ``3-month`` or ``Prompt`` is a price."""
+    names = _names_above(head, position, start)
+    compact = re.fullmatch(r"(19|20)\d\d[01]\d([0-3]\d)?", as_text(head[start][position]))
+    return options.date_column in (*names, str(position + 1)) or any(
+        words.date_rank(name) <= 2
+        or words.squeeze(name) in words.YEAR | words.MONTH | {"expiry", "expirydate", "expiration"}
+        or (compact and words.date_rank(name) != 4)
+        for name in names
+    )
+
+
 def _digits_are_dates(
     head: list[Row], position: int, start: int, dated: dict[int, str], options: Options
 ) -> bool:
     """Prices and volumes look like years and serials, so digits need more than their shape."""
-    names = [as_text(cell_at(row, position)) for row in head[max(0, start - 4) : start]]
+    names = _names_above(head, position, start)
     if options.date_column in (*names, str(position + 1)):
         return True
-    if any(words.date_rank(name) != 4 and words.field(name)[0] is None for name in names):
+    ranks = {words.date_rank(name) for name in names if words.field(name)[0] is None}
+    if ranks & {0, 1, 2} or any(map(words.is_expiry, names)):
+        return True
+    tenor = any(re.search(r"\d|front|prompt|near", name, re.I) for name in names[-1:])
+    if ranks - {4} and (position == 0 or not tenor):
         return True
     if names and words.field(names[-1])[0] is not None:
         return False

@@ -29,13 +29,15 @@ _CURRENCY = (
 _DRESSED = re.compile(
     rf"(?P<sign>[-+])? ?(?P<before>{_CURRENCY})? ?(?P<open>\()?(?P<inner>[-+])? ?"
     r"(?P<digits>[0-9](?:[0-9.,' ]*[0-9])?[.]?|[.,][0-9]+)"
-    r"(?:-(?P<eighths>[0-7])|(?<=[0-9]) (?P<top>[1-7])/(?P<bottom>[248])|[eE](?P<power>[-+]?[0-9]{1,3}))?"
+    r"(?:-(?P<eighths>[0-7])|(?<=[0-9]) (?P<top>[1-7])/(?P<bottom>[248])"
+    r"|[eE](?P<power>[-+]?[0-9]{1,3}))?"
     rf" ?(?P<size>[kKmMB]|bn|mn|Mio\.?|Mrd\.?)?(?P<close>\))? ?(?P<after>{_CURRENCY}|%)?"
     r"(?P<trailing>-)?(?P<flag>s| \(?[bepr]\)?)?"
 )
 _SIZES = {"k": 3, "m": 6, "mn": 6, "mio": 6, "b": 9, "bn": 9, "mrd": 9}
 _TIDY = str.maketrans(
     dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212\uff0d", "-")
+    | {chr(code): chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # full-width forms
     | dict.fromkeys("\u2019\u2032", "'")
     | dict.fromkeys("\u200b\u200e\u200f\u202a\u202c\u2060\ufeff", "")
     | {"¼": " 1/4", "½": " 1/2", "¾": " 3/4", "⅛": " 1/8", "⅜": " 3/8", "⅝": " 5/8", "⅞": " 7/8"}
@@ -81,7 +83,7 @@ def is_number(cell: Cell) -> bool:
 def read_cell(cell: Cell) -> Reading:
     """Both readings of one cell."""
     if not isinstance(cell, str):
-        return Reading(cell, cell) if math.isfinite(cell) else _UNREADABLE
+        return Reading(float(cell), float(cell)) if math.isfinite(cell) else _UNREADABLE
     if len(cell) < 40 and _PLAIN.fullmatch(cell) and cell[-4:-3] not in (".", ","):
         value = float(cell.replace(",", "."))
         return Reading(math.nan if "," in cell else value, math.nan if "." in cell else value)

@@ -102,6 +102,6 @@ def _transposed(grid: Grid, header: int, options: Options) -> list[Record]:
     # The column that tells most series apart names them; the others can still select one.
     names = max(labels, key=lambda label: len(set(label)), default=None)
     records: list[Record] = [(0, ["date", *names])] if names else []
-    records += [(0, ["", *label]) for label in labels if label is not names][:10]
+    records += [(0, ["", *label]) for label in labels[:10] if label is not names]
     columns = itertools.zip_longest(*(row[first:] for row in rows), fillvalue="")
     return records + [(number, list(cells)) for number, cells in enumerate(columns, first + 1)]

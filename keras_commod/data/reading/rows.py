@@ -166,7 +166,8 @@ def _account_for_undated(
         notes.unreadable(kinds["bad"], problem if cell else "the row has no date", remedy)
     if "remark" in kinds:
         notes.warn(
-            f"Skipped text among the rows at {notes.at(kinds['remark'])}: {quoted(first_cell['remark'])}."
+            f"Skipped text among the rows at {notes.at(kinds['remark'])}: "
+            f"{quoted(first_cell['remark'])}."
         )
     if "undated" in kinds:
         _warn_of_undated(kinds["undated"], first_cell["undated"], "below", notes)

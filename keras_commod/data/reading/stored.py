@@ -28,7 +28,7 @@ def workbook_sheets(data: bytes) -> list[tuple[str, bool, Grid]]:
         raise DataError(f"The workbook could not be read ({error}). Save it as CSV.") from None
     if done.returncode:
         said = done.stderr.decode(errors="replace").strip()
-        if "memory" in said.lower():
+        if "memory" in said.lower() or "Cell limit" in said:
             limits.check("cells in its sheets", sys.maxsize)
         reason = said.rpartition("\n")[2].split(": ", 1)[-1][:200]
         raise DataError(

@@ -45,7 +45,7 @@ def _in_dates(dates: pd.DatetimeIndex) -> list[str]:
         findings.append(
             f"No rows between {_day(dates[at])} and {_day(dates[at + 1])}, the longest gap."
         )
-    weekend = dates[dates.dayofweek >= 5]
+    weekend = dates[dates.day_of_week >= 5]
     if 0 < len(weekend) < 0.02 * len(dates):
         findings.append(f"Weekend rows among weekdays: {_on(weekend)}.")
     return findings

@@ -103,7 +103,11 @@ def no_such_symbol(wanted: str, names: list[str]) -> DataError:
 
 def is_rolling(symbols: pd.Categorical, stamps: np.ndarray) -> bool:
     """Whether the rows are one series that passes from each contract to the next."""
-    if not all(re.search(r"\d", name) for name in symbols.categories):
+    names = symbols.categories
+    if not all(re.search(r"\d", name) or words.fold(name) in words.MONTH_NUMBERS for name in names):
         return False
     changes = np.count_nonzero(np.diff(symbols.codes[np.argsort(stamps, kind="stable")]))
-    return changes == len(symbols.categories) - 1 and pd.Index(stamps).is_unique
+    # A roll by volume may turn back for a day, and month names come round each year.
+    return (
+        bool(changes == len(names) - 1 or changes < len(stamps) / 10) and pd.Index(stamps).is_unique
+    )

@@ -28,7 +28,7 @@ YEAR = _words("year yr jahr annee an ano anno jaar rok ar год")
 MONTH = _words("month mon monat mois mes mese maand miesiac manad месяц")
 DAY = _words("day tag jour dia giorno dag dzien день")
 QUARTER = _words("quarter qtr quartal trimestre kwartaal")
-CLOCK = _words("time zeit uhrzeit heure hora ora tijd czas godzina tid время")
+CLOCK = _words("time hour zeit uhrzeit stunde heure hora ora tijd czas godzina tid время")
 _DATE = _words("date dates datum fecha data dato pvm paivamaara tarih datetime dt ds дата")
 _TRADE_DATE = _words(
     "tradedate tradingday tradingdate tradeday businessdate pricedate settlementdate asofdate "
@@ -87,7 +87,7 @@ _GRADE = re.compile(r"\b(high|low) (sul\w+|grade|vol|density)\b")
 
 
 def date_rank(name: str) -> int:
-    """How surely a name marks the rows' dates: 0 to 3 for a date word, 4 for none, 5 if it denies it."""
+    """How surely a name marks the rows' dates: 0 to 3 if it does, 4 if silent, 5 if it does not."""
     whole, words = squeeze(name), set(fold(name).split())
     if whole in _TRADE_DATE:
         return 0
@@ -135,6 +135,12 @@ def field(name: str) -> tuple[int | None, str]:
     if _ADJUSTED.intersection(words):
         return len(_PRICES), rest
     return next((rank for rank, kind in enumerate(_PRICES) if kind.intersection(words)), None), rest
+
+
+def is_plain_price(name: str) -> bool:
+    """Whether a name says that it is a price and nothing more, as ``Close`` does."""
+    rank, rest = field(name)
+    return rank is not None and rank >= 0 and not rest
 
 
 _MONTHS = (

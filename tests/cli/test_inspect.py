@@ -1,0 +1,117 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from keras_commod.cli.reading import ReadFlags
+
+
+@pytest.fixture
+def write(tmp_path):
+    def save(text):
+        (tmp_path / "prices.csv").write_text(text)
+        return tmp_path / "prices.csv"
+
+    return save
+
+
+def walk():
+    steps = np.random.default_rng(0).normal(0, 0.5, 200)
+    return pd.Series(80 + steps.cumsum(), pd.bdate_range("2023-01-02", periods=200), name="p")
+
+
+def test_json(cli, write):
+    result = cli("inspect", write("Date,Close\n2024-01-31,3\n2024-01-30,2\n"), "--json")
+    assert json.loads(result.out) == {
+        "column": "Close",
+        "rows": 2,
+        "first_date": "2024-01-30",
+        "last_date": "2024-01-31",
+        "last": 3,
+        "mean": 2.5,
+        "notes": ["The rows were newest first, and were reversed."],
+        "suspicious": [],
+    }
+
+
+def test_a_sound_series_raises_no_suspicion(cli, write):
+    assert "Looks wrong" not in cli("inspect", write(walk().to_csv())).out
+
+
+@pytest.mark.parametrize(
+    ("rows", "value", "finding"),
+    [
+        (slice(50, 53), 0.8, "hundredfold jump on 2023-03-13"),
+        (50, 160, "spike that the next row undoes: 2023-03-13"),
+        (50, 0, "Zero among positive values: 2023-03-13"),
+        (50, -999, "-999 may be a code"),
+        (slice(50, 70), 83, "stays at 83 for 20 rows"),
+        (slice(50, 70), np.nan, "No rows between 2023-03-10 and 2023-04-10"),
+    ],
+)
+def test_what_looks_wrong_is_pointed_out_and_kept(cli, write, rows, value, finding):
+    series = walk()
+    series.iloc[rows] = value
+    path = write(series.to_csv())
+    assert finding in cli("inspect", path).out.partition("Looks wrong")[2]
+    facts = json.loads(cli("inspect", path, "--json").out)
+    assert facts["mean"] == pytest.approx(series.mean())
+    assert finding in " ".join(facts["notes"])
+
+
+def test_a_curve_is_described_by_column(cli, write):
+    path = write("date,M1,M2,M3\n2024-01-30,1,2,3\n2024-01-31,,3,4\n")
+    facts = json.loads(cli("inspect", path, "--json").out)
+    assert (facts["column"], facts["rows"]) == (None, 2)
+    assert [(c["rows"], c["last"]) for c in facts["columns"]] == [(1, 1), (2, 3), (2, 4)]
+    assert "A curve of 3 columns" in cli("inspect", path).out
+
+
+@pytest.mark.parametrize(
+    ("text", "flags", "last"),
+    [
+        ("date,Gold,Tin,Zinc\n2024-01-30,1,2,3\n", ["--column", "tin"], 2),
+        ("date,p\n01/02/2024,1\n02/01/2024,2\n", ["--dayfirst"], 1),
+        ("date,p\n01/02/2024,1\n02/01/2024,2\n", ["--monthfirst"], 2),
+        ("date;p\n2024-01-30;1,234\n", ["--decimal", ","], 1.234),
+        ("date,p\n2024-01-30,1\n2024-01-30,2\n", ["--duplicates", "last"], 2),
+        ("date,symbol,p\n2024-01-30,A,1\n2024-01-30,B,2\n", ["--symbol", "A"], 1),
+        ("date,p\n2024-01-30,1\n2024-01-31,x\n", ["--skip-unreadable"], 1),
+        ("date~p\n2024-01-30~1\n", ["--delimiter", "~"], 1),
+        ("date,p\n2024#030,1\n", ["--date-format", "%Y#%j"], 1),
+    ],
+)
+def test_the_flag_that_an_error_names_settles_it(cli, write, text, flags, last):
+    path = write(text)
+    refused = cli("inspect", path, "--json")
+    assert (refused.code, refused.out) == (2, "")
+    assert str(path) in refused.err and flags[0] in refused.err
+    assert json.loads(cli("inspect", path, "--json", *flags).out)["last"] == last
+
+
+def test_other_commands_print_each_note_once(write, capsys):
+    ReadFlags().prices(write("date,p\n2024-01-31,1\n2024-01-30,2\nTotal,3\n"))
+    lines = capsys.readouterr().err.splitlines()
+    assert [line.split(": ")[:2] for line in lines] == [
+        ["Warning", "prices.csv"],
+        ["Note", "prices.csv"],
+    ]
+
+
+def test_side_files_keep_only_the_flags_about_format():
+    flags = ReadFlags(column="a", symbol="b", sheet="c", date_column="d", dayfirst=True)
+    assert flags.for_side_file() == ReadFlags(dayfirst=True)
+
+
+def test_inspect_and_help_leave_tensorflow_alone(write):
+    script = (
+        "import sys; from keras_commod.cli.app import app\n"
+        "for arguments in (['--help'], ['inspect', sys.argv[1]]):\n"
+        "    app(arguments, standalone_mode=False)\n"
+        "assert not {'tensorflow', 'keras'} & set(sys.modules)"
+    )
+    command = [sys.executable, "-c", script, write("date,p\n2024-01-30,1\n")]
+    assert "Column: p" in subprocess.run(command, capture_output=True, text=True, check=True).stdout
