@@ -14,8 +14,14 @@ os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
 # oneDNN prints a banner at any log level, and rounds differently from one batch size to another.
 os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
 
-_MODULES = ("errors", "layers", "losses", "models")
+_MODULES = ("datasets", "errors", "layers", "losses", "models")
 _HOMES = {
+    "Forecaster": "forecasting.forecaster",
+    "Forecast": "results.forecast",
+    "backtest": "forecasting.backtesting",
+    "Backtest": "results.backtest",
+    "search": "forecasting.searching",
+    "load": "loading",
     "read_prices": "data.reading",
     "read_curves": "data.reading",
     "read_expiries": "data.reading",

@@ -20,7 +20,7 @@ def whole_number(name: str, value: Any, minimum: int = 1, maximum: int | None = 
 def number(
     name: str, value: Any, low: float = 0.0, high: float = math.inf, *, allow_low: bool = False
 ) -> float:
-    """Return ``value`` as a float, if it is strictly between the limits (or ``low``, if allowed)."""
+    """Return ``value`` as a float, if it is between the limits; ``low`` only if allowed."""
     real = isinstance(value, Real) and not isinstance(value, bool)
     if not real or not (low < value < high or (allow_low and value == low)):
         wanted = f"{'at least' if allow_low else 'above'} {low:g}"

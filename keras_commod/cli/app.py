@@ -7,6 +7,8 @@ from typing import Annotated, Any
 import typer
 
 from keras_commod import __version__
+from keras_commod.cli import forecasting
+from keras_commod.cli.demo import demo
 from keras_commod.cli.inspecting import inspect
 from keras_commod.cli.options import with_flag_groups
 from keras_commod.cli.output import tell
@@ -14,7 +16,12 @@ from keras_commod.errors import DataWarning, KerasCommodError, LeakageWarning
 
 # Command modules import the API inside their functions, so that --help starts at once.
 COMMANDS: dict[str, Any] = {
+    "demo": demo,
     "inspect": inspect,
+    "train": forecasting.train,
+    "forecast": forecasting.forecast,
+    "backtest": forecasting.backtest,
+    "certify": forecasting.certify,
 }
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -32,7 +39,9 @@ def _print_version(wanted: bool) -> None:
 def _program(
     version: Annotated[
         bool,
-        typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version."),
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
     ] = False,
 ) -> None:
     """Forecast commodity prices, simulate futures curves, and check market data."""

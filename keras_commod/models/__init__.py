@@ -1,1 +1,30 @@
 """Builders that return compiled Keras models."""
+
+from keras_commod.models.cnn_gru import build_cnn_gru
+from keras_commod.models.dp_maels import build_dp_maels, build_lstm_skip
+from keras_commod.models.mixture_vae import build_mixture_vae
+from keras_commod.models.plain_networks import (
+    build_cnn,
+    build_lstm,
+    build_lstm_cnn,
+    build_mlp,
+    build_rnn,
+)
+from keras_commod.models.rsar import build_rsar
+from keras_commod.models.seq2seq import build_seq2seq
+from keras_commod.models.vrnn import build_vrnn
+
+__all__ = [
+    "build_cnn",
+    "build_cnn_gru",
+    "build_dp_maels",
+    "build_lstm",
+    "build_lstm_cnn",
+    "build_lstm_skip",
+    "build_mixture_vae",
+    "build_mlp",
+    "build_rnn",
+    "build_rsar",
+    "build_seq2seq",
+    "build_vrnn",
+]

@@ -59,6 +59,15 @@ def versions(root: Path) -> list[Path]:
     return sorted((path for path in found if path.is_dir()), key=lambda path: int(path.name))
 
 
+def require_writable(folder: Path) -> None:
+    """Stop before a long run whose results could not be written to ``folder``."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        raise SavedModelError(
+            f"Cannot write to {folder}: {nearest} is not a writable folder. Choose another."
+        )
+
+
 def write_version(
     root: Path, kind: str, contents: Contents, export: Callable[[Path], None] | None
 ) -> Path:

@@ -15,12 +15,14 @@ class Examples:
 
     A batch holds ``table[row]`` for each table, ``[batch, ...]``. A table with a span
     ``(before, after)`` gives ``table[row - before : row + after + 1]`` instead,
-    ``[batch, before + after + 1, ...]``. Windows are cut on the fly, as float32.
+    ``[batch, before + after + 1, ...]``. Windows are cut on the fly, as float32. Every batch
+    also holds the ``constants`` whole, such as a scaler that changes from fit to fit.
     """
 
     tables: Mapping[str, np.ndarray]
     rows: np.ndarray
     spans: Mapping[str, tuple[int, int]] = dataclasses.field(default_factory=dict)
+    constants: Mapping[str, np.ndarray] = dataclasses.field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -32,7 +34,7 @@ class Examples:
     def digest(self) -> str:
         """Tells whether a checkpoint was made on these examples."""
         digest = hashlib.sha256(repr(sorted(self.spans.items())).encode())
-        for array in (self.rows, *(self.tables[name] for name in sorted(self.tables))):
+        for array in (self.rows, *self.tables.values(), *self.constants.values()):
             digest.update(np.ascontiguousarray(array).tobytes())
         return digest.hexdigest()
 

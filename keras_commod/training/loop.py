@@ -252,7 +252,8 @@ def _values(variables: list[keras.Variable]) -> list[np.ndarray]:
 
 
 def _tensors(examples: Examples) -> dict[str, Any]:
-    return {name: tf.constant(np.asarray(t, np.float32)) for name, t in examples.tables.items()}
+    arrays = {**examples.tables, **examples.constants}
+    return {name: tf.constant(np.asarray(array, np.float32)) for name, array in arrays.items()}
 
 
 def _mean_by_examples(losses: np.ndarray, weights: np.ndarray) -> np.ndarray:

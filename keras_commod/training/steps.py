@@ -41,6 +41,8 @@ class CompiledSteps:
             name: tf.TensorSpec([None, *table.shape[1:]], tf.float32)
             for name, table in layout.tables.items()
         }
+        self._constants = list(layout.constants)
+        tables |= {name: tf.TensorSpec(value.shape) for name, value in layout.constants.items()}
         rows, weights = (tf.TensorSpec([None] * 3, dtype) for dtype in (tf.int32, tf.float32))
         signature = [tables, rows, weights, tf.TensorSpec([2], tf.int64)]
         self.train = tf.function(self._train, input_signature=signature, autograph=False)
@@ -66,7 +68,7 @@ class CompiledSteps:
         return self._each_step(on_replica, tf.shape(rows)[0])
 
     def _validate(self, tables: Any, rows: Any, weights: Any, clock: Any) -> Any:
-        """The mean validation loss of each batch, ``[steps]``. It draws the same noise each time."""
+        """Each batch's mean validation loss, ``[steps]``, with the same noise each time."""
 
         def on_replica(step: Any) -> Any:
             replica = _replica()
@@ -113,7 +115,9 @@ class CompiledSteps:
     def _cut(self, tables: Mapping[str, Any], rows: Any) -> dict[str, Any]:
         batch = {}
         for name, table in tables.items():
-            if name in self._spans:
+            if name in self._constants:
+                batch[name] = table
+            elif name in self._spans:
                 before, after = self._spans[name]
                 batch[name] = tf.gather(table, rows[:, None] + tf.range(-before, after + 1))
             else:

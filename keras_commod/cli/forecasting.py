@@ -1,0 +1,203 @@
+"""The commands ``train``, ``forecast``, ``backtest`` and ``certify``."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from keras_commod.cli.forecast_flags import DriverFlags, ModelFlags
+from keras_commod.cli.options import JsonFlag, TrainingFlags, Until
+from keras_commod.cli.output import emit
+from keras_commod.cli.reading import ReadFlags
+from keras_commod.errors import SettingsError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from keras_commod.forecasting.forecaster import Forecaster
+    from keras_commod.results.backtest import Backtest
+
+_SHIPPED = "commodity-daily"
+_SAVED_HELP = "A model's folder, or a shipped model's name."
+_MODEL_HELP = "cnn_gru, rsar, dp_maels, vrnn, seq2seq, lstm, arima, garch and others."
+
+PriceFile = Annotated[Path, typer.Argument(metavar="FILE", help="A price file.")]
+CsvOut = Annotated[Path | None, typer.Option(metavar="CSV", help="Write the table here too.")]
+
+
+def train(
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="Several files give one pooled model.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Gets the next numbered version.")],
+    settings: ModelFlags,
+    drivers: DriverFlags,
+    training: TrainingFlags,
+    reading: ReadFlags,
+    model: Annotated[str, typer.Option(metavar="NAME", help=_MODEL_HELP)] = "cnn_gru",
+    until: Until = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Train a forecaster and save it."""
+    from keras_commod.data.series import as_date
+    from keras_commod.serving.store import require_writable
+
+    forecaster = settings.forecaster(model, drivers, training)
+    last = None if until is None else as_date("--until", until, end_of_period=True)
+    names = [file.stem for file in files]
+    if len(set(names)) < len(names):
+        names = [f"{file.stem} ({number})" for number, file in enumerate(files, 1)]
+    pool = {name: reading.prices(file)[:last] for name, file in zip(names, files, strict=True)}
+    require_writable(out)
+    path = forecaster.fit(pool, drivers.read(reading)).save(out)
+    rows, end = sum(map(len, pool.values())), forecaster.trained_until
+    facts = {"path": path, "model": model, "horizon": forecaster.horizon, "series": names}
+    text = f"Trained {model} on {rows:,} rows up to {end.date()}, and saved it as {path}"
+    emit(as_json, facts | {"rows": rows, "trained_until": end}, text)
+
+
+def forecast(
+    file: PriceFile,
+    drivers: DriverFlags,
+    reading: ReadFlags,
+    saved: Annotated[str, typer.Option(metavar="NAME_OR_DIR", help=_SAVED_HELP)] = _SHIPPED,
+    out: CsvOut = None,
+    calendar: Annotated[
+        str | None, typer.Option(metavar="NAME", help="An exchange calendar, such as CMEGlobex_CL.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Give dated price quantiles. Needs no training: a shipped model is the default."""
+    from keras_commod.reports.files import date_text
+
+    prices, given = _read_prices(reading, file), drivers.read(reading, saved=True)
+    table = _load(saved).predict(prices, given, calendar=calendar).quantiles()
+    facts = {"model": saved, "origin": prices.index[-1], "last": prices.iloc[-1]}
+    title = f"{prices.name} was {prices.iloc[-1]:g} on {date_text(prices.index[-1])}. Forecast:"
+    shown = ["q0.05", "q0.25", "q0.5", "q0.75", "q0.95"]
+    _emit_table(table, shown, title, out, facts, "forecast", as_json)
+
+
+def backtest(
+    file: PriceFile,
+    start: Annotated[str, typer.Option(metavar="DATE", help="The first origin.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Gets the predictions, scores, report.")],
+    settings: ModelFlags,
+    drivers: DriverFlags,
+    training: TrainingFlags,
+    reading: ReadFlags,
+    model: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help=f"{_MODEL_HELP} Repeat it to compare.")
+    ] = None,
+    saved: Annotated[str | None, typer.Option(metavar="NAME_OR_DIR", help=_SAVED_HELP)] = None,
+    end: Annotated[str | None, typer.Option(metavar="DATE", help="The last origin.")] = None,
+    refit_every: Annotated[
+        int | None, typer.Option(metavar="N", help="Fit afresh after every N origins.")
+    ] = None,
+    train_rows: Annotated[
+        int | None, typer.Option(metavar="N", help="Fit on the last N rows only.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Score forecasts from past dates against no-change and GARCH-t."""
+    from keras_commod.forecasting import backtesting
+    from keras_commod.serving.store import require_writable
+
+    if saved is not None and (model or settings != ModelFlags() or training.keywords()):
+        raise SettingsError(
+            "--saved tests a model as it was trained. Leave out --model and the model and "
+            "training flags, or leave out --saved."
+        )
+    prices, given = _read_prices(reading, file), drivers.read(reading, saved=saved is not None)
+    if saved is None:
+        models = [settings.forecaster(name, drivers, training) for name in model or ["cnn_gru"]]
+    else:
+        models = [_load(saved)]
+    require_writable(out)
+    result = backtesting.backtest(
+        models, prices, start, end, drivers=given, refit_every=refit_every, train_rows=train_rows
+    )
+    facts = write_backtest(result, out)
+    emit(as_json, facts, f"{result.verdict}\nThe report is {out / 'report.html'}")
+
+
+def certify(
+    file: PriceFile,
+    drivers: DriverFlags,
+    reading: ReadFlags,
+    saved: Annotated[str, typer.Option(metavar="NAME_OR_DIR", help=_SAVED_HELP)] = _SHIPPED,
+    radius: Annotated[
+        float, typer.Option(help="How wrong the prices may be: 0.01 is one price off by 1%.")
+    ] = 0.005,
+    confidence: Annotated[float, typer.Option(help="The chance that each row holds.")] = 0.99,
+    samples: Annotated[int, typer.Option(help="More samples give tighter bounds.")] = 4000,
+    sigma: Annotated[float | None, typer.Option(help="The noise; by default the radius.")] = None,
+    method: Annotated[str, typer.Option(help="median, or pixeldp for DP-MAELS.")] = "median",
+    out: CsvOut = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Bound how far the forecast can move if the recent prices are slightly wrong."""
+    prices, given = _read_prices(reading, file), drivers.read(reading, saved=True)
+    table = _load(saved).certify(
+        prices, radius, given, method=method, confidence=confidence, samples=samples, sigma=sigma
+    )
+    title = (
+        f"If the prices are wrong by at most {100 * radius:g}% (L2), the smoothed forecast stays "
+        f"within these bounds, each with {100 * confidence:g}% confidence:"
+    )
+    shown = list(table.columns.drop("confidence"))
+    _emit_table(table, shown, title, out, {"radius": radius, "method": method}, "bounds", as_json)
+
+
+def write_backtest(result: "Backtest", out: Path) -> dict[str, Any]:
+    """Write ``predictions.csv``, ``scores.json`` and ``report.html``, and return the scores."""
+    from keras_commod.reports.files import to_json, write_csv, write_text
+    from keras_commod.training.cluster import is_chief
+
+    facts = {
+        "models": result.models,
+        "verdict": result.verdict,
+        "notes": result.notes,
+        "scores": result.scores.reset_index(),
+        "var_tests": result.var_tests,
+    }
+    if is_chief():
+        write_csv(out / "predictions.csv", result.predictions, index=False)
+        write_text(out / "scores.json", to_json(facts) + "\n")
+        result.to_html(out / "report.html")
+    return facts
+
+
+def _read_prices(reading: ReadFlags, file: Path) -> "pd.Series":
+    """The prices, named so that a report's reader knows what they are."""
+    prices = reading.prices(file)
+    return prices.rename(f"{file.stem} ({prices.name})")
+
+
+def _load(saved: str) -> "Forecaster":
+    from keras_commod.forecasting.forecaster import Forecaster
+    from keras_commod.loading import load
+
+    model = load(saved)
+    if not isinstance(model, Forecaster):
+        raise SettingsError(
+            f"{saved} is a {type(model).__name__}, and this command needs a forecaster. Make one "
+            "with `keras-commod train`."
+        )
+    return model
+
+
+def _emit_table(
+    table: "pd.DataFrame",
+    shown: list[str],
+    title: str,
+    out: Path | None,
+    facts: dict[str, Any],
+    key: str,
+    as_json: bool,
+) -> None:
+    from keras_commod.reports.files import write_csv
+
+    text = table[shown].reset_index().to_string(index=False, float_format="{:#.6g}".format)
+    written = f"\nWrote {write_csv(out, table)}" if out else ""
+    emit(as_json, facts | {key: table.reset_index()}, f"{title}\n{text}{written}")

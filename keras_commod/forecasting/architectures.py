@@ -1,0 +1,158 @@
+"""The list of forecasting models, with the default recipe and the paper's for each.
+
+Adding an architecture takes a builder in ``models/`` and one entry here.
+"""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+from keras_commod.baselines.arima import Arima
+from keras_commod.baselines.classical import Classical
+from keras_commod.baselines.garch import Garch
+from keras_commod.baselines.no_change import NoChange
+from keras_commod.baselines.svr import SupportVectors
+from keras_commod.baselines.var import VectorAutoregression
+from keras_commod.training.settings import TrainingSettings
+
+RECIPES = ("default", "paper")
+TRANSFORMS = ("volatility", "returns", "standard", "minmax")
+HEADS = ("point", "normal", "student_t")
+
+DEFAULT_TRAINING = TrainingSettings(epochs=40, batch_size=256, learning_rate=2e-3, patience=4)
+
+
+@dataclasses.dataclass(frozen=True)
+class Recipe:
+    """A transform, a head, a window, the builder's sizes and how to train."""
+
+    transform: str = "volatility"
+    head: str = "student_t"
+    window: int = 20
+    sizes: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    training: TrainingSettings = DEFAULT_TRAINING
+
+
+@dataclasses.dataclass(frozen=True)
+class Architecture:
+    """A network.
+
+    Attributes:
+        builder: ``"file.function"`` under ``keras_commod.models``.
+        search: The values that ``kc.search`` tries for each size. A pair of floats is a range on
+            a log scale.
+        pretrained: Whether its encoder comes from a mixture VAE.
+    """
+
+    builder: str
+    default: Recipe
+    paper: Recipe
+    search: Mapping[str, Any]
+    pretrained: bool = False
+
+
+def _default(window: int = 20, **sizes: Any) -> Recipe:
+    return Recipe(window=window, sizes={"dense_units": 32, **sizes})
+
+
+def _paper(
+    transform: str, head: str, window: int, training: TrainingSettings, **sizes: Any
+) -> Recipe:
+    return Recipe(transform, head, window, sizes, training)
+
+
+def _as_rsar(**sizes: Any) -> Recipe:
+    training = TrainingSettings(epochs=100, batch_size=80, patience=None, validation_fraction=0.02)
+    return _paper("standard", "point", 7, training, **sizes)
+
+
+def _as_dp_maels(**sizes: Any) -> Recipe:
+    # A quarter of the first 80% is the paper's 60/20/20 split.
+    training = TrainingSettings(epochs=60, batch_size=128, patience=8, validation_fraction=0.25)
+    return _paper("minmax", "point", 48, training, **{"dropout": 0.2, **sizes})
+
+
+_WIDTHS, _DROPOUT = [8, 16, 32, 64], [0.0, 0.1, 0.2, 0.4]
+_PLAIN = {"units": _WIDTHS, "dropout": _DROPOUT}
+_SKIP = {**_PLAIN, "skip_units": [2, 4, 8], "period": [5, 12, 24], "attention": [False, True]}
+_FIFTY = {"filters": 50, "units": 50}
+
+ARCHITECTURES = {
+    "cnn_gru": Architecture(
+        "cnn_gru.build_cnn_gru",
+        _default(),
+        _paper("returns", "normal", 20, TrainingSettings(100, 64, patience=10), l1=1e-5),
+        {
+            **_PLAIN,
+            "filters": _WIDTHS,
+            "gru_layers": [1, 2, 3, 4],
+            "l1": (1e-7, 1e-3),
+            "l2": (1e-6, 1e-2),
+        },
+    ),
+    "rsar": Architecture(
+        "rsar.build_rsar",
+        _default(10, units=16, filters=16, dropout=0.1),
+        _as_rsar(),
+        {**_PLAIN, "filters": _WIDTHS, "lstm_layers": [1, 2], "penalty": (1e-6, 1e-2)},
+    ),
+    "dp_maels": Architecture(
+        "dp_maels.build_dp_maels",
+        _default(48),
+        _as_dp_maels(**_FIFTY, latent=8, sensitivity=0.001),
+        {**_SKIP, "latent": [2, 4, 8]},
+        pretrained=True,
+    ),
+    "maels": Architecture(
+        "dp_maels.build_dp_maels",
+        _default(48, epsilon=None),
+        _as_dp_maels(**_FIFTY, latent=8, epsilon=None),
+        {**_SKIP, "latent": [2, 4, 8]},
+        pretrained=True,
+    ),
+    "lstm_skip": Architecture(
+        "dp_maels.build_lstm_skip", _default(48), _as_dp_maels(**_FIFTY), _SKIP
+    ),
+    "vrnn": Architecture(
+        "vrnn.build_vrnn",
+        _default(10, units=16),
+        _paper("minmax", "normal", 5, TrainingSettings(600, 32, 5e-4, patience=150)),
+        {"units": _WIDTHS, "latent": [2, 4, 8], "elbo_weight": (0.01, 1.0)},
+    ),
+    "seq2seq": Architecture(
+        "seq2seq.build_seq2seq",
+        _default(units=16, layers=1),
+        _paper("standard", "point", 42, TrainingSettings(60, 64, patience=8)),
+        {**_PLAIN, "layers": [1, 2]},
+    ),
+    "mlp": Architecture("plain_networks.build_mlp", _default(units=16), _as_rsar(), _PLAIN),
+    "cnn": Architecture(
+        "plain_networks.build_cnn",
+        _default(filters=16),
+        _as_rsar(filters=64),
+        {"filters": _WIDTHS, "dropout": _DROPOUT},
+    ),
+    "rnn": Architecture(
+        "plain_networks.build_rnn", _default(units=16), _as_dp_maels(units=50), _PLAIN
+    ),
+    "lstm": Architecture(
+        "plain_networks.build_lstm", _default(units=16, layers=1), _as_rsar(units=64), _PLAIN
+    ),
+    "lstm_cnn": Architecture(
+        "plain_networks.build_lstm_cnn",
+        _default(units=16, filters=16),
+        _as_rsar(units=64, filters=64),
+        {**_PLAIN, "filters": _WIDTHS},
+    ),
+}
+
+# Each classical method, with the settings of its paper recipe.
+CLASSICAL: dict[str, tuple[type[Classical], Mapping[str, Any]]] = {
+    "no_change": (NoChange, {}),
+    "garch": (Garch, {}),
+    "arima": (Arima, {}),
+    "var": (VectorAutoregression, {}),
+    "svr": (SupportVectors, {"levels": True, "rows": 20_000, "c": 1.0}),
+}
+
+MODELS = (*ARCHITECTURES, *CLASSICAL)

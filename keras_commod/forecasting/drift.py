@@ -1,0 +1,33 @@
+"""How much of a network's forecast of direction to believe."""
+
+import numpy as np
+
+from keras_commod.evaluation.significance import standard_error
+
+# A direction counts once the validation rows show it at this many standard errors.
+_EVIDENCE = 2.5
+_MIN_PERIODS = 10
+
+
+def trust_in_drift(drift: np.ndarray, outcome: np.ndarray, dates: np.ndarray) -> np.ndarray:
+    """A factor from 0 to 1 for each step's forecast move, from validation rows.
+
+    It is the slope of ``outcome`` on ``drift``, both ``[n, horizon]``, shrunk to zero unless it is
+    significant. Most prices have no forecastable direction, and a drift learned from noise costs
+    more than the rest of the network gains.
+    """
+    # Pooled series move together, so all rows of a date count as one observation.
+    _, day = np.unique(dates, return_inverse=True)
+    trust = np.zeros(drift.shape[1])
+    for step in range(drift.shape[1]):
+        said = drift[:, step].astype(float)
+        limit = np.quantile(np.abs(outcome[:, step]), 0.99)
+        happened = np.clip(outcome[:, step], -limit, limit)
+        if not said.any() or day.max() < _MIN_PERIODS * (step + 1):
+            continue
+        slope = said @ happened / (said @ said)
+        noise = standard_error(np.bincount(day, said * (happened - slope * said)), step + 1)
+        slope_error = noise * (day.max() + 1) / (said @ said)
+        if slope > 0:
+            trust[step] = np.clip(slope * (1 - (_EVIDENCE * slope_error / slope) ** 2), 0, 1)
+    return trust

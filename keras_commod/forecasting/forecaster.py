@@ -1,0 +1,325 @@
+"""The Forecaster: pandas in, distributions out."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Self, Unpack, cast, overload
+
+import numpy as np
+import pandas as pd
+
+from keras_commod import checks
+from keras_commod.baselines.history import History, Method
+from keras_commod.data import drivers as joining
+from keras_commod.data.calendars import future_dates, step_name
+from keras_commod.data.drivers import DriverRule, Drivers
+from keras_commod.data.series import clean_prices, note, require_rows, series_label
+from keras_commod.errors import DataError, SettingsError
+from keras_commod.forecasting import certificates, splitting
+from keras_commod.forecasting.specification import Specification, choose_recipe
+from keras_commod.results.forecast import Forecast
+from keras_commod.serving.estimator import Estimator, ServingGraph
+from keras_commod.serving.store import Contents
+from keras_commod.training.settings import TrainingOptions
+
+if TYPE_CHECKING:
+    from keras_commod.forecasting.neural import NeuralMethod
+
+
+class Forecaster(Estimator):
+    """Forecasts the distribution of a price at every step up to ``horizon``.
+
+    Args:
+        model: ``cnn_gru``, ``rsar``, ``dp_maels``, ``maels``, ``lstm_skip``, ``vrnn``,
+            ``seq2seq``, ``mlp``, ``cnn``, ``rnn``, ``lstm``, ``lstm_cnn``; or the classical
+            ``no_change``, ``garch``, ``arima``, ``var``, ``svr``.
+        horizon: Rows ahead.
+        seed: One seed gives one result.
+        recipe: ``"default"`` works on prices; ``"paper"`` takes the paper's transform, loss and
+            sizes. The next arguments change either.
+        transform: ``volatility``, ``returns``, ``standard`` or ``minmax``.
+        head: ``student_t``, ``normal`` or ``point``.
+        window: How many rows the network reads, ``stride`` rows apart.
+        sizes: Keyword arguments of the model's builder, such as ``{"units": 32}``.
+        ensemble: How many networks to train and average.
+        calendar: An exchange calendar for future dates, such as ``"CMEGlobex_CL"``.
+        driver_lags: Days from a driver's own date until it is known, by name.
+        driver_max_ages: Days for which a driver's value may be used, by name.
+        **training: ``epochs``, ``batch_size``, ``learning_rate``, ``learning_rate_decay``,
+            ``patience``, ``validation_fraction``, ``strategy``, ``mixed_precision``,
+            ``checkpoint``, ``callbacks``, ``verbose``.
+
+    Example:
+        >>> model = kc.Forecaster("cnn_gru", horizon=20, seed=0).fit(prices)
+        >>> model.predict(prices).interval(0.9)
+    """
+
+    _kind = "forecaster"
+
+    def __init__(
+        self,
+        model: str = "cnn_gru",
+        horizon: int = 20,
+        *,
+        seed: int = 0,
+        recipe: str = "default",
+        transform: str | None = None,
+        head: str | None = None,
+        window: int | None = None,
+        stride: int = 1,
+        sizes: Mapping[str, Any] | None = None,
+        ensemble: int = 1,
+        calendar: str | None = None,
+        driver_lags: Mapping[str, float] | None = None,
+        driver_max_ages: Mapping[str, float] | None = None,
+        **training: Unpack[TrainingOptions],
+    ) -> None:
+        parts = {"transform": transform, "head": head, "window": window}
+        chosen = choose_recipe(model, recipe, sizes or {}, training, **parts)
+        lags, ages = dict(driver_lags or {}), dict(driver_max_ages or {})
+        self._start(
+            Specification(model, horizon, seed, chosen, stride, ensemble, calendar, lags, ages)
+        )
+
+    @property
+    def model(self) -> str:
+        """The model's name."""
+        return self._specification.model
+
+    @property
+    def horizon(self) -> int:
+        """Rows ahead."""
+        return self._specification.horizon
+
+    @property
+    def drivers(self) -> list[str]:
+        """The names of the drivers that the fitted model needs, in the served input's order."""
+        return [rule.name for rule in self._rules]
+
+    @property
+    def trained_until(self) -> pd.Timestamp:
+        """The last date that training or validation saw."""
+        self._require_fitted("trained_until")
+        return pd.Timestamp(self._facts["last_date"])
+
+    @property
+    def history(self) -> pd.DataFrame:
+        """``loss`` and ``val_loss`` by epoch (of an ensemble's first network)."""
+        self._require_fitted("history")
+        table = pd.DataFrame(self._facts["history"], columns=["loss", "val_loss"], dtype=float)
+        return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="epoch"))
+
+    def fit(self, prices: pd.Series | Mapping[str, pd.Series], drivers: Drivers = None) -> Self:
+        """Fit from scratch on one series, or on a dict of them as one pooled model.
+
+        Args:
+            prices: On a DatetimeIndex, a row a step, in any units and of any sign.
+            drivers: Other series at any frequency, as a dict or a DataFrame. Each value joins on
+                the date when it was known.
+        """
+        return self._fit(prices, drivers, None)
+
+    def fine_tune(
+        self,
+        prices: pd.Series | Mapping[str, pd.Series],
+        drivers: Drivers = None,
+        **training: Unpack[TrainingOptions],
+    ) -> "Forecaster":
+        """A new forecaster that trains on from this one's weights, at a smaller learning rate.
+
+        Example:
+            >>> mine = kc.load("commodity-daily").fine_tune(prices)
+        """
+        self._neural("fine_tune")
+        settings = self._specification.recipe.training
+        settings = settings.updated({"learning_rate": settings.learning_rate / 5, **training})
+        tuned = self._of(self._specification.with_recipe(training=settings))
+        return tuned._fit(prices, drivers, self)
+
+    @overload
+    def predict(
+        self, prices: Mapping[str, pd.Series], drivers: Drivers = None
+    ) -> dict[str, Forecast]: ...
+
+    @overload
+    def predict(
+        self, prices: pd.Series, drivers: Drivers = None, *, calendar: str | None = None
+    ) -> Forecast: ...
+
+    def predict(self, prices: Any, drivers: Drivers = None, *, calendar: str | None = None) -> Any:
+        """Forecast from the last row of ``prices``. Sixty rows are enough.
+
+        A dict of series gives a dict of forecasts. ``calendar`` replaces the model's own.
+        """
+        if isinstance(prices, Mapping):
+            return {k: self.predict(one, drivers, calendar=calendar) for k, one in prices.items()}
+        series, history = self._latest(prices, drivers, "predict")
+        grid = self._quantiles(history, np.array([len(series) - 1]))[0]
+        return Forecast(series, self._dates_after(series, calendar), grid)
+
+    def certify(
+        self,
+        prices: pd.Series,
+        radius: float = 0.005,
+        drivers: Drivers = None,
+        *,
+        method: str = "median",
+        confidence: float = 0.99,
+        samples: int = 4000,
+        sigma: float | None = None,
+        seed: int = 0,
+    ) -> pd.DataFrame:
+        """Bounds that the smoothed forecast cannot leave if the look-back is slightly wrong.
+
+        They speak of stability, not of accuracy. Drivers are held as they are.
+
+        Args:
+            radius: The L2 norm of the relative changes to the look-back's prices; 0.01 allows one
+                price, the last included, to be off by 1%.
+            method: ``"median"`` smoothing for any network, or ``"pixeldp"`` for DP-MAELS on a
+                level transform, where ``median`` is the mean over its own noise.
+            confidence: The chance that each row's bounds hold.
+            sigma: The smoothing noise, as a relative change. By default the radius.
+
+        Returns:
+            A row per date: ``lower``, ``median`` and ``upper`` in price units, and ``confidence``.
+            Median smoothing adds ``direction`` (``up``, ``down`` or ``none``) and
+            ``direction_radius``, the largest radius within which it cannot flip.
+
+        Example:
+            >>> model.certify(prices, radius=0.01)[["lower", "median", "upper"]]
+        """
+        neural = self._neural("certify")
+        checks.one_of("method", method, ("median", "pixeldp"))
+        request = certificates.Request(radius, confidence, samples, sigma, seed)
+        series, history = self._latest(prices, drivers, "certify")
+        lookbacks = neural.lookbacks(history, np.array([len(series) - 1]))
+        if method == "median":
+            columns = certificates.smooth(
+                neural.medians_given(lookbacks[1:]), lookbacks[0][0], request
+            )
+        else:
+            from keras_commod.forecasting.pixeldp import pixeldp_bounds
+
+            columns = pixeldp_bounds(neural, lookbacks, request)
+        return pd.DataFrame(columns, self._dates_after(series, None)).assign(confidence=confidence)
+
+    def __repr__(self) -> str:
+        fitted = f", fitted up to {self.trained_until.date()}" if self._fitted else ", not fitted"
+        return f"<Forecaster {self.model}, horizon {self.horizon}{fitted}>"
+
+    @classmethod
+    def _of(cls, specification: Specification) -> Self:
+        forecaster = cls.__new__(cls)
+        forecaster._start(specification)
+        return forecaster
+
+    def _start(self, specification: Specification) -> None:
+        self._specification = specification
+        self._rules: list[DriverRule] = []
+        self._facts: dict[str, Any] = {}
+        self._methods: dict[int, Method] = {}
+
+    @property
+    def _method(self) -> Method:
+        """The method for the current drivers. It is kept, so that a refit compiles nothing."""
+        count = len(self._rules)
+        if count not in self._methods:
+            self._methods = {count: self._specification.method(count)}
+        return self._methods[count]
+
+    def _neural(self, action: str) -> "NeuralMethod":
+        self._require_fitted(action)
+        if not self._specification.neural:
+            raise SettingsError(f"{action} needs a neural model such as cnn_gru, not {self.model}.")
+        return cast("NeuralMethod", self._method)
+
+    def _fit(self, prices: Any, drivers: Drivers, start: "Forecaster | None") -> Self:
+        specification = self._specification
+        pool, named = splitting.named_series(prices), joining.named_drivers(drivers)
+        dates = max((series.index for series in pool.values()), key=lambda index: list(index[-1:]))
+        self._fitted = False
+        if start is not None:
+            self._rules = start._rules
+        elif len(dates):
+            ages = specification.driver_max_ages
+            self._rules = joining.rules_for(named, dates, specification.driver_lags, ages)
+        method = self._method
+        for series in pool.values():
+            splitting.require_trainable(series, method.min_history, self.horizon)
+        histories = {name: self._history(series, named) for name, series in pool.items()}
+        joining.report_gaps([history.drivers for history in histories.values()], self._rules)
+        fraction = specification.recipe.training.validation_fraction
+        splits = splitting.split_by_date(histories, method.min_history, self.horizon, fraction)
+        if start is None:
+            method.fit(splits)
+        else:
+            cast("NeuralMethod", method).fit(splits, start._neural("fine_tune"))
+
+        spans = [(series.index[0], series.index[-1]) for series in pool.values()]
+        if start is not None:
+            spans.append((pd.Timestamp(start._facts["first_date"]), start.trained_until))
+        runs = getattr(method, "runs", [])
+        self._facts = {
+            "series": {name: len(series) for name, series in pool.items()},
+            "first_date": min(first for first, _ in spans).isoformat(),
+            "last_date": max(last for _, last in spans).isoformat(),
+            "step": step_name(dates),
+            "history": runs[0].history if runs else {},
+        }
+        self._fitted = True
+        return self
+
+    def _history(self, series: pd.Series, drivers: Mapping[str, pd.Series]) -> History:
+        table = joining.align(drivers, self._rules, series.index)
+        return History(series.index.to_numpy(), series.to_numpy(), table)
+
+    def _latest(self, prices: Any, drivers: Drivers, action: str) -> tuple[pd.Series, History]:
+        """The checked inputs of a forecast from the last row."""
+        self._require_fitted(action)
+        series, named = clean_prices(prices), joining.named_drivers(drivers)
+        require_rows(series, self._method.min_history, series_label(series), "a forecast")
+        if len(series) > 1:
+            splitting.require_movement(series.to_numpy()[-500:], series_label(series))
+        if unused := [name for name in named if name not in self.drivers]:
+            note(f"This model was not trained with {', '.join(unused)}, and does not use it.")
+        self._note_other_step(series)
+        return series, self._history(series, named)
+
+    def _note_other_step(self, series: pd.Series) -> None:
+        step, trained = step_name(series.index), self._facts["step"]
+        if step != trained and len(series) > 1:
+            note(
+                f"This model was trained on a row a {trained}, and these prices have a row a "
+                f"{step}. Its intervals may be off; backtest it, or train one on them."
+            )
+
+    def _quantiles(self, history: History, origins: np.ndarray) -> np.ndarray:
+        joining.require_fresh(history.drivers[origins], self._rules, history.dates[origins])
+        grid = self._method.quantiles(history, origins)
+        if not np.isfinite(grid).all():
+            date = pd.Timestamp(history.dates[origins[np.isfinite(grid).all(axis=(1, 2)).argmin()]])
+            raise DataError(
+                f"The forecast from {date.date()} is not finite. Look for extreme prices before "
+                "it with `keras-commod inspect`."
+            )
+        return grid
+
+    def _dates_after(self, series: pd.Series, calendar: str | None) -> pd.DatetimeIndex:
+        return future_dates(series.index, self.horizon, calendar or self._specification.calendar)
+
+    def _contents(self) -> Contents:
+        config = self._specification.to_config(self._method)
+        config["drivers"] = [vars(rule) for rule in self._rules]
+        return Contents(config, self._facts, self._method.arrays())
+
+    def _serving_graph(self) -> ServingGraph | None:
+        return self._neural("save").pipeline.serving_graph() if self._specification.neural else None
+
+    @classmethod
+    def _restore(cls, contents: Contents) -> Self:
+        config = dict(contents.config)
+        rules = [DriverRule(**rule) for rule in config.pop("drivers")]
+        forecaster = cls._of(Specification.from_config(config))
+        forecaster._rules, forecaster._facts = rules, contents.training
+        forecaster._method.restore(contents.arrays)
+        forecaster._fitted = True
+        return forecaster

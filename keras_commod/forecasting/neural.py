@@ -1,0 +1,243 @@
+"""Fitting and running a neural forecaster, on arrays."""
+
+import dataclasses
+import functools
+import importlib
+import inspect
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any
+
+import keras
+import numpy as np
+import tensorflow as tf
+
+from keras_commod.baselines.history import History, Split, driver_windows, later_prices, windows
+from keras_commod.errors import SettingsError
+from keras_commod.evaluation.levels import MEDIAN
+from keras_commod.forecasting.architectures import Architecture, Recipe
+from keras_commod.forecasting.drift import trust_in_drift
+from keras_commod.forecasting.pipeline import Pipeline
+from keras_commod.forecasting.transforms import Encoded, Transform
+from keras_commod.models.dp_maels import adopt_encoder
+from keras_commod.models.mixture_vae import build_mixture_vae
+from keras_commod.serving.store import in_order, numbered
+from keras_commod.training.building import build_seeded
+from keras_commod.training.checkpoints import Progress
+from keras_commod.training.examples import Examples
+from keras_commod.training.loop import Trainer
+
+_SET_BY_FORECASTER = ("window", "n_features", "horizon", "head", "n_context", "vae", "seed")
+_PRETRAINING_EPOCHS = 6
+_VALUES_PER_BATCH = 2_000_000
+
+
+class NeuralMethod:
+    """One architecture with one recipe. It keeps its compiled steps from fit to fit."""
+
+    def __init__(
+        self,
+        name: str,
+        architecture: Architecture,
+        recipe: Recipe,
+        transform: Transform,
+        ensemble: int,
+        seed: int,
+    ) -> None:
+        self.recipe, self.transform = recipe, transform
+        self.horizon, self.min_history = transform.horizon, transform.min_history
+        self._name, self._pretrained = name, architecture.pretrained
+        self._seeds = [(seed + 7919 * member) % 2**31 for member in range(ensemble)]
+        file, function = architecture.builder.split(".")
+        self._builder = getattr(importlib.import_module(f"keras_commod.models.{file}"), function)
+        self._sizes = _all_sizes(name, self._builder, recipe.sizes)
+        networks = [build_seeded(self.build) for _ in self._seeds]
+        self.pipeline = Pipeline(transform, networks, recipe.head)
+        self.runs: list[Progress] = []
+        self._quantiles = self._traced(self.pipeline.quantiles)
+
+    def build(self, **changes: Any) -> keras.Model:
+        """A new network of this method's shape."""
+        transform, sizes = self.transform, self._sizes | changes
+        if "seed" in inspect.signature(self._builder).parameters:
+            sizes.setdefault("seed", self._seeds[0])
+        shape = (transform.window, transform.n_features, self.horizon)
+        return self._builder(*shape, head=self.recipe.head, n_context=transform.n_context, **sizes)
+
+    def fit(self, splits: Sequence[Split], start: "NeuralMethod | None" = None) -> None:
+        """Train from scratch, or on from the weights and scaler of ``start``."""
+        scaler = self._scaler(splits) if start is None else start.pipeline.scaler.numpy()
+        training, validation = self._examples(splits, scaler)
+        if self._pretrained and start is None:
+            self._vae_trainer.fit(training, validation)
+        self.runs = []
+        for member, seed in enumerate(self._seeds):
+            network = self.pipeline.networks[member]
+            if start is not None:
+                network.set_weights(start.pipeline.networks[member].get_weights())
+            else:
+                network.set_weights(self._trainer.initial_weights(seed))
+                if self._pretrained:
+                    adopt_encoder(network, self._vae_trainer.network)
+            run = self._trainer.fit(training, validation, seed=seed, weights=network.get_weights())
+            network.set_weights(self._trainer.network.get_weights())
+            self.runs.append(run)
+        self.pipeline.scaler.assign(scaler)
+        self._calibrate(splits)
+
+    def quantiles(self, history: History, origins: np.ndarray) -> np.ndarray:
+        parts = [self.run(*self.lookbacks(history, rows)) for rows in self._batches(origins)]
+        return np.concatenate(parts).astype(float)
+
+    def run(self, *lookbacks: np.ndarray) -> np.ndarray:
+        """The pipeline on ready look-backs, ``[batch, horizon, len(GRID)]``."""
+        return self._quantiles(*lookbacks).numpy()
+
+    def medians_given(self, drivers: list[np.ndarray]) -> Callable[[np.ndarray], np.ndarray]:
+        """Look-backs ``[n, lookback]`` to medians ``[n, horizon]``, with the drivers held."""
+
+        def medians(prices: np.ndarray) -> np.ndarray:
+            parts = [
+                self.run(prices[rows], *(np.repeat(held, len(rows), axis=0) for held in drivers))
+                for rows in self._batches(np.arange(len(prices)))
+            ]
+            return np.concatenate(parts)[..., MEDIAN]
+
+        return medians
+
+    def lookbacks(self, history: History, origins: np.ndarray) -> list[np.ndarray]:
+        """The served signature's inputs at each origin."""
+        inputs = [windows(history.prices, origins, self.transform.lookback)]
+        if self.transform.drivers:
+            inputs.append(driver_windows(history.drivers, origins, self.transform.driver_lookback))
+        return [values.astype(np.float32) for values in inputs]
+
+    def sizes(self) -> dict[str, Any]:
+        return dict(self._sizes)
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        pipeline = self.pipeline
+        arrays = {name: getattr(pipeline, name).numpy() for name in _MEASURED}
+        for member, network in enumerate(pipeline.networks):
+            arrays |= numbered(f"network{member}", network.get_weights())
+        return arrays
+
+    def restore(self, arrays: Mapping[str, np.ndarray]) -> None:
+        for name in _MEASURED:
+            getattr(self.pipeline, name).assign(arrays[name])
+        for member, network in enumerate(self.pipeline.networks):
+            network.set_weights(in_order(f"network{member}", arrays))
+
+    @functools.cached_property
+    def _trainer(self) -> Trainer:
+        def build() -> keras.Model:
+            return self.build(vae=self._build_vae()) if self._pretrained else self.build()
+
+        def prepare(batch: dict[str, Any]) -> tuple[Any, Any]:
+            encoded = self._encode(batch)
+            return encoded.inputs(), encoded.targets(batch["prices"][:, -self.horizon :])
+
+        label = f"Training {self._name}"
+        return Trainer(build, self.recipe.training, self._seeds[0], prepare, label)
+
+    @functools.cached_property
+    def _vae_trainer(self) -> Trainer:
+        epochs = min(self.recipe.training.epochs, _PRETRAINING_EPOCHS)
+        settings = dataclasses.replace(
+            self.recipe.training, epochs=epochs, learning_rate=5e-3, callbacks=()
+        )
+
+        def prepare(batch: dict[str, Any]) -> tuple[Any, Any]:
+            return self._encode(batch).sequence, None
+
+        return Trainer(self._build_vae, settings, self._seeds[0], prepare, "Pre-training the VAE")
+
+    def _build_vae(self) -> keras.Model:
+        sizes = {name: self._sizes[name] for name in ("filters", "latent")}
+        return build_mixture_vae(self.transform.window, self.transform.n_features, **sizes)
+
+    def _encode(self, batch: dict[str, Any]) -> Encoded:
+        prices = batch["prices"][:, : self.transform.lookback]
+        return self.transform.encode(prices, batch.get("drivers"), batch["scaler"])
+
+    def _scaler(self, splits: Sequence[Split]) -> np.ndarray:
+        rows = [
+            np.column_stack([s.history.prices, s.history.drivers])[
+                : s.training[-1] + self.horizon + 1
+            ]
+            for s in splits
+            if len(s.training)
+        ]
+        return self.transform.fit_scaler(np.concatenate(rows))
+
+    def _examples(self, splits: Sequence[Split], scaler: np.ndarray) -> tuple[Examples, Examples]:
+        """All series end to end, with a look-back of padding before each."""
+        transform = self.transform
+        gap = max(transform.lookback, transform.driver_lookback)
+        starts = gap + np.cumsum([0, *(len(split.history.prices) + gap for split in splits)])
+        table = np.full((starts[-1], 1 + transform.drivers), np.nan, np.float32)
+        for start, split in zip(starts, splits, strict=False):
+            history = split.history
+            table[start : start + len(history.prices), 0] = history.prices
+            table[start : start + len(history.prices), 1:] = history.drivers
+        tables, spans = {"prices": table[:, 0]}, {"prices": (transform.lookback - 1, self.horizon)}
+        if transform.drivers:
+            tables["drivers"], spans["drivers"] = table[:, 1:], (transform.driver_lookback - 1, 0)
+        training, validation = (
+            np.concatenate(
+                [start + getattr(s, part) for start, s in zip(starts, splits, strict=False)]
+            )
+            for part in ("training", "validation")
+        )
+        examples = Examples(tables, training, spans, {"scaler": scaler})
+        return examples, examples.at(validation)
+
+    def _calibrate(self, splits: Sequence[Split]) -> None:
+        """Measure on the validation rows what the likelihood does not give."""
+        said, happened, dates = [], [], []
+        for split in splits:
+            history = split.history
+            for rows in self._batches(split.validation):
+                later = later_prices(history.prices, rows, self.horizon).astype(np.float32)
+                location, target = self._location_and_target(later, *self.lookbacks(history, rows))
+                said.append(location.numpy())
+                happened.append(target.numpy())
+                dates.append(history.dates[rows])
+        location, target = np.concatenate(said), np.concatenate(happened)
+        trust = np.ones(self.horizon)
+        if self.transform.name == "volatility":
+            trust = trust_in_drift(location, target, np.concatenate(dates))
+        self.pipeline.trust.assign(trust)
+        self.pipeline.error_size.assign(np.abs(target - trust * location).mean(axis=0))
+
+    @functools.cached_property
+    def _location_and_target(self) -> Callable[..., Any]:
+        def measure(later: Any, *lookbacks: Any) -> tuple[Any, Any]:
+            encoded = self.pipeline.encode(*lookbacks)
+            return self.pipeline.parameters(encoded)[..., 0], encoded.targets(later)
+
+        return self._traced(measure, tf.TensorSpec([None, self.horizon]))
+
+    def _traced(self, function: Callable[..., Any], *first: tf.TensorSpec) -> Callable[..., Any]:
+        example = self.pipeline.serving_graph().example
+        specs = [tf.TensorSpec([None, *array.shape[1:]]) for array in example.values()]
+        return tf.function(function, input_signature=[*first, *specs], autograph=False)
+
+    def _batches(self, rows: np.ndarray) -> Iterator[np.ndarray]:
+        transform = self.transform
+        values = transform.lookback + transform.driver_lookback * transform.drivers
+        size = min(max(_VALUES_PER_BATCH // values, 1), 1024)
+        return (rows[first : first + size] for first in range(0, len(rows), size))
+
+
+_MEASURED = ("scaler", "trust", "error_size")
+
+
+def _all_sizes(name: str, builder: Callable[..., Any], chosen: Mapping[str, Any]) -> dict[str, Any]:
+    parameters = inspect.signature(builder).parameters.values()
+    defaults = {p.name: p.default for p in parameters if p.name not in _SET_BY_FORECASTER}
+    for size in chosen:
+        if size not in defaults:
+            raise SettingsError(
+                f"{name} has no size {size!r}. Its sizes are: {', '.join(defaults)}."
+            )
+    return defaults | dict(chosen)

@@ -1,0 +1,141 @@
+"""Random and TPE search over a model's sizes, through Optuna."""
+
+import dataclasses
+import hashlib
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from keras_commod import checks
+from keras_commod.data.drivers import Drivers, named_drivers
+from keras_commod.errors import SettingsError, TrainingError
+from keras_commod.forecasting.architectures import ARCHITECTURES
+from keras_commod.forecasting.forecaster import Forecaster
+from keras_commod.forecasting.splitting import named_series
+
+
+@dataclasses.dataclass(frozen=True)
+class SearchResult:
+    """What ``kc.search`` returns.
+
+    Attributes:
+        best: The fitted forecaster with the lowest validation loss.
+        sizes: Its searched sizes, for ``Forecaster(sizes=...)``.
+        trials: A row per trial: ``val_loss`` (infinite if it diverged), then the sizes.
+    """
+
+    best: Forecaster
+    sizes: dict[str, Any]
+    trials: pd.DataFrame
+
+
+def search(
+    model: Forecaster | str,
+    prices: pd.Series | Mapping[str, pd.Series],
+    *,
+    drivers: Drivers = None,
+    trials: int = 20,
+    method: str = "tpe",
+    space: Mapping[str, Any] | None = None,
+    storage: str | os.PathLike[str] | None = None,
+    seed: int = 0,
+) -> SearchResult:
+    """Find the sizes and regularisation with the lowest validation loss.
+
+    Trials are scored on the newest part of ``prices``, so pass only rows before any test period.
+
+    Args:
+        model: A neural model's name, or a Forecaster whose other settings every trial keeps.
+        trials: The number to reach, those already in ``storage`` included.
+        method: ``"tpe"`` or ``"random"``.
+        space: For each size, a list of choices, or a pair of floats for a range on a log scale.
+        storage: A file that records each trial. The same call later resumes from it.
+
+    Example:
+        >>> found = kc.search("cnn_gru", prices[:"2014"], trials=30, storage="search.log")
+        >>> kc.backtest(found.best, prices, start="2015-01-01")
+    """
+    optuna = _optuna()
+    base = (Forecaster(model, verbose=False) if isinstance(model, str) else model)._specification
+    checks.one_of("model to search", base.model, ARCHITECTURES)
+    checks.one_of("method", method, ("tpe", "random"))
+    checks.whole_number("trials", trials)
+    space = ARCHITECTURES[base.model].search if space is None else space
+    distributions = {name: _distribution(name, values) for name, values in space.items()}
+    pool, named = named_series(prices), named_drivers(drivers)
+
+    def fitted(sizes: Mapping[str, Any]) -> Forecaster:
+        specification = base.with_recipe(sizes={**base.recipe.sizes, **sizes})
+        return Forecaster._of(specification).fit(pool, named)
+
+    # The name ties the stored trials to this data and these settings.
+    settings = (base.with_recipe(training=_portable(base)), method, dict(space), seed)
+    digest = hashlib.sha256(repr(settings).encode())
+    for series in (*pool.values(), *named.values()):
+        digest.update(pd.util.hash_pandas_object(series).to_numpy().tobytes())
+    study = optuna.create_study(
+        study_name=digest.hexdigest()[:16], storage=_journal(storage), load_if_exists=True
+    )
+    sampler = optuna.samplers.TPESampler if method == "tpe" else optuna.samplers.RandomSampler
+    complete, kept = [optuna.trial.TrialState.COMPLETE], {}
+    while len(done := study.get_trials(states=complete)) < trials:
+        # A seed a trial makes a resumed search draw what an unbroken one would.
+        study.sampler = sampler(seed=(checks.random_seed(seed) * 1009 + len(done)) % 2**32)
+        trial = study.ask(distributions)
+        try:
+            candidate = fitted(trial.params)
+        except TrainingError:
+            study.tell(trial, float("inf"))
+            continue
+        study.tell(trial, candidate.history["val_loss"].min())
+        if study.best_trial.number == trial.number:
+            kept = {trial.number: candidate}
+    rows = pd.DataFrame([{"val_loss": trial.value, **trial.params} for trial in done])
+    best = kept.get(study.best_trial.number) or fitted(study.best_params)
+    return SearchResult(best, study.best_params, rows.rename_axis("trial"))
+
+
+def _portable(specification: Any) -> Any:
+    training = specification.recipe.training
+    return type(training)(**training.portable())
+
+
+def _optuna() -> Any:
+    try:
+        import optuna
+    except ImportError as error:
+        raise SettingsError(
+            'Search needs Optuna. Install the "search" extra, or run: pip install optuna'
+        ) from error
+    optuna.logging.set_verbosity(optuna.logging.WARNING)
+    return optuna
+
+
+def _distribution(name: str, values: Any) -> Any:
+    distributions = _optuna().distributions
+    if isinstance(values, tuple) and len(values) == 2 and all(isinstance(v, float) for v in values):
+        low = checks.number(f"The low end of {name}", values[0])
+        high = checks.number(f"The high end of {name}", values[1], low)
+        return distributions.FloatDistribution(low, high, log=True)
+    if not isinstance(values, list | tuple) or not values:
+        raise SettingsError(
+            f"space[{name!r}] must be a list of choices or a pair of floats, not {values!r}."
+        )
+    return distributions.CategoricalDistribution(values)
+
+
+def _journal(storage: str | os.PathLike[str] | None) -> Any:
+    if storage is None:
+        return None
+    journal, path = _optuna().storages.journal, Path(storage)
+    if path.is_file() and path.stat().st_size:
+        with path.open("rb") as file:
+            if not file.read(11).startswith(b'{"op_code"'):
+                raise SettingsError(
+                    f"{path} is not the record of a search. Give another file name."
+                )
+    path.parent.mkdir(parents=True, exist_ok=True)
+    return journal.JournalStorage(journal.JournalFileBackend(str(path)))

@@ -1,0 +1,109 @@
+"""The choices that define a forecaster, checked once, and the method that they describe."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+from keras_commod import checks
+from keras_commod.baselines.history import Method
+from keras_commod.data.calendars import check_calendar
+from keras_commod.errors import SettingsError
+from keras_commod.forecasting import architectures
+from keras_commod.forecasting.architectures import ARCHITECTURES, CLASSICAL, Recipe
+from keras_commod.training.settings import TrainingSettings
+
+
+@dataclasses.dataclass(frozen=True)
+class Specification:
+    """See ``Forecaster`` for the fields. ``recipe`` already holds the user's changes."""
+
+    model: str
+    horizon: int
+    seed: int
+    recipe: Recipe
+    stride: int
+    ensemble: int
+    calendar: str | None
+    driver_lags: Mapping[str, float]
+    driver_max_ages: Mapping[str, float]
+
+    def __post_init__(self) -> None:
+        checks.one_of("model", self.model, architectures.MODELS)
+        checks.whole_number("horizon", self.horizon, 1, 2000)
+        checks.random_seed(self.seed)
+        checks.one_of("transform", self.recipe.transform, architectures.TRANSFORMS)
+        checks.one_of("head", self.recipe.head, architectures.HEADS)
+        checks.whole_number("window", self.recipe.window, 1, 5000)
+        checks.whole_number("stride", self.stride, 1, 1000)
+        checks.whole_number("ensemble", self.ensemble, 1, 100)
+        check_calendar(self.calendar)
+
+    @property
+    def neural(self) -> bool:
+        """Whether the model has a network."""
+        return self.model in ARCHITECTURES
+
+    @property
+    def takes_drivers(self) -> bool:
+        """Whether the model can use drivers."""
+        return self.neural or CLASSICAL[self.model][0].takes_drivers
+
+    def method(self, drivers: int) -> Method:
+        """A new, unfitted method for this many drivers."""
+        recipe = self.recipe
+        if drivers and not self.takes_drivers:
+            raise SettingsError(f"{self.model} cannot use drivers. Leave them out, or choose var.")
+        if self.neural:
+            from keras_commod.forecasting.neural import NeuralMethod
+            from keras_commod.forecasting.transforms import Transform
+
+            transform = Transform(
+                recipe.transform, recipe.window, self.stride, self.horizon, drivers
+            )
+            architecture = ARCHITECTURES[self.model]
+            return NeuralMethod(
+                self.model, architecture, recipe, transform, self.ensemble, self.seed
+            )
+        classical = CLASSICAL[self.model][0]
+        known = classical(self.horizon).sizes()
+        for size in recipe.sizes:
+            if size not in known:
+                raise SettingsError(
+                    f"{self.model} has no size {size!r}. Its sizes are: {', '.join(known) or 'none'}."
+                )
+        return classical(self.horizon, **recipe.sizes)
+
+    def with_recipe(self, **changes: Any) -> "Specification":
+        """A copy with some parts of the recipe changed."""
+        return dataclasses.replace(self, recipe=dataclasses.replace(self.recipe, **changes))
+
+    def to_config(self, method: Method) -> dict[str, Any]:
+        """JSON values for the manifest."""
+        recipe = vars(self.recipe) | {"training": self.recipe.training.portable()}
+        return vars(self) | {"recipe": recipe | {"sizes": method.sizes()}}
+
+    @classmethod
+    def from_config(cls, config: Mapping[str, Any]) -> "Specification":
+        """The inverse of ``to_config``."""
+        training = TrainingSettings().restored(config["recipe"]["training"])
+        return cls(**{**config, "recipe": Recipe(**{**config["recipe"], "training": training})})
+
+
+def choose_recipe(
+    model: str, name: str, sizes: Mapping[str, Any], training: Mapping[str, Any], **parts: Any
+) -> Recipe:
+    """A model's named recipe with the user's changes. A part that is ``None`` is left as it is."""
+    checks.one_of("model", model, architectures.MODELS)
+    checks.one_of("recipe", name, architectures.RECIPES)
+    parts = {part: value for part, value in parts.items() if value is not None}
+    if model in ARCHITECTURES:
+        recipe = getattr(ARCHITECTURES[model], name)
+    elif parts:
+        raise SettingsError(
+            f"{model} is a classical model, and has no {' or '.join(parts)}. Leave that out, or "
+            "choose a neural model."
+        )
+    else:
+        recipe = Recipe(sizes=CLASSICAL[model][1] if name == "paper" else {})
+    changed = {"sizes": {**recipe.sizes, **sizes}, "training": recipe.training.updated(training)}
+    return dataclasses.replace(recipe, **parts, **changed)

@@ -1,0 +1,181 @@
+"""From a look-back of prices to a network's inputs, and from its outputs back to prices.
+
+These ops run in training, in Python prediction and in the served graph alike. They see one
+look-back at a time, so they cannot see the future. NaN on the left is padding.
+"""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import tensorflow as tf
+
+from keras_commod.baselines.history import MIN_HISTORY, VOLATILITY_HALF_LIVES
+
+_LOOKBACK = 500
+_HALF_LIVES = (*VOLATILITY_HALF_LIVES, 1, 3, 250)
+_MOVE_ROWS = (5, 20, 60, 250)
+_DRIVER_ROWS = 64
+_LARGEST_TARGET = 40.0  # after a flat stretch, a move can be any multiple of the volatility
+_TINY = 1e-30
+
+
+@dataclasses.dataclass
+class Encoded:
+    """A batch of look-backs as the network sees them, and the way back to prices.
+
+    An output z at step h means the price ``anchor + bend(unit[h] * z)``. With a curvature of
+    ``1 / anchor`` the bend is ``anchor * (exp(asinh(m / anchor)) - 1)``: like a log return for
+    small moves, never below zero, and with no exponential tail. With 0 it does nothing.
+    """
+
+    sequence: Any  # [batch, window, channels]
+    context: Any | None  # [batch, n_context]
+    anchor: Any  # [batch, 1]
+    unit: Any  # [batch, horizon]
+    curvature: Any  # [batch, 1]
+
+    def inputs(self) -> Any:
+        """What the network is called with."""
+        return self.sequence if self.context is None else [self.sequence, self.context]
+
+    def targets(self, later_prices: Any) -> Any:
+        """``[batch, horizon]`` prices as the outputs that mean them."""
+        change = later_prices - self.anchor
+        ratio = tf.maximum(1 + self.curvature * change, 0.1)  # a positive price can turn negative
+        scaled = change * (1 + ratio) / (2 * ratio) / self.unit
+        return tf.clip_by_value(scaled, -_LARGEST_TARGET, _LARGEST_TARGET)
+
+    def prices(self, outputs: Any) -> Any:
+        """``[batch, horizon, levels]`` outputs as prices."""
+        move = self.unit[..., None] * outputs
+        angle = tf.asinh(self.curvature[..., None] * move)
+        return self.anchor[..., None] + move * ((1 + tf.exp(angle)) / (1 + tf.cosh(angle)))
+
+
+class Transform:
+    """One of ``architectures.TRANSFORMS``, for one shape of network.
+
+    ``scaler`` is ``[2, 1 + drivers]``: a centre and a spread for the price and each driver, from
+    training rows. Only the level transforms use it.
+    """
+
+    def __init__(self, name: str, window: int, stride: int, horizon: int, drivers: int) -> None:
+        self.name, self.window, self.stride = name, window, stride
+        self.horizon, self.drivers = horizon, drivers
+        self.on_levels = name in ("standard", "minmax")
+        span = (window - 1) * stride + (1 if self.on_levels else 2)
+        self.lookback = max(span, _LOOKBACK) if name == "volatility" else span
+        self.driver_lookback = span if self.on_levels else max(span, _DRIVER_ROWS)
+        self.min_history = min(self.lookback, MIN_HISTORY)
+        self.n_features = (2 if name == "volatility" else 1) + drivers * (
+            1 if self.on_levels else 2
+        )
+        self.n_context = len(_HALF_LIVES) + 2 + len(_MOVE_ROWS) if name == "volatility" else 0
+
+    def fit_scaler(self, rows: np.ndarray) -> np.ndarray:
+        """The scaler of training rows ``[n, 1 + drivers]``."""
+        known = np.ma.masked_invalid(rows)
+        if self.name == "minmax":
+            centre, spread = known.min(axis=0), known.max(axis=0) - known.min(axis=0)
+        else:
+            centre, spread = known.mean(axis=0), known.std(axis=0)
+        spread = spread.filled(0)
+        return np.stack([centre.filled(0), np.where(spread > 0, spread, 1)]).astype(np.float32)
+
+    def encode(self, prices: Any, drivers: Any | None, scaler: Any) -> Encoded:
+        """Encode prices ``[batch, lookback]`` and drivers ``[batch, driver_lookback, drivers]``."""
+        if self.on_levels:
+            encoded = self._levels(prices, scaler)
+        else:
+            encoded = (
+                self._volatility(prices) if self.name == "volatility" else self._returns(prices)
+            )
+        if drivers is not None:
+            encoded.sequence = tf.concat([encoded.sequence, self._drivers(drivers, scaler)], -1)
+        return encoded
+
+    def _volatility(self, prices: Any) -> Encoded:
+        """Price differences over their own recent size, which holds for any sign of price."""
+        moves, known = _differences(prices)
+        sizes, last = tf.abs(moves), prices[:, -1:]
+        ages = np.arange(self.lookback - 1)[::-1, None]
+        decay = np.maximum(0.5 ** (ages / _HALF_LIVES), 1e-12).astype(np.float32)
+        weight = tf.maximum(known @ decay, _TINY)
+        means = sizes @ decay / weight
+        scale = _floored(tf.reduce_mean(means[:, :3], axis=1, keepdims=True), last)
+        # Means of roots hardly feel one jump, so beside the plain means they show if it was one.
+        calm = tf.square(tf.sqrt(sizes / scale) @ decay[:, ::2][:, :2] / weight[:, ::2][:, :2])
+        recent = (ages < np.array(_MOVE_ROWS)).astype(np.float32)
+        trends = moves @ recent / (scale * tf.sqrt(tf.maximum(known @ recent, 1.0)))
+        ratios = tf.concat([means / scale, calm / 0.8], axis=1)
+        context = tf.concat([2 * tf.math.log(0.9 * ratios + 0.1), 0.5 * tf.asinh(trends)], axis=1)
+        scaled = tf.asinh(self._window(moves) / scale)
+        sequence = tf.stack([scaled, tf.abs(scaled) - 0.75], axis=-1)
+        return Encoded(sequence, context, last, self._spread(scale), _curvature(prices, scale))
+
+    def _returns(self, prices: Any) -> Encoded:
+        """Percent changes over the mean of the two prices: log returns, but for any sign."""
+        moves, known = _differences(prices)
+        size = _zero_if_nan(tf.abs(prices[:, 1:]) + tf.abs(prices[:, :-1])) / 2
+        returns = 100 * tf.math.divide_no_nan(moves, size)
+        last = prices[:, -1:]
+        typical = _floored(_mean(tf.abs(moves), known), last)
+        unit = self._spread(tf.maximum(tf.abs(last), typical) / 100)
+        sequence = self._window(returns)[..., None]
+        return Encoded(sequence, None, last, unit, _curvature(prices, typical))
+
+    def _levels(self, prices: Any, scaler: Any) -> Encoded:
+        last = prices[:, -1:]
+        filled = tf.where(tf.math.is_nan(prices), last, prices)
+        sequence = self._window((filled - scaler[0, 0]) / scaler[1, 0])[..., None]
+        ones = tf.ones_like(last)
+        unit = tf.tile(ones * scaler[1, 0], [1, self.horizon])
+        return Encoded(sequence, None, ones * scaler[0, 0], unit, 0 * ones)
+
+    def _drivers(self, drivers: Any, scaler: Any) -> Any:
+        if self.on_levels:
+            return self._window(_zero_if_nan((drivers - scaler[0, 1:]) / scaler[1, 1:]))
+        # Each driver's changes, and its distance from its recent mean, over their recent sizes.
+        moves, known = _differences(drivers)
+        present = tf.cast(tf.math.is_finite(drivers), tf.float32)
+        centre = _mean(_zero_if_nan(drivers), present)
+        distance = _zero_if_nan(drivers - centre)
+        channels = [
+            tf.asinh(self._window(values) / _floored(_mean(tf.abs(values), mask), 100 * centre))
+            for values, mask in ((moves, known), (distance, present))
+        ]
+        return tf.concat(channels, axis=-1)
+
+    def _window(self, values: Any) -> Any:
+        return values[:, -((self.window - 1) * self.stride + 1) :: self.stride]
+
+    def _spread(self, scale: Any) -> Any:
+        return scale * np.sqrt(np.arange(1, self.horizon + 1, dtype=np.float32))
+
+
+def _differences(values: Any) -> tuple[Any, Any]:
+    """Changes along time, zero where unknown, and 1 where they are known."""
+    moves = values[:, 1:] - values[:, :-1]
+    return _zero_if_nan(moves), tf.cast(tf.math.is_finite(moves), tf.float32)
+
+
+def _zero_if_nan(values: Any) -> Any:
+    return tf.where(tf.math.is_finite(values), values, 0.0)
+
+
+def _mean(values: Any, known: Any) -> Any:
+    count = tf.maximum(tf.reduce_sum(known, axis=1, keepdims=True), 1.0)
+    return tf.reduce_sum(values, axis=1, keepdims=True) / count
+
+
+def _floored(scale: Any, level: Any) -> Any:
+    return tf.maximum(scale, 1e-7 * tf.abs(level) + _TINY)
+
+
+def _curvature(prices: Any, scale: Any) -> Any:
+    """``1 / price`` for a series that has been positive and is well above zero, else 0."""
+    last = prices[:, -1:]
+    crossed = tf.reduce_any(prices <= 0, axis=1, keepdims=True)
+    clear = tf.clip_by_value(last / scale / 2 - 1, 0.0, 1.0)
+    return tf.where(crossed, 0.0, clear / tf.maximum(last, _TINY))

@@ -1,0 +1,65 @@
+"""Predicting with a network that samples.
+
+In prediction each row is repeated ``draws`` times, every row meets the same fixed noise, and the
+draws are pooled at the end. So equal rows get equal answers, and the graph holds no random state.
+"""
+
+from typing import Any
+
+import keras
+import tensorflow as tf
+from keras import ops
+
+from keras_commod import checks
+from keras_commod.layers import randomness
+
+
+def noise_like(
+    shape: Any, generator: keras.random.SeedGenerator, seed: int, draws: int, training: bool | None
+) -> Any:
+    """Standard normal noise: fresh in training, else fixed and repeating every ``draws`` rows.
+
+    The second half of the fixed draws mirrors the first, which cancels their mean.
+    """
+    if training:
+        return randomness.normal(shape, generator)
+    half = tf.random.stateless_normal([(draws + 1) // 2, *shape[1:]], [seed, 1])
+    return tf.gather(tf.concat([half, -half], axis=0), tf.range(shape[0]) % draws)
+
+
+class _DrawsLayer(keras.layers.Layer):
+    def __init__(self, draws: int, **kwargs: Any) -> None:
+        super().__init__(**{**kwargs, "dtype": "float32"})
+        self.draws = checks.whole_number("draws", draws)
+
+    def compute_output_shape(self, input_shape: Any) -> Any:
+        return (None, *input_shape[1:])
+
+    def get_config(self) -> dict[str, Any]:
+        return {**super().get_config(), "draws": self.draws}
+
+
+@keras.saving.register_keras_serializable("keras_commod")
+class RepeatDraws(_DrawsLayer):
+    """Repeats each row ``draws`` times, in prediction only."""
+
+    def call(self, inputs: Any, training: bool | None = None) -> Any:
+        return inputs if training else tf.repeat(inputs, self.draws, axis=0)
+
+
+@keras.saving.register_keras_serializable("keras_commod")
+class PoolDraws(_DrawsLayer):
+    """Joins the heads' outputs for a row's draws into one with the mixture's mean and variance."""
+
+    def call(self, outputs: Any, training: bool | None = None) -> Any:
+        if training:
+            return outputs
+        by_draw = ops.reshape(outputs, (-1, self.draws, *outputs.shape[1:]))
+        if len(outputs.shape) == 2:
+            return ops.mean(by_draw, axis=1)
+        location, scale, *freedom = ops.unstack(by_draw, axis=-1)
+        freedom = [ops.mean(values, axis=1) for values in freedom]
+        # A Student-t's variance is its squared scale times freedom / (freedom - 2).
+        between = ops.var(location, axis=1) * (1 - 2 / freedom[0] if freedom else 1)
+        pooled = ops.sqrt(ops.mean(ops.square(scale), axis=1) + between)
+        return ops.stack([ops.mean(location, axis=1), pooled, *freedom], axis=-1)

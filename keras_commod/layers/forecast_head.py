@@ -1,0 +1,66 @@
+"""The last layer of every forecaster."""
+
+from typing import Any
+
+import keras
+from keras import ops
+
+from keras_commod import checks
+
+PARAMETERS = {"point": 1, "normal": 2, "student_t": 3}
+MIN_FREEDOM = 2.0
+
+# Price moves over their mean absolute size are close to this Student-t before any training.
+_START_SCALE, _START_FREEDOM = 1.12, 6.0
+_MIN_SCALE = 1e-4
+
+
+@keras.saving.register_keras_serializable("keras_commod")
+class ForecastHead(keras.layers.Layer):
+    """Turns features into a point or a distribution for each step ahead.
+
+    Its weights start at zero, so an untrained network forecasts no change.
+
+    Args:
+        horizon: Steps ahead.
+        head: ``"point"`` gives ``[batch, horizon]``. ``"normal"`` gives ``[batch, horizon, 2]``:
+            mean and deviation. ``"student_t"`` gives ``[batch, horizon, 3]``: location, scale and
+            degrees of freedom, above 2.
+
+    Call arguments:
+        features: ``[batch, units]``, or ``[batch, horizon, units]`` with one vector a step.
+        offset: Optional ``[batch, horizon]``, added to the location.
+
+    Example:
+        >>> kc.layers.ForecastHead(5, "normal")(np.ones((8, 16))).shape
+        TensorShape([8, 5, 2])
+    """
+
+    def __init__(self, horizon: int = 1, head: str = "point", **kwargs: Any) -> None:
+        super().__init__(**{**kwargs, "dtype": "float32"})
+        self.horizon = checks.whole_number("horizon", horizon)
+        self.head = checks.one_of("head", head, PARAMETERS)
+
+    def build(self, features_shape: Any, offset_shape: Any = None) -> None:
+        steps = self.horizon if len(features_shape) == 2 else 1
+        count = PARAMETERS[self.head]
+        self.kernel = self.add_weight((features_shape[-1], steps * count), "zeros", name="kernel")
+        self.bias = self.add_weight((self.horizon, count), "zeros", name="bias")
+
+    def call(self, features: Any, offset: Any = None) -> Any:
+        raw = ops.reshape(ops.matmul(features, self.kernel), (-1, *self.bias.shape)) + self.bias
+        location = raw[..., 0] if offset is None else raw[..., 0] + offset
+        if self.head == "point":
+            return location
+        parameters = [location, _MIN_SCALE + _START_SCALE * ops.exp(ops.minimum(raw[..., 1], 8.0))]
+        if self.head == "student_t":
+            excess = (_START_FREEDOM - MIN_FREEDOM) * ops.exp(4 * ops.tanh(raw[..., 2] / 4))
+            parameters.append(MIN_FREEDOM + excess)
+        return ops.stack(parameters, axis=-1)
+
+    def compute_output_shape(self, features_shape: Any, offset_shape: Any = None) -> Any:
+        count = () if self.head == "point" else (PARAMETERS[self.head],)
+        return (features_shape[0], self.horizon, *count)
+
+    def get_config(self) -> dict[str, Any]:
+        return {**super().get_config(), "horizon": self.horizon, "head": self.head}

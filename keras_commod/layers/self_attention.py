@@ -1,0 +1,81 @@
+"""The attention of Zhou et al.'s RSAR."""
+
+import math
+from typing import Any
+
+import keras
+from keras import ops
+
+from keras_commod import checks
+
+
+@keras.saving.register_keras_serializable("keras_commod")
+class RegularizedSelfAttention(keras.layers.Layer):
+    """``softmax(f g^T / sqrt(units)) h``, where f, g and h are 1x1 convolutions of the input.
+
+    Maps ``[batch, time, features]`` to ``[batch, time, units]``.
+
+    Args:
+        units: The width of f, g and h.
+        kernel_l2: The L2 penalty on the three kernels (the paper's R1).
+        bias_l1: The L1 penalty on the three biases (R2).
+        attention_penalty: The weight of the Frobenius norm of ``A A^T - I``, where A is the
+            attention matrix (R3). The paper gives no formula; this one is our reading.
+        return_attention: Also return A, ``[batch, time, time]``, whose rows sum to one.
+
+    Example:
+        >>> layer = kc.layers.RegularizedSelfAttention(16, return_attention=True)
+        >>> outputs, weights = layer(np.ones((8, 7, 4)))
+    """
+
+    def __init__(
+        self,
+        units: int,
+        kernel_l2: float = 0.0,
+        bias_l1: float = 0.0,
+        attention_penalty: float = 0.0,
+        return_attention: bool = False,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(**kwargs)
+        self.units = checks.whole_number("units", units)
+        self.kernel_l2 = checks.number("kernel_l2", kernel_l2, allow_low=True)
+        self.bias_l1 = checks.number("bias_l1", bias_l1, allow_low=True)
+        self.attention_penalty = checks.number(
+            "attention_penalty", attention_penalty, allow_low=True
+        )
+        self.return_attention = return_attention
+        self.input_spec = keras.layers.InputSpec(ndim=3)
+
+    def build(self, input_shape: Any) -> None:
+        self.kernel = self.add_weight(
+            (input_shape[-1], 3 * self.units),
+            "glorot_uniform",
+            regularizer=keras.regularizers.L2(self.kernel_l2) if self.kernel_l2 else None,
+            name="kernel",
+        )
+        self.bias = self.add_weight(
+            (3 * self.units,),
+            "zeros",
+            regularizer=keras.regularizers.L1(self.bias_l1) if self.bias_l1 else None,
+            name="bias",
+        )
+
+    def call(self, inputs: Any) -> Any:
+        f, g, h = ops.split(ops.matmul(inputs, self.kernel) + self.bias, 3, axis=-1)
+        attention = ops.softmax(ops.matmul(f, ops.swapaxes(g, 1, 2)) / math.sqrt(self.units))
+        if self.attention_penalty:
+            exact = ops.cast(attention, "float32")
+            excess = ops.matmul(exact, ops.swapaxes(exact, 1, 2)) - ops.eye(ops.shape(exact)[1])
+            norm = ops.sqrt(ops.sum(ops.square(excess), axis=(1, 2)) + 1e-12)
+            self.add_loss(self.attention_penalty * ops.mean(norm))
+        outputs = ops.matmul(attention, h)
+        return (outputs, attention) if self.return_attention else outputs
+
+    def compute_output_shape(self, input_shape: Any) -> Any:
+        outputs = (*input_shape[:2], self.units)
+        return (outputs, (*input_shape[:2], input_shape[1])) if self.return_attention else outputs
+
+    def get_config(self) -> dict[str, Any]:
+        names = ("units", "kernel_l2", "bias_l1", "attention_penalty", "return_attention")
+        return {**super().get_config(), **{name: getattr(self, name) for name in names}}

@@ -1,0 +1,5 @@
+"""Likelihood, variational and adversarial losses."""
+
+from keras_commod.losses.likelihood import NormalNLL, StudentTNLL
+
+__all__ = ["NormalNLL", "StudentTNLL"]
