@@ -22,6 +22,7 @@ _HOMES = {
     "Backtest": "results.backtest",
     "search": "forecasting.searching",
     "load": "loading",
+    "ServingClient": "client",
     "read_prices": "data.reading",
     "read_curves": "data.reading",
     "read_expiries": "data.reading",

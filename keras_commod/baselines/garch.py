@@ -78,7 +78,7 @@ def _estimate(changes: np.ndarray) -> np.ndarray:
 
     unit = np.sqrt(np.mean(np.square(changes))) or 1.0
     with warnings.catch_warnings():  # arch changes the warning filters
-        model = arch_model(changes / unit, mean="Zero", dist="t", rescale=False)
+        model = arch_model(changes / unit, mean="zero", dist="t", rescale=False)
         omega, alpha, beta, freedom = model.fit(disp="off", show_warning=False).params
     return np.array([unit, max(omega, 1e-10), max(alpha, 0.0), max(beta, 0.0), freedom])
 

@@ -53,7 +53,7 @@ class Method(Protocol):
 
 
 def volatility(values: np.ndarray) -> np.ndarray:
-    """The recent mean absolute change of ``[n]`` or ``[n, d]`` at each row, from earlier rows only."""
+    """The recent mean absolute change of ``[n]`` or ``[n, d]``, up to each row."""
     moves = pd.DataFrame(values).diff().abs()
     means = [moves.ewm(halflife=rows).mean().to_numpy() for rows in VOLATILITY_HALF_LIVES]
     floor = 1e-7 * np.abs(np.nan_to_num(values)) + 1e-30
@@ -67,7 +67,7 @@ def later_prices(prices: np.ndarray, origins: np.ndarray, horizon: int) -> np.nd
 
 
 def windows(values: np.ndarray, origins: np.ndarray, length: int) -> np.ndarray:
-    """The ``length`` rows up to each origin, ``[origins, length, ...]``; NaN before the first row."""
+    """The rows up to each origin, ``[origins, length, ...]``; NaN before the first row."""
     rows = origins[:, None] + np.arange(1 - length, 1)
     cut = values[np.maximum(rows, 0)]
     cut[rows < 0] = np.nan

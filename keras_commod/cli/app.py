@@ -12,6 +12,7 @@ from keras_commod.cli.demo import demo
 from keras_commod.cli.inspecting import inspect
 from keras_commod.cli.options import with_flag_groups
 from keras_commod.cli.output import tell
+from keras_commod.cli.serving import serve
 from keras_commod.errors import DataWarning, KerasCommodError, LeakageWarning
 
 # Command modules import the API inside their functions, so that --help starts at once.
@@ -22,6 +23,7 @@ COMMANDS: dict[str, Any] = {
     "forecast": forecasting.forecast,
     "backtest": forecasting.backtest,
     "certify": forecasting.certify,
+    "serve": serve,
 }
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)

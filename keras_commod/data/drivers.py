@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from keras_commod.data.calendars import step_name, typical_step
 from keras_commod.data.series import dated, note
 from keras_commod.errors import DataError, SettingsError
 
-Drivers = Mapping[str, pd.Series] | pd.DataFrame | pd.Series | Sequence[pd.Series] | None
+Drivers: TypeAlias = Mapping[str, pd.Series] | pd.DataFrame | pd.Series | Sequence[pd.Series] | None
 
 _DAY = pd.Timedelta(days=1)
 # The days in a period, and a safe wait for publication after it ends.
@@ -114,9 +114,7 @@ def report_gaps(tables: Sequence[np.ndarray], rules: Sequence[DriverRule]) -> No
             )
     gaps = [f"{r.name} {share:.0%}" for r, share in zip(rules, shares, strict=True) if share > 0.1]
     if gaps:
-        note(
-            f"Drivers are unknown or stale, and so masked, on some training rows: {', '.join(gaps)}."
-        )
+        note(f"Unknown or stale driver values are masked on some training rows: {', '.join(gaps)}.")
 
 
 def require_fresh(table: np.ndarray, rules: Sequence[DriverRule], dates: np.ndarray) -> None:

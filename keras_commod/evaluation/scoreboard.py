@@ -54,7 +54,7 @@ def score_table(outcomes: Outcomes) -> pd.DataFrame:
         }
         relative = {name: loss / outcomes.size[known] for name, loss in losses.items()}
         for name, quantiles in said.items():
-            row = {"origins": len(actual)}
+            row: dict[str, float] = {"origins": len(actual)}
             row |= metrics.point_scores(actual, quantiles[:, MEDIAN], outcomes.last[known])
             row["pinball"] = losses[name].mean()
             row["relative_pinball"] = relative[name].mean()

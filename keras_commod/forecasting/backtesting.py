@@ -95,7 +95,7 @@ def _named_models(model: Any) -> dict[str, Forecaster]:
     pairs = list(model.items()) if isinstance(model, Mapping) else [(None, one) for one in listed]
     if not pairs or not all(isinstance(one, Forecaster | str) for _, one in pairs):
         raise SettingsError(
-            "backtest takes a Forecaster, a model's name, or a list or dict of them, then the prices."
+            "backtest takes a Forecaster, a model's name, or a list or dict of them, first."
         )
     horizons = {one.horizon for _, one in pairs if isinstance(one, Forecaster)}
     if len(horizons) > 1:

@@ -69,7 +69,7 @@ class Specification:
         for size in recipe.sizes:
             if size not in known:
                 raise SettingsError(
-                    f"{self.model} has no size {size!r}. Its sizes are: {', '.join(known) or 'none'}."
+                    f"{self.model} has no size {size!r}. It has: {', '.join(known) or 'none'}."
                 )
         return classical(self.horizon, **recipe.sizes)
 

@@ -30,7 +30,7 @@ def forecast_outputs(
     dropout: float = 0.0,
     offset: Any = None,
 ) -> Any:
-    """Join the context to the features, then a dense layer (unless it has no units) and the head."""
+    """Join the context to the features, then a dense layer (if it has units) and the head."""
     if checks.number("dropout", dropout, 0, 1, allow_low=True):
         features = keras.layers.Dropout(dropout)(features)
     if context:

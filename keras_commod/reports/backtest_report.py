@@ -114,7 +114,8 @@ def _ranges(result: "Backtest", horizons: list[int]) -> Section:
     text = (
         "Pinball loss and CRPS score the whole range, in price units; lower is better. A ratio "
         "under 1 beats that baseline, and p is the chance of a gap this large between two equally "
-        "good models (Diebold-Mariano). The last columns say how often each interval held."
+        "good models (Diebold-Mariano). The summary calls a gap real if p is under 0.05 divided by "
+        "the number of horizons shown. The last columns say how often each interval held."
     )
     table = _score_table(result, horizons, _RANGE_SCORES, unit)
     return Section("Scores against the baselines", [text], [plots], [table])

@@ -1,6 +1,7 @@
 """Plots of forecasts and backtests."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import pandas as pd
 from matplotlib.axes import Axes
@@ -54,7 +55,7 @@ def calibration_plot(ax: Axes, curves: Mapping[str, pd.Series]) -> Axes:
 def ratio_plot(ax: Axes, ratios: pd.Series, unit: str) -> Axes:
     """Each model's loss against GARCH-t's. ``ratios`` is indexed by model and horizon."""
     for position, (model, values) in enumerate(ratios.groupby(level=0, sort=False)):
-        style = {"color": INK, "linestyle": "--", "linewidth": 0.8}
+        style: dict[str, Any] = {"color": INK, "linestyle": "--", "linewidth": 0.8}
         if model != "garch":
             style = {"color": COLOURS[position % len(COLOURS)], "marker": "o", "markersize": 3}
         ax.plot(values.index.get_level_values(1), values - 1, label=display_name(model), **style)

@@ -29,10 +29,10 @@ def finish(ax: Axes, title: str = "", x: str = "", y: str = "", *, dates: bool =
     ax.grid(color="#e6e9ec", linewidth=0.8)
     ax.set_axisbelow(True)
     if dates:
-        locator: Any = matplotlib.dates.AutoDateLocator(maxticks=9)
+        locator: Any = matplotlib.dates.AutoDateLocator(minticks=3, maxticks=9)
         ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(matplotlib.dates.ConciseDateFormatter(locator))
     if ax.get_legend_handles_labels()[0]:
-        for text in ax.legend(frameon=False, fontsize=9).get_texts():
+        for text in ax.legend(edgecolor="none", framealpha=0.85, fontsize=9).get_texts():
             text.set_parse_math(False)
     return ax

@@ -3,6 +3,7 @@
 import dataclasses
 import os
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -52,12 +53,13 @@ class Estimator:
         root = Path(path).expanduser()
         if not cluster.is_chief():
             return root
-        graph = self._serving_graph()
+        graph, contents = self._serving_graph(), self._contents()
         if graph is None:
-            return write_version(root, self._kind, self._contents(), None)
+            return write_version(root, self._kind, contents, None)
         from keras_commod.serving.export import export_graph
 
-        return write_version(root, self._kind, self._contents(), lambda to: export_graph(graph, to))
+        about = {"kind": self._kind, "config": contents.config}
+        return write_version(root, self._kind, contents, partial(export_graph, graph, about))
 
     def _require_fitted(self, action: str) -> None:
         if not self._fitted:

@@ -7,10 +7,11 @@ from typing import Any
 import keras
 import tensorflow as tf
 
+from keras_commod.reports.files import to_json
 from keras_commod.serving.estimator import ServingGraph
+from keras_commod.serving.rest import DESCRIPTION, SIGNATURE
 from keras_commod.serving.store import EXTRAS
 
-SIGNATURE = "serving_default"
 WARM_UP_FILE = f"{EXTRAS}/tf_serving_warmup_requests"
 
 
@@ -22,14 +23,20 @@ def traced(graph: ServingGraph) -> Callable[..., dict[str, Any]]:
     return tf.function(_positional(graph), input_signature=_input_specs(graph), autograph=False)
 
 
-def export_graph(graph: ServingGraph, folder: Path) -> None:
-    """Write the SavedModel and its warm-up request into ``folder``."""
+def export_graph(graph: ServingGraph, about: dict[str, Any], folder: Path) -> None:
+    """Write the SavedModel and its warm-up request into ``folder``.
+
+    A server does not show the manifest, so a second signature gives ``about`` to its clients.
+    """
     archive = keras.export.ExportArchive()
     for network in graph.networks:
         archive.track(network)
     function = traced(graph)
     function.get_concrete_function()  # type: ignore[attr-defined]
     archive.add_endpoint(SIGNATURE, function)
+    text = to_json({**about, "inputs": {s.name: s.shape.as_list() for s in _input_specs(graph)}})
+    row = [tf.TensorSpec([None], tf.int32, name="row")]
+    archive.add_endpoint(DESCRIPTION, lambda row: {"json": tf.fill(tf.shape(row), text)}, row)
     try:
         archive.write_out(str(folder), verbose=False)
         _write_warm_up(graph, folder / WARM_UP_FILE)

@@ -1,0 +1,86 @@
+"""TensorFlow Serving's REST protocol."""
+
+import http.client
+import json
+import urllib.error
+import urllib.parse
+import urllib.request
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from keras_commod import checks
+from keras_commod.errors import ServingError, SettingsError
+
+SIGNATURE = "serving_default"
+DESCRIPTION = "description"
+
+
+class Endpoint:
+    """One model on one server."""
+
+    def __init__(self, url: str, model: str, timeout: float) -> None:
+        parts = urllib.parse.urlsplit(url)
+        if parts.scheme not in ("http", "https") or not parts.hostname:
+            raise SettingsError(f"url must be like 'http://localhost:8501', not {url!r}.")
+        self._address = f"{url.rstrip('/')}/v1/models/{urllib.parse.quote(model, safe='')}"
+        self._timeout = checks.number("timeout", timeout)
+        local = parts.hostname in ("localhost", "127.0.0.1", "::1")  # never through a proxy
+        self._opener = urllib.request.build_opener(
+            urllib.request.ProxyHandler({} if local else None)
+        )
+
+    def versions(self) -> list[int]:
+        """The versions that are ready to answer, oldest first."""
+        statuses = self._call("", None, "model_version_status")
+        return sorted(int(s["version"]) for s in statuses if s.get("state") == "AVAILABLE")
+
+    def describe(self, version: int) -> dict[str, Any]:
+        """The model's kind, configuration and input shapes."""
+        # With one output, the server leaves out its name.
+        return dict(json.loads(self._predict(version, DESCRIPTION, {"row": [0]})[0]))
+
+    def predict(self, version: int, inputs: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """Run ``serving_default``."""
+        outputs = self._predict(version, SIGNATURE, {k: v.tolist() for k, v in inputs.items()})
+        return {name: np.asarray(values) for name, values in outputs.items()}
+
+    def _predict(self, version: int, signature: str, inputs: Mapping[str, Any]) -> Any:
+        body = {"signature_name": signature, "inputs": inputs}
+        return self._call(f"/versions/{version}:predict", body, "outputs")
+
+    def _call(self, path: str, body: Mapping[str, Any] | None, key: str) -> Any:
+        address = self._address + path
+        # The server reads and writes NaN as a bare token, as Python's json does.
+        data = None if body is None else json.dumps(body).encode()
+        request = urllib.request.Request(address, data, {"Content-Type": "application/json"})
+        try:
+            with self._opener.open(request, timeout=self._timeout) as response:
+                return json.load(response)[key]
+        except urllib.error.HTTPError as error:
+            raise ServingError(f"{address} answered {error.code}: {_error_text(error)}") from error
+        except (OSError, http.client.HTTPException) as error:
+            if isinstance(getattr(error, "reason", error), TimeoutError):
+                raise ServingError(
+                    f"{address} did not answer within {self._timeout:g} s. Raise timeout, or ask "
+                    "for less at once."
+                ) from error
+            raise ServingError(
+                f"Could not reach {address} ({error}). Check the address, and that `keras-commod "
+                "serve` is running."
+            ) from error
+        except (ValueError, KeyError, TypeError) as error:
+            raise ServingError(
+                f"{address} did not answer as TensorFlow Serving does. Check that the port is its "
+                "REST port, 8501 by default."
+            ) from error
+
+
+def _error_text(error: urllib.error.HTTPError) -> str:
+    with error:
+        text = error.read(10_000).decode(errors="replace")
+    try:
+        return str(json.loads(text)["error"])
+    except (ValueError, KeyError, TypeError):
+        return text[:300] or str(error.reason)
