@@ -21,6 +21,8 @@ _HOMES = {
     "backtest": "forecasting.backtesting",
     "Backtest": "results.backtest",
     "search": "forecasting.searching",
+    "CurveChecker": "quality.checker",
+    "Imputer": "quality.imputer",
     "load": "loading",
     "ServingClient": "client",
     "read_prices": "data.reading",

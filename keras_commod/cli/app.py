@@ -13,6 +13,7 @@ from keras_commod.cli.inspecting import inspect
 from keras_commod.cli.options import with_flag_groups
 from keras_commod.cli.output import tell
 from keras_commod.cli.serving import serve
+from keras_commod.cli.quality import check, impute
 from keras_commod.errors import DataWarning, KerasCommodError, LeakageWarning
 
 # Command modules import the API inside their functions, so that --help starts at once.
@@ -24,6 +25,8 @@ COMMANDS: dict[str, Any] = {
     "backtest": forecasting.backtest,
     "certify": forecasting.certify,
     "serve": serve,
+    "check": check,
+    "impute": impute,
 }
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)

@@ -2,6 +2,7 @@
 
 from keras_commod.models.cnn_gru import build_cnn_gru
 from keras_commod.models.dp_maels import build_dp_maels, build_lstm_skip
+from keras_commod.models.gain import build_gain
 from keras_commod.models.mixture_vae import build_mixture_vae
 from keras_commod.models.plain_networks import (
     build_cnn,
@@ -18,6 +19,7 @@ __all__ = [
     "build_cnn",
     "build_cnn_gru",
     "build_dp_maels",
+    "build_gain",
     "build_lstm",
     "build_lstm_cnn",
     "build_lstm_skip",

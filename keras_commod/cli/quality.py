@@ -1,0 +1,191 @@
+"""The ``check`` and ``impute`` commands."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from keras_commod.cli.options import JsonFlag, Seed, TrainingFlags
+from keras_commod.cli.output import emit
+from keras_commod.cli.reading import ReadFlags
+from keras_commod.errors import DataError, SavedModelError, SettingsError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_LISTED = 40
+
+File = Annotated[Path, typer.Argument(metavar="FILE", help="A file of curves or prices.")]
+Expiries = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="Last trading days. Without them, rolls are recognised."),
+]
+Saved = Annotated[
+    str | None, typer.Option(metavar="NAME_OR_DIR", help="Use a saved model instead of fitting.")
+]
+Save = Annotated[Path | None, typer.Option(metavar="DIR", help="Save the fitted model here.")]
+Report = Annotated[Path | None, typer.Option(metavar="HTML", help="Write a page with a plot.")]
+
+
+def check(
+    file: File,
+    reading: ReadFlags,
+    training: TrainingFlags,
+    reference: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Clean data to fit on. By default, FILE itself."),
+    ] = None,
+    expiries: Expiries = None,
+    false_alarm_rate: Annotated[
+        float | None,
+        typer.Option(help="The share of good days that may be flagged.", show_default="0.002"),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="CSV", help="Write every row's score and reason.")
+    ] = None,
+    report: Report = None,
+    saved: Saved = None,
+    save: Save = None,
+    seed: Seed = 0,
+    as_json: JsonFlag = False,
+) -> None:
+    """Find bad prices in curves or in one series. The file is never changed."""
+    _protect([file, reference, expiries], [out, report])
+    curves = reading.curves(file)
+    last_days = reading.for_side_file().expiries(expiries) if expiries else None
+    options = training.keywords()
+    if false_alarm_rate is not None:
+        options["false_alarm_rate"] = false_alarm_rate
+
+    from keras_commod.quality.checker import CurveChecker
+    from keras_commod.reports.files import date_text, write_csv
+    from keras_commod.reports.quality import write_flag_report
+    from keras_commod.training.cluster import is_chief
+
+    if saved:
+        checker = _opened(saved, CurveChecker, {**options, "reference": reference})
+    else:
+        clean = reading.curves(reference) if reference else curves
+        checker = CurveChecker(seed=seed, **options)
+        _naming(reference or file, checker.fit, clean, last_days)
+    result = _naming(file, checker.check, curves, last_days)
+    if not is_chief():
+        return
+    flags = result[result["flagged"]].drop(columns=["flagged", "smape"]).reset_index()
+    written = {
+        "out": out and write_csv(out, result),
+        "report": report and write_flag_report(report, file.name, curves, result),
+        "model": save and checker.save(save),
+    }
+    shown = flags.nlargest(_LISTED, "score").sort_index()
+    lines = [f"{date_text(f.date)}  {f.score:6.1f}  {f.reason}" for f in shown.itertuples()]
+    summary = f"{len(flags):,} of {len(result):,} rows flagged; a score above 1 is a flag."
+    if len(flags) > _LISTED:
+        summary += f" These are the {_LISTED} highest; --out writes all."
+    facts = {"rows": len(result), "flagged": len(flags), "flags": flags, **written}
+    emit(as_json, facts, "\n".join([*lines, summary, *_wrote(written)]))
+
+
+def impute(
+    file: File,
+    out: Annotated[Path, typer.Option(metavar="CSV", help="Write the filled table here.")],
+    reading: ReadFlags,
+    training: TrainingFlags,
+    method: Annotated[
+        str | None,
+        typer.Option(help="bridge, gain, or interpolation: time or tenor.", show_default="bridge"),
+    ] = None,
+    causal: Annotated[
+        bool, typer.Option("--causal", help="Look only backwards, as a backtest needs.")
+    ] = False,
+    expiries: Expiries = None,
+    cells: Annotated[
+        Path | None,
+        typer.Option(metavar="CSV", help="Write the filled cells with their 90% intervals."),
+    ] = None,
+    report: Report = None,
+    saved: Saved = None,
+    save: Save = None,
+    seed: Seed = 0,
+    as_json: JsonFlag = False,
+) -> None:
+    """Fill the gaps in a table, and list the cells that were filled."""
+    from keras_commod.quality.imputer import Imputer
+    from keras_commod.reports.files import write_csv
+    from keras_commod.reports.quality import write_fill_report
+    from keras_commod.training.cluster import is_chief
+
+    _protect([file, expiries], [out, cells, report])
+    table = reading.table(file)
+    last_days = reading.for_side_file().expiries(expiries) if expiries else None
+    if saved:
+        options = {**training.keywords(), "method": method, "causal": causal or None}
+        imputer = _opened(saved, Imputer, options)
+    else:
+        imputer = Imputer(method or "bridge", causal=causal, seed=seed, **training.keywords())
+        _naming(file, imputer.fit, table, last_days)
+    filled = _naming(file, imputer.transform, table, last_days)
+    listing = imputer.filled_cells(table, expiries=last_days)
+    if not is_chief():
+        return
+    written = {
+        "out": write_csv(out, filled),
+        "cells_file": cells and write_csv(cells, listing, index=False),
+        "report": report and write_fill_report(report, file.name, table, listing),
+        "model": save and imputer.save(save),
+    }
+    summary = f"Filled {len(listing):,} of {table.size:,} cells."
+    lines = [] if cells else _cell_lines(listing)
+    facts = {"rows": len(table), "filled": len(listing), "cells": listing, **written}
+    emit(as_json, facts, "\n".join([*lines, summary, *_wrote(written)]))
+
+
+def _cell_lines(listing: "pd.DataFrame") -> list[str]:
+    from keras_commod.reports.files import date_text
+
+    return [
+        f"{date_text(cell.date)}  {cell.column}  {cell.value:.6g}"
+        + (f"  (90%: {cell.lower:.6g} to {cell.upper:.6g})" if cell.lower <= cell.upper else "")
+        for cell in listing.itertuples()
+    ]
+
+
+def _wrote(written: dict[str, Any]) -> list[str]:
+    return [f"Wrote {path}" for path in written.values() if path]
+
+
+def _protect(inputs: list[Path | None], outputs: list[Path | None]) -> None:
+    taken = {path.resolve() for path in inputs if path}
+    for path in filter(None, outputs):
+        if path.resolve() in taken:
+            raise SettingsError(
+                f"{path} is also an input or another output, and would be overwritten. Give "
+                "another name."
+            )
+        taken.add(path.resolve())
+
+
+def _naming(file: Path, action: Any, *arguments: Any) -> Any:
+    """Run ``action``, and say which file a complaint is about."""
+    try:
+        return action(*arguments)
+    except DataError as error:
+        raise DataError(f"{file}: {error}") from None
+
+
+def _opened(saved: str, wanted: type, fitting_options: dict[str, Any]) -> Any:
+    from keras_commod.loading import load
+
+    for name, value in fitting_options.items():
+        if value is not None:
+            raise SettingsError(
+                f"--{name.replace('_', '-')} applies to fitting, and --saved uses a model as it "
+                "was fitted. Leave one of them out."
+            )
+    model = load(saved)
+    if not isinstance(model, wanted):
+        raise SavedModelError(
+            f"{saved} holds a {type(model).__name__}, and this command needs a {wanted.__name__}. "
+            "Give a folder that its --save wrote."
+        )
+    return model

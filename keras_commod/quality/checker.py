@@ -1,0 +1,297 @@
+"""``CurveChecker``: finds bad prices in futures curves, in one series, and in scenarios."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Self, Unpack
+
+import numpy as np
+import pandas as pd
+
+from keras_commod import checks
+from keras_commod.baselines.interpolation import in_time
+from keras_commod.data.series import require_rows
+from keras_commod.errors import DataError
+from keras_commod.models.autoencoders import build_autoencoder, funnel_widths
+from keras_commod.quality import calibration, tables
+from keras_commod.quality.explaining import CHECKS, Evidence, Explainer
+from keras_commod.quality.moves import UNKNOWN_ROLL, contract_moves, with_inferred_rolls
+from keras_commod.quality.screen import Screen
+from keras_commod.serving.estimator import Estimator, ServingGraph
+from keras_commod.serving.export import traced
+from keras_commod.serving.store import Contents, in_order, numbered
+from keras_commod.training.building import build_seeded
+from keras_commod.training.examples import Examples, chronological_split
+from keras_commod.training.loop import Trainer
+from keras_commod.training.settings import TrainingOptions, TrainingSettings
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_Calendar = tuple[np.ndarray, np.ndarray]  # each row's roll count, and whether it is an expiry
+
+_SETTINGS = TrainingSettings(epochs=40, batch_size=64, learning_rate=5e-4, patience=8)
+_FEWEST_ROWS = 40
+_FIRST_GATES = (3.5, 4.0)
+_RULES = CHECKS.index("jump")
+_HISTORY_ROWS = 100
+_CELLS_PER_CALL = 4_000_000
+
+
+class CurveChecker(Estimator):
+    """Scores each row of futures curves, or of one series, and says what is wrong with it.
+
+    An autoencoder judges each curve's shape, and a model of day-to-day moves judges it against
+    the rows before. A row's score never depends on later rows, and the data is never changed.
+
+    Args:
+        false_alarm_rate: The share of untouched days that may be flagged. It sets the threshold.
+        seed: Fixes the autoencoder's training.
+        **training: ``epochs``, ``strategy`` and the other training options.
+
+    Attributes:
+        history: The autoencoder's losses by epoch.
+
+    Example:
+        >>> checker = kc.CurveChecker().fit(curves[:"2014"], expiries=expiries)
+        >>> checker.check(curves["2015":]).query("flagged")
+    """
+
+    _kind = "curve_checker"
+
+    def __init__(
+        self,
+        false_alarm_rate: float = 0.002,
+        *,
+        seed: int = 0,
+        **training: Unpack[TrainingOptions],
+    ) -> None:
+        self.false_alarm_rate = checks.number("false_alarm_rate", false_alarm_rate, 0, 0.25)
+        self.seed = checks.random_seed(seed)
+        self.settings = _SETTINGS.updated(training)
+        self.history: dict[str, list[float]] = {}
+
+    def fit(self, curves: pd.DataFrame | pd.Series, expiries: Any = None) -> Self:
+        """Learn what is normal. The fit is robust, so ``curves`` may be the very file to check.
+
+        Args:
+            curves: Prices ``[dates, tenors]``, nearest first, or one series.
+            expiries: Last trading days, if the columns are nearby contracts. They are kept for
+                ``check``. Without them, rolls are recognised from the prices.
+        """
+        frame = tables.as_table(curves)
+        require_rows(frame.dropna(how="all"), _FEWEST_ROWS, "The table", "fitting a checker")
+        prices = frame.to_numpy()
+        self._fitted, self.history = False, {}
+        self._columns, self._dates = tables.names_of(frame), frame.index[[0, -1]]
+        self._expiries = tables.optional_expiries(expiries)
+        calendar = rolls, expiring = self._calendar(frame.index, self._expiries)
+        logs = bool(tables.positive_so_far(prices)[-1])
+        levels = tables.to_levels(prices, logs)
+        moves = contract_moves(levels, with_inferred_rolls(levels, rolls))
+        if np.count_nonzero(np.nan_to_num(moves).any(axis=1)) < _FEWEST_ROWS // 2:
+            raise DataError(
+                "The prices hardly ever change from one row to the next, so there is no normal "
+                "move to learn. Fit on a reference that does move."
+            )
+
+        # A first look, by moves alone, finds the rows that nothing should be learned from.
+        self._use(Screen(len(self._columns), logs, None))
+        statistics = calibration.rule_statistics(prices) | calibration.move_statistics(
+            moves, expiring
+        )
+        self._screen.assign(**statistics, gates=_FIRST_GATES)
+        first = self._run(prices[None], calendar)["checks"][0]
+        lawful = ~first[:, :_RULES].any(axis=1)
+        if lawful.sum() < _FEWEST_ROWS // 2:
+            raise DataError(
+                f"Only {lawful.sum()} rows are complete, new and not flat, which is too few to "
+                "learn from. Fit on a cleaner reference."
+            )
+        sound = lawful.copy()
+        sound[lawful] = calibration.without_gross(first[lawful].max(axis=1))
+        both = sound & np.roll(sound, 1)
+        statistics |= calibration.move_statistics(moves[both], expiring[both])
+        if len(self._columns) >= calibration.FEWEST_FOR_SHAPE:
+            statistics |= self._fit_shapes(in_time(levels[sound].T).T, logs)
+        self._screen.assign(**statistics, gates=_FIRST_GATES)
+        self._calibrate(prices, calendar, lawful)
+        self._fitted = True
+        return self
+
+    def check(self, curves: Any, expiries: Any = None) -> pd.DataFrame:
+        """A row per date: ``score``, ``flagged``, ``kind``, ``tenors``, ``reason`` and ``smape``.
+
+        A score above 1 is flagged, and a broken rule scores at least 100. ``smape`` is the
+        autoencoder's reconstruction error. The first rows have no past to be compared with, so
+        give a few weeks before the dates that matter.
+
+        Args:
+            curves: Prices with the fitted tenors, or one series. Scenarios go to ``screen``.
+            expiries: Replace those given to ``fit``.
+        """
+        self._require_fitted("check")
+        if np.ndim(getattr(curves, "prices", curves)) == 3:
+            return self.screen(curves)
+        frame = tables.in_fitted_order(tables.as_table(curves), self._columns)
+        calendar = self._calendar(frame.index, expiries)
+        report = self._report(frame.to_numpy()[None], calendar, tables.names_of(frame))
+        return report.set_axis(frame.index)
+
+    def screen(self, scenarios: Any, history: pd.DataFrame | None = None) -> pd.DataFrame:
+        """The columns of ``check`` for simulated curves, a row per ``path`` and ``step``.
+
+        Args:
+            scenarios: ``Scenarios``, or prices ``[paths, steps, tenors]``.
+            history: The real curves that the paths start from. They give the first step something
+                to follow, and set the current volatility.
+
+        Example:
+            >>> checker.screen(scenarios, curves).groupby("path")["flagged"].any().mean()
+        """
+        self._require_fitted("screen")
+        paths = _as_paths(scenarios, len(self._columns))
+        past = np.zeros((0, len(self._columns)))
+        if history is not None:
+            frame = tables.in_fitted_order(tables.as_table(history), self._columns)
+            past = frame.to_numpy()[-_HISTORY_ROWS:]
+        count, steps, tenors = paths.shape
+        size = max(_CELLS_PER_CALL // ((len(past) + steps) * tenors), 1)
+        calendar = (np.array(UNKNOWN_ROLL), np.array(0))
+        reports = []
+        for first in range(0, count, size):
+            part = paths[first : first + size]
+            prices = np.concatenate([np.broadcast_to(past, (len(part), *past.shape)), part], axis=1)
+            reports.append(self._report(prices, calendar, self._columns, skip=len(past)))
+        index = pd.MultiIndex.from_product(
+            [range(count), range(1, steps + 1)], names=["path", "step"]
+        )
+        return pd.concat(reports).set_axis(index)
+
+    def plot(
+        self, curves: pd.DataFrame | pd.Series, expiries: Any = None, *, ax: "Axes | None" = None
+    ) -> "Axes":
+        """The nearest and furthest tenors through time, with each flag marked by its kind."""
+        from keras_commod.reports.quality import plot_flags
+
+        return plot_flags(tables.as_table(curves), self.check(curves, expiries), ax)
+
+    def _calendar(self, dates: pd.DatetimeIndex, expiries: Any) -> _Calendar:
+        given = tables.optional_expiries(expiries)
+        known = self._expiries if given is None else given
+        expiring = dates.normalize().isin([] if known is None else known)
+        return tables.rolls_on(dates, given, self._expiries), expiring
+
+    def _use(self, screen: Screen) -> None:
+        self._screen, self._traced = screen, traced(screen.graph())
+
+    def _run(self, prices: np.ndarray, calendar: _Calendar) -> dict[str, np.ndarray]:
+        days = (np.broadcast_to(part, prices.shape[:2]).astype(np.int32) for part in calendar)
+        outputs = self._traced(prices.astype(np.float32), *days)
+        return {name: value.numpy() for name, value in outputs.items()}
+
+    def _fit_shapes(self, levels: np.ndarray, logs: bool) -> dict[str, Any]:
+        """Train the autoencoder on curves less their own mean, from the PCA solution."""
+        shapes = levels - levels.mean(axis=1, keepdims=True)
+        mean, spread = shapes.mean(axis=0), float(np.sqrt(shapes.var(axis=0).mean())) or 1.0
+        shapes = (shapes - mean) / spread
+        components = calibration.shape_components(shapes)
+        factors, tenors = components.shape
+        self._sizes = {"factors": factors, "hidden": funnel_widths(tenors, factors)}
+        trainer = Trainer(self._autoencoder, self.settings, self.seed, label="Training the checker")
+        for half, kernel in {"encoder": components.T, "decoder": components}.items():
+            trainer.network.get_layer(half).get_layer("linear").kernel.assign(kernel)
+        training, validation = chronological_split(
+            np.arange(len(shapes)), self.settings.validation_fraction
+        )
+        examples = Examples({"x": shapes}, training)
+        start = trainer.network.get_weights()
+        self.history = trainer.fit(examples, examples.at(validation), weights=start).history
+        self._use(Screen(tenors, logs, trainer.network))
+        misfit = shapes - np.asarray(trainer.network(shapes.astype(np.float32)))
+        usual = max(np.quantile(np.sqrt(np.mean(misfit**2, axis=1)), 0.75), 0.01) * spread
+        return {"mean_shape": mean, "shape_spread": spread, "usual_misfit": usual}
+
+    def _autoencoder(self) -> Any:
+        return build_autoencoder(len(self._columns), **self._sizes)
+
+    def _calibrate(self, prices: np.ndarray, calendar: _Calendar, lawful: np.ndarray) -> None:
+        def scores() -> np.ndarray:
+            return self._run(prices[None], calendar)["checks"][0, lawful, _RULES:]
+
+        self._screen.assign(gates=[calibration.gate_for(part) for part in scores().T[:2]])
+        self._screen.assign(thresholds=calibration.thresholds_for(scores(), self.false_alarm_rate))
+
+    def _report(
+        self, prices: np.ndarray, calendar: _Calendar, names: Sequence[str], skip: int = 0
+    ) -> pd.DataFrame:
+        outputs = {"prices": prices, **self._run(prices, calendar)}
+        del outputs["valid"]
+        rows = {
+            name: value[:, skip:].reshape(-1, *value.shape[2:]) for name, value in outputs.items()
+        }
+        residuals = self._screen.fitted["projection"].numpy()[:, : len(names)]
+        explainer = Explainer(names, residuals, self._screen.logs)
+        words = np.full((len(rows["score"]), 3), "", object)
+        for row in np.flatnonzero(rows["flagged"]):
+            words[row] = explainer.explain(Evidence(*(rows[n][row] for n in Evidence._fields)))
+        report = {"score": rows["score"].astype(float), "flagged": rows["flagged"]}
+        report |= dict(zip(("kind", "tenors", "reason"), words.T, strict=True))
+        return pd.DataFrame({**report, "smape": rows["smape"].astype(float)})
+
+    def _contents(self) -> Contents:
+        autoencoder = self._screen.autoencoder
+        config = {
+            "false_alarm_rate": self.false_alarm_rate,
+            "seed": self.seed,
+            "columns": self._columns,
+            "logs": self._screen.logs,
+            "autoencoder": None if autoencoder is None else self._sizes,
+            "expiries": tables.expiries_to_save(self._expiries),
+            "settings": self.settings.portable(),
+        }
+        arrays = {name: np.asarray(value.numpy()) for name, value in self._screen.fitted.items()}
+        if autoencoder is not None:
+            arrays |= numbered("autoencoder", autoencoder.get_weights())
+        first, last = self._dates
+        training = {"first_date": first, "last_date": last, "history": self.history}
+        return Contents(config, training, arrays)
+
+    def _serving_graph(self) -> ServingGraph:
+        return self._screen.graph()
+
+    @classmethod
+    def _restore(cls, contents: Contents) -> Self:
+        config, training, arrays = contents.config, contents.training, contents.arrays
+        self = cls(config["false_alarm_rate"], seed=config["seed"])
+        self.settings = self.settings.restored(config["settings"])
+        self._columns, self.history = [str(name) for name in config["columns"]], training["history"]
+        self._dates = pd.to_datetime(
+            [training["first_date"], training["last_date"]], format="ISO8601"
+        )
+        self._expiries = tables.optional_expiries(config["expiries"])
+        autoencoder = None
+        if config["autoencoder"] is not None:
+            self._sizes = {name: config["autoencoder"][name] for name in ("factors", "hidden")}
+            autoencoder = build_seeded(self._autoencoder)
+            autoencoder.set_weights(in_order("autoencoder", arrays))
+        screen = Screen(len(self._columns), bool(config["logs"]), autoencoder)
+        for name, weight in screen.fitted.items():
+            weight.assign(tables.saved_array(arrays, name, *weight.shape))
+        self._use(screen)
+        self._fitted = True
+        return self
+
+
+def _as_paths(scenarios: Any, tenors: int) -> np.ndarray:
+    paths = np.asarray(getattr(scenarios, "prices", scenarios))
+    if (
+        paths.ndim != 3
+        or paths.shape[2] != tenors
+        or not paths.size
+        or paths.dtype.kind not in "fiu"
+    ):
+        raise DataError(
+            f"Scenarios must be numbers [paths, steps, {tenors}], not {paths.dtype} of the shape "
+            f"{list(paths.shape)}. Simulate the tenors that the checker was fitted on."
+        )
+    # A generator that has blown up is a finding, not a bad request.
+    return np.where(np.abs(paths) < 1e30, paths, np.nan)

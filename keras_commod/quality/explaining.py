@@ -1,0 +1,140 @@
+"""Turns a flagged row's numbers into the tenors at fault and a reason in plain words."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+# In the order of the served ``checks``. The first four are rules, which either hold or do not.
+CHECKS = ("missing", "not_positive", "stale", "flat", "jump", "tenor", "shape")
+RULE_SCORE = 100.0
+_MOST_CULPRITS = 3
+
+
+class Evidence(NamedTuple):
+    """One row of the screen's inputs and outputs. All but ``checks`` are ``[tenors]``."""
+
+    prices: np.ndarray
+    checks: np.ndarray
+    move: np.ndarray
+    tolerance: np.ndarray
+    misfit: np.ndarray
+
+
+class Explainer:
+    """Names the first check that a row fails, in the order of ``CHECKS``."""
+
+    def __init__(self, names: Sequence[str], residuals: np.ndarray, logs: bool) -> None:
+        self._names, self._residuals, self._logs = list(names), residuals, logs
+        self._all = np.arange(len(names))
+
+    def explain(self, row: Evidence) -> tuple[str, str, str]:
+        """The kind of fault, its tenors joined by commas, and the reason."""
+        failed = [name for name, score in zip(CHECKS, row.checks, strict=True) if score > 1]
+        kind = "not_positive" if "not_positive" in failed else failed[0]
+        # A few wild tenors also move the curve's mean, but they are the story.
+        if kind == "jump" and "tenor" in failed and not _moved_as_one(row.move):
+            kind = "tenor"
+        tenors, reason = getattr(self, f"_{kind}")(row)
+        return kind, ", ".join(self._names[tenor] for tenor in tenors), reason
+
+    def _missing(self, row: Evidence) -> tuple[np.ndarray, str]:
+        tenors = np.flatnonzero(np.isnan(row.prices))
+        if len(tenors) == len(self._all):
+            return tenors, "The row has no price."
+        return tenors, f"There is no price for {self._listed(tenors)}."
+
+    def _not_positive(self, row: Evidence) -> tuple[np.ndarray, str]:
+        tenors = np.flatnonzero(row.prices <= 0)
+        lowest, missing = row.prices[tenors].min(), np.isnan(row.prices).sum()
+        reason = (
+            f"The price is {lowest:g}"
+            if len(self._all) == 1
+            else (f"The price is zero or negative ({lowest:g}) for {self._listed(tenors)}")
+        )
+        reason += f", and {missing} more are missing." if missing else "."
+        return tenors, reason + (" A negative price can be true: confirm it." if lowest < 0 else "")
+
+    def _stale(self, row: Evidence) -> tuple[np.ndarray, str]:
+        if len(self._all) == 1:
+            return (
+                self._all,
+                f"The price is stale: it has been {row.prices[0]:g} for unusually long.",
+            )
+        return self._all, "The curve is stale: it repeats the row before."
+
+    def _flat(self, row: Evidence) -> tuple[np.ndarray, str]:
+        return self._all, f"The curve is flat: every tenor is {np.nanmax(row.prices):g}."
+
+    def _jump(self, row: Evidence) -> tuple[np.ndarray, str]:
+        move = float(np.nanmedian(row.move))
+        subject = "The price" if len(self._all) == 1 else "The whole curve"
+        tens = round(move / math.log(10)) if self._logs else 0
+        if tens and abs(move - tens * math.log(10)) < 0.3:
+            return self._all, (
+                f"{subject} is about {10 ** abs(tens):,} times too {'large' if tens > 0 else 'small'}"
+                ": a change of unit, or a misplaced decimal point."
+            )
+        return self._all, f"{subject} jumped {self._amount(move)}, too far for current volatility."
+
+    def _tenor(self, row: Evidence) -> tuple[np.ndarray, str]:
+        tenors, errors, explained = self._culprits(row)
+        if not explained:
+            surprise = np.abs(self._surprises(row))
+            tenors = np.flatnonzero(surprise >= surprise.max() / 4)
+            return (
+                tenors,
+                f"The curve is noisy: {len(tenors)} tenors moved out of line with the rest.",
+            )
+        if len(tenors) == 2 and abs(errors.sum()) < 0.15 * abs(errors[0]):
+            apart = np.diff(np.log(row.prices[tenors]) if self._logs else row.prices[tenors])[0]
+            if abs(errors[1] - apart) < 0.25 * abs(apart):
+                return tenors, f"{self._listed(tenors)} look swapped."
+        amounts = " and ".join(self._amount(error) for error in errors)
+        verb = "is" if len(tenors) == 1 else "are"
+        return tenors, f"{self._listed(tenors)} {verb} {amounts} from what the other tenors imply."
+
+    def _shape(self, row: Evidence) -> tuple[np.ndarray, str]:
+        misfit = np.abs(row.misfit)
+        worst = int(misfit.argmax())
+        return np.flatnonzero(misfit >= misfit[worst] / 2), (
+            f"The curve's shape is unlike the fitted ones: {self._names[worst]} is "
+            f"{self._amount(row.misfit[worst])} from its reconstruction."
+        )
+
+    def _surprises(self, row: Evidence) -> np.ndarray:
+        seen = ~np.isnan(row.move)
+        move = np.interp(self._all, self._all[seen], row.move[seen])
+        return move @ self._residuals / row.tolerance * seen
+
+    def _culprits(self, row: Evidence) -> tuple[np.ndarray, np.ndarray, bool]:
+        """The fewest tenors whose errors account for the row. One error shows in its neighbours."""
+        seen = ~np.isnan(row.move)
+        surprises = left = self._surprises(row)
+        footprints = self._residuals / row.tolerance * seen
+        enough = np.abs(surprises).max() * max(0.8 / row.checks[CHECKS.index("tenor")], 0.1)
+        chosen: list[int] = []
+        for _ in range(min(_MOST_CULPRITS, seen.sum())):
+            gain = (footprints @ left) ** 2 / (np.sum(footprints**2, axis=1) + 1e-30) * seen
+            gain[chosen] = -1
+            chosen = sorted([*chosen, int(gain.argmax())])
+            errors = np.linalg.lstsq(footprints[chosen].T, surprises)[0]
+            left = surprises - errors @ footprints[chosen]
+            if np.abs(left).max() <= enough:
+                break
+        return np.array(chosen), errors, bool(np.abs(left).max() <= enough)
+
+    def _amount(self, move: float) -> str:
+        return f"{math.expm1(move):+.1%}" if self._logs else f"{move:+.4g}"
+
+    def _listed(self, tenors: np.ndarray) -> str:
+        names = [self._names[tenor] for tenor in tenors]
+        if len(names) > _MOST_CULPRITS:
+            return f"{len(names)} tenors, from {names[0]} to {names[-1]}"
+        return " and ".join(names)
+
+
+def _moved_as_one(move: np.ndarray) -> bool:
+    middle = np.nanmedian(move)
+    return bool(np.nanmax(np.abs(move - middle)) < 2 * abs(middle))

@@ -1,0 +1,174 @@
+"""GAIN on prices: it fills each day's moves, which are then walked in from both ends of a gap."""
+
+from typing import Any
+
+import numpy as np
+import tensorflow as tf
+
+from keras_commod.errors import DataError
+from keras_commod.models.gain import Belief, build_gain
+from keras_commod.quality.moves import contract_moves, typical_size
+from keras_commod.quality.tables import to_levels
+from keras_commod.quality.tensors import made_up_curves, shifted
+from keras_commod.serving import guards
+from keras_commod.serving.estimator import ServingGraph
+from keras_commod.serving.export import traced
+from keras_commod.training.building import build_seeded
+from keras_commod.training.examples import Examples
+from keras_commod.training.loop import Trainer
+from keras_commod.training.settings import TrainingSettings
+
+_VOLATILITY_ROWS = 60
+_VOLATILITY_DECAY = 0.94
+_UNKNOWN = 1e30  # the variance of a walk that has met no price yet
+_NEW_CONTRACT = 10.0  # in typical moves, how far a new far end may lie from the old one
+_FEWEST_EXAMPLES = 2000
+_CELLS_PER_CALL = 4_000_000
+
+
+class GainFill:
+    """A GAIN network, and the graph from prices with gaps to prices without."""
+
+    def __init__(self, columns: int, units: int, logs: bool, causal: bool) -> None:
+        self.units, self.logs, self.causal = units, logs, causal
+        self.sizes = np.ones(columns, np.float32)
+        self.network = build_seeded(self._build)
+        self._run: Any = None
+
+    def train(
+        self, levels: np.ndarray, rolls: np.ndarray, settings: TrainingSettings, seed: int
+    ) -> dict[str, list[float]]:
+        """Train on a table's own moves, gaps and all, and return the losses by epoch."""
+        moves = contract_moves(levels, rolls)
+        rows = np.flatnonzero(~np.isnan(moves).all(axis=1))
+        if not len(rows):
+            raise DataError(
+                "No column has prices on two rows running, so GAIN has no move to learn from. Give "
+                "more prices, or use Imputer('time')."
+            )
+        self.sizes = typical_size(moves).astype(np.float32)
+        scaled = moves / self._scales(tf.constant(moves[None], tf.float32)).numpy()[0]
+        if len(rows) < _FEWEST_EXAMPLES:  # each pass over a short table hides other cells
+            rows = np.resize(rows, min(_FEWEST_EXAMPLES, 4 * len(rows)))
+        trainer = Trainer(self._build, settings, seed, label="Training GAIN")
+        history = trainer.fit(Examples({"x": scaled}, rows)).history
+        self.network, self._run = trainer.network, None
+        return history
+
+    def fill(
+        self, prices: np.ndarray, rolls: np.ndarray, draws: int, seed: int
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Filled levels, and draws of the error ``[draws, cells]`` where the level is missing."""
+        self._run = self._run or traced(self.graph())
+        seeds = np.random.default_rng(seed).integers(2**31, size=max(draws, 1), dtype=np.int32)
+        request = (prices[None].astype(np.float32), rolls[None].astype(np.int32))
+        missing, drawn = np.isnan(to_levels(prices, self.logs)), []
+        # One table is broadcast over many seeds, so the network runs once for all of them.
+        step = max(_CELLS_PER_CALL // prices.size, 1)
+        for first in range(0, len(seeds), step):
+            answer = self._run(*request, seeds[first : first + step])
+            drawn.append(answer["draw"].numpy()[:, missing])
+        if not answer["valid"].numpy().all():
+            raise DataError(
+                "A column has no price above zero, and this imputer was fitted on positive prices. "
+                "Fit it on this table."
+            )
+        filled = to_levels(answer["filled"].numpy()[0].astype(float), self.logs)
+        errors = to_levels(np.concatenate(drawn)[:draws].astype(float), self.logs) - filled[missing]
+        return filled, errors
+
+    def graph(self) -> ServingGraph:
+        """What is served, and what ``fill`` runs."""
+        prices = made_up_curves(8, len(self.sizes))
+        prices[0, 3, 0] = np.nan
+        example = {
+            "prices": prices,
+            "rolls": np.zeros((1, 8), np.int32),
+            "seed": np.zeros(1, np.int32),
+        }
+        free = {"prices": [1], "rolls": [1]}
+        return ServingGraph(self._serve, example, [self.network.generator], free)
+
+    def _build(self) -> Any:
+        return build_gain(len(self.sizes), self.units)
+
+    def _serve(self, prices: Any, rolls: Any, seed: Any) -> dict[str, Any]:
+        prices = guards.exactly_shaped(prices)
+        rolls = tf.reshape(rolls, tf.shape(prices)[:2])
+        usable = prices > 0 if self.logs else tf.math.is_finite(prices)
+        levels = tf.where(usable, tf.math.log(prices) if self.logs else prices, np.nan)
+        valid = (
+            tf.reduce_all(tf.reduce_any(usable, axis=1), axis=1)
+            & ~tf.reduce_any(tf.math.is_inf(prices), axis=[1, 2])
+            & tf.reduce_all(rolls >= 0, axis=1)
+        )
+        rolls = tf.maximum(rolls, 0)
+        earlier = tf.pad(levels, [[0, 0], [1, 0], [0, 0]], constant_values=np.nan)[:, :-1]
+        moves = levels - shifted(earlier, rolls, np.nan)
+        scales = self._scales(moves)
+        flat = self.network.belief(tf.reshape(moves / scales, [-1, len(self.sizes)]))
+        belief = Belief(*(tf.reshape(part, tf.shape(moves)) * scales for part in flat))
+        variance = belief.own**2 + belief.shared**2
+        shape = [tf.shape(prices)[1], len(self.sizes) + 1]
+        noise = tf.map_fn(
+            lambda one: tf.random.stateless_normal(shape, [one, 0], alg="philox"),
+            seed,
+            fn_output_signature=tf.float32,
+        )
+        answers = {}
+        for name, steps in {"filled": belief.mean, "draw": belief.draw(noise)}.items():
+            path = self._through_gaps(levels, rolls, steps, variance)
+            path = tf.where(tf.math.is_nan(prices), tf.exp(path) if self.logs else path, prices)
+            answers[name] = guards.marked(tf.ensure_shape(path, prices.shape), valid)
+        return {**answers, "valid": valid}
+
+    def _scales(self, moves: Any) -> Any:
+        """The size of each move: its column's, times the volatility of the rows before it."""
+        seen = ~tf.math.is_nan(moves)
+        sizes = tf.where(seen, tf.minimum(tf.abs(moves) / self.sizes, 10.0), 0.0)
+        sums = tf.stack([tf.reduce_mean(sizes, 2), tf.reduce_mean(tf.cast(seen, tf.float32), 2)], 2)
+        past = tf.signal.frame(
+            tf.pad(sums, [[0, 0], [_VOLATILITY_ROWS, 0], [0, 0]])[:, :-1],
+            _VOLATILITY_ROWS,
+            1,
+            axis=1,
+        )
+        decay = _VOLATILITY_DECAY ** np.arange(_VOLATILITY_ROWS, 0, -1, dtype=np.float32)
+        totals = tf.reduce_sum(past * decay[:, None], axis=2) + 1
+        return totals[..., :1] / totals[..., 1:] * self.sizes
+
+    def _through_gaps(self, levels: Any, rolls: Any, steps: Any, variance: Any) -> Any:
+        """Walk each contract into its gaps from both ends, and weigh the walks by precision."""
+        levels, variance = (tf.broadcast_to(part, tf.shape(steps)) for part in (levels, variance))
+        rolls = tf.broadcast_to(rolls, tf.shape(steps)[:2])
+        forward, doubt = self._walk(levels, rolls, steps, variance, backwards=False)
+        if self.causal:
+            started = tf.cumsum(tf.cast(~tf.math.is_nan(levels), tf.float32), axis=1) > 0
+            return tf.where(started, forward, np.nan)
+        backward, later_doubt = self._walk(levels, rolls, steps, variance, backwards=True)
+        return forward + tf.math.divide_no_nan(doubt, doubt + later_doubt) * (backward - forward)
+
+    def _walk(self, levels: Any, rolls: Any, steps: Any, variance: Any, backwards: bool) -> Any:
+        def one_row(state: Any, row: Any) -> Any:
+            (path, doubt), (level, roll, step, spread) = state, row
+            if not backwards:
+                path, doubt = self._rolled(path, doubt, roll)
+                path, doubt = path + step, doubt + spread
+            missing = tf.math.is_nan(level)
+            return tf.where(missing, path, level), tf.where(missing, doubt, 0.0)
+
+        def one_row_back(state: Any, row: Any) -> Any:
+            (path, doubt), (_, roll, step, spread) = state, row
+            return one_row(self._rolled(path - step, doubt + spread, -roll), row)
+
+        parts = [levels, rolls, steps, variance]
+        if backwards:  # the step back into a row undoes the move out of it
+            parts[1:] = [tf.roll(part, -1, axis=1) for part in parts[1:]]
+        by_time = [tf.experimental.numpy.swapaxes(part, 0, 1) for part in parts]
+        start = (tf.zeros_like(levels[:, 0]), tf.zeros_like(levels[:, 0]) + _UNKNOWN)
+        walked = tf.scan(one_row_back if backwards else one_row, by_time, start, reverse=backwards)
+        return [tf.transpose(part, [1, 0, 2]) for part in walked]
+
+    def _rolled(self, path: Any, doubt: Any, roll: Any) -> tuple[Any, Any]:
+        arrived = shifted(tf.zeros_like(doubt), roll, 1.0) * (_NEW_CONTRACT * self.sizes) ** 2
+        return shifted(path, roll), shifted(doubt, roll) + arrived

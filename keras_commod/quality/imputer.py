@@ -1,0 +1,323 @@
+"""``Imputer``: fills the gaps in curves, related series or one series."""
+
+import warnings
+from typing import TYPE_CHECKING, Any, Self, Unpack
+
+import numpy as np
+import pandas as pd
+
+from keras_commod import checks
+from keras_commod.baselines import interpolation
+from keras_commod.data.series import Dated, note
+from keras_commod.errors import DataError, LeakageWarning, SettingsError
+from keras_commod.quality import tables, widths
+from keras_commod.quality.bridge import Prior, bridge
+from keras_commod.quality.moves import contract_moves, robust_covariance, with_inferred_rolls
+from keras_commod.reports.files import date_text
+from keras_commod.serving.estimator import Estimator, ServingGraph
+from keras_commod.serving.store import Contents, in_order, numbered
+from keras_commod.training.settings import TrainingOptions, TrainingSettings
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from keras_commod.quality.gain_fill import GainFill
+
+_INTERPOLATIONS = {"time": interpolation.in_time, "tenor": interpolation.across_tenors}
+METHODS = ("bridge", "gain", *_INTERPOLATIONS)
+_GAIN_SETTINGS = TrainingSettings(
+    epochs=30, batch_size=64, learning_rate=5e-3, learning_rate_decay=0.05, patience=None
+)
+_GAIN_UNITS = 32
+_TRIAL_DRAWS = 60
+_INTERVAL_DRAWS = 200
+
+
+class Imputer(Estimator):
+    """Fills the NaN in a table of prices, a row per date. Observed values are never changed.
+
+    Args:
+        method: ``"bridge"`` finds the likeliest path between each gap's two ends, given how the
+            other columns moved meanwhile. ``"gain"`` learns the missing moves with a GAIN network.
+            ``"time"`` and ``"tenor"`` interpolate down a column and along a row.
+        causal: Use only a cell's own row and earlier rows, as a backtest needs. Cells before a
+            column's first price then stay empty.
+        seed: Fixes the training and the draws.
+        **training: For ``"gain"``: ``epochs``, ``strategy`` and the other training options.
+
+    Attributes:
+        history: GAIN's losses by epoch.
+
+    Example:
+        >>> imputer = kc.Imputer().fit(curves)
+        >>> filled = imputer.transform(curves)
+        >>> draws = imputer.sample(curves, draws=200)
+    """
+
+    _kind = "imputer"
+
+    def __init__(
+        self,
+        method: str = "bridge",
+        *,
+        causal: bool = False,
+        seed: int = 0,
+        **training: Unpack[TrainingOptions],
+    ) -> None:
+        self.method = checks.one_of("method", method, METHODS)
+        self.causal = bool(causal)
+        self.seed = checks.random_seed(seed)
+        self.settings = _GAIN_SETTINGS.updated(training)
+        self.history: dict[str, list[float]] = {}
+        self._gain: GainFill | None = None
+
+    def fit(self, table: pd.DataFrame | pd.Series, expiries: Any = None) -> Self:
+        """Learn from the table itself, gaps and all.
+
+        Args:
+            table: Prices ``[dates, columns]``, or one series.
+            expiries: Last trading days, if the columns are nearby contracts. Without them, rolls
+                are recognised from the prices.
+        """
+        frame = _fillable(table)
+        prices = frame.to_numpy()
+        self._fitted = False
+        self._columns, self._dates = tables.names_of(frame), frame.index[[0, -1]]
+        self._expiries = tables.optional_expiries(expiries)
+        self._logs = bool(tables.positive_so_far(prices)[-1])
+        if self.method not in _INTERPOLATIONS:
+            self._fit_model(frame, tables.rolls_on(frame.index, self._expiries, None))
+        self._fitted = True
+        return self
+
+    def transform(self, table: Dated, expiries: Any = None) -> Dated:
+        """The same table with its gaps filled. ``expiries`` replace those given to ``fit``."""
+        frame, filled, _ = self._answer(table, expiries, "transform")
+        return _shaped_like(table, frame, filled)
+
+    def sample(
+        self, table: Dated, draws: int = 100, *, seed: int | None = None, expiries: Any = None
+    ) -> list[Dated]:
+        """``draws`` filled tables, whose spread is the uncertainty of each filled cell.
+
+        Example:
+            >>> low, high = np.quantile(imputer.sample(curves, 200), [0.05, 0.95], axis=0)
+        """
+        checks.whole_number("draws", draws)
+        if self.method in _INTERPOLATIONS:
+            raise SettingsError(
+                f"Interpolation in {self.method} has no uncertainty to draw from. Use Imputer() or "
+                "Imputer('gain')."
+            )
+        frame, filled, drawn = self._answer(table, expiries, "sample", draws, seed)
+        missing, samples = frame.isna().to_numpy(), []
+        for cells in drawn:
+            filled[missing] = cells
+            samples.append(_shaped_like(table, frame, filled))
+        return samples
+
+    def filled_cells(
+        self, table: pd.DataFrame | pd.Series, level: float = 0.9, *, expiries: Any = None
+    ) -> pd.DataFrame:
+        """A row per filled cell: ``date``, ``column``, ``value``, ``lower`` and ``upper``.
+
+        The bounds hold the central ``level`` of 200 draws. They are NaN for an interpolation.
+        """
+        tail = (1 - checks.number("level", level, 0, 1)) / 2
+        frame, filled, drawn = self._answer(table, expiries, "filled_cells", _INTERVAL_DRAWS)
+        rows, columns = np.nonzero(frame.isna().to_numpy())
+        lower, upper = np.quantile(drawn, [tail, 1 - tail], axis=0)
+        cells = {"date": frame.index[rows], "column": frame.columns[columns]}
+        cells |= {"value": filled[rows, columns], "lower": lower, "upper": upper}
+        return pd.DataFrame(cells).dropna(subset="value").reset_index(drop=True)
+
+    def plot(
+        self,
+        table: pd.DataFrame | pd.Series,
+        column: Any = None,
+        *,
+        expiries: Any = None,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """One column with its fills and their 90% intervals; by default the one with most gaps."""
+        from keras_commod.reports.quality import plot_fills
+
+        cells, frame = self.filled_cells(table, expiries=expiries), tables.as_table(table)
+        column = frame.isna().sum().idxmax() if column is None else column
+        if column not in frame.columns:
+            raise SettingsError(
+                f"There is no column {column!r}. Choose one of: {', '.join(tables.names_of(frame))}."
+            )
+        return plot_fills(frame[column], cells[cells["column"] == column], ax)
+
+    def _fit_model(self, frame: pd.DataFrame, rolls: np.ndarray) -> None:
+        prices = frame.to_numpy()
+        levels = tables.to_levels(prices, self._logs)
+        known_rolls = with_inferred_rolls(levels, rolls, self.causal)
+        if self.method == "gain":
+            from keras_commod.quality.gain_fill import GainFill
+
+            self._gain = GainFill(len(self._columns), _GAIN_UNITS, self._logs, self.causal)
+            self.history = self._gain.train(levels, known_rolls, self.settings, self.seed)
+        else:
+            self._covariance = robust_covariance(contract_moves(levels, known_rolls))
+
+        def errors(hidden: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+            trial = frame.mask(hidden)
+            filled, draws, logs = self._fill(trial, rolls, _TRIAL_DRAWS, self.seed)
+            truth = np.where(logs[:, None], tables.to_levels(prices, True), prices)
+            return (truth - filled)[trial.isna().to_numpy()], draws
+
+        found = widths.calibrate(prices, errors, self.causal, self.seed)
+        self._widths, self._width_dates = found.factors, frame.index[found.first_rows]
+
+    def _answer(
+        self, table: Any, expiries: Any, action: str, draws: int = 0, seed: int | None = None
+    ) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
+        """The checked table, its filled prices, and draws of its missing cells."""
+        self._require_fitted(action)
+        seed = self.seed if seed is None else checks.random_seed(seed)
+        frame = tables.in_fitted_order(_fillable(table), self._columns)
+        missing = frame.isna().to_numpy()
+        rows = np.nonzero(missing)[0]
+        rolls = tables.rolls_on(frame.index, expiries, self._expiries)
+        filled, errors, logs = self._fill(frame, rolls, draws, seed)
+        if self.method not in _INTERPOLATIONS:
+            period = np.maximum(self._width_dates.searchsorted(frame.index, side="right") - 1, 0)
+            errors *= self._widths[period[rows], widths.groups_of(missing)]
+        cells = filled[missing] + np.vstack([np.zeros(len(rows)), errors])
+        np.exp(cells, out=cells, where=logs[rows])
+        prices = frame.to_numpy(copy=True)
+        prices[missing] = cells[0]
+        self._warn_of_limits(frame.index[rows], cells[0])
+        return frame, prices, cells[1:]
+
+    def _fill(
+        self, frame: pd.DataFrame, rolls: np.ndarray, draws: int, seed: int
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Filled levels, draws of the missing cells' errors, and the rows that are in logs."""
+        prices = frame.to_numpy()
+        missing, logs = np.isnan(prices), tables.positive_so_far(prices)
+        if self._gain is not None:
+            logs[:] = self._logs
+        elif not self.causal:
+            logs[:] = logs[-1]
+        filled, errors = np.empty_like(prices), np.empty((draws, missing.sum()))
+        for in_logs in np.unique(logs).tolist():
+            levels = tables.to_levels(prices, in_logs)
+            part, part_errors = self._fill_levels(frame, levels, rolls, in_logs, draws, seed)
+            if self.causal:
+                part[np.cumsum(~np.isnan(levels), axis=0) == 0] = np.nan
+            chosen = logs == in_logs
+            filled[chosen] = part[chosen]
+            wanted = missing & chosen[:, None]
+            errors[:, wanted[missing]] = part_errors[:, wanted[np.isnan(levels)]]
+        return filled, errors, logs
+
+    def _fill_levels(
+        self,
+        frame: pd.DataFrame,
+        levels: np.ndarray,
+        rolls: np.ndarray,
+        logs: bool,
+        draws: int,
+        seed: int,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        if self.method in _INTERPOLATIONS:
+            filled = _INTERPOLATIONS[self.method](levels, self.causal)
+            return filled, np.full((draws, np.isnan(levels).sum()), np.nan)
+        rolls = with_inferred_rolls(levels, rolls, self.causal)
+        if self._gain is not None:
+            return self._gain.fill(frame.to_numpy(), rolls, draws, seed)
+        # A causal fill may use the fitted covariance only after the rows that it was fitted on.
+        first_row = frame.index.searchsorted(self._dates[-1], side="right") if self.causal else 0
+        same = logs == self._logs and tables.names_of(frame) == self._columns
+        prior = Prior(self._covariance, first_row) if same else None
+        return bridge(levels, rolls, prior, self.causal, draws, seed)
+
+    def _warn_of_limits(self, dates: pd.DatetimeIndex, values: np.ndarray) -> None:
+        if np.isnan(values).any():
+            note(
+                f"{np.isnan(values).sum()} cells have no usable price before them in their column, "
+                f"and stay empty. Start the table after {date_text(dates[np.isnan(values)][-1])}."
+            )
+        if self.causal and self.method == "gain" and (dates < self._dates[-1]).any():
+            warnings.warn(
+                f"GAIN's weights were trained on rows up to {date_text(self._dates[-1])}, so fills "
+                "before that date are not strictly causal. Fit on the rows before the backtest, or "
+                "use the default method, which needs no such care.",
+                LeakageWarning,
+                stacklevel=4,
+            )
+
+    def _contents(self) -> Contents:
+        config = {
+            "method": self.method,
+            "causal": self.causal,
+            "seed": self.seed,
+            "columns": self._columns,
+            "logs": self._logs,
+            "expiries": tables.expiries_to_save(self._expiries),
+            "settings": self.settings.portable(),
+        }
+        arrays = {}
+        if self.method not in _INTERPOLATIONS:
+            config["width_dates"] = list(self._width_dates)
+            arrays["widths"] = self._widths
+        if self._gain is not None:
+            config["units"] = self._gain.units
+            arrays["sizes"] = self._gain.sizes
+            arrays |= numbered("generator", self._gain.network.generator.get_weights())
+        elif self.method == "bridge":
+            arrays["covariance"] = self._covariance
+        first, last = self._dates
+        training = {"first_date": first, "last_date": last, "history": self.history}
+        return Contents(config, training, arrays)
+
+    def _serving_graph(self) -> ServingGraph | None:
+        return None if self._gain is None else self._gain.graph()
+
+    @classmethod
+    def _restore(cls, contents: Contents) -> Self:
+        config, training, arrays = contents.config, contents.training, contents.arrays
+        self = cls(config["method"], causal=config["causal"], seed=config["seed"])
+        self.settings = self.settings.restored(config["settings"])
+        self._columns, self._logs = [str(name) for name in config["columns"]], bool(config["logs"])
+        self._dates = pd.to_datetime(
+            [training["first_date"], training["last_date"]], format="ISO8601"
+        )
+        self._expiries = tables.optional_expiries(config["expiries"])
+        self.history, columns = training["history"], len(self._columns)
+        if self.method not in _INTERPOLATIONS:
+            self._width_dates = pd.to_datetime(config["width_dates"], format="ISO8601")
+            self._widths = tables.saved_array(arrays, "widths", len(self._width_dates), columns + 1)
+        if self.method == "gain":
+            from keras_commod.quality.gain_fill import GainFill
+
+            units = checks.whole_number("units", config["units"], maximum=4096)
+            self._gain = GainFill(columns, units, self._logs, self.causal)
+            self._gain.sizes = tables.saved_array(arrays, "sizes", columns)
+            self._gain.network.generator.set_weights(in_order("generator", arrays))
+        elif self.method == "bridge":
+            self._covariance = tables.saved_array(arrays, "covariance", columns, columns)
+        self._fitted = True
+        return self
+
+
+def _fillable(table: Any) -> pd.DataFrame:
+    frame = tables.as_table(table)
+    empty = frame.columns[frame.isna().all()]
+    if len(empty):
+        raise DataError(
+            f"The column {empty[0]!r} is empty, so there is nothing to fill it from. Drop it, or "
+            "give it some prices."
+        )
+    return frame
+
+
+def _shaped_like(table: Dated, frame: pd.DataFrame, prices: np.ndarray) -> Dated:
+    """``prices`` in the rows, columns and type that the user gave."""
+    rows = table.index.factorize(sort=True)[0]
+    if isinstance(table, pd.Series):
+        return pd.Series(prices[rows, 0], table.index, name=table.name)
+    return pd.DataFrame(prices[rows], table.index, frame.columns)[table.columns]

@@ -1,0 +1,88 @@
+"""What the checker and the imputer ask of a user's table."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from keras_commod.data.rolls import check_expiries, roll_counts
+from keras_commod.data.series import dated
+from keras_commod.errors import DataError
+from keras_commod.quality.moves import UNKNOWN_ROLL
+
+_SIGNED_SHARE = 0.02  # a column that is this often at or below zero is a spread, not a price
+
+
+def as_table(table: Any) -> pd.DataFrame:
+    """A float copy of a Series or DataFrame, in date order."""
+    if isinstance(table, pd.Series):
+        table = table.to_frame("price" if table.name is None else table.name)
+    if not isinstance(table, pd.DataFrame):
+        raise DataError(
+            f"The table must be a pandas DataFrame or Series on dates, not a "
+            f"{type(table).__name__}. See kc.read_curves and kc.read_prices."
+        )
+    if table.empty:
+        raise DataError("The table has no rows or no columns. Give one that holds prices.")
+    if table.columns.has_duplicates:
+        name = table.columns[table.columns.duplicated()][0]
+        raise DataError(f"The table has two columns called {name!r}. Rename or drop one.")
+    return dated(table, "The table")
+
+
+def names_of(table: pd.DataFrame) -> list[str]:
+    """The columns as text, which is how a saved model holds them."""
+    return [str(name) for name in table.columns]
+
+
+def in_fitted_order(table: pd.DataFrame, fitted: Sequence[str]) -> pd.DataFrame:
+    """Match columns by name where the names are the fitted ones, and else by position."""
+    names = names_of(table)
+    if len(names) != len(fitted):
+        raise DataError(
+            f"The table has {len(names)} columns, and the model was fitted on {len(fitted)} "
+            f"({fitted[0]} to {fitted[-1]}). Give the same columns, or fit on these."
+        )
+    return table.iloc[:, [names.index(n) for n in fitted]] if set(names) == set(fitted) else table
+
+
+def positive_so_far(prices: np.ndarray) -> np.ndarray:
+    """For each row, whether the rows up to it are prices that a logarithm suits."""
+    signed, seen = np.cumsum(prices <= 0, axis=0), np.cumsum(~np.isnan(prices), axis=0)
+    return (signed <= _SIGNED_SHARE * seen).all(axis=1)
+
+
+def to_levels(prices: np.ndarray, logs: bool) -> np.ndarray:
+    """Log prices, with NaN for the odd one at or below zero; or the prices themselves."""
+    return np.log(np.where(prices > 0, prices, np.nan)) if logs else prices
+
+
+def rolls_on(dates: pd.DatetimeIndex, given: Any, remembered: pd.Series | None) -> np.ndarray:
+    """Roll counts from the ``given`` expiries, or else as far as the remembered ones reach."""
+    if given is not None:
+        return roll_counts(dates, given)
+    rolls = np.full(len(dates), UNKNOWN_ROLL, np.int32)
+    if remembered is not None:
+        days = dates.normalize()
+        covered = np.flatnonzero((days >= remembered.iloc[0]) & (days <= remembered.iloc[-1]))
+        rolls[covered[1:]] = roll_counts(dates[covered], remembered)[1:]
+    return rolls
+
+
+def expiries_to_save(expiries: pd.Series | None) -> dict[str, str] | None:
+    """An expiry table as JSON."""
+    return None if expiries is None else expiries.dt.strftime("%Y-%m-%d").to_dict()
+
+
+def optional_expiries(expiries: Any) -> pd.Series | None:
+    """A checked expiry table, from a user or from a manifest."""
+    return None if expiries is None else check_expiries(expiries)
+
+
+def saved_array(arrays: Mapping[str, np.ndarray], name: str, *shape: int) -> np.ndarray:
+    """A saved array, if it is finite and has the shape that the manifest implies."""
+    array = arrays[name]
+    if array.shape != shape or not np.isfinite(array).all():
+        raise ValueError(f"the array {name} does not fit the manifest")
+    return array
