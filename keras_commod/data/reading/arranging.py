@@ -48,15 +48,13 @@ def _index(stamps: np.ndarray) -> pd.DatetimeIndex:
 
 def _without_idle_times(stamps: np.ndarray, codes: np.ndarray, notes: Notes) -> np.ndarray:
     """Daily rows lose their time of day, so that they line up with other daily data."""
+    if len(stamps) > 1000 and pd.Index(stamps[:1000]).is_unique:
+        span = (stamps.max() - stamps.min()) / np.timedelta64(1, "D") + 2
+        if span * (int(codes.max()) + 1) < 0.25 * len(stamps):
+            return stamps  # plainly intraday, which saves counting
     days = stamps.astype("datetime64[D]")
     if (days == stamps).all():
         return stamps
-    symbols = int(codes.max()) + 1
-    if (
-        symbols * np.ptp(days).astype(int) + symbols < 0.25 * len(stamps)
-        and pd.Index(stamps[:1000]).is_unique
-    ):
-        return stamps  # plainly intraday, which saves counting
     rows = pd.DataFrame({"symbol": codes, "day": days, "stamp": stamps}).drop_duplicates()
     if rows.duplicated(["symbol", "day"]).mean() > 0.25:
         return stamps

@@ -80,10 +80,27 @@ def by_preference(columns: list[Column]) -> list[list[Column]]:
         # "Settlement price EUR/t" outranks "Close"; "Last 5 days" and "Price to book" do not.
         prices = plain + [p for p in prices if p[2] and p[1] == 0 and all(q[1] for q in plain)]
     elif len({rest for _, _, rest in prices}) > 1:
-        best = {rest: min(r for _, r, other in prices if other == rest) for _, _, rest in prices}
+        best = {rest: rank for _, rank, rest in sorted(prices, key=lambda price: -price[1])}
         return [[column for column, rank, rest in prices if rank == best[rest]]]
     ranks = sorted({rank for _, rank, _ in prices})
     return [[column for column, rank, _ in prices if rank == wanted] for wanted in ranks]
+
+
+def has_rival_series(layout: Layout, columns: list[Column]) -> bool:
+    """Whether a name as vague as ``value`` is the best, and another column moves as a price may."""
+    ranks = {column.field[0] for column in columns} - {None, -1}
+    unknown = (column for column in columns if column.field[0] is None)
+    return ranks == {words.VAGUE_PRICE} and any(
+        len(set(layout.sample(c.position))) > 1 for c in unknown
+    )
+
+
+def price_among(names: list[str]) -> str | None:
+    """The price, if the symbols of a long table are really fields: open, close, volume."""
+    fields = [Column(number, name, name) for number, name in enumerate(names)]
+    best = by_preference(fields)
+    plain = all(field.field[0] is not None and not field.field[1] for field in fields)
+    return best[0][0].name if plain and best and len(best[0]) == 1 else None
 
 
 def are_quotes(columns: list[Column]) -> bool:

@@ -1,5 +1,6 @@
 """One cell to the dates that it could mean. ``dates`` then chooses for the whole column."""
 
+import datetime
 import functools
 import re
 from typing import NamedTuple
@@ -87,6 +88,12 @@ def read_day(text: str) -> Day | None:
         return _day("month", any=(int(text[:4]), int(text[5:]), 1))
     if re.fullmatch(r"[0-9]{1,2}[-/][0-9]{4}|[0-9]{2}\.[0-9]{4}", text):
         return _day("month", any=(int(text[-4:]), int(text[:-5]), 1))
+    if week := re.fullmatch(r"([12][0-9]{3})[- ]?W([0-9]{2})", text):
+        try:
+            monday = datetime.date.fromisocalendar(int(week[1]), int(week[2]), 1)
+        except ValueError:
+            return None
+        return _day("day", any=(monday.year, monday.month, monday.day))
     return _from_words(text) if re.search(r"[^\W\d]", text) else None
 
 

@@ -19,6 +19,7 @@ _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:([ T])\d\d:\d\d(:\d\d)?)?")
 _UTC = re.compile(r"Z|UTC|GMT|(UTC|GMT)? ?[-+]00(:?00)?")
 _FAMILIES = {"serial": "day"}  # a column may mix serials with dates, but not years with days
+_ZONES_DROPPED = "Time zones were dropped, and the local dates and times kept."
 _SETTLE = "dayfirst=True (--dayfirst) or dayfirst=False (--monthfirst)"
 
 
@@ -29,6 +30,11 @@ def read_dates(
 
     A two-digit year is the latest that is at most ``years_ahead`` from now.
     """
+    if isinstance(cells, pd.DatetimeIndex):
+        stamps = cells.tz_localize(None).as_unit("us").to_numpy()
+        if cells.tz is not None:
+            notes.add(_ZONES_DROPPED)
+        return _to_trading_dates(stamps, notes) if str(cells.tz) == "UTC" else stamps
     if options.date_format:
         return _by_format(cells, options.date_format, years_ahead)
     stamps = _plain_iso(cells)
@@ -42,13 +48,21 @@ def read_dates(
     stamps += _duration(np.array([clock.seconds for clock in clocks]))
 
     kinds = {day.kind for day in days if day}
+    six_digits = [
+        t for t, day in zip(day_texts, days, strict=True) if day and len(t) == 6 and t.isdigit()
+    ]
+    if len(six_digits) > 3 and _regularity(stamps) < 0.7:
+        raise DataError(
+            f"Dates such as {quoted(six_digits[0])} may be months or days. Give "
+            f"{option('date_format')}, such as '%Y%m' or '%y%m%d'."
+        )
     zones = {clock.zone for clock in itertools.compress(clocks, ~np.isnat(stamps))} - {"", "Uhr"}
     if "serial" in kinds:
         notes.add("Numbers in the date column were read as Excel serial dates.")
     if "unix" in kinds:
         notes.add("Numbers in the date column were read as Unix times, in UTC.")
     elif zones:
-        notes.add("Time zones were dropped, and the local dates and times kept.")
+        notes.add(_ZONES_DROPPED)
     if "unix" in kinds or (zones and all(_UTC.fullmatch(zone) for zone in zones)):
         stamps = _to_trading_dates(stamps, notes)
     return stamps[codes]
@@ -79,7 +93,8 @@ def _duration(seconds: np.ndarray) -> np.ndarray:
 
 def _plain_iso(cells: np.ndarray) -> np.ndarray | None:
     """The fast way, for a column in one ISO layout. None if any date in it is in another."""
-    shape = _ISO.fullmatch(cells[0]) if isinstance(cells[0], str) else None
+    all_text = pd.api.types.infer_dtype(cells, skipna=False) == "string"
+    shape = _ISO.fullmatch(cells[0]) if all_text else None
     if not shape:
         return None
     layout = "%Y-%m-%d" + (f"{shape[1]}%H:%M" if shape[1] else "") + (":%S" if shape[2] else "")
@@ -253,6 +268,8 @@ def _regularity(stamps: np.ndarray) -> float:
 def _to_trading_dates(stamps: np.ndarray, notes: Notes) -> np.ndarray:
     """Daily bars stamped in UTC run from Sunday to Thursday if they open the evening before."""
     known = pd.DatetimeIndex(stamps).dropna()
+    if not known[:100].normalize().is_unique:
+        return stamps
     weekdays = set(known.day_of_week)
     from_sunday = 6 in weekdays and len(weekdays) > 1 and not weekdays & {4, 5}
     if not (from_sunday and known.hour.min() >= 12 and known.normalize().is_unique):

@@ -39,10 +39,12 @@ def to_utf8(data: bytes, encoding: str | None, notes: Notes) -> bytes:
     if not data.isascii():
         data = data.replace(codecs.BOM_UTF8, b"")  # files joined end to end have one each
     data = data.rstrip(b"\0\x1a")
+    if not data or data.isspace():
+        return b""
     for name, start in _OTHER_FORMATS.items():
         if start.match(data[:2000]):
             raise DataError(f"This is {name}, not a table. Download or save it as CSV or xlsx.")
-    if 0 < data.count(0) <= 3 and not _CONTROL.search(data):
+    if b"\0" in data and data.count(0) <= 3 and not _CONTROL.search(data):
         data = data.replace(b"\0", "\ufffd".encode())  # spoils its own cell and no other
     if b"\0" in data:
         raise DataError(

@@ -55,6 +55,8 @@ def extract_expiries(layout: Layout, options: Options, notes: Notes) -> pd.Serie
     if (blank := table["contract"] == "").any():
         notes.unreadable(table["line"][blank].tolist(), "the row names no contract")
     table = _once_each(table[~blank], notes)
+    if table.empty:
+        raise DataError(f"No row has both a contract and a date. Check {option('column')}.")
     if not table["expiry"].is_monotonic_increasing:
         notes.add("The contracts were sorted by expiry.")
     return table.set_index("contract")["expiry"].sort_values(kind="stable")
@@ -82,7 +84,7 @@ def _contract_column(
     layout: Layout, columns: list[Column], cells: dict[int, np.ndarray], options: Options
 ) -> Column | None:
     if options.column:
-        return choice.named(layout.columns, options.column, "column")[0]
+        return choice.named(columns, options.column, "column")[0]
 
     def is_label(column: Column) -> bool:
         if column.title and words.label_rank(column.title) is not None:

@@ -61,6 +61,8 @@ class _Extraction:
 
     def run(self) -> pd.DataFrame:
         groups = choice.by_preference(self.chosen)
+        if choice.has_rival_series(self.layout, self.chosen):
+            groups = []
         # Only the likely price columns are parsed, unless they prove to be empty.
         one_price = self.want == "prices" or (
             self.want == "curves" and choice.are_quotes(self.chosen)
@@ -129,6 +131,8 @@ class _Extraction:
                 choice.named(self.chosen, self.symbol, "column" if by_column else "symbol")
             return
         keep = np.asarray(self.symbols != "")
+        if not self.symbol and self.want != "table":
+            self.symbol = choice.price_among(list(self.symbols.categories))
         if self.symbol:
             name = symbols.select(self.symbols, self.symbol)
             if name is None:
@@ -165,7 +169,8 @@ class _Extraction:
                 raise choice.undecided([column.name for column in loaded], "column")
         if len(columns) > 1 and (self.want == "prices" or several):
             raise choice.undecided([column.name for column in columns], "column")
-        others = [c.name for c in self.values if c not in columns and c.title]
+        used = set(columns)
+        others = [c.name for c in self.values if c not in used and c.title]
         if others and not self.is_named:
             taken = listed((column.name for column in columns), 5)
             self.notes.add(f"Took {taken} as the price, and not {listed(others, 8)}.")

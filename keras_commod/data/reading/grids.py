@@ -3,6 +3,7 @@
 import dataclasses
 import itertools
 from collections.abc import Collection, Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,9 +28,19 @@ def is_blank(cell: Cell) -> bool:
     return isinstance(cell, str) and not cell.strip()
 
 
+class Plain(NamedTuple):
+    """Columns so tidy in the head that a grid may convert them itself, which is much faster."""
+
+    numbers: Collection[int] = ()
+    dates: Collection[int] = ()
+
+
+NONE_PLAIN = Plain()
+
+
 @dataclasses.dataclass
 class Body:
-    """Some columns of the rows under the header, as object or float arrays."""
+    """Some columns of the rows under the header, as object or float arrays or a DatetimeIndex."""
 
     lines: np.ndarray
     cells: dict[int, np.ndarray]
@@ -55,19 +66,25 @@ class Grid:
 
     def _set_head(self, records: Iterable[Record]) -> None:
         filled = (record for record in records if not all(map(is_blank, record[1])))
-        first = list(itertools.islice(filled, HEAD_ROWS))
-        self.head_lines = [line for line, _ in first]
-        self.head = [row for _, row in first]
-        limits.check("columns", max(map(len, self.head), default=0))
+        self.head_lines: list[int] = []
+        self.head: list[Row] = []
+        for line, row in itertools.islice(filled, HEAD_ROWS):
+            limits.check("columns", len(row))
+            self.head_lines.append(line)
+            self.head.append(row)
+
+    def ends_mid_row(self, width: int) -> bool:
+        """Whether the file stops before the last cell of a row."""
+        return False
 
     def records(self) -> Iterator[Record]:
         """Every row, with the number that a user would find it by."""
         return iter(self._records)
 
     def body(
-        self, first_line: int, width: int, columns: Collection[int], plain: Collection[int] = ()
+        self, first_line: int, width: int, columns: Collection[int], plain: Plain = NONE_PLAIN
     ) -> Body:
-        """The ``columns`` from ``first_line`` on. Those in ``plain`` may come back as floats."""
+        """The ``columns`` from ``first_line`` on."""
         records = [record for record in self.records() if record[0] >= first_line]
         limits.check_shape(len(records), len(columns))
         cells = {

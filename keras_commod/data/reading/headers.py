@@ -2,9 +2,11 @@
 
 import collections
 import dataclasses
+import functools
 import re
 
 from keras_commod.data.reading import words
+from keras_commod.data.reading.date_cells import date_kind
 from keras_commod.data.reading.grids import Grid, Row, as_text, is_blank
 from keras_commod.data.reading.numbers import is_number, read_cell
 
@@ -13,7 +15,7 @@ _UNIT = re.compile(r"[(\[].*[)\]]|.*([$€£¢]|\b(usd|eur|gbp|cents?)\b) ?(/|pe
 _BAR = ("open", "high", "low", "close")
 
 
-@dataclasses.dataclass
+@dataclasses.dataclass(eq=False)
 class Column:
     """A column's unique name, the name in the header row, and all its header cells."""
 
@@ -22,7 +24,7 @@ class Column:
     title: str = ""
     parts: tuple[str, ...] = ()
 
-    @property
+    @functools.cached_property
     def field(self) -> tuple[int | None, str]:
         """See ``words.field``. A row above or below the names may be the one that says it."""
         rank, rest = words.field(self.title)
@@ -117,7 +119,8 @@ def _row_of_names(above: dict[int, list[str]], date: int, usual: int) -> int | N
         corner = row[date] if date < len(row) else ""
         others = [cell for position, cell in enumerate(row) if cell and position != date]
         rank = words.date_rank(corner)
-        textual = not all(map(is_number, others))
+        stamped = len(others) == 1 and date_kind(others[0])  # "Release date, 17-01-2024"
+        textual = not stamped and not all(map(is_number, others))
         return (
             rank <= 2 and (textual or len(others) > 1),
             2 * len(others) > fullest and len(row) >= usual,

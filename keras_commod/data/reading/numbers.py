@@ -159,7 +159,8 @@ class Numbers:
 def read_numbers(cells: np.ndarray, name: str, hints: Hints) -> Numbers:
     """Read a column. Gaps and unreadable cells are both NaN, and a mask tells them apart."""
     if cells.dtype.kind == "f":
-        return Numbers(np.where(np.isinf(cells), np.nan, cells), np.isinf(cells))
+        infinite = np.isinf(cells)
+        return Numbers(np.where(infinite, np.nan, cells) if infinite.any() else cells, infinite)
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
     readings = [read_cell(cell) for cell in distinct]
     mark = hints.given or _needed_mark(readings) or _likely_mark(distinct, readings, name, hints)

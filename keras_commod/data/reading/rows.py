@@ -1,13 +1,14 @@
 """The rows under the header: which are data, and what is said about those that are not."""
 
 import dataclasses
+import datetime
 import re
 
 import numpy as np
 
 from keras_commod.data.reading.date_cells import is_damaged_date
 from keras_commod.data.reading.dates import read_dates, read_times
-from keras_commod.data.reading.grids import Body, as_text
+from keras_commod.data.reading.grids import Body, Plain, as_text
 from keras_commod.data.reading.headers import Column
 from keras_commod.data.reading.layout import Layout, cell_at
 from keras_commod.data.reading.numbers import (
@@ -21,6 +22,9 @@ from keras_commod.data.reading.numbers import (
 from keras_commod.data.reading.options import Notes, Options, counted, listed, option, quoted
 from keras_commod.errors import DataError
 
+_PLAIN_NUMBER = re.compile(r" *-?[0-9]*\.?[0-9]*")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[-+]\d\d:\d\d)?)?")
+
 
 @dataclasses.dataclass
 class Rows:
@@ -32,6 +36,8 @@ class Rows:
     notes: Notes
 
     def take(self, rows: np.ndarray) -> "Rows":
+        if rows.all():
+            return self
         return dataclasses.replace(self, stamps=self.stamps[rows], body=self.body.take(rows))
 
     def read(self, column: Column) -> Numbers:
@@ -91,27 +97,58 @@ def _warn_of_undated(lines: list[int], figure: str, side: str, notes: Notes) -> 
 
 
 def fetch(layout: Layout, columns: set[int], numeric: list[Column], options: Options) -> Body:
-    """The cells of ``columns`` and of ``numeric``; the latter as floats where that is safe."""
-    plain = {
-        column.position
-        for column in numeric
+    """The cells of ``columns`` and of ``numeric``, already converted where that is safe."""
+
+    def all_match(shape: re.Pattern[str], at: int) -> bool:
+        return all(shape.fullmatch(str(cell_at(row, at))) for row in layout.rows[:60])
+
+    commas = any("," in str(cell) for row in layout.rows[:100] for cell in row)
+    dot_by_default = layout.grid.delimiter == "," and not commas
+    positions = {column.position for column in numeric}
+    numbers = {
+        at
+        for at in positions - columns
         if options.decimal != ","
-        and _is_plain([cell_at(row, column.position) for row in layout.rows[:60]])
+        and all_match(_PLAIN_NUMBER, at)
+        and (dot_by_default or shown_mark(layout.sample(at)[:60]) == ".")
     }
-    wanted = sorted(columns | {column.position for column in numeric})
-    return layout.grid.body(layout.first_line, len(layout.columns), wanted, plain - columns)
+    # pandas takes the format from the first row, and guesses cell by cell if that is no date.
+    first = str(cell_at(layout.grid.head[layout.start], layout.date))
+    iso = not options.date_format and all_match(_ISO, layout.date) and _is_iso_date(first)
+    dates = [layout.date] if iso and layout.date in columns else []
+    wanted, plain = sorted(columns | positions), Plain(numbers, dates)
+    return layout.grid.body(layout.first_line, len(layout.columns), wanted, plain)
 
 
-def _is_plain(cells: list[str | float]) -> bool:
-    simple = all(re.fullmatch(r" *-?[0-9]*\.?[0-9]*", str(cell)) for cell in cells)
-    return simple and shown_mark(cells) == "."
+def _is_iso_date(text: str) -> bool:
+    try:
+        return bool(_ISO.fullmatch(text) and datetime.datetime.fromisoformat(text))
+    except ValueError:
+        return False
+
+
+def _without_closing_stamp(body: Body, date: int) -> np.ndarray:
+    """The date cells, less a time of download that stands alone under the table."""
+    cells = body.cells[date]
+    if cells.dtype.kind != "O" or len(body.cells) == 1:
+        return cells
+    alone: list[tuple[int, str]] = []
+    for row in range(len(cells) - 1, max(len(cells) - 20, -1), -1):
+        shape = re.sub(r"\w+", "0", as_text(cells[row]))
+        if any(as_text(column[row]) for at, column in body.cells.items() if at != date):
+            if unlike := [other for other, its_shape in alone if its_shape not in (shape, "")]:
+                cells = cells.copy()
+                cells[unlike] = ""
+            break
+        alone.append((row, shape))
+    return cells
 
 
 def dated_rows(
     layout: Layout, body: Body, date: int, options: Options, notes: Notes, years_ahead: int = 10
 ) -> Rows:
     """Keep the rows that have a date in column ``date``, and account for every other one."""
-    stamps = read_dates(body.cells[date], options, notes, years_ahead)
+    stamps = read_dates(_without_closing_stamp(body, date), options, notes, years_ahead)
     dated = ~np.isnat(stamps)
     if not dated.all():
         _account_for_undated(layout, body, date, dated, notes)
@@ -130,9 +167,15 @@ def dated_rows(
             notes.unreadable(body.lines[wrong].tolist(), f"{quoted(cell)} is not a time of day")
             dated &= ~wrong
         stamps = stamps.astype("datetime64[D]") + times
+    full = all(len(row) >= len(layout.columns) for row in layout.rows[:-1])
+    if dated[-1] and full and layout.grid.ends_mid_row(len(layout.columns)):
+        notes.warn(
+            f"The file ends in the middle of {notes.at(body.lines[-1:].tolist())}, so it may have "
+            "been cut short. Check the last value."
+        )
     if not dated.any():
         raise DataError(f"No row has a date that can be read. Check {option('date_format')}.")
-    return Rows(stamps[dated], body.take(dated), _hints(layout, date, options), notes)
+    return Rows(stamps, body, _hints(layout, date, options), notes).take(dated)
 
 
 def _account_for_undated(
@@ -151,7 +194,7 @@ def _account_for_undated(
             kind = "empty"
         elif _repeats_header(layout, {date: text} | cells):
             kind = "header"
-        elif is_damaged_date(text) or (row < last and cells):
+        elif (cells and row < last) or (is_damaged_date(text) and (figure or not others)):
             kind = "bad"
         elif row < last:
             kind = "remark"

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from keras_commod.data.reading import limits
-from keras_commod.data.reading.grids import Body, Grid, Record
+from keras_commod.data.reading.grids import NONE_PLAIN, Body, Grid, Plain, Record
 from keras_commod.errors import DataError
 
 _SCRIPT = Path(__file__).with_name("workbook_process.py")
@@ -81,7 +81,7 @@ class _ColumnGrid(Grid):
             yield number, [cell if cell == cell else "" for cell in row]
 
     def body(
-        self, first_line: int, width: int, columns: Collection[int], plain: Collection[int] = ()
+        self, first_line: int, width: int, columns: Collection[int], plain: Plain = NONE_PLAIN
     ) -> Body:
         if first_line < 1:
             return super().body(first_line, width, columns)

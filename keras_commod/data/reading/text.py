@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from keras_commod.data.reading import limits
-from keras_commod.data.reading.grids import Body, Grid, Record, Row, is_blank
+from keras_commod.data.reading.grids import NONE_PLAIN, Body, Grid, Plain, Record, Row, is_blank
 from keras_commod.errors import DataError
 
 _DELIMITERS = "\t;|,"
@@ -23,7 +23,8 @@ _SPARE_COLUMNS = 3  # how far past the table's width stray cells are looked for
 
 def text_grids(data: bytes, delimiter: str | None) -> Iterator[Grid]:
     """The ways to split the text into cells, to be judged by the table that each gives."""
-    limits.check("rows", data.count(b"\n"))
+    if len(data) > limits.LIMITS["rows"]:
+        limits.check("rows", _line_ends(data))
     if declared := _DECLARATION.match(data):
         delimiter = delimiter or declared[1].decode()
         data = data[declared.end() - 1 :]
@@ -38,6 +39,14 @@ def spaced_grids(data: bytes) -> Iterator[Grid]:
     """Text in columns that are lined up with spaces, or have one space between them."""
     for gap in (r"\s{2,}|\t", r"\s+"):
         yield SpacedGrid(data, gap)
+
+
+def _line_ends(data: bytes, offset: int = 0) -> int:
+    """As ``data.count``, but several times faster."""
+    codes, step = np.frombuffer(data, np.uint8), 1 << 18
+    return sum(
+        int(np.count_nonzero(codes[at : at + step] == 10)) for at in range(offset, len(data), step)
+    )
 
 
 def _lines(data: bytes) -> Iterator[str]:
@@ -66,7 +75,7 @@ class SpacedGrid(Grid):
             yield number, [cell.strip('"') for cell in self._gap.split(line.strip())]
 
     def body(
-        self, first_line: int, width: int, columns: Collection[int], plain: Collection[int] = ()
+        self, first_line: int, width: int, columns: Collection[int], plain: Plain = NONE_PLAIN
     ) -> Body:
         body = super().body(first_line, width, columns)
         lengths = np.array([len(row) for line, row in self.records() if line >= first_line])
@@ -93,6 +102,10 @@ class TextGrid(Grid):
                 ahead += itertools.islice(lines, _LINES_IN_A_CELL - len(ahead))
                 row = self._continued(line, number, ahead) or row
             yield number, row
+
+    def ends_mid_row(self, width: int) -> bool:
+        last = self._data[self._data.rfind(b"\n") + 1 :]
+        return 0 < last.count(self.delimiter.encode()) < width - 1
 
     def _split(self, text: str, number: int) -> tuple[Row, bool]:
         """The cells of ``text``, and whether it closes every quote that it opens."""
@@ -121,18 +134,18 @@ class TextGrid(Grid):
         return None
 
     def body(
-        self, first_line: int, width: int, columns: Collection[int], plain: Collection[int] = ()
+        self, first_line: int, width: int, columns: Collection[int], plain: Plain = NONE_PLAIN
     ) -> Body:
         stream = io.BytesIO(self._data)
         offset = sum(map(len, itertools.islice(stream, first_line - 1)))
-        count = self._data.count(b"\n", offset) + (not self._data.endswith(b"\n"))
+        count = _line_ends(self._data, offset) + (not self._data.endswith(b"\n"))
         limits.check_shape(count, width)
         spare = range(width, width + _SPARE_COLUMNS)
         names = self.delimiter.join(["x"] * spare.stop).encode()
         text = b"".join([names, b"\n", memoryview(self._data)[offset:]])
-        table = self._parse(text, columns, plain, spare) if plain else None
-        if table is None:
-            table = self._parse(text, columns, (), spare)
+        attempts = (plain, Plain(plain.numbers), NONE_PLAIN) if plain.dates else (plain, NONE_PLAIN)
+        tables = (self._parse(text, columns, attempt, spare) for attempt in attempts)
+        table = next((table for table in tables if table is not None), None)
         if table is None or len(table) != count:  # a stray quote, or a cell of several lines
             return super().body(first_line, width, columns)
         overlong = np.zeros(count, dtype=bool)
@@ -140,27 +153,47 @@ class TextGrid(Grid):
             filled = [cell for cell in table[at].cat.categories if not is_blank(cell)]
             if filled:
                 overlong |= table[at].isin(filled).to_numpy()
-        cells = {at: table[at].to_numpy() for at in columns}
+        cells = {
+            at: pd.DatetimeIndex(table[at]) if table[at].dtype.kind == "M" else table[at].to_numpy()
+            for at in columns
+        }
         return Body(np.arange(first_line, first_line + count), cells, overlong)
 
     def _parse(
-        self, text: bytes, columns: Collection[int], plain: Collection[int], spare: range
+        self, text: bytes, columns: Collection[int], plain: Plain, spare: range
     ) -> pd.DataFrame | None:
-        kinds = {at: float if at in plain else object for at in columns}
+        kinds = {
+            at: float if at in plain.numbers else object for at in columns if at not in plain.dates
+        }
         try:
             table = pd.read_csv(
                 io.BytesIO(text),
                 sep=self.delimiter,
                 header=0,
-                names=range(spare.stop),
+                names=[str(at) for at in range(spare.stop)],
+                parse_dates=[str(at) for at in plain.dates] or None,
                 usecols=[*columns, *spare],
                 index_col=False,
                 dtype=kinds | dict.fromkeys(spare, "category"),
                 keep_default_na=False,
-                na_values={at: [""] for at in plain},
+                na_values={at: [""] for at in plain.numbers},
                 skip_blank_lines=False,
                 skipinitialspace=True,
             )
         except ValueError:
             return None
-        return None if any(np.isinf(table[at]).any() for at in plain) else table
+        table.columns = table.columns.astype(int)
+        finite = not any(np.isinf(table[at].to_numpy()).any() for at in plain.numbers)
+        return table if finite and all(_are_sound(table[at]) for at in plain.dates) else None
+
+
+def _are_sound(dates: pd.Series) -> bool:
+    """pandas takes "now" and "today" for dates, and any year from 1 to 9999."""
+    if dates.dtype.kind != "M":
+        return False
+    stamps = pd.DatetimeIndex(dates).tz_localize(None)
+    first, last = stamps.min(), stamps.max()
+    if not (first.year >= 1700 and last.year <= 2200):
+        return False
+    now, day = pd.Timestamp.now(), pd.Timedelta(days=1)
+    return last < now - day or not stamps[abs(stamps - now) < day].microsecond.any()

@@ -31,12 +31,12 @@ QUARTER = _words("quarter qtr quartal trimestre kwartaal")
 CLOCK = _words("time hour zeit uhrzeit stunde heure hora ora tijd czas godzina tid время")
 _DATE = _words("date dates datum fecha data dato pvm paivamaara tarih datetime dt ds дата")
 _TRADE_DATE = _words(
-    "tradedate tradingday tradingdate tradeday businessdate pricedate settlementdate asofdate "
+    "tradedate tradingday tradingdate tradeday businessdate pricedate asofdate "
     "asof observationdate exchangedate handelstag sessiondate seance"
 )
 _PERIOD = _words(
     "timestamp period periode periodo timeperiod zeitraum week woche semaine unix epoch yyyymmdd "
-    "dtyyyymmdd yyyymm yearmonth"
+    "dtyyyymmdd yyyymm yearmonth settlementdate"
 )
 _EXPIRY = _words(
     "expiry expiration expire expires expirydate expirationdate maturity ltd verfall verfallstag "
@@ -83,6 +83,8 @@ _OTHER_FIELDS = _words(
 _FILLER = _words(
     "px obs official daily final de di du of in per plus day usd eur gbp chf us cents est"
 )
+_KNOWN = _OTHER_FIELDS.union(_ADJUSTED, _FILLER, *_PRICES)
+_ASIDE = re.compile(r"\([^()%]*\)$| adjusted for .*")
 _GRADE = re.compile(r"\b(high|low) (sul\w+|grade|vol|density)\b")
 
 
@@ -127,9 +129,8 @@ def field(name: str) -> tuple[int | None, str]:
     The first is a price's rank (0 for a settlement, then upwards), -1 for another field
     of a quote such as the open or the volume, and None for a name that says neither.
     """
-    words = _GRADE.sub(r"\1\2", fold(re.sub(r"\([^()%]*\)$", "", name[:300]))).split()
-    known = _OTHER_FIELDS.union(_ADJUSTED, _FILLER, *_PRICES)
-    rest = " ".join(word for word in words if word not in known)
+    words = _GRADE.sub(r"\1\2", fold(_ASIDE.sub("", name[:300]))).split()
+    rest = " ".join(word for word in words if word not in _KNOWN)
     if _OTHER_FIELDS.intersection(words):
         return -1, rest
     if _ADJUSTED.intersection(words):

@@ -33,7 +33,7 @@ def test_one_day_in_many_spellings(cell):
     "cell",
     [
         *("1968M04", "1968-04", "196804", "04/1968", "Apr 1968", "Apr-68", "1968 APR"),
-        *("1968Q2", "1968-Q2", "Q2 1968", "2Q68", "1-Apr-68"),
+        *("1968Q2", "1968-Q2", "Q2 1968", "2Q68", "1-Apr-68", "1968-W14"),
     ],
 )
 def test_periods_are_dated_at_their_start(cell):

@@ -75,6 +75,14 @@ DAILY = {
     "close before the previous": "Date,Prev Close,Close Price,Last Price\n"
     "2024-01-30,1,71.5,2\n2024-01-31,1,72.25,2\n",
     "volumes like periods": "Date,Price,Vol.\n2024-01-30,71.5,12.5M\n2024-01-31,72.25,11.2M\n",
+    "time of download below": "date,p\n2024-01-30,71.5\n2024-01-31,72.25\n\n02/05/2024 10:31\n",
+    "footnotes": "date,p\n2024-01-30,71.5\n2024-01-31,72.25\nMarch 2024 is provisional, sorry\n",
+    "settlement date": "Date,Settlement date,Price\n2024-01-30,2024-02-01,71.5\n"
+    "2024-01-31,2024-02-02,72.25\n",
+    "explained names": "Date,Close Close price adjusted for splits.,Adj Close\n"
+    "2024-01-30,71.5,1\n2024-01-31,72.25,1\n",
+    "a row per field": "date,field,value\n2024-01-30,open,1\n2024-01-30,close,71.5\n"
+    "2024-01-31,open,1\n2024-01-31,close,72.25\n",
     "empty settlement": "Date,Settle,Last\n2024-01-30,,71.5\n2024-01-31,,72.25\n",
     "rolling contract": "date,contract,close\n2024-01-30,CLH24,71.5\n2024-01-31,CLJ24,72.25\n",
     "fields with a prefix": "Index,CL.Open,CL.Close,CL.Adjusted\n"
@@ -168,6 +176,9 @@ def test_a_column_answers_to_any_header_row_or_its_number(wanted):
     [
         ("date,Gold,Silver\n2024-01-30,1,2\n", r"column= \(--column\): 'Gold', 'Silver'"),
         ("date,Gold close,Silver price\n2024-01-30,1,2\n", "'Gold close', 'Silver price'"),
+        ("date,Gold,Value\n2024-01-30,1,2\n2024-01-31,3,4\n", "'Gold', 'Value'"),
+        ("date,p\n200102,1\n200103,1\n200106,1\n200107,1\n", "months or days.*--date-format"),
+        ("date,p\n2024-02-30,1\n2024-03-01,2\n", "Line 2: '2024-02-30'"),
         ("date,close,close\n2024-01-30,1,2\n", "--column"),
         ("date,Low Sulphur Gasoil price,Brent price\n2024-01-30,1,2\n", "--column"),
         ("date,symbol,close\n2024-01-30,A,1\n2024-01-31,B,2\n", r"--symbol\): 'A', 'B'"),
@@ -219,6 +230,11 @@ def test_skipping_unreadable_cells_warns_with_their_lines():
 def test_a_number_outside_the_dated_rows_is_left_out_aloud(text, line):
     with pytest.warns(DataWarning, match=f"line {line}.*7.25"):
         assert prices(text).tolist() == [1]
+
+
+def test_a_download_that_was_cut_short_is_pointed_out():
+    with pytest.warns(DataWarning, match="middle of line 3"):
+        prices("date,close,volume\n2024-01-30,71.5,900\n2024-01-31,7")
 
 
 def test_a_fault_far_below_the_head_is_found():

@@ -18,7 +18,7 @@ from tests.data.reading.helpers import file, workbook
 from tests.data.reading.test_layouts import DAILY, HOURLY, MONTHLY
 from tests.data.reading.test_sources import ROWS, zipped
 
-pytestmark = pytest.mark.filterwarnings("ignore::keras_commod.errors.DataWarning")
+pytestmark = pytest.mark.filterwarnings("error", "ignore::keras_commod.errors.DataWarning")
 
 _SWAP = str.maketrans(",.", ".,")
 DATES = [
