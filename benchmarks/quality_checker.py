@@ -13,6 +13,10 @@ import pandas as pd
 
 import keras_commod as kc
 from benchmarks.quality_faults import KINDS, print_table, thesis_curves, with_faults
+from keras_commod.models.autoencoders import build_autoencoder
+from keras_commod.training.examples import Examples
+from keras_commod.training.loop import Trainer
+from keras_commod.training.settings import TrainingSettings
 
 Flags = Callable[[pd.DataFrame], np.ndarray]
 
@@ -37,14 +41,10 @@ def largest_move(training: pd.DataFrame) -> Flags:
 
 def thesis_detector(training: pd.DataFrame) -> Flags:
     """Model 11.1: a two-factor autoencoder on standardised prices, and a SMAPE above 0.1."""
-    from keras_commod.training.examples import Examples
-    from keras_commod.training.loop import Trainer
-    from keras_commod.training.settings import TrainingSettings
-
     prices = training.dropna().to_numpy()
     mean, spread = prices.mean(axis=0), prices.std(axis=0)
     trainer = Trainer(
-        lambda: kc.models.build_autoencoder(prices.shape[1], 2, linear_path=False),
+        lambda: build_autoencoder(prices.shape[1], 2, linear_path=False),
         TrainingSettings(epochs=150, batch_size=64, verbose=False),
     )
     trainer.fit(Examples({"x": (prices - mean) / spread}, np.arange(len(prices))))

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.signal import lfilter
+from threadpoolctl import threadpool_limits
 
 from keras_commod.baselines.interpolation import across_tenors, in_time
 from keras_commod.quality.moves import (
@@ -34,6 +35,8 @@ class Prior(NamedTuple):
     first_row: int
 
 
+# On thousands of small matrices, BLAS threads spend longer waiting for each other than working.
+@threadpool_limits.wrap(limits=1, user_api="blas")
 def bridge(
     levels: np.ndarray,
     rolls: np.ndarray,
@@ -125,7 +128,7 @@ def _daily_covariances(
         )
         start = max(first - _BLOCK, 0)
         scales = _day_scales(moves[start : stop if causal else stop + _BLOCK], covariance, causal)
-        for row in first + np.flatnonzero(touched[first:stop]):
+        for row in (first + np.flatnonzero(touched[first:stop])).tolist():
             # One covariance through a run of empty rows, which makes its fill a straight line.
             if daily is None or not (blind[row] and blind[row - 1]):
                 daily = covariance * scales[row - start]

@@ -77,7 +77,7 @@ def gate_for(scores: np.ndarray) -> float:
 
 
 def thresholds_for(scores: np.ndarray, rate: float) -> np.ndarray:
-    """Thresholds for the jump, tenor and shape scores ``[rows, 3]``, which share a false-alarm rate.
+    """Thresholds for jump, tenor and shape scores ``[rows, 3]`` that share a false-alarm rate.
 
     Where tenors have always moved in step, their own tail would make trifles into faults. So no
     threshold is far below the jump's, and the share of the rate that this saves goes to the rest.

@@ -60,7 +60,7 @@ class Explainer:
         if len(self._all) == 1:
             return (
                 self._all,
-                f"The price is stale: it has been {row.prices[0]:g} for unusually long.",
+                f"The price is stale: {row.prices[0]:g} for unusually long.",
             )
         return self._all, "The curve is stale: it repeats the row before."
 

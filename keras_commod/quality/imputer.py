@@ -146,7 +146,8 @@ class Imputer(Estimator):
         column = frame.isna().sum().idxmax() if column is None else column
         if column not in frame.columns:
             raise SettingsError(
-                f"There is no column {column!r}. Choose one of: {', '.join(tables.names_of(frame))}."
+                f"There is no column {column!r}. Choose one of: "
+                f"{', '.join(tables.names_of(frame))}."
             )
         return plot_fills(frame[column], cells[cells["column"] == column], ax)
 
