@@ -12,8 +12,8 @@ from keras_commod.cli.demo import demo
 from keras_commod.cli.inspecting import inspect
 from keras_commod.cli.options import with_flag_groups
 from keras_commod.cli.output import tell
-from keras_commod.cli.serving import serve
 from keras_commod.cli.quality import check, impute
+from keras_commod.cli.serving import serve
 from keras_commod.errors import DataWarning, KerasCommodError, LeakageWarning
 
 # Command modules import the API inside their functions, so that --help starts at once.

@@ -64,8 +64,8 @@ def _daily(dates: pd.DatetimeIndex, steps: int, calendar: str | None) -> pd.Date
     last = dates[-1]
     days = pd.date_range(last + pd.DateOffset(days=1), periods=2 * steps + 30)
     if calendar is None:
-        weekend = [day for day in (5, 6) if np.mean(dates.dayofweek == day) > 0.07]
-        return days[days.dayofweek.isin([0, 1, 2, 3, 4, *weekend])][:steps]
+        weekend = [day for day in (5, 6) if np.mean(dates.day_of_week == day) > 0.07]
+        return days[days.day_of_week.isin([0, 1, 2, 3, 4, *weekend])][:steps]
     import pandas_market_calendars
 
     exchange = pandas_market_calendars.get_calendar(calendar)
@@ -76,8 +76,8 @@ def _daily(dates: pd.DatetimeIndex, steps: int, calendar: str | None) -> pd.Date
 def _weekly(dates: pd.DatetimeIndex, step: pd.Timedelta, steps: int) -> pd.DatetimeIndex:
     days, last = round(step / _DAY), dates[-1]
     if days % 7 == 0:  # a holiday may have moved the last row off its usual weekday
-        usual = np.bincount(dates.dayofweek).argmax()
-        last += pd.DateOffset(days=int((usual - last.dayofweek + 3) % 7 - 3))
+        usual = np.bincount(dates.day_of_week).argmax()
+        last += pd.DateOffset(days=int((usual - last.day_of_week + 3) % 7 - 3))
     return pd.DatetimeIndex([last + pd.DateOffset(days=days * k) for k in range(1, steps + 1)])
 
 
@@ -96,10 +96,10 @@ def _intraday(dates: pd.DatetimeIndex, step: pd.Timedelta, steps: int) -> pd.Dat
     """Keep the step, and skip the hours and weekdays on which the series never has a row."""
     span = dates[-1] - dates[0]
     hours = set(dates.hour) if span >= 2 * _DAY else set(range(24))
-    weekdays = set(dates.dayofweek) if span >= 7 * _DAY else set(range(7))
+    weekdays = set(dates.day_of_week) if span >= 7 * _DAY else set(range(7))
     found, last = dates[:0], dates[-1]
     while len(found) < steps:
         slots = pd.date_range(last + step, periods=max(steps, 2000), freq=step)
-        found = found.append(slots[slots.hour.isin(hours) & slots.dayofweek.isin(weekdays)])
+        found = found.append(slots[slots.hour.isin(hours) & slots.day_of_week.isin(weekdays)])
         last = slots[-1]
     return found[:steps]

@@ -19,7 +19,9 @@ RECIPES = ("default", "paper")
 TRANSFORMS = ("volatility", "returns", "standard", "minmax")
 HEADS = ("point", "normal", "student_t")
 
-DEFAULT_TRAINING = TrainingSettings(epochs=40, batch_size=256, learning_rate=2e-3, patience=4)
+DEFAULT_TRAINING = TrainingSettings(
+    epochs=30, batch_size=256, learning_rate=2e-3, learning_rate_decay=0.03, patience=4
+)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -4,8 +4,9 @@ import numpy as np
 
 from keras_commod.evaluation.significance import standard_error
 
-# A direction counts once the validation rows show it at this many standard errors.
-_EVIDENCE = 2.5
+# A direction counts once the validation rows show it at this many standard errors. The bar is high
+# because every step is a test, and because trends that held for a decade have then reversed.
+_EVIDENCE = 4.0
 _MIN_PERIODS = 10
 
 

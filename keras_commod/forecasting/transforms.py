@@ -105,7 +105,7 @@ class Transform:
         means = sizes @ decay / weight
         scale = _floored(tf.reduce_mean(means[:, :3], axis=1, keepdims=True), last)
         # Means of roots hardly feel one jump, so beside the plain means they show if it was one.
-        calm = tf.square(tf.sqrt(sizes / scale) @ decay[:, ::2][:, :2] / weight[:, ::2][:, :2])
+        calm = tf.square(tf.sqrt(sizes / scale + 1e-6) @ decay[:, 0:3:2] / weight[:, 0:3:2])
         recent = (ages < np.array(_MOVE_ROWS)).astype(np.float32)
         trends = moves @ recent / (scale * tf.sqrt(tf.maximum(known @ recent, 1.0)))
         ratios = tf.concat([means / scale, calm / 0.8], axis=1)

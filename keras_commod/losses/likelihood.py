@@ -19,8 +19,8 @@ def distributions() -> Any:
 
 
 class _NegativeLogLikelihood(keras.losses.Loss):
-    def __init__(self, name: str | None = None, reduction: str = "sum_over_batch_size") -> None:
-        super().__init__(name=name, reduction=reduction, dtype="float32")
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(**{**kwargs, "dtype": "float32"})
 
     def _distribution(self, *parameters: Any) -> Any:
         raise NotImplementedError

@@ -38,7 +38,7 @@ def forecast_outputs(
         extra = keras.layers.RepeatVector(horizon)(context[0]) if per_step else context[0]
         features = keras.layers.Concatenate()([features, extra])
     if checks.whole_number("dense_units", dense_units, 0):
-        features = keras.layers.Dense(dense_units, "silu", name="dense")(features)
+        features = keras.layers.Dense(dense_units, "silu", name="hidden")(features)
     return ForecastHead(horizon, head, name="head")(features, offset)
 
 

@@ -1,0 +1,49 @@
+"""Price forecasts on the eight-commodity panel, against GARCH-t."""
+
+import keras_commod as kc
+from benchmarks import common
+from benchmarks.ship import COMMODITY_DAILY
+from keras_commod.forecasting.architectures import MODELS
+
+RUNS = ("single", "pooled", "left-out")
+
+
+def main() -> None:
+    parser = common.parser(__doc__)
+    parser.add_argument("--runs", nargs="+", choices=RUNS, default=RUNS)
+    parser.add_argument("--models", nargs="+", choices=MODELS, default=MODELS)
+    parser.add_argument("--seeds", type=int, default=3, help="for the pooled run")
+    arguments = parser.parse_args()
+    prices = common.read_folder(arguments.data / "prices")
+    training = common.before_test(prices)
+
+    if "single" in arguments.runs:
+        table = common.Table("One series at a time")
+        for name in arguments.models:
+            model = kc.Forecaster(name, verbose=False)
+            scores = [common.panel_scores(model.fit(training[c]), prices[c]) for c in common.PANEL]
+            table.add({"Model": name, **common.panel_row(scores)})
+            if name == "garch":
+                worst = max((score["ratio"] - 1).abs().max() for score in scores)
+                table.add({"Model": f"(its largest gap to the reference is {worst:.2%})"})
+    if "pooled" in arguments.runs:
+        table = common.Table("The default model, pooled")
+        pools = {"the panel": {name: training[name] for name in common.PANEL}, "all": training}
+        for seed in range(arguments.seeds):
+            model = kc.Forecaster(seed=seed, verbose=False)
+            for label, pool in pools.items():
+                model.fit(pool)
+                row = common.panel_row(common.panel_scores(model, prices[c]) for c in common.PANEL)
+                table.add({"Pool": f"{label} ({len(pool)} series)", "Seed": seed, **row})
+    if "left-out" in arguments.runs:
+        table = common.Table("The commodity-daily recipe, with the tested commodity left out")
+        model, scores = kc.Forecaster(**COMMODITY_DAILY, verbose=False), []
+        for name in common.PANEL:
+            model.fit({other: series for other, series in training.items() if other != name})
+            scores.append(common.panel_scores(model, prices[name]))
+            table.add({"Left out": name, **common.panel_row(scores[-1:])})
+        table.add({"Left out": "Panel", **common.panel_row(scores)})
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,59 @@
+"""neuralforecast's NHITS on the panel. ``benchmarks.speed`` runs it in the peer's environment."""
+
+import json
+import logging
+import statistics
+import sys
+import time
+import timeit
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from neuralforecast import NeuralForecast
+from neuralforecast.losses.pytorch import MQLoss
+from neuralforecast.models import NHITS
+
+LEVELS = np.arange(1, 20) / 20
+HORIZON, WINDOW, STEPS = 20, 100, np.array([1, 5, 20])
+
+
+def long_table(series: dict[object, np.ndarray]) -> pd.DataFrame:
+    """Rows are numbered, since trading days have no fixed frequency."""
+    parts = [
+        pd.DataFrame({"unique_id": k, "ds": np.arange(len(y)), "y": y}) for k, y in series.items()
+    ]
+    return pd.concat(parts, ignore_index=True)
+
+
+def scores(model: NeuralForecast, prices: pd.Series) -> list[list[float]]:
+    values = prices.to_numpy()
+    origins = np.flatnonzero((prices.index >= "2015-01-01") & (prices.index <= "2019-12-31"))
+    said = model.predict(long_table({row: values[row + 1 - WINDOW : row + 1] for row in origins}))
+    quantiles = said.iloc[:, 2:].to_numpy().reshape(len(origins), HORIZON, -1)[:, STEPS - 1]
+    gaps = values[origins[:, None] + STEPS][..., None] - np.sort(quantiles, axis=-1)
+    losses = np.maximum(LEVELS * gaps, (LEVELS - 1) * gaps).mean(axis=-1) / values[origins, None]
+    covered = (gaps[..., 0] >= 0) & (gaps[..., -1] <= 0)
+    return [losses.mean(axis=0).tolist(), covered.mean(axis=0).tolist()]
+
+
+def main(data: str, *names: str) -> None:
+    logging.disable(logging.INFO)
+    files = {name: Path(data) / "prices" / f"{name}.csv" for name in names}
+    prices = {k: pd.read_csv(f, index_col=0, parse_dates=True).iloc[:, 0] for k, f in files.items()}
+    training = long_table({name: series[:"2014"].to_numpy() for name, series in prices.items()})
+    quiet = {"enable_progress_bar": False, "logger": False, "enable_model_summary": False}
+    loss = MQLoss(quantiles=LEVELS.tolist())
+    network = NHITS(HORIZON, WINDOW, loss=loss, max_steps=500, scaler_type="robust", **quiet)
+    model = NeuralForecast([network], freq=1)
+    start = time.perf_counter()
+    model.fit(training)
+    fit = time.perf_counter() - start
+    one = training[training["unique_id"] == names[0]]
+    predict = statistics.median(timeit.repeat(lambda: model.predict(one), number=1, repeat=50))
+    panel = {name: scores(model, series) for name, series in prices.items()}
+    print(json.dumps({"fit": fit, "predict": predict, "scores": panel}))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

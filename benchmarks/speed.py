@@ -1,0 +1,153 @@
+"""Training and prediction speed. Run it on a quiet machine; ratios come from one run."""
+
+import json
+import resource
+import statistics
+import subprocess
+import time
+import timeit
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import keras
+import numpy as np
+import pandas as pd
+
+import keras_commod as kc
+from benchmarks import common
+from keras_commod.training.examples import Examples
+from keras_commod.training.loop import Trainer
+from keras_commod.training.settings import TrainingSettings
+
+PARTS = ("memory", "fit", "scaling", "peer")
+NETWORKS = ("cnn_gru", "rsar", "dp_maels", "vrnn")
+EPOCHS, STEPS = 6, 100
+
+
+class EpochTimer(keras.callbacks.Callback):
+    """Seconds per epoch. The first includes compiling."""
+
+    def on_train_begin(self, logs: Any = None) -> None:
+        self.seconds: list[float] = []
+
+    def on_epoch_begin(self, epoch: int, logs: Any = None) -> None:
+        self._start = time.perf_counter()
+
+    def on_epoch_end(self, epoch: int, logs: Any = None) -> None:
+        self.seconds.append(time.perf_counter() - self._start)
+
+    @property
+    def steady(self) -> float:
+        return statistics.median(self.seconds[1:])
+
+    @property
+    def compiling(self) -> float:
+        return self.seconds[0] - self.steady
+
+
+def walks(count: int, rows: int) -> dict[str, pd.Series]:
+    steps = np.random.default_rng(0).normal(0, 0.01, (count, rows))
+    dates = pd.date_range("1900-01-01", periods=rows)
+    return {str(i): pd.Series(50 * np.exp(row.cumsum()), dates) for i, row in enumerate(steps)}
+
+
+def against_keras_fit(networks: list[str]) -> None:
+    table, random = (
+        common.Table("The same network and batch size, ms a step"),
+        np.random.default_rng(0),
+    )
+    for name in networks:
+        method = kc.Forecaster(name)._method
+        batch, network = method.recipe.training.batch_size, method.build()
+        x = [random.normal(size=(STEPS * batch, *i.shape[1:])).astype("f") for i in network.inputs]
+        y = random.normal(size=(STEPS * batch, method.horizon)).astype("f")
+        plain, ours = EpochTimer(), EpochTimer()
+        network.fit(x, y, batch_size=batch, epochs=EPOCHS, verbose=0, callbacks=[plain])
+        settings = TrainingSettings(EPOCHS, batch, callbacks=[ours], verbose=False)
+        trainer = Trainer(
+            method.build, settings, prepare=lambda b: ([b["x"], b["context"]], b["y"])
+        )
+        trainer.fit(Examples({"x": x[0], "context": x[1], "y": y}, np.arange(len(y))))
+        table.add(
+            {
+                "Network": name,
+                "Keras fit": f"{1000 * plain.steady / STEPS:.2f}",
+                "Our loop": f"{1000 * ours.steady / STEPS:.2f}",
+                "Ratio": f"{plain.steady / ours.steady:.1f}x",
+                "Compiling (Keras / ours)": f"{plain.compiling:.1f} / {ours.compiling:.1f} s",
+            }
+        )
+
+
+def scaling() -> None:
+    timer, seconds = EpochTimer(), []
+    model = kc.Forecaster(epochs=EPOCHS, patience=None, callbacks=[timer], verbose=False)
+    for rows in (20_000, 200_000):
+        model.fit(walks(1, rows))
+        seconds.append(timer.steady)
+    row = {"20,000 rows": f"{seconds[0]:.2f}", "200,000 rows": f"{seconds[1]:.2f}"}
+    common.Table("Seconds an epoch").add(row | {"Ratio": f"{seconds[1] / seconds[0]:.1f}x"})
+
+
+def memory() -> None:
+    start = time.perf_counter()
+    kc.Forecaster(epochs=1, verbose=False).fit(walks(500, 10_000))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024**2
+    row = {"Peak memory": f"{peak:.2f} GB", "Time": f"{time.perf_counter() - start:.0f} s"}
+    common.Table("One epoch on 500 series of 10,000 rows").add(row)
+
+
+def median_seconds(call: Callable[[], object], repeats: int) -> float:
+    return statistics.median(timeit.repeat(call, number=1, repeat=repeats))
+
+
+def against_nhits(data: Path, peer_python: Path | None) -> None:
+    prices = {
+        name: kc.read_prices(data / "prices" / f"{name}.csv").rename(name) for name in common.PANEL
+    }
+    training = common.before_test(prices)
+    kc.losses.likelihood.distributions()  # neither side's imports are timed
+    cold = median_seconds(lambda: kc.Forecaster(verbose=False).fit(training), 3)
+    model = kc.Forecaster(verbose=False).fit(training)
+    warm = median_seconds(lambda: model.fit(training), 3)
+    predict = median_seconds(lambda: model.predict(training["gold"]), 200)
+    scores = [common.panel_scores(model, series) for series in prices.values()]
+    table = common.Table("Pooled over the panel")
+    times = {
+        "Fit": f"{cold:.1f} s ({cold - warm:.1f} compiling)",
+        "Predict": f"{1000 * predict:.2f} ms",
+    }
+    table.add({"Model": "cnn_gru", **times, **common.panel_row(scores)})
+    if peer_python is not None:
+        script = Path(__file__).with_name("peer_nhits.py")
+        printed = subprocess.check_output([peer_python, script, data, *common.PANEL], text=True)
+        peer = json.loads(printed.splitlines()[-1])
+        scores = [
+            pd.DataFrame(
+                {"ratio": 1000 * np.array(losses) / common.REFERENCE[name], "coverage": covered}
+            )
+            for name, (losses, covered) in peer["scores"].items()
+        ]
+        times = {"Fit": f"{peer['fit']:.1f} s", "Predict": f"{1000 * peer['predict']:.2f} ms"}
+        table.add({"Model": "NHITS", **times, **common.panel_row(scores)})
+
+
+def main() -> None:
+    parser = common.parser(__doc__)
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS)
+    parser.add_argument("--networks", nargs="+", default=NETWORKS)
+    parser.add_argument("--peer-python", type=Path, help="a Python that has neuralforecast")
+    arguments = parser.parse_args()
+    if "memory" in arguments.parts:  # first, since the peak never falls
+        memory()
+    if "fit" in arguments.parts:
+        against_keras_fit(arguments.networks)
+    if "scaling" in arguments.parts:
+        scaling()
+    if "peer" in arguments.parts:
+        against_nhits(arguments.data, arguments.peer_python)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,62 @@
+"""What every entry of the model list must do."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import keras_commod as kc
+from keras_commod.forecasting.architectures import ARCHITECTURES, MODELS
+from tests.series import TINY, random_walk
+from tests.serving.graphs import unservable_ops
+
+PRICES = random_walk(400)
+
+
+@pytest.fixture(scope="module", params=MODELS)
+def model(request):
+    options = TINY if request.param in ARCHITECTURES else {"horizon": 3}
+    return kc.Forecaster(request.param, **options).fit(PRICES[:300])
+
+
+def test_it_backtests_without_seeing_the_future(model):
+    changed = PRICES.copy()
+    changed.iloc[350:] *= 1.5
+    before, after = (
+        kc.backtest(model, p, PRICES.index[300]).predictions for p in (PRICES, changed)
+    )
+    earlier, quantiles = before["origin"] < PRICES.index[350], before.columns[3:]
+    pd.testing.assert_frame_equal(before.loc[earlier, quantiles], after.loc[earlier, quantiles])
+    assert (before.loc[~earlier, "q0.5"] != after.loc[~earlier, "q0.5"]).all()
+    one = model.predict(PRICES[:320]).quantiles()
+    np.testing.assert_allclose(
+        before.loc[before["origin"] == PRICES.index[319], quantiles], one, 1e-5
+    )
+
+
+@pytest.mark.parametrize("ending", [[], [0.0], [18.0, -37.0], [-37.0, 10.0], [-1.0] * 5])
+def test_any_sign_gives_finite_ordered_quantiles(model, ending):
+    prices = PRICES[-60:].copy()
+    prices.iloc[60 - len(ending) :] = ending
+    quantiles = model.predict(prices).quantiles().to_numpy()
+    assert np.isfinite(quantiles).all()
+    assert (np.diff(quantiles, axis=1) > 0).all()
+
+
+def test_it_saves_and_loads_whole(model, tmp_path):
+    path = model.save(tmp_path)
+    again = kc.load(tmp_path)
+    pd.testing.assert_frame_equal(
+        again.predict(PRICES).quantiles(), model.predict(PRICES).quantiles()
+    )
+    pd.testing.assert_frame_equal(again.history, model.history)
+    assert again.trained_until == PRICES.index[299]
+    if model.model in ARCHITECTURES:
+        assert not unservable_ops(path)
+    else:
+        assert [entry.name for entry in path.iterdir()] == ["assets.extra"]
+
+
+@pytest.mark.parametrize("name", ARCHITECTURES)
+def test_its_paper_recipe_and_search_space_name_real_sizes(name):
+    method = kc.Forecaster(name, recipe="paper")._method
+    assert set(ARCHITECTURES[name].search) <= set(method.sizes())
