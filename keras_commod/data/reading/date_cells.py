@@ -18,6 +18,7 @@ _CLOCK = (
 )
 _TIME = re.compile(_CLOCK)
 _TIME_AT_END = re.compile(rf"(?:[ T_:]|, | - | at ){_CLOCK}$")
+_USUAL = re.compile(r"([-0-9./]{6,10})[ T]([0-9]{1,2}:[-+0-9:Z]+)")  # a short cut, for speed
 _COMPACT = re.compile(r"([12][0-9]{7})[ T]?([0-9]{2})([0-9]{2})([0-9]{2})?(Z)?")
 _ZONED_DAY = re.compile(r"([0-9]{4}-[0-9]{2}-[0-9]{2}) ?(Z|[-+][0-9]{2}:[0-9]{2})")
 _THREE = re.compile(r"([0-9]{1,4})([-/. ]) ?([0-9]{1,2})\2 ?([0-9]{1,4})\.?")
@@ -47,6 +48,8 @@ def split_time(text: str) -> tuple[str, Clock]:
     """The date part of a cell, and its time of day. A bad time stays in the date and spoils it."""
     if len(text) > 80:
         return "?", Clock()
+    if (usual := _USUAL.fullmatch(text)) and (clock := read_clock(usual[2])):
+        return usual[1], clock
     text = tidy(text)
     if ":" in text:
         if zoned := _ZONED_DAY.fullmatch(text):

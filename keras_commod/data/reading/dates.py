@@ -41,7 +41,11 @@ def read_dates(
     if stamps is not None:
         return stamps
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
-    texts, clocks = zip(*(split_time(as_text(cell)) for cell in distinct), strict=True)
+    texts, clocks = [], []
+    for cell in distinct:
+        text, clock = split_time(as_text(cell))
+        texts.append(text)
+        clocks.append(clock)
     day_codes, day_texts = pd.factorize(np.array(texts, dtype=object))
     days = _of_one_family([read_day(text) for text in day_texts])
     stamps = _settle(days, list(day_texts), options, notes, years_ahead)[day_codes]

@@ -141,7 +141,8 @@ class TextGrid(Grid):
         count = _line_ends(self._data, offset) + (not self._data.endswith(b"\n"))
         limits.check_shape(count, width)
         spare = range(width, width + _SPARE_COLUMNS)
-        names = self.delimiter.join(["x"] * spare.stop).encode()
+        # A header of our own, wider than the table, lets pandas take rows of any length.
+        names = self.delimiter.join(f'"{at}"' for at in range(spare.stop)).encode()
         text = b"".join([names, b"\n", memoryview(self._data)[offset:]])
         attempts = (plain, Plain(plain.numbers), NONE_PLAIN) if plain.dates else (plain, NONE_PLAIN)
         tables = (self._parse(text, columns, attempt, spare) for attempt in attempts)
@@ -170,7 +171,6 @@ class TextGrid(Grid):
                 io.BytesIO(text),
                 sep=self.delimiter,
                 header=0,
-                names=[str(at) for at in range(spare.stop)],
                 parse_dates=[str(at) for at in plain.dates] or None,
                 usecols=[*columns, *spare],
                 index_col=False,
