@@ -68,7 +68,12 @@ def shape_components(shapes: np.ndarray) -> np.ndarray:
 
 def without_gross(scores: np.ndarray) -> np.ndarray:
     """Which of ``scores`` could belong to untouched days."""
-    return scores <= _GROSS * np.quantile(scores, 0.75)
+    return scores <= _gross_from(scores)
+
+
+def _gross_from(scores: np.ndarray) -> float:
+    # A thinly traded price scores zero on most days, which says nothing of its moves.
+    return _GROSS * float(np.quantile(scores[scores > 0], 0.75)) if scores.any() else np.inf
 
 
 def gate_for(scores: np.ndarray) -> float:
@@ -103,12 +108,13 @@ class _Tail:
 
     def __init__(self, scores: np.ndarray) -> None:
         kept = scores[without_gross(scores)].astype(float)
-        self._share = float(np.clip(60 / len(kept), 0.05, 0.25))
+        active = max(float(np.mean(kept > 0)), 0.01)
+        self._share = min(max(60 / len(kept), 0.05), 0.25 * active)
         self._start = max(float(np.quantile(kept, 1 - self._share)), 1e-6)
         excess = np.log(kept[kept > self._start] / self._start)
         self._power = _POWERS[1]
         if len(excess):
-            reach = self._start / (_GROSS * np.quantile(scores, 0.75))
+            reach = self._start / _gross_from(scores)
             self._power = minimize_scalar(
                 lambda power: power * excess.mean() - np.log(power) + np.log1p(-(reach**power)),
                 bounds=_POWERS,

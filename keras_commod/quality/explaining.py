@@ -72,8 +72,9 @@ class Explainer:
         subject = "The price" if len(self._all) == 1 else "The whole curve"
         tens = round(move / math.log(10)) if self._logs else 0
         if tens and abs(move - tens * math.log(10)) < 0.3:
+            size = "large" if tens > 0 else "small"
             return self._all, (
-                f"{subject} is about {10 ** abs(tens):,} times too {'large' if tens > 0 else 'small'}"
+                f"{subject} is about {10 ** abs(tens):,} times too {size}"
                 ": a change of unit, or a misplaced decimal point."
             )
         return self._all, f"{subject} jumped {self._amount(move)}, too far for current volatility."

@@ -23,6 +23,8 @@ _CLIP = 4.0  # no day counts for more than this many running scales
 _FLOOR = 0.15  # of the curve's daily move: smaller misfits are never news
 _BUSY = 0.15  # how much a large move of the whole curve excuses its tenors
 _CALMEST = 0.75  # of the fitted scales: a calm spell ends without notice
+_NOISY = 3.5  # the weight of the mean surprise, which finds small noise in every tenor
+_FEWEST_FOR_NOISE = 8  # in fewer tenors, the mean is much the same as the largest
 _CAUTIOUS_START = 1.5
 _SHAPE_DRIFT = 6.0  # how far the accepted reconstruction error may grow past the fitted one
 _UNIT_JUMP = math.log(5)
@@ -176,7 +178,11 @@ class Screen(keras.layers.Layer):
         busy = tf.sqrt(1 + _BUSY * tf.minimum(level_scores[..., :1], _CLIP) ** 2)
         floor = _FLOOR * scales[..., tenors : tenors + 1]
         tolerance = tf.sqrt(scales[..., :tenors] ** 2 + floor**2) * busy
-        tenor_score = tf.reduce_max(tf.where(seen, sizes[..., :tenors] / tolerance, 0.0), -1)
+        surprises = tf.where(seen, sizes[..., :tenors] / tolerance, 0.0)
+        tenor_score = tf.maximum(
+            tf.reduce_max(surprises, -1),
+            tf.reduce_sum(surprises, -1) * _NOISY / max(tenors, _FEWEST_FOR_NOISE),
+        )
         scores = tf.stack([tf.reduce_max(level_scores, -1), tenor_score], -1)
         gates = fitted["gates"]
         worst = tf.where(tf.reduce_any(seen, -1), tf.reduce_max(scores / gates, -1), _NEVER)

@@ -11,7 +11,10 @@ LEVEL = 0.9
 _RUNS_PER_CELL = 0.008
 _LONGEST_RUN = 10
 _ENOUGH_GAPS = 30  # missing cells, after which trials copy the table's own gaps
+_STRETCH = 20
+_MOST_HIDDEN = 0.15
 _PULL = 150  # trial cells that the width of all columns together is worth to one column
+_WIDEST = 4.0  # a larger factor comes from first rows, on which no move was known yet
 _CAUSAL_STEP = 63
 
 
@@ -65,6 +68,10 @@ def _trial_gaps(missing: np.ndarray, trial: int, seed: int) -> np.ndarray:
     gaps, delay = missing & started, 17 + 29 * trial
     hidden = np.pad(gaps, ((delay, 0), (0, 0)))[:rows]
     luck = np.random.default_rng([seed, trial]).random((rows, columns + 1))
+    # Doubling the gaps of a sparse table would test a far harder task, so only stretches get them.
+    density = np.cumsum(gaps.mean(axis=1)) / np.arange(1, rows + 1)
+    stretch = np.arange(rows) // _STRETCH * _STRETCH
+    hidden &= (luck[stretch, -1] * density[stretch] < _MOST_HIDDEN)[:, None]
     few = np.cumsum(hidden.sum(axis=1)) < _ENOUGH_GAPS
     for row, column in np.argwhere((luck < _RUNS_PER_CELL) & few[:, None]):
         length = 1 + int(luck[row, column] / _RUNS_PER_CELL * _LONGEST_RUN)
@@ -81,4 +88,4 @@ def _factors(groups: np.ndarray, ratios: np.ndarray, columns: int) -> np.ndarray
         own = ratios[groups == group]
         share = len(own) / (len(own) + _PULL)
         factors[group] *= max(np.quantile(own, LEVEL) / overall, 0.01) ** share
-    return factors * np.quantile(ratios / factors[groups.astype(int)], LEVEL)
+    return np.minimum(factors * np.quantile(ratios / factors[groups.astype(int)], LEVEL), _WIDEST)

@@ -38,7 +38,7 @@ def series_checker():
 def test_each_fault_is_named_and_the_next_day_is_not_blamed(checker, kind, words):
     faulty, touched = with_faults(LATER, kind, ROWS, np.random.default_rng(0))
     report = checker.check(faulty)
-    assert report["flagged"][touched].mean() >= (0.9 if words == "noisy" else 1)
+    assert report["flagged"][touched].all()
     assert report["flagged"][~touched].mean() <= 0.01
     assert report["reason"][touched].str.contains(words).mean() >= 0.8
     assert (report["reason"][~report["flagged"]] == "").all()
@@ -120,6 +120,14 @@ def test_a_spread_that_crosses_zero_is_checked_in_its_own_units():
     report = fitted(spread).check(spread)
     assert report["flagged"].mean() < 0.01
     assert "jumped +1" in report["reason"].iloc[300]
+
+
+def test_a_thinly_traded_price_is_not_flagged_for_moving():
+    prices = CLEAN["M12"].iloc[::5].reindex(CLEAN.index).ffill()
+    prices.iloc[402] *= 1.4
+    flagged = fitted(prices).check(prices)["flagged"]
+    assert flagged.iloc[402]
+    assert flagged.mean() < 0.01
 
 
 def test_screens_scenarios_after_their_history(checker):

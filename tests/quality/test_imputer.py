@@ -119,6 +119,13 @@ def test_causal_leaves_cells_before_the_first_price_empty(method):
     assert filled.min(axis=None) > 0.9 * table.min(axis=None)
 
 
+def test_causal_draws_stay_sane_on_a_mostly_empty_table():
+    table = CURVES[:200].mask(np.random.default_rng(0).random((200, 8)) < 0.7)
+    table.iloc[0] = CURVES.iloc[0]
+    draws = np.array(kc.Imputer(causal=True).fit(table).sample(table, 20))
+    assert np.quantile(np.abs(np.log(draws / CURVES[:200].to_numpy())), 0.999) < 0.3
+
+
 def test_expiries_place_a_roll_inside_empty_rows():
     mask = np.zeros(CURVES.shape, bool)
     for roll in np.flatnonzero(roll_counts(CURVES.index, EXPIRIES))[1:-1]:
