@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from keras_commod import __version__
-from keras_commod.cli import forecasting
+from keras_commod.cli import curves, forecasting
 from keras_commod.cli.demo import demo
 from keras_commod.cli.inspecting import inspect
 from keras_commod.cli.options import with_flag_groups
@@ -25,6 +25,9 @@ COMMANDS: dict[str, Any] = {
     "backtest": forecasting.backtest,
     "certify": forecasting.certify,
     "serve": serve,
+    "curves": curves.curves,
+    "train-curves": curves.train_curves,
+    "simulate": curves.simulate,
     "check": check,
     "impute": impute,
 }

@@ -90,6 +90,24 @@ def contracts_per_year(expiries: pd.Series) -> int:
     return max(1, round((len(expiries) - 1) / years))
 
 
+def continued(expiries: pd.Series, rows: int) -> pd.Series:
+    """A checked table with at least ``rows`` rows; each new one is a year after its like.
+
+    The added dates are estimates, good for a time to maturity but not for the day of a roll.
+    """
+    cycle = contracts_per_year(expiries)
+    dates, contracts = list(expiries), contracts_of(expiries)
+    while len(dates) < rows:
+        back, months = (cycle, 12) if len(dates) >= cycle else (1, max(1, 12 // cycle))
+        dates.append(dates[-back] + pd.DateOffset(months=months))
+        if contracts:
+            serial = contracts[-back].serial + months
+            contracts.append(Contract(contracts[-1].root, serial // 12, serial % 12 + 1))
+    names = [str(contract) for contract in contracts] or [str(date.date()) for date in dates]
+    index = pd.Index([*expiries.index, *names[len(expiries) :]], name="contract")
+    return pd.Series(dates, index, name="expiry")
+
+
 def require_cover(expiries: pd.Series, first: pd.Timestamp, last: pd.Timestamp) -> None:
     """Stop unless a checked table lists every contract that expires between two dates."""
     if expiries.iloc[-1] < last.normalize():

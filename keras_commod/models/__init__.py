@@ -1,8 +1,11 @@
 """Builders that return compiled Keras models."""
 
+from keras_commod.models.autoencoders import build_autoencoder
 from keras_commod.models.cnn_gru import build_cnn_gru
 from keras_commod.models.dp_maels import build_dp_maels, build_lstm_skip
 from keras_commod.models.gain import build_gain
+from keras_commod.models.gans import build_cgan, build_wgan_gp
+from keras_commod.models.generative_autoencoders import build_aae, build_vae
 from keras_commod.models.mixture_vae import build_mixture_vae
 from keras_commod.models.plain_networks import (
     build_cnn,
@@ -16,6 +19,9 @@ from keras_commod.models.seq2seq import build_seq2seq
 from keras_commod.models.vrnn import build_vrnn
 
 __all__ = [
+    "build_aae",
+    "build_autoencoder",
+    "build_cgan",
     "build_cnn",
     "build_cnn_gru",
     "build_dp_maels",
@@ -28,5 +34,7 @@ __all__ = [
     "build_rnn",
     "build_rsar",
     "build_seq2seq",
+    "build_vae",
     "build_vrnn",
+    "build_wgan_gp",
 ]

@@ -1,0 +1,277 @@
+"""The ``curves``, ``train-curves`` and ``simulate`` commands."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from keras_commod.cli.options import JsonFlag, Seed, TrainingFlags, Until
+from keras_commod.cli.output import emit, tell
+from keras_commod.cli.reading import ReadFlags
+from keras_commod.errors import DataError, SavedModelError, SettingsError
+
+CurveFiles = Annotated[
+    list[Path],
+    typer.Argument(metavar="FILE...", help="Curves, a column per tenor. A file for each product."),
+]
+ExpiryFiles = Annotated[
+    list[Path] | None,
+    typer.Option("--expiries", metavar="FILE", help="Last trading days. Once for each FILE."),
+]
+
+
+def curves(
+    files: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="FILE...",
+            help="A file per contract, named after it; or one file with a column per contract, "
+            "rows of date, contract and price, or nearby columns.",
+        ),
+    ],
+    out: Annotated[Path, typer.Option(metavar="CSV", help="Write the curves here.")],
+    reading: ReadFlags,
+    expiries: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Last trading days. By default, the last quotes."),
+    ] = None,
+    kind: Annotated[
+        str, typer.Option(help="nearby, constant-maturity, or continuous for one adjusted series.")
+    ] = "nearby",
+    tenors: Annotated[
+        int | None, typer.Option(help="Columns of the curves, or the tenor of a continuous series.")
+    ] = None,
+    adjust: Annotated[
+        str | None,
+        typer.Option(help="For a continuous series: ratio or difference.", show_default="ratio"),
+    ] = None,
+    roll_days: Annotated[
+        int | None, typer.Option(help="For a continuous series: roll this many days before expiry.")
+    ] = None,
+    expiries_out: Annotated[
+        Path | None, typer.Option(metavar="CSV", help="Write the expiries that were used here.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Build curves, or one roll-adjusted series, from the prices of contracts."""
+    from keras_commod import checks
+    from keras_commod.data.contract_tables import by_contract
+    from keras_commod.data.contracts import KINDS, build_curves, continuous_series
+    from keras_commod.reports.files import date_text, write_csv
+
+    kind = checks.one_of("--kind", kind.replace("-", "_"), (*KINDS, "continuous"))
+    rolling: dict[str, Any] = _given(adjust=adjust, roll_days=roll_days)
+    if rolling and kind != "continuous":
+        raise SettingsError("--adjust and --roll-days belong to --kind continuous.")
+    paths = [path.resolve() for path in (*files, expiries, out, expiries_out) if path]
+    if len(set(paths)) < len(paths):
+        raise SettingsError("One file is named twice, and could be overwritten. Use another name.")
+    last_days = reading.for_side_file().expiries(expiries) if expiries else None
+    contracts, schedule = by_contract(_contracts(files, reading), last_days)
+    if kind == "continuous":
+        table = continuous_series(contracts, schedule, **_given(tenor=tenors), **rolling).to_frame()
+    else:
+        table = build_curves(contracts, schedule, kind=kind, tenors=tenors)
+    written = [write_csv(out, table)]
+    if expiries_out:
+        written.append(write_csv(expiries_out, schedule.to_frame()))
+    first, last = date_text(table.index[0]), date_text(table.index[-1])
+    facts = {"rows": len(table), "tenors": table.shape[1], "first_date": first, "last_date": last}
+    emit(
+        as_json,
+        {**facts, "out": out, "expiries_out": expiries_out},
+        f"{len(table):,} rows of {_count(table.shape[1], 'tenor')}, {first} to {last}, from "
+        f"{_count(contracts.shape[1], 'contract')}.\nWrote {', '.join(map(str, written))}",
+    )
+
+
+def train_curves(
+    files: CurveFiles,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Save the generator here.")],
+    reading: ReadFlags,
+    training: TrainingFlags,
+    model: Annotated[
+        str | None,
+        typer.Option(help="wgan_gp (the default), wgan, cgan, cgan_conv, andersen or historical."),
+    ] = None,
+    expiries: ExpiryFiles = None,
+    until: Until = None,
+    compressor: Annotated[
+        str | None,
+        typer.Option(help="pca (the default), autoencoder, vae, aae or window_autoencoder."),
+    ] = None,
+    factors: Annotated[
+        int | None, typer.Option(help="A GAN's factors.", show_default="3 a product")
+    ] = None,
+    recipe: Annotated[
+        str, typer.Option(help="default, or paper for the thesis's own.")
+    ] = "default",
+    seasonal: Annotated[
+        bool, typer.Option("--seasonal", help="For andersen: a volatility per delivery month.")
+    ] = False,
+    seed: Seed = 0,
+    as_json: JsonFlag = False,
+) -> None:
+    """Fit and save a scenario generator. Several files are simulated jointly."""
+    from keras_commod.curves.generator import ScenarioGenerator
+    from keras_commod.reports.files import date_text
+
+    options = _given(model=model, compressor=compressor, factors=factors) | training.keywords()
+    generator = ScenarioGenerator(recipe=recipe, seasonal=seasonal, seed=seed, **options)
+    if out.exists() and not out.is_dir():
+        raise SavedModelError(f"{out} is a file. Give --out a folder for the generator.")
+    names = [file.stem for file in files]
+    if len(set(names)) < len(names):
+        raise SettingsError("The products are named after their files. Give each its own name.")
+    tables, last_days = _products(names, files, expiries, reading, until)
+    if last_days is None:
+        tell(
+            "Note: without --expiries, the paths do not follow contracts through their rolls. "
+            "That is right for constant maturities only."
+        )
+    saved = generator.fit(tables, last_days).save(out)
+    facts = {name: generator._facts[name] for name in ("rows", "first_date", "last_date")}
+    emit(
+        as_json,
+        {"model": generator.model, "products": names, **facts, "path": saved},
+        f"Fitted {generator.model} on {facts['rows']:,} curves, {date_text(facts['first_date'])} "
+        f"to {date_text(facts['last_date'])}.\nWrote {saved}",
+    )
+
+
+def simulate(
+    files: CurveFiles,
+    saved: Annotated[
+        str, typer.Option(metavar="NAME_OR_DIR", help="A generator from train-curves.")
+    ],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Write the results here.")],
+    reading: ReadFlags,
+    paths: Annotated[int, typer.Option(help="How many paths.")] = 1000,
+    steps: Annotated[int, typer.Option(help="Trading days ahead.")] = 42,
+    position: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME=QUANTITY",
+            help="A tenor or a contract, as in CL01=1000 or CLZ24=-500. Repeat for more.",
+            show_default="one unit of the first tenor",
+        ),
+    ] = None,
+    expiries: ExpiryFiles = None,
+    until: Annotated[
+        str | None, typer.Option(metavar="DATE", help="Start from this date, not the last row.")
+    ] = None,
+    calendar: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="Skip this exchange's holidays, as in CMEGlobex_CL."),
+    ] = None,
+    seed: Seed = 0,
+    as_json: JsonFlag = False,
+) -> None:
+    """Simulate paths from the last curve, and report their risk."""
+    import numpy as np
+    import pandas as pd
+
+    from keras_commod import checks
+    from keras_commod.curves.generator import ScenarioGenerator
+    from keras_commod.data.calendars import future_dates
+    from keras_commod.loading import load
+    from keras_commod.reports.files import date_text, write_csv
+
+    book, generator = _book(position), load(saved)
+    if not isinstance(generator, ScenarioGenerator):
+        raise SavedModelError(
+            f"{saved} is a {type(generator).__name__}. Give a generator from train-curves."
+        )
+    names, stems = generator._products.layout.products, [file.stem for file in files]
+    if len(files) != len(names):
+        raise SettingsError(f"{saved} simulates {_count(len(names), 'product')}. Give a file each.")
+    names = stems if len(files) == 1 or set(stems) == set(names) else names
+    tables, last_days = _products(names, files, expiries, reading, until)
+    history = generator._products.history(tables, last_days)
+    coming = future_dates(history.dates, checks.whole_number("--steps", steps, 1, 10_000), calendar)
+    scenarios = generator.simulate(tables, paths, steps, seed, coming, expiries=last_days)
+    risk = scenarios.risk(book).join(scenarios.exposure(book).drop(columns="date"))
+    fans = {tenor: scenarios.quantiles(tenor=tenor) for tenor in scenarios.tenors}
+    factors = generator.latent_factors(tables, expiries=last_days)
+
+    written = {
+        "report": scenarios.to_html(out / "report.html", book, factors),
+        "risk": write_csv(out / "risk.csv", risk),
+        "quantiles": write_csv(out / "quantiles.csv", pd.concat(fans, names=["tenor"])),
+        "scenarios": out / "scenarios.npz",
+    }
+    days, tenors = scenarios.dates.to_numpy(), np.array(scenarios.tenors)
+    np.savez(written["scenarios"], prices=scenarios.prices, dates=days, tenors=tenors)
+    for note in scenarios.notes[len(scenarios._recent.notes) :]:
+        tell(f"Note: {note}")
+    shown = risk.loc[sorted({1, min(10, steps), steps})].filter(regex="^(date|var|es)")
+    origin = date_text(scenarios.today.name)
+    facts = {"model": generator.model, "origin": origin, "paths": paths, "steps": steps}
+    emit(
+        as_json,
+        {**facts, "tenors": len(tenors), "risk": risk.reset_index(), "files": written},
+        f"{paths:,} paths of {_count(steps, 'step')} from {origin}. Losses of the positions:\n"
+        f"{shown.reset_index().to_string(index=False, float_format='{:,.2f}'.format)}\n"
+        f"Wrote {', '.join(path.name for path in written.values())} in {out}",
+    )
+
+
+def _given(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def _count(number: int, thing: str) -> str:
+    return f"{number:,} {thing}{'' if number == 1 else 's'}"
+
+
+def _contracts(files: list[Path], reading: ReadFlags) -> Any:
+    """Prices by contract. A file of one column is named by its column, or else by its own name."""
+    from keras_commod.data.contract_codes import parse_contract
+
+    tables = [reading.curves(file) for file in files]
+    if len(tables) == 1 and tables[0].shape[1] > 1:
+        return tables[0]
+    contracts = {}
+    for file, table in zip(files, tables, strict=True):
+        for column, prices in table.items():
+            coded = [n for n in (file.stem, column) if parse_contract(n, table.index[-1])]
+            name = column if table.shape[1] > 1 else [*coded, file.stem][0]
+            if name in contracts:
+                raise DataError(f"{file} holds {name}, as another file does. Give it once.")
+            contracts[name] = prices.dropna()
+    return contracts
+
+
+def _products(
+    names: list[str],
+    files: list[Path],
+    expiries: list[Path] | None,
+    reading: ReadFlags,
+    until: str | None,
+) -> tuple[dict[str, Any], dict[str, Any] | None]:
+    from keras_commod.data.series import as_date
+
+    if expiries and len(expiries) != len(files):
+        raise SettingsError("Give --expiries once for each FILE, in the same order.")
+    end = None if until is None else as_date("--until", until, end_of_period=True)
+    tables = {n: reading.curves(file).loc[:end] for n, file in zip(names, files, strict=True)}
+    for file, table in zip(files, tables.values(), strict=True):
+        if table.empty:
+            raise DataError(f"{file} has no rows up to {until}. Give a later --until.")
+    if not expiries:
+        return tables, None
+    side = reading.for_side_file()
+    return tables, {name: side.expiries(file) for name, file in zip(names, expiries, strict=True)}
+
+
+def _book(positions: list[str] | None) -> dict[str, float]:
+    book: dict[str, float] = {}
+    for text in positions or ["1=1"]:
+        name, _, quantity = text.rpartition("=")
+        try:
+            book[name] = book.get(name, 0) + float(quantity)
+        except ValueError:
+            name = ""
+        if not name:
+            raise SettingsError(f"--position must be NAME=QUANTITY, like CL01=1000, not {text!r}.")
+    return book

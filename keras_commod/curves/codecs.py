@@ -1,0 +1,214 @@
+"""From scaled curves to factors and back, by principal components or by an autoencoder."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from keras_commod import checks
+from keras_commod.baselines.pca import PrincipalComponents
+from keras_commod.errors import DataError
+from keras_commod.serving.store import in_order, numbered
+from keras_commod.training.examples import Examples, chronological_split
+from keras_commod.training.settings import TrainingSettings
+
+MODELS = ("pca", "autoencoder", "vae", "aae", "window_autoencoder")
+RECIPES = ("default", "paper")
+SETTINGS = {
+    "default": TrainingSettings(epochs=60, batch_size=64, learning_rate_decay=0.1, patience=10),
+    "paper": TrainingSettings(epochs=120, batch_size=64, learning_rate_decay=0.2, patience=30),
+}
+
+_PAPER_NOISE = 0.5**0.5  # makes the reconstruction term the plain sum of squared errors
+_FUNNEL_WEIGHTS = (0.0, 0.25, 0.5, 0.75, 1.0)
+_LEAST_NOISE = 0.01  # of the data's deviation
+
+
+@dataclasses.dataclass(frozen=True)
+class CodecSpec:
+    """What a codec is, before it has seen data."""
+
+    model: str
+    factors: int
+    window: int
+    recipe: str
+
+    def __post_init__(self) -> None:
+        checks.one_of("model", self.model, MODELS)
+        checks.whole_number("factors", self.factors)
+        checks.whole_number("window", self.window, 1, 100)
+        checks.one_of("recipe", self.recipe, RECIPES)
+
+
+class Codec:
+    """Encodes runs of scaled curves, ``[..., rows, tenors]``, as arrays or as float32 tensors.
+
+    A window model encodes each row with those before it, and decodes to that row alone.
+    """
+
+    def __init__(self, spec: CodecSpec, tenors: int) -> None:
+        if spec.factors > tenors * spec.window:
+            raise DataError(
+                f"{spec.factors} factors are more than the {tenors} tenors of these curves. Ask "
+                f"for at most {tenors}."
+            )
+        self.spec, self.tenors = spec, tenors
+        self.networks: list[Any] = []
+        self.losses: dict[str, list[float]] = {}
+        self.funnel_weight: float | None = None
+
+    def fit(self, runs: Sequence[np.ndarray], settings: TrainingSettings, seed: int) -> "Codec":
+        """Learn from each product's run of rows. No window spans two runs."""
+        table, reach = np.concatenate(runs), self.spec.window - 1
+        ends = np.cumsum([len(run) for run in runs])
+        rows = [np.arange(end - len(run) + reach, end) for run, end in zip(runs, ends, strict=True)]
+        windows = table[np.concatenate(rows)[:, None] + np.arange(-reach, 1)]
+        flat = windows.reshape(len(windows), -1)
+        self.pca = PrincipalComponents.fit(flat, self.spec.factors)
+        if self.spec.model == "pca":
+            return self
+        from keras_commod.models.autoencoders import funnel_widths
+        from keras_commod.training.loop import Trainer
+
+        self.hidden = funnel_widths(self.tenors, self.spec.factors)
+        missed = np.std(flat - self.pca.decode(self.pca.encode(flat)))
+        noise = max(missed, _LEAST_NOISE * flat.std(), 1e-6)
+        paper = self.spec.recipe == "paper"
+        trainer = Trainer(
+            lambda: self._build(_PAPER_NOISE if paper else float(noise)),
+            settings,
+            seed,
+            label=self.spec.model,
+        )
+        splits = [chronological_split(r, settings.validation_fraction, reach) for r in rows]
+        training, held_out = [part for part, _ in splits], [[part for _, part in splits]]
+        if not paper:
+            self._start_at_pca(trainer.network)
+            # The oldest rows are held out too: one period cannot show that a bend will last.
+            share = min(settings.validation_fraction, 0.5)
+            splits = [chronological_split(-part[::-1], share, reach) for part in training]
+            training = [-part[::-1] for part, _ in splits]
+            held_out.append([-part[::-1] for _, part in splits])
+        periods = [np.concatenate(parts) for parts in held_out]
+        examples = Examples(
+            {"x": table}, np.concatenate(training), {"x": (reach, 0)} if reach else {}
+        )
+        progress = trainer.fit(
+            examples, examples.at(np.concatenate(periods)), weights=trainer.network.get_weights()
+        )
+        self.networks, self.losses = _halves(trainer.network), progress.history
+        if not paper:
+            self._weigh_funnels([table[r[:, None] + np.arange(-reach, 1)] for r in periods])
+        return self
+
+    def encode(self, rows: Any) -> Any:
+        """Factors ``[..., rows - window + 1, factors]``."""
+        if not self.networks:
+            return self.pca.encode(rows)
+        import tensorflow as tf
+
+        windows = tf.signal.frame(tf.cast(rows, tf.float32), self.spec.window, 1, axis=-2)
+        return _like(rows, _through(self.networks[0], windows, 2))
+
+    def decode(self, factors: Any) -> Any:
+        """Scaled curves ``[..., tenors]``."""
+        if not self.networks:
+            return self.pca.decode(factors)
+        curves = _through(self.networks[1], factors, 1)
+        return _like(factors, curves if self.spec.window == 1 else curves[..., -1, :])
+
+    def saved(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        """Its sizes and its arrays."""
+        config = {**dataclasses.asdict(self.spec), "tenors": self.tenors}
+        if not self.networks:
+            return config, numbered("pca", dataclasses.astuple(self.pca))
+        weights = [array for network in self.networks for array in network.get_weights()]
+        config |= {"hidden": self.hidden, "funnel_weight": self.funnel_weight}
+        return config, numbered("codec", weights)
+
+    @classmethod
+    def restored(cls, config: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> "Codec":
+        """The inverse of ``saved``."""
+        spec = CodecSpec(config["model"], config["factors"], config["window"], config["recipe"])
+        codec = cls(spec, checks.whole_number("tenors", config["tenors"]))
+        if spec.model == "pca":
+            codec.pca = PrincipalComponents(*in_order("pca", arrays))
+            return codec
+        from keras_commod.training.building import build_seeded
+
+        codec.hidden, codec.funnel_weight = list(config["hidden"]), config["funnel_weight"]
+        codec.networks = _halves(build_seeded(lambda: codec._build(_PAPER_NOISE)))
+        weights, split = in_order("codec", arrays), len(codec.networks[0].weights)
+        codec.networks[0].set_weights(weights[:split])
+        codec.networks[1].set_weights(weights[split:])
+        return codec
+
+    def _build(self, noise: float) -> Any:
+        from keras_commod.models.autoencoders import build_autoencoder
+        from keras_commod.models.generative_autoencoders import build_aae, build_vae
+
+        spec, paper = self.spec, self.spec.recipe == "paper"
+        shared: dict[str, Any] = {
+            "window": spec.window,
+            "hidden": self.hidden,
+            "linear_path": not paper,
+        }
+        if spec.model == "vae":
+            network = build_vae(self.tenors, spec.factors, noise=noise, **shared)
+        elif spec.model == "aae":
+            shared["discriminator"] = (2,) if paper else (16, 16)
+            network = build_aae(self.tenors, spec.factors, noise=noise, **shared)
+        else:
+            network = build_autoencoder(self.tenors, spec.factors, **shared)
+        for half in [] if paper else _halves(network):
+            half.get_layer("linear").trainable = False
+        return network
+
+    def _weigh_funnels(self, periods: Sequence[np.ndarray]) -> None:
+        """Keep as much of the funnels as helps in every held-out period.
+
+        What they learn from real curves is mostly the shape of one market regime. Unweighted,
+        it made the error in later years up to twice that of PCA.
+        """
+        funnels = [network.get_layer("funnel") for network in self.networks]
+        trained = [funnel.get_weights() for funnel in funnels]
+
+        def errors_with(weight: float) -> np.ndarray:
+            for funnel, arrays in zip(funnels, trained, strict=True):
+                funnel.set_weights([weight * array for array in arrays])
+            misses = [self.decode(self.encode(rows)) - rows[:, -1:] for rows in periods]
+            return np.array([np.mean(miss**2) + 1e-12 for miss in misses])
+
+        errors = np.array([errors_with(weight) for weight in _FUNNEL_WEIGHTS])
+        self.funnel_weight = _FUNNEL_WEIGHTS[(errors / errors[0]).max(axis=1).argmin()]
+        errors_with(self.funnel_weight)
+
+    def _start_at_pca(self, network: Any) -> None:
+        """Make the linear paths whitened PCA, so that the funnels learn only what it misses."""
+        pca, (encoder, decoder) = self.pca, _halves(network)
+        inward = pca.components.T / pca.deviations
+        encoder.get_layer("linear").set_weights([inward, -pca.mean @ inward])
+        decoder.get_layer("linear").set_weights(
+            [pca.components * pca.deviations[:, None], pca.mean]
+        )
+
+
+def _halves(network: Any) -> list[Any]:
+    return [network.get_layer("encoder"), network.get_layer("decoder")]
+
+
+def _through(network: Any, values: Any, inner_axes: int) -> Any:
+    """Apply a network to the last ``inner_axes`` axes, whatever comes before them."""
+    import tensorflow as tf
+
+    flat = network(tf.reshape(tf.cast(values, tf.float32), [-1, *network.input_shape[1:]]))
+    outer = [
+        tf.shape(values)[axis] if size is None else size
+        for axis, size in enumerate(values.shape[:-inner_axes])
+    ]
+    return tf.reshape(flat, [*outer, *network.output_shape[1:]])
+
+
+def _like(given: Any, tensor: Any) -> Any:
+    return tensor.numpy().astype(np.float64) if isinstance(given, np.ndarray) else tensor

@@ -1,0 +1,306 @@
+"""``ScenarioGenerator``: what the whole futures curve may do."""
+
+import dataclasses
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, Self, TypeAlias, Unpack
+
+import numpy as np
+import pandas as pd
+
+from keras_commod import checks
+from keras_commod.baselines.andersen import PARAMETERS, AndersenModel
+from keras_commod.baselines.curve_rolling import fit_roll_matrix
+from keras_commod.baselines.historical import HistoricalSimulation
+from keras_commod.curves.codecs import RECIPES, Codec
+from keras_commod.curves.compressor import CurveCompressor, factor_names
+from keras_commod.curves.engines import CLASSICAL, ClassicalEngine, NeuralEngine, pipeline_class
+from keras_commod.data.curve_history import (
+    CurveHistory,
+    clean_history,
+    expiries_by_product,
+    product_tables,
+)
+from keras_commod.data.fitted_products import FittedProducts
+from keras_commod.errors import DataError, SettingsError
+from keras_commod.results.scenario_requests import (
+    LEAST_ROWS,
+    PATHS_PER_ROW,
+    ScenarioRequest,
+    scenario_request,
+)
+from keras_commod.results.scenarios import Scenarios
+from keras_commod.serving.estimator import Estimator, ServingGraph
+from keras_commod.serving.store import Contents
+from keras_commod.training.settings import TrainingOptions, TrainingSettings
+
+GANS = ("cgan", "cgan_conv", "wgan", "wgan_gp")
+MODELS = (*GANS, *CLASSICAL)
+DEFAULT_MODEL = "wgan_gp"
+
+_SETTINGS = {
+    "default": TrainingSettings(
+        epochs=40, batch_size=64, learning_rate=6e-4, learning_rate_decay=0.2, patience=25
+    ),
+    "paper": TrainingSettings(epochs=100, batch_size=64, learning_rate=2e-4, patience=40),
+}
+_SHARED_WITH_COMPRESSOR = ("epochs", "strategy", "mixed_precision", "verbose")
+_FACTORS_PER_PRODUCT = {"default": 3, "paper": 2}
+_ROWS_TO_FIT = {"andersen": LEAST_ROWS, "historical": 60, **dict.fromkeys(GANS, 200)}
+_PRICES_PER_PASS = 2**22  # small enough for freed memory to be reused, not mapped anew
+
+Curves: TypeAlias = pd.DataFrame | pd.Series | Mapping[str, pd.DataFrame]
+
+
+class ScenarioGenerator(Estimator):
+    """Simulates paths of a futures curve, or of several products' curves together.
+
+    Args:
+        model: A conditional GAN, ``"cgan"`` or ``"cgan_conv"``; a Wasserstein GAN, ``"wgan"``
+            (weight clipping) or ``"wgan_gp"``; ``"andersen"``; or ``"historical"``, which is
+            filtered historical simulation.
+        compressor: What gives a GAN its factors: a ``CurveCompressor``'s model name, or one whose
+            model, factors and training options are to be used. It is fitted here, on a copy.
+        factors: How many, with a named compressor. The default is three a product.
+        recipe: ``"paper"`` gives the thesis's own pipeline, and an Andersen model that keeps its
+            calibrated volatility.
+        seasonal: Give the Andersen model a volatility for each delivery month. Needs expiries.
+        seed: One seed gives one model.
+        **training: ``epochs``, ``strategy`` and the other training options.
+
+    Attributes:
+        losses: A GAN's losses in each epoch. ``val_loss`` is the score that picks the weights.
+        parameters: The Andersen model's, with a row per product.
+
+    Example:
+        >>> generator = kc.ScenarioGenerator().fit(curves, expiries=expiries)
+        >>> scenarios = generator.simulate(curves, paths=10_000, steps=42, seed=1)
+        >>> scenarios.risk({"CL01": 1000, "CL12": -1000})
+    """
+
+    _kind = "scenario_generator"
+
+    def __init__(
+        self,
+        model: str = DEFAULT_MODEL,
+        *,
+        compressor: str | CurveCompressor = "pca",
+        factors: int | None = None,
+        recipe: str = "default",
+        seasonal: bool = False,
+        seed: int = 0,
+        **training: Unpack[TrainingOptions],
+    ) -> None:
+        self.model = checks.one_of("model", model, MODELS)
+        self.recipe = checks.one_of("recipe", recipe, RECIPES)
+        self.seasonal, self.seed = bool(seasonal), checks.random_seed(seed)
+        self._settings = _SETTINGS[recipe].updated(training)
+        if seasonal and model != "andersen":
+            raise SettingsError("seasonal belongs to the model 'andersen'. Leave it out.")
+        if model in CLASSICAL and (compressor != "pca" or factors is not None):
+            raise SettingsError(f"{model!r} has no compressor. Leave out compressor and factors.")
+        if isinstance(compressor, CurveCompressor):
+            if factors is not None or compressor.scaling != "standardise" or compressor.smooth:
+                raise SettingsError(
+                    "A CurveCompressor brings its own factors, and the generator does its own "
+                    "scaling. Leave out factors, scaling and smooth."
+                )
+            factors = compressor.factors
+        else:
+            shared: Any = {k: v for k, v in training.items() if k in _SHARED_WITH_COMPRESSOR}
+            if self._settings.checkpoint is not None:
+                shared["checkpoint"] = Path(self._settings.checkpoint) / "compressor"
+            compressor = CurveCompressor(compressor, recipe=recipe, **shared)
+        self._codec_spec, self._codec_settings = compressor._spec, compressor._settings
+        self._factors = None if factors is None else checks.whole_number("factors", factors)
+
+    def __repr__(self) -> str:
+        return f"ScenarioGenerator({self.model!r})"
+
+    @property
+    def losses(self) -> dict[str, list[float]]:
+        self._require_fitted("losses")
+        return self._facts["losses"]
+
+    @property
+    def parameters(self) -> pd.DataFrame | None:
+        self._require_fitted("parameters")
+        model = getattr(self._engine, "model", None)
+        if not isinstance(model, AndersenModel):
+            return None
+        return pd.DataFrame(model.parameters, self._products.layout.products, list(PARAMETERS))
+
+    def fit(self, curves: Curves, expiries: Any = None, *, target: str | None = None) -> Self:
+        """Learn from prices ``[dates, tenors]``, or from a dict of products to simulate jointly.
+
+        Args:
+            curves: Nearby or constant-maturity curves, nearest tenor first.
+            expiries: Last trading days by contract (a dict of them for a dict of curves). With
+                them, paths follow contracts through their rolls. Constant maturities take none.
+            target: Simulate only this product of the dict. The others, which need as many
+                tenors, then add training examples for a GAN.
+        """
+        self._fitted = False
+        if target is None:
+            return self._fit([clean_history(curves, expiries)])
+        tables = product_tables(curves)
+        checks.one_of("target", target, tables)
+        if self.model in CLASSICAL or len({table.shape[1] for table in tables.values()}) > 1:
+            raise SettingsError("target needs a GAN, and products with the same number of tenors.")
+        schedules = dict(zip(tables, expiries_by_product(expiries, list(tables)), strict=True))
+        names = sorted(tables, key=lambda name: name != target)
+        return self._fit([clean_history({name: tables[name]}, schedules[name]) for name in names])
+
+    def simulate(
+        self,
+        curves: Curves,
+        paths: int = 1000,
+        steps: int | None = None,
+        seed: int = 0,
+        dates: Any = None,
+        *,
+        expiries: Any = None,
+    ) -> Scenarios:
+        """Paths that start from the last row of ``curves``.
+
+        Args:
+            curves: Recent curves, shaped as in ``fit``: at least 30 rows, and 250 are read.
+            paths: How many. More paths add to fewer: the first ones stay the same.
+            steps: Rows ahead. The default is 42, or the length of ``dates``.
+            seed: One seed gives one set of paths.
+            dates: The coming trading days, which place the rolls. The default is business days.
+            expiries: A newer table than the one that the generator was fitted with.
+        """
+        return self._scenarios(self._request(curves, expiries, paths, steps, seed, dates))
+
+    def simulate_chunks(
+        self,
+        curves: Curves,
+        paths: int = 1000,
+        steps: int | None = None,
+        seed: int = 0,
+        dates: Any = None,
+        *,
+        expiries: Any = None,
+        chunk: int = 10_000,
+    ) -> Iterator[Scenarios]:
+        """The paths of ``simulate``, at most ``chunk`` (250 or more) at a time.
+
+        Example:
+            >>> parts = generator.simulate_chunks(curves, paths=5_000_000, steps=252)
+            >>> profits = np.concatenate([s.profit_and_loss(book)[:, -1] for s in parts])
+        """
+        rows = checks.whole_number("chunk", chunk, PATHS_PER_ROW) // PATHS_PER_ROW
+        request = self._request(curves, expiries, paths, steps, seed, dates, chunk)
+        firsts = range(0, len(request.seeds), rows)
+        return (self._scenarios(request.part(first, rows)) for first in firsts)
+
+    def latent_factors(self, curves: Curves, *, expiries: Any = None) -> pd.DataFrame:
+        """The factors through time, ``[dates, factors]``.
+
+        They are running sums of factor moves, each move in standard deviations; with the paper
+        recipe, the compressor's codes. A classical model gives principal components.
+        """
+        self._require_fitted("latent_factors")
+        history = self._products.history(curves, expiries)
+        _require_rows(history, LEAST_ROWS + self._codec_spec.window - 1, "showing the factors")
+        values = self._engine.factors(history)
+        return pd.DataFrame(values, history.dates[-len(values) :], factor_names(values.shape[1]))
+
+    def _fit(self, histories: list[CurveHistory]) -> Self:
+        history, layout = histories[0], histories[0].layout
+        for one in histories:
+            _require_rows(one, _ROWS_TO_FIT[self.model], f"fitting {self.model!r}")
+            if not one.moves().any():
+                raise DataError("These prices never change, so there are no moves to learn from.")
+        follows = any(table is not None for table in history.expiries)
+        if self.seasonal and not follows:
+            raise SettingsError("seasonal needs each contract's delivery month. Give expiries.")
+        matrix, losses = fit_roll_matrix(history), {}
+        self._engine: ClassicalEngine | NeuralEngine
+        if self.model == "historical":
+            self._engine = ClassicalEngine(HistoricalSimulation.fit(history), matrix)
+        elif self.model == "andersen":
+            model = AndersenModel.fit(history, self.seasonal, rescaled=self.recipe != "paper")
+            self._engine = ClassicalEngine(model, matrix)
+        else:
+            tenors = len(layout.labels)
+            usual = min(_FACTORS_PER_PRODUCT[self.recipe] * len(layout.products), tenors)
+            codec = Codec(
+                dataclasses.replace(self._codec_spec, factors=self._factors or usual), tenors
+            )
+            pipeline = pipeline_class(self.recipe).fit(
+                histories, codec, self._codec_settings, self.model, self._settings, self.seed
+            )
+            self._engine = NeuralEngine(pipeline, layout, matrix, follows)
+            losses = pipeline.gan.losses
+        self._products = FittedProducts(layout, history.expiries)
+        self._facts: dict[str, Any] = {
+            "first_date": min(one.dates[0] for one in histories),
+            "last_date": max(one.dates[-1] for one in histories),
+            "rows": sum(map(len, histories)),
+            "losses": losses,
+        }
+        self._fitted = True
+        return self
+
+    def _request(
+        self,
+        curves: Curves,
+        expiries: Any,
+        paths: int,
+        steps: int | None,
+        seed: int,
+        dates: Any,
+        chunk: int | None = None,
+    ) -> ScenarioRequest:
+        self._require_fitted("simulate")
+        return scenario_request(
+            curves, expiries, paths, steps, seed, dates, fitted=self._products, paths_at_once=chunk
+        )
+
+    def _scenarios(self, request: ScenarioRequest) -> Scenarios:
+        shape = (len(request.dates), request.recent.prices.shape[1])
+        prices = np.empty((request.paths, *shape), np.float32)
+        rows = max(1, _PRICES_PER_PASS // (PATHS_PER_ROW * prices[0].size))
+        for first in range(0, len(request.seeds), rows):
+            paths = slice(first * PATHS_PER_ROW, (first + rows) * PATHS_PER_ROW)
+            prices[paths] = self._engine.prices(request.part(first, rows))
+        return Scenarios(prices, request.dates, request.rolls, request.recent, self.model)
+
+    def _contents(self) -> Contents:
+        engine, arrays = self._engine.saved()
+        config = {
+            **{name: getattr(self, name) for name in ("model", "recipe", "seasonal", "seed")},
+            **engine,
+            "products": self._products.saved(),
+            "settings": self._settings.portable(),
+        }
+        return Contents(config, self._facts, {**arrays, "roll_matrix": self._engine.roll_matrix})
+
+    @classmethod
+    def _restore(cls, contents: Contents) -> Self:
+        config, arrays = contents.config, contents.arrays
+        self = cls(**{name: config[name] for name in ("model", "recipe", "seasonal", "seed")})
+        self._settings = self._settings.restored(config["settings"])
+        self._products = FittedProducts.restored(config["products"])
+        layout = self._products.layout
+        if self.model in CLASSICAL:
+            self._engine = ClassicalEngine.restored(self.model, arrays)
+        else:
+            self._engine = NeuralEngine.restored(self.recipe, layout, config, arrays)
+            spec = self._engine.pipeline.codec.spec
+            self._codec_spec, self._factors = spec, spec.factors
+        self._facts, self._fitted = contents.training, True
+        return self
+
+    def _serving_graph(self) -> ServingGraph | None:
+        return self._engine.graph()
+
+
+def _require_rows(history: CurveHistory, needed: int, purpose: str) -> None:
+    if len(history) < needed:
+        raise DataError(
+            f"There are {len(history)} usable curves, and {purpose} needs at least {needed}. Give "
+            "a longer history."
+        )

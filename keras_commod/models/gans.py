@@ -1,0 +1,243 @@
+"""Conditional GANs that continue a window of factor moves (Ruiz, 2019, section 8)."""
+
+from typing import Any
+
+import keras
+from keras import layers, ops
+
+from keras_commod import checks
+from keras_commod.layers.noise_source import NoiseSource
+from keras_commod.losses import adversarial
+from keras_commod.models.autoencoders import LEAK, dense_stack
+from keras_commod.models.composite import CompositeModel
+from keras_commod.models.phases import Phase
+
+NETWORKS = ("dense", "conv")
+OUTPUTS = ("volatility", "direct")
+
+_KERNEL = 5
+_WIDEST = 1.5  # of a log volatility, either way
+_MEAN_SIZE = 0.75  # of a move with a standard deviation of 1
+# Slows the generator beside the critic. At full pace it overshoots, and the two chase each other.
+_PACE = 0.02
+
+
+@keras.saving.register_keras_serializable("keras_commod")
+class WeightClip(keras.constraints.Constraint):
+    """Keeps weights within ``[-limit, limit]``, which bounds a critic's slope."""
+
+    def __init__(self, limit: float) -> None:
+        self.limit = limit
+
+    def __call__(self, weights: Any) -> Any:
+        return ops.clip(weights, -self.limit, self.limit)
+
+    def get_config(self) -> dict[str, Any]:
+        return {"limit": self.limit}
+
+
+@keras.saving.register_keras_serializable("keras_commod")
+class ConditionalGAN(CompositeModel):
+    """Given a window ``x``, ``[batch, window, factors]``, draws the next one, like ``y``.
+
+    Attributes:
+        generator: From ``[noise, past]`` to the next window. The noise is standard normal,
+            ``[batch, window, factors + 1]``.
+        critic: From ``[window, past]`` to a logit, or to a Wasserstein score.
+    """
+
+    def __init__(
+        self,
+        generator: keras.Model,
+        critic: keras.Model,
+        wasserstein: bool = False,
+        penalty: float = 0.0,
+        critic_steps: int = 1,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(**kwargs)
+        self.generator, self.critic = generator, critic
+        self.wasserstein, self.penalty, self.critic_steps = wasserstein, penalty, critic_steps
+        self.draw = NoiseSource(generator.input_shape[0][1:])
+        self.draw_share = NoiseSource((1, 1), uniform=True)
+        self.built = True
+
+    def call(self, past: Any) -> Any:
+        return self.generator([self.draw(past), past])
+
+    def phases(self) -> list[Phase]:
+        return [
+            Phase("critic_loss", self._judging, self.critic.trainable_variables, self.critic_steps),
+            Phase("loss", self._fooling, self.generator.trainable_variables),
+        ]
+
+    def validation_loss(self, x: Any, y: Any) -> Any:
+        """The energy score of the summed moves, from two draws. The critic's loss is no guide."""
+        real, one, other = (ops.cumsum(ops.cast(w, "float32"), 1) for w in (y, *self._twice(x)))
+        return 0.5 * (_distance(one, real) + _distance(other, real) - _distance(one, other))
+
+    def _twice(self, past: Any) -> tuple[Any, Any]:
+        return self.call(past), self.call(past)
+
+    def _judging(self, x: Any, y: Any) -> Any:
+        fake = self.call(x)
+        scores = self.critic([y, x]), self.critic([fake, x])
+        if not self.wasserstein:
+            return adversarial.discriminator_loss(*scores)
+        loss = adversarial.critic_loss(*scores)
+        if self.penalty:
+            loss += self.penalty * adversarial.gradient_penalty(
+                lambda window: self.critic([window, x]), y, fake, self.draw_share(x)
+            )
+        return loss
+
+    def _fooling(self, x: Any, y: Any) -> Any:
+        score = self.critic([self.call(x), x])
+        if self.wasserstein:
+            return adversarial.wasserstein_generator_loss(score)
+        return adversarial.fooling_loss(score)
+
+    def _arguments(self) -> dict[str, Any]:
+        names = ("generator", "critic", "wasserstein", "penalty", "critic_steps")
+        return {name: getattr(self, name) for name in names}
+
+
+def build_cgan(
+    window: int = 42,
+    factors: int = 2,
+    *,
+    network: str = "dense",
+    output: str = "volatility",
+    units: int = 32,
+    learning_rate: float = 6e-4,
+) -> keras.Model:
+    """A conditional GAN. ``fit(past, future)`` trains it, and ``predict(past)`` draws a future.
+
+    Args:
+        window: Steps in the past and in the future, each ``[batch, window, factors]``.
+        factors: Values a step. They should have a standard deviation near 1.
+        network: ``"dense"``, or ``"conv"`` for convolutions over time.
+        output: With ``"volatility"`` the generator gives the size of each move, which multiplies
+            a normal shock that it has not seen, so moves can have no drift and cannot collapse.
+            With ``"direct"`` it gives the moves themselves, as in the thesis.
+        units: The width of dense layers. Convolutions have a quarter as many filters.
+        learning_rate: Adam's step size, for both networks.
+
+    Example:
+        >>> model = build_cgan(window=42, factors=2)
+        >>> model.fit(past, future, epochs=20)
+        >>> model.predict(past).shape
+        (500, 42, 2)
+    """
+    generator = _generator(window, factors, network, output, units)
+    model = ConditionalGAN(generator, _critic(window, factors, network, units), name="cgan")
+    model.compile(optimizer=keras.optimizers.Adam(learning_rate, beta_1=0.5))
+    return model
+
+
+def build_wgan_gp(
+    window: int = 42,
+    factors: int = 2,
+    *,
+    network: str = "dense",
+    output: str = "volatility",
+    units: int = 32,
+    penalty: float = 10.0,
+    clip: float | None = None,
+    critic_steps: int = 5,
+    learning_rate: float = 6e-4,
+) -> keras.Model:
+    """A conditional Wasserstein GAN with a gradient penalty, or with weight clipping.
+
+    The arguments are those of ``build_cgan``, and:
+
+    Args:
+        penalty: The weight of the gradient penalty.
+        clip: Clip the critic's weights to this size instead, and train with RMSprop, as
+            Arjovsky et al. (2017) do with 0.01.
+        critic_steps: The critic's steps for each of the generator's.
+
+    Example:
+        >>> build_wgan_gp(window=42, factors=2).fit(past, future, epochs=20)
+    """
+    limit = None if clip is None else WeightClip(checks.number("clip", clip))
+    model = ConditionalGAN(
+        _generator(window, factors, network, output, units),
+        _critic(window, factors, network, units, limit),
+        wasserstein=True,
+        penalty=checks.number("penalty", penalty) if clip is None else 0.0,
+        critic_steps=checks.whole_number("critic_steps", critic_steps),
+        name="wgan_gp" if clip is None else "wgan",
+    )
+    if clip is None:
+        model.compile(optimizer=keras.optimizers.Adam(learning_rate, beta_1=0.5, beta_2=0.9))
+    else:
+        model.compile(optimizer=keras.optimizers.RMSprop(learning_rate))
+    return model
+
+
+def _generator(window: int, factors: int, network: str, output: str, units: int) -> keras.Model:
+    checks.whole_number("window", window)
+    checks.whole_number("factors", factors)
+    checks.whole_number("units", units, 4)
+    checks.one_of("network", network, NETWORKS)
+    checks.one_of("output", output, OUTPUTS)
+    noise = keras.Input((window, factors + 1), name="noise")
+    past = keras.Input((window, factors), name="past")
+    body = _dense_body if network == "dense" else _conv_body
+    if output == "direct":
+        moves = body(noise, past, units, "glorot_uniform")
+        return keras.Model([noise, past], moves, name="generator")
+
+    shocks, mood = noise[..., :factors], noise[..., factors:]
+    seen = mood
+    if network == "conv":  # a causal network may also react to the shocks of earlier days
+        earlier = ops.pad(shocks[:, :-1], ((0, 0), (1, 0), (0, 0)))
+        seen = layers.Concatenate()([mood, earlier])
+    # Training starts from independent days whose tails are about those of daily returns.
+    start = keras.initializers.Constant(0.4)
+    daily = layers.Dense(factors, kernel_initializer=start, dtype="float32")(mood)
+    log_volatility = daily + _PACE * body(seen, ops.abs(past) - _MEAN_SIZE, units, "zeros")
+    moves = shocks * ops.exp(_WIDEST * ops.tanh(log_volatility / _WIDEST))
+    return keras.Model([noise, past], moves, name="generator")
+
+
+def _dense_body(noise: Any, past: Any, units: int, start: str) -> Any:
+    window, factors = past.shape[1:]
+    joined = layers.Concatenate()([layers.Flatten()(noise), layers.Flatten()(past)])
+    hidden = dense_stack(joined, (units, units))
+    flat = layers.Dense(window * factors, kernel_initializer=start, dtype="float32")(hidden)
+    return layers.Reshape((window, factors), dtype="float32")(flat)
+
+
+def _conv_body(noise: Any, past: Any, units: int, start: str) -> Any:
+    filters = units // 4
+    summary = layers.Reshape((1, filters))(layers.Dense(filters)(layers.Flatten()(past)))
+    hidden = layers.Conv1D(filters, _KERNEL, padding="causal")(noise)
+    hidden = layers.LeakyReLU(LEAK)(layers.Add()([hidden, summary]))
+    return layers.Conv1D(
+        past.shape[-1], _KERNEL, padding="causal", kernel_initializer=start, dtype="float32"
+    )(hidden)
+
+
+def _critic(
+    window: int, factors: int, network: str, units: int, limit: WeightClip | None = None
+) -> keras.Model:
+    future = keras.Input((window, factors), name="future")
+    past = keras.Input((window, factors), name="past")
+    bounded = {"kernel_constraint": limit, "bias_constraint": limit}
+    moves = layers.Concatenate(axis=1)([past, future])
+    # Tails and clustering lie in the moves' sizes, which a small network finds slowly alone.
+    hidden = layers.Concatenate()([moves, ops.abs(moves)])
+    for _ in range(2 if network == "conv" else 0):
+        hidden = layers.Conv1D(units // 4, _KERNEL, 2, padding="same", **bounded)(hidden)
+        hidden = layers.LeakyReLU(LEAK)(hidden)
+    hidden = layers.Flatten()(hidden)
+    for _ in range(1 if network == "conv" else 2):
+        hidden = layers.LeakyReLU(LEAK)(layers.Dense(units, **bounded)(hidden))
+    score = layers.Dense(1, dtype="float32", **bounded)(hidden)
+    return keras.Model([future, past], score, name="critic")
+
+
+def _distance(one: Any, other: Any) -> Any:
+    return ops.sqrt(ops.mean(ops.square(one - other), axis=(1, 2)))
