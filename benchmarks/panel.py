@@ -1,11 +1,25 @@
 """Price forecasts on the eight-commodity panel, against GARCH-t."""
 
+import pandas as pd
+
 import keras_commod as kc
 from benchmarks import common
 from benchmarks.ship import COMMODITY_DAILY
 from keras_commod.forecasting.architectures import MODELS
 
-RUNS = ("single", "pooled", "left-out")
+RUNS = ("single", "pooled", "selection", "left-out")
+
+
+def selection(training: dict[str, pd.Series]) -> None:
+    """Whether commodity-daily should be an ensemble is decided here, on years before the test."""
+    table = common.Table("Pooled before 2010, scored on 2010-2014: ratio to GARCH-t")
+    for size in (1, COMMODITY_DAILY["ensemble"]):
+        model = kc.Forecaster(**COMMODITY_DAILY | {"ensemble": size}, verbose=False)
+        model.fit({name: series[:"2009"] for name, series in training.items()})
+        scores = [kc.backtest(model, training[name], "2010").scores for name in common.PANEL]
+        columns = {"ratio_to_garch": "ratio", "coverage_90": "coverage"}
+        rows = [s.loc[model.model].loc[common.HORIZONS].rename(columns=columns) for s in scores]
+        table.add({"Networks": size, **common.panel_row(rows)})
 
 
 def main() -> None:
@@ -35,6 +49,8 @@ def main() -> None:
                 model.fit(pool)
                 row = common.panel_row(common.panel_scores(model, prices[c]) for c in common.PANEL)
                 table.add({"Pool": f"{label} ({len(pool)} series)", "Seed": seed, **row})
+    if "selection" in arguments.runs:
+        selection(training)
     if "left-out" in arguments.runs:
         table = common.Table("The commodity-daily recipe, with the tested commodity left out")
         model, scores = kc.Forecaster(**COMMODITY_DAILY, verbose=False), []

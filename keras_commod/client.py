@@ -9,10 +9,16 @@ from keras_commod import checks
 from keras_commod.baselines.history import MIN_HISTORY, driver_windows, windows
 from keras_commod.data import drivers as joining
 from keras_commod.data.calendars import future_dates
+from keras_commod.data.fitted_products import FittedProducts
 from keras_commod.data.series import clean_prices, require_rows, series_label
 from keras_commod.errors import ServingError
 from keras_commod.results.forecast import Forecast
+from keras_commod.results.scenario_requests import PATHS_PER_ROW, scenario_request
+from keras_commod.results.scenarios import Scenarios
 from keras_commod.serving.rest import Endpoint
+from keras_commod.serving.server import MAX_BATCH
+
+_PRICES_PER_CALL = 1_000_000  # about 10 MB of JSON
 
 
 class ServingClient:
@@ -58,6 +64,29 @@ class ServingClient:
         grid = np.hstack([outputs["quantiles"][0], outputs["tail_quantiles"][0]])[:, order]
         dates = future_dates(series.index, len(grid), calendar or config["calendar"])
         return Forecast(series, dates, grid)
+
+    def simulate(
+        self,
+        curves: Any,
+        paths: int = 1000,
+        steps: int | None = None,
+        seed: int = 0,
+        dates: Any = None,
+        *,
+        expiries: Any = None,
+    ) -> Scenarios:
+        """As ``ScenarioGenerator.simulate``. A large request is sent in parts."""
+        version, about = self._describe("scenario_generator")
+        products = FittedProducts.restored(about["config"]["products"])
+        request = scenario_request(curves, expiries, paths, steps, seed, dates, fitted=products)
+        rows = _PRICES_PER_CALL // (
+            PATHS_PER_ROW * len(request.dates) * len(products.layout.labels)
+        )
+        rows = min(max(rows, 1), MAX_BATCH)
+        parts = (request.part(first, rows) for first in range(0, len(request.seeds), rows))
+        prices = np.concatenate([part.prices_in(self._run(version, part.inputs)) for part in parts])
+        model = about["config"]["model"]
+        return Scenarios(prices, request.dates, request.rolls, request.recent, model)
 
     def _describe(self, kind: str) -> tuple[int, dict[str, Any]]:
         """One version for all of a call's requests, and what it says of itself."""

@@ -20,7 +20,7 @@ TRANSFORMS = ("volatility", "returns", "standard", "minmax")
 HEADS = ("point", "normal", "student_t")
 
 DEFAULT_TRAINING = TrainingSettings(
-    epochs=30, batch_size=256, learning_rate=2e-3, learning_rate_decay=0.03, patience=4
+    epochs=200, batch_size=256, learning_rate=2e-3, learning_rate_decay=0.02, patience=4
 )
 
 

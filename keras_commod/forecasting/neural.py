@@ -25,6 +25,7 @@ from keras_commod.training.building import build_seeded
 from keras_commod.training.checkpoints import Progress
 from keras_commod.training.examples import Examples
 from keras_commod.training.loop import Trainer
+from keras_commod.training.tracing import graph_function
 
 _SET_BY_FORECASTER = ("window", "n_features", "horizon", "head", "n_context", "vae", "seed")
 _PRETRAINING_EPOCHS = 6
@@ -220,7 +221,7 @@ class NeuralMethod:
     def _traced(self, function: Callable[..., Any], *first: tf.TensorSpec) -> Callable[..., Any]:
         example = self.pipeline.serving_graph().example
         specs = [tf.TensorSpec([None, *array.shape[1:]]) for array in example.values()]
-        return tf.function(function, input_signature=[*first, *specs], autograph=False)
+        return graph_function(function, input_signature=[*first, *specs])
 
     def _batches(self, rows: np.ndarray) -> Iterator[np.ndarray]:
         transform = self.transform

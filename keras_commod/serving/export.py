@@ -11,6 +11,7 @@ from keras_commod.reports.files import to_json
 from keras_commod.serving.estimator import ServingGraph
 from keras_commod.serving.rest import DESCRIPTION, SIGNATURE
 from keras_commod.serving.store import EXTRAS
+from keras_commod.training.tracing import graph_function
 
 WARM_UP_FILE = f"{EXTRAS}/tf_serving_warmup_requests"
 
@@ -20,7 +21,7 @@ def traced(graph: ServingGraph) -> Callable[..., dict[str, Any]]:
 
     Python callers use this too, so that what they get is what the server gives.
     """
-    return tf.function(_positional(graph), input_signature=_input_specs(graph), autograph=False)
+    return graph_function(_positional(graph), input_signature=_input_specs(graph))
 
 
 def export_graph(graph: ServingGraph, about: dict[str, Any], folder: Path) -> None:

@@ -8,6 +8,7 @@ import tensorflow as tf
 
 from keras_commod.models.phases import Phase, phases_of, validation_loss_of
 from keras_commod.training.examples import Examples
+from keras_commod.training.tracing import graph_function
 
 Prepare = Callable[[dict[str, Any]], tuple[Any, Any]]
 
@@ -45,8 +46,8 @@ class CompiledSteps:
         tables |= {name: tf.TensorSpec(value.shape) for name, value in layout.constants.items()}
         rows, weights = (tf.TensorSpec([None] * 3, dtype) for dtype in (tf.int32, tf.float32))
         signature = [tables, rows, weights, tf.TensorSpec([2], tf.int64)]
-        self.train = tf.function(self._train, input_signature=signature, autograph=False)
-        self.validate = tf.function(self._validate, input_signature=signature, autograph=False)
+        self.train = graph_function(self._train, input_signature=signature)
+        self.validate = graph_function(self._validate, input_signature=signature)
 
     def _train(self, tables: Any, rows: Any, weights: Any, clock: Any) -> Any:
         """Each phase's loss at each step, ``[steps, phases]``. ``clock`` is (seed, first step)."""
@@ -131,7 +132,7 @@ class CompiledSteps:
 
 
 def _xla(function: Callable[..., Any]) -> Callable[..., Any]:
-    return tf.function(function, jit_compile=True, autograph=False)
+    return graph_function(function, jit_compile=True)
 
 
 def _replica() -> Any:
