@@ -3,7 +3,6 @@
 python -m benchmarks.quality_checker DATA_FOLDER
 """
 
-import sys
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -12,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 import keras_commod as kc
+from benchmarks.common import parser
 from benchmarks.quality_faults import KINDS, print_table, thesis_curves, with_faults
 from keras_commod.models.autoencoders import build_autoencoder
 from keras_commod.training.examples import Examples
@@ -160,4 +160,4 @@ def main(folder: Path) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", kc.errors.DataWarning)
-    main(Path(sys.argv[1]))
+    main(parser(__doc__).parse_args().data)

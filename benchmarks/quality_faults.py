@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from benchmarks.common import Table
+
 KINDS = (
     "one tenor off by 5%",
     "two tenors swapped",
@@ -79,5 +81,6 @@ def print_table(title: str, rows: dict[str, dict[str, str]], transposed: bool = 
     """Print cells by row and column name as Markdown."""
     table = pd.DataFrame(rows).fillna("")
     table = table if transposed else table.T
-    lines = [["", *table.columns], ["---"] * (table.shape[1] + 1), *table.itertuples()]
-    print(f"\n### {title}\n", *(f"| {' | '.join(line)} |" for line in lines), sep="\n", flush=True)
+    printer = Table(title)
+    for name, cells in table.iterrows():
+        printer.add({"": name, **cells})

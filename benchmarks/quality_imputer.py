@@ -3,7 +3,6 @@
 python -m benchmarks.quality_imputer DATA_FOLDER
 """
 
-import sys
 import warnings
 from pathlib import Path
 
@@ -11,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 import keras_commod as kc
+from benchmarks.common import parser
 from benchmarks.quality_faults import gap_mask, print_table
 
 METHODS = ("time", "tenor", "bridge", "gain")
@@ -63,4 +63,4 @@ def main(folder: Path) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", kc.errors.DataWarning)
-    main(Path(sys.argv[1]))
+    main(parser(__doc__).parse_args().data)

@@ -92,7 +92,7 @@ class Explainer:
             apart = np.diff(np.log(row.prices[tenors]) if self._logs else row.prices[tenors])[0]
             if abs(errors[1] - apart) < 0.25 * abs(apart):
                 return tenors, f"{self._listed(tenors)} look swapped."
-        amounts = " and ".join(self._amount(error) for error in errors)
+        amounts = _joined([self._amount(error) for error in errors])
         verb = "is" if len(tenors) == 1 else "are"
         return tenors, f"{self._listed(tenors)} {verb} {amounts} from what the other tenors imply."
 
@@ -116,7 +116,9 @@ class Explainer:
         footprints = self._residuals / row.tolerance * seen
         enough = np.abs(surprises).max() * max(0.8 / row.checks[CHECKS.index("tenor")], 0.1)
         chosen: list[int] = []
-        for _ in range(min(_MOST_CULPRITS, seen.sum())):
+        for count in range(1, min(_MOST_CULPRITS, seen.sum()) + 1):
+            if count == _MOST_CULPRITS:  # three tenors can half account for any noise
+                enough = min(enough, 0.15 * np.abs(surprises).max())
             gain = (footprints @ left) ** 2 / (np.sum(footprints**2, axis=1) + 1e-30) * seen
             gain[chosen] = -1
             chosen = sorted([*chosen, int(gain.argmax())])
@@ -133,7 +135,11 @@ class Explainer:
         names = [self._names[tenor] for tenor in tenors]
         if len(names) > _MOST_CULPRITS:
             return f"{len(names)} tenors, from {names[0]} to {names[-1]}"
-        return " and ".join(names)
+        return _joined(names)
+
+
+def _joined(words: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))
 
 
 def _moved_as_one(move: np.ndarray) -> bool:

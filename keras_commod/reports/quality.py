@@ -11,6 +11,7 @@ from keras_commod.reports.files import date_text
 from keras_commod.reports.page import Section, picture, write_page
 from keras_commod.reports.style import ACCENT, ALERT, COLOURS, INK, axes_or_new, finish
 
+_MARGIN_ROWS = 40
 _MOST_PLOTS = 4
 _MARKS = "oXsD^vP"
 _MARK_COLOURS = (ALERT, *COLOURS[2:5], INK, *COLOURS[6:])
@@ -36,11 +37,14 @@ def plot_flags(curves: pd.DataFrame, report: pd.DataFrame, ax: Axes | None = Non
             rows.index, heights[rows.index], 32, marker=mark, color=colour, label=label, zorder=3
         )
     title = f"{report['flagged'].sum():,} of {len(report):,} rows flagged"
-    return finish(ax, title, y="Price", dates=True)
+    return _finish(ax, title)
 
 
 def plot_fills(prices: pd.Series, cells: pd.DataFrame, ax: Axes | None = None) -> Axes:
-    """One column with gaps, and its rows of ``Imputer.filled_cells``."""
+    """One column around its gaps, and its rows of ``Imputer.filled_cells``."""
+    if len(cells):
+        rows = prices.index.get_indexer(cells["date"])
+        prices = prices.iloc[max(rows.min() - _MARGIN_ROWS, 0) : rows.max() + _MARGIN_ROWS]
     ax = axes_or_new(ax)
     ax.plot(prices.index, prices, color=ACCENT, linewidth=0.9, label="Observed")
     if cells["lower"].notna().any():
@@ -48,16 +52,24 @@ def plot_fills(prices: pd.Series, cells: pd.DataFrame, ax: Axes | None = None) -
             cells["date"], cells["lower"], cells["upper"], ALERT, alpha=0.3, label="90% interval"
         )
     ax.scatter(cells["date"], cells["value"], 7, color=ALERT, label="Filled", zorder=3)
-    return finish(ax, f"{prices.name}: {len(cells):,} cells filled", y="Price", dates=True)
+    return _finish(ax, f"{prices.name}: {len(cells):,} cells filled")
+
+
+def _finish(ax: Axes, title: str) -> Axes:
+    """The legend goes beside the plot, where its marks cannot be taken for flags or fills."""
+    legend = finish(ax, title, y="Price", dates=True).get_legend()
+    if legend is not None:
+        legend.set_loc("upper left")
+        legend.set_bbox_to_anchor((1, 1))
+    return ax
 
 
 def write_flag_report(path: Path, name: str, curves: pd.DataFrame, report: pd.DataFrame) -> Path:
     """A page with the plot of flags, and each flag's reason."""
     flags = report[report["flagged"]]
     rows = {
-        "Date": [date_text(date) for date in flags.index],
+        "Date and reason": [f"{date_text(date)}: {why}" for date, why in flags["reason"].items()],
         "Score": [f"{score:.1f}" for score in flags["score"]],
-        "Reason": flags["reason"].to_numpy(),
     }
     section = Section(
         "Flags",
