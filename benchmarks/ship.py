@@ -64,7 +64,7 @@ class Card:
             "## Inputs and outputs",
             self.use.replace("(NAME)", f'("{name}")').replace("NAME", name),
             "## Scores",
-            f"They come from a twin that saw nothing after 2014, tested on 2015-2019. {self.method}",
+            f"From a twin that saw nothing after 2014, tested on 2015-2019. {self.method}",
             "\n".join(table),
             "## Limits",
             self.limits,
@@ -144,7 +144,7 @@ def scenarios(data: Path) -> Card:
         "of tenor 1 less tenor 12; lower is better.",
         rows,
         _expiry_limit(expiries) + " Paths cannot start from a price at or below zero, and never "
-        "reach one. It is about as good as historical simulation that follows contracts, not better.",
+        "reach one. It is about as good as historical simulation that follows contracts.",
     )
 
 
@@ -174,7 +174,7 @@ def _expiry_limit(expiries: pd.Series) -> str:
 SHIPPED: Mapping[str, Callable[[Path], Card]] = {
     "commodity-daily": partial(
         forecaster,
-        about="Five CNN-GRU networks, pooled over twenty commodities, for any daily commodity price.",
+        about="Five CNN-GRU networks, pooled over twenty commodities, for any daily price.",
         model="cnn_gru",
         names=None,
         **COMMODITY_DAILY,

@@ -10,11 +10,13 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import keras
 import numpy as np
 import pandas as pd
 
-import keras_commod as kc
+import keras_commod as kc  # isort: skip (before Keras, so that its TensorFlow settings hold)
+
+import keras
+
 from benchmarks import common
 from keras_commod.training.examples import Examples
 from keras_commod.training.loop import Trainer

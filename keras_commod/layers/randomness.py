@@ -5,6 +5,9 @@ from typing import Any
 import keras
 import tensorflow as tf
 
+# Left to choose for itself, XLA on a CPU takes a generator that is 8 to 20 times slower.
+_ALGORITHM = "philox"
+
 
 def next_seed(generator: keras.random.SeedGenerator) -> Any:
     """The generator's next seed, mixed with the replica's number.
@@ -22,9 +25,9 @@ def next_seed(generator: keras.random.SeedGenerator) -> Any:
 
 def normal(shape: Any, generator: keras.random.SeedGenerator, dtype: Any = "float32") -> Any:
     """Standard normal draws. They advance the generator, so keep them out of exported graphs."""
-    return tf.cast(tf.random.stateless_normal(shape, next_seed(generator)), dtype)
+    return tf.cast(tf.random.stateless_normal(shape, next_seed(generator), alg=_ALGORITHM), dtype)
 
 
 def uniform(shape: Any, generator: keras.random.SeedGenerator, dtype: Any = "float32") -> Any:
     """Uniform draws on [0, 1). They advance the generator too."""
-    return tf.cast(tf.random.stateless_uniform(shape, next_seed(generator)), dtype)
+    return tf.cast(tf.random.stateless_uniform(shape, next_seed(generator), alg=_ALGORITHM), dtype)

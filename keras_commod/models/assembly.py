@@ -6,6 +6,7 @@ from typing import Any
 import keras
 
 from keras_commod import checks
+from keras_commod.layers.dropout import ReplicaDropout
 from keras_commod.layers.forecast_head import ForecastHead
 from keras_commod.losses.likelihood import NormalNLL, StudentTNLL
 
@@ -32,7 +33,7 @@ def forecast_outputs(
 ) -> Any:
     """Join the context to the features, then a dense layer (if it has units) and the head."""
     if checks.number("dropout", dropout, 0, 1, allow_low=True):
-        features = keras.layers.Dropout(dropout)(features)
+        features = ReplicaDropout(dropout)(features)
     if context:
         per_step = len(features.shape) == 3
         extra = keras.layers.RepeatVector(horizon)(context[0]) if per_step else context[0]
