@@ -10,7 +10,7 @@ from keras_commod.layers.bounded_dense import BoundedDense
 from keras_commod.layers.causal_convolution import CausalConv1D
 from keras_commod.layers.mixture_prior import MixturePrior
 from keras_commod.losses.gaussians import gaussian_nll
-from keras_commod.models.phases import Phase, PhasedModel
+from keras_commod.models.phases import Phase, Phased
 
 ENCODER_LAYERS = ("projection", "encoder_convolution", "code_mean")
 
@@ -30,7 +30,7 @@ def encode(window: Any, filters: int, latent: int, noise: Any = None) -> tuple[A
 
 
 @keras.saving.register_keras_serializable("keras_commod")
-class MixtureVAE(PhasedModel):
+class MixtureVAE(Phased, keras.Model):
     """See ``build_mixture_vae``."""
 
     def __init__(self, **settings: Any) -> None:

@@ -27,8 +27,12 @@ class Phase(NamedTuple):
     penalty: Callable[[], Any] | None = None
 
 
-class PhasedModel(keras.Model):
-    """A model that defines its own objective. All phases share the compiled optimiser."""
+class Phased:
+    """Gives a ``keras.Model`` its own objective. All phases share the compiled optimiser."""
+
+    optimizer: Any
+    metrics: Any
+    trainable_variables: Any
 
     def phases(self) -> list[Phase]:
         """The gradient steps to take on each batch, in order."""
@@ -65,9 +69,17 @@ class PhasedModel(keras.Model):
         return tracker.result()
 
 
+class PhasedModel(Phased, keras.Model):
+    """The base of subclassed models with phases.
+
+    A functional model must take ``(Phased, keras.Model)`` itself: Keras rewrites the bases of such
+    a class, and would turn this one, with all its subclasses, functional too.
+    """
+
+
 def phases_of(model: keras.Model) -> list[Phase]:
     """The phases of any compiled model."""
-    if isinstance(model, PhasedModel):
+    if isinstance(model, Phased):
         return model.phases()
     return [
         Phase(
@@ -81,7 +93,7 @@ def phases_of(model: keras.Model) -> list[Phase]:
 
 def validation_loss_of(model: keras.Model, x: Any, y: Any) -> Any:
     """One loss per example of any compiled model, without its penalties."""
-    if isinstance(model, PhasedModel):
+    if isinstance(model, Phased):
         return model.validation_loss(x, y)
     return _example_losses(model, x, y, training=False)
 

@@ -87,3 +87,8 @@ def test_every_path_through_dp_maels_meets_the_noise():
             pending += operation._inbound_nodes[node].input_tensors
     assert "CalibratedNoise" in reached
     assert "InputLayer" not in reached
+
+
+def test_a_functional_phased_model_leaves_the_subclassed_ones_alone():
+    kc.models.build_mixture_vae(7, 2)
+    assert kc.models.build_vae(6, 2)(X[:, :6, 0]).shape == (64, 6)
