@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from keras_commod import checks
 from keras_commod.curves.generator import Curves, ScenarioGenerator
@@ -82,14 +83,15 @@ def backtest_scenarios(
         )
         warnings.warn(notes[-1], LeakageWarning, stacklevel=2)
 
-    for name, (rival, seen) in _field(generator, history, len(training)).items():
-        for origin in origins:
-            dates = history.dates[origin + 1 : origin + 1 + steps]
-            request = ScenarioRequest.after(
-                seen[: origin + 1], dates, paths, (seed + origin) % 2**31
-            )
-            record.add(name, origin, rival._scenarios(request))
-    return record.result(training, notes)
+    # Scoring is thousands of small products, on which BLAS threads mostly wait for each other.
+    with threadpool_limits(1, user_api="blas"):
+        for name, (rival, seen) in _field(generator, history, len(training)).items():
+            for origin in origins:
+                dates = history.dates[origin + 1 : origin + 1 + steps]
+                own_seed = (seed + origin) % 2**31
+                request = ScenarioRequest.after(seen[: origin + 1], dates, paths, own_seed)
+                record.add(name, origin, rival._scenarios(request))
+        return record.result(training, notes)
 
 
 def _origins(history: CurveHistory, start: Any, end: Any, steps: int, every: int) -> list[int]:

@@ -22,6 +22,7 @@ SETTINGS = {
 
 _PAPER_NOISE = 0.5**0.5  # makes the reconstruction term the plain sum of squared errors
 _FUNNEL_WEIGHTS = (0.0, 0.25, 0.5, 0.75, 1.0)
+_REAL_BEND = 0.5  # the most of the linear path's squared error that funnels may leave, to count
 _LEAST_NOISE = 0.01  # of the data's deviation
 
 
@@ -166,10 +167,10 @@ class Codec:
         return network
 
     def _weigh_funnels(self, periods: Sequence[np.ndarray]) -> None:
-        """Keep as much of the funnels as helps in every held-out period.
+        """Keep the funnels only if they halve the squared error in every held-out period.
 
-        What they learn from real curves is mostly the shape of one market regime. Unweighted,
-        it made the error in later years up to twice that of PCA.
+        What they learn from real curves is mostly the shape of one market regime. Kept, it
+        can make the error in later years twice that of PCA.
         """
         funnels = [network.get_layer("funnel") for network in self.networks]
         trained = [funnel.get_weights() for funnel in funnels]
@@ -181,7 +182,8 @@ class Codec:
             return np.array([np.mean(miss**2) + 1e-12 for miss in misses])
 
         errors = np.array([errors_with(weight) for weight in _FUNNEL_WEIGHTS])
-        self.funnel_weight = _FUNNEL_WEIGHTS[(errors / errors[0]).max(axis=1).argmin()]
+        worst = (errors / errors[0]).max(axis=1)
+        self.funnel_weight = _FUNNEL_WEIGHTS[worst.argmin()] if worst.min() < _REAL_BEND else 0.0
         errors_with(self.funnel_weight)
 
     def _start_at_pca(self, network: Any) -> None:

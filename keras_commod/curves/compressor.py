@@ -36,7 +36,7 @@ class CurveCompressor(Estimator):
         k: The multiplier of ``"log_returns"``, which are ``k log((x + c) / (x_before + c))``.
         c: What they add to the prices first.
         recipe: ``"paper"`` gives the thesis's plain funnels. By default each funnel stands
-            beside a linear path, and counts only as far as it helps on held-out rows.
+            beside a linear path, and counts only if it clearly helps on held-out rows.
         seed: One seed gives one model.
         **training: ``epochs``, ``strategy`` and the other training options.
 

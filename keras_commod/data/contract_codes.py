@@ -74,12 +74,12 @@ def parse_contract(code: object, alive_on: pd.Timestamp) -> Contract | None:
 
 def skipped_contracts(contracts: list[Contract]) -> list[Contract]:
     """The contracts that a product's cycle of delivery months has between these, and they lack."""
-    serials = sorted({contract.serial for contract in contracts})
+    serials = {contract.serial for contract in contracts}
     one_apart = sum(serial + 1 in serials for serial in serials)
     monthly = one_apart >= 0.75 * (len(serials) - 1)
     cycle = set(range(12)) if monthly else {serial % 12 for serial in serials}
     return [
         Contract(contracts[0].root, serial // 12, serial % 12 + 1)
-        for serial in range(serials[0], serials[-1])
+        for serial in range(min(serials), max(serials))
         if serial % 12 in cycle and serial not in serials
     ]

@@ -149,7 +149,7 @@ def _from_first_front(table: pd.DataFrame, expiries: pd.Series) -> tuple[pd.Data
         year_on = (expiries - expiries.iloc[0]).dt.days.between(350, 380)
         like = gaps[year_on.iloc[1:]]
         gap = like.iloc[0] if len(like) else gaps.min() if len(gaps) else pd.Timedelta(days=31)
-        start = expiries.iloc[0] - gap
+        start = expiries.iloc[0] - gap + pd.Timedelta(days=3)  # weekends move expiries
     early = table.index.normalize() <= start
     if early.all():
         raise DataError(

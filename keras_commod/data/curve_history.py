@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from keras_commod.data import curve_cleaning
-from keras_commod.data.rolls import check_expiries, roll_counts
+from keras_commod.data.rolls import check_expiries, counted_rolls
 from keras_commod.data.series import note
 from keras_commod.errors import DataError
 
@@ -212,7 +212,7 @@ def _from_whole_row(table: pd.DataFrame, date: pd.Timestamp) -> pd.DataFrame:
 
 
 def _counts(dates: pd.DatetimeIndex, expiries: pd.Series | None) -> np.ndarray:
-    return np.zeros(len(dates), np.int32) if expiries is None else roll_counts(dates, expiries)
+    return np.zeros(len(dates), np.int32) if expiries is None else counted_rolls(dates, expiries)
 
 
 def _shared_dates(tables: Mapping[str, pd.DataFrame], notes: list[str]) -> pd.DatetimeIndex:

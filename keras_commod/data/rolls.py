@@ -1,5 +1,6 @@
 """Expiry tables, and the rows on which each contract moves one column nearer."""
 
+import functools
 import itertools
 from collections.abc import Mapping
 from typing import Any
@@ -53,9 +54,8 @@ def check_expiries(expiries: Any) -> pd.Series:
 
 def contracts_of(expiries: pd.Series) -> list[Contract]:
     """The contracts of an expiry table; empty unless every name is a contract code."""
-    parsed = [parse_contract(name, date) for name, date in expiries.items()]
-    contracts = [contract for contract in parsed if contract is not None]
-    return contracts if len(contracts) == len(parsed) else []
+    months = expiries.to_numpy().astype("datetime64[M]").astype(int)
+    return list(_parsed(tuple(expiries.index.tolist()), tuple(months.tolist())))
 
 
 def roll_counts(dates: pd.DatetimeIndex, expiries: Any) -> np.ndarray:
@@ -69,7 +69,11 @@ def roll_counts(dates: pd.DatetimeIndex, expiries: Any) -> np.ndarray:
         >>> roll_counts(pd.bdate_range("2024-01-19", periods=3), expiries)  # CLG24: 22 January
         array([0, 0, 1], dtype=int32)
     """
-    table = check_expiries(expiries)
+    return counted_rolls(dates, check_expiries(expiries))
+
+
+def counted_rolls(dates: pd.DatetimeIndex, table: pd.Series) -> np.ndarray:
+    """``roll_counts`` for a table that is already checked."""
     if not len(dates):
         return np.zeros(0, np.int32)
     require_cover(table, dates[0], dates[-1])
@@ -95,6 +99,8 @@ def continued(expiries: pd.Series, rows: int) -> pd.Series:
 
     The added dates are estimates, good for a time to maturity but not for the day of a roll.
     """
+    if len(expiries) >= rows:
+        return expiries
     cycle = contracts_per_year(expiries)
     dates, contracts = list(expiries), contracts_of(expiries)
     while len(dates) < rows:
@@ -132,6 +138,14 @@ def require_cover(expiries: pd.Series, first: pd.Timestamp, last: pd.Timestamp) 
                 f"{expiries.index[row + 1]} ({after.date()}), so rolls would be missed. Add the "
                 "contracts between them."
             )
+
+
+@functools.lru_cache(maxsize=32)  # a backtest asks about the same table at every origin
+def _parsed(names: tuple[str, ...], months: tuple[int, ...]) -> list[Contract]:
+    dates = pd.DatetimeIndex(np.array(months, "datetime64[M]"))
+    parsed = [parse_contract(name, date) for name, date in zip(names, dates, strict=True)]
+    contracts = [contract for contract in parsed if contract is not None]
+    return contracts if len(contracts) == len(parsed) else []
 
 
 def _rows_before_a_skip(expiries: pd.Series) -> list[int]:

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+_BLOCK = 100
+
 
 def energy_score(samples: np.ndarray, actual: np.ndarray) -> float:
     """``E|X - y| - E|X - X'| / 2`` over the square root of the dimension. Lower is better.
@@ -18,9 +20,10 @@ def mean_distances(samples: np.ndarray, actual: np.ndarray) -> tuple[float, floa
     The two are equal for calibrated samples. The second is zero for collapsed ones.
     """
     errors = (samples - actual).reshape(len(samples), -1).astype(np.float64)
-    total = sum(
-        _distances(errors[row : row + 500], errors).sum() for row in range(0, len(errors), 500)
-    )
+    total = 0.0
+    for row in range(0, len(errors), _BLOCK):  # each pair once, in pieces that fit the cache
+        distances = _distances(errors[row : row + _BLOCK], errors[row:])
+        total += 2 * distances.sum() - distances[:, :_BLOCK].sum()
     root = np.sqrt(errors.shape[1])
     between = total / max(len(errors) * (len(errors) - 1), 1)
     return float(np.linalg.norm(errors, axis=1).mean() / root), float(between / root)
@@ -95,5 +98,7 @@ def _unit(rows: np.ndarray) -> np.ndarray:
 
 def _distances(some: np.ndarray, others: np.ndarray) -> np.ndarray:
     # A matrix product is several times faster than scipy's cdist at these sizes.
-    squared = np.sum(some**2, axis=1)[:, None] + np.sum(others**2, axis=1) - 2 * some @ others.T
-    return np.sqrt(np.maximum(squared, 0))
+    squared = -2 * some @ others.T
+    squared += np.einsum("ij,ij->i", some, some)[:, None]
+    squared += np.einsum("ij,ij->i", others, others)
+    return np.sqrt(np.abs(squared, out=squared), out=squared)

@@ -32,16 +32,17 @@ class _Autoencoder(CompositeModel):
         return 0.5 * ops.sum(ops.square(error / self.noise), axis=tuple(range(1, len(error.shape))))
 
     def _arguments(self) -> dict[str, Any]:
-        return {"encoder": self.encoder, "decoder": self.decoder, "noise": self.noise}
+        return {"decoder": self.decoder, "noise": self.noise}
 
 
 @keras.saving.register_keras_serializable("keras_commod")
 class VariationalAutoencoder(_Autoencoder):
-    """``encoder`` gives the posterior's mean, and ``spread`` its log standard deviation."""
+    """``posterior`` gives a code's mean and log standard deviation; ``encoder``, the mean alone."""
 
-    def __init__(self, spread: keras.Model, **kwargs: Any) -> None:
-        super().__init__(**kwargs)
-        self.spread = spread
+    def __init__(self, posterior: keras.Model, **kwargs: Any) -> None:
+        encoder = keras.Model(posterior.input, posterior.outputs[0], name="encoder")
+        super().__init__(encoder, **kwargs)
+        self.posterior = posterior
         self.built = True
 
     def phases(self) -> list[Phase]:
@@ -49,12 +50,13 @@ class VariationalAutoencoder(_Autoencoder):
 
     def validation_loss(self, x: Any, y: Any) -> Any:
         """The negative evidence lower bound."""
-        mean, deviation = self.encoder(x), ops.exp(ops.clip(self.spread(x), -12, 2))
+        mean, log_deviation = self.posterior(x)
+        deviation = ops.exp(ops.clip(log_deviation, -12, 2))
         misfit = self._misfit(x, y, mean + deviation * self.draw(x))
         return misfit + gaussian_kl(mean, deviation, 0.0, 1.0)
 
     def _arguments(self) -> dict[str, Any]:
-        return {**super()._arguments(), "spread": self.spread}
+        return {**super()._arguments(), "posterior": self.posterior}
 
 
 @keras.saving.register_keras_serializable("keras_commod")
@@ -86,7 +88,11 @@ class AdversarialAutoencoder(_Autoencoder):
         return adversarial.fooling_loss(self.discriminator(self.encoder(x)))
 
     def _arguments(self) -> dict[str, Any]:
-        return {**super()._arguments(), "discriminator": self.discriminator}
+        return {
+            **super()._arguments(),
+            "encoder": self.encoder,
+            "discriminator": self.discriminator,
+        }
 
 
 def build_vae(
@@ -111,7 +117,7 @@ def build_vae(
         >>> new_curves = model.decoder.predict(np.random.normal(size=(10, 2)))
     """
     encoder, decoder = build_halves(tenors, factors, window, hidden, linear_path)
-    # The spread shares the encoder's funnel. Beside a linear path it starts narrow, so that
+    # The deviation shares the encoder's funnel. Beside a linear path it starts narrow, so that
     # sampling noise does not undo a good start.
     log_deviation = layers.Dense(
         factors,
@@ -120,8 +126,7 @@ def build_vae(
         dtype="float32",
     )(encoder.get_layer("funnel").input)
     model = VariationalAutoencoder(
-        keras.Model(encoder.input, log_deviation, name="spread"),
-        encoder=encoder,
+        keras.Model(encoder.input, [encoder.output, log_deviation], name="posterior"),
         decoder=decoder,
         noise=checks.number("noise", noise),
         name="vae",
