@@ -11,7 +11,10 @@ _RECENT_ROWS = 400
 
 def typical_step(dates: pd.DatetimeIndex) -> pd.Timedelta:
     """The median time between the last rows; one day if there is only one row."""
-    return _DAY if len(dates) < 2 else pd.Series(dates[-_RECENT_ROWS:]).diff().median()
+    if len(dates) < 2:
+        return _DAY
+    ticks = np.median(np.diff(dates.asi8[-_RECENT_ROWS:]))
+    return pd.Timedelta(round(ticks), dates.unit)
 
 
 def step_name(dates: pd.DatetimeIndex) -> str:
@@ -61,11 +64,11 @@ def future_dates(
 
 
 def _daily(dates: pd.DatetimeIndex, steps: int, calendar: str | None) -> pd.DatetimeIndex:
-    last = dates[-1]
-    days = pd.date_range(last + pd.DateOffset(days=1), periods=2 * steps + 30)
+    days = pd.DatetimeIndex(dates.to_numpy()[-1] + np.arange(1, 2 * steps + 30, dtype="m8[D]"))
     if calendar is None:
-        weekend = [day for day in (5, 6) if np.mean(dates.day_of_week == day) > 0.07]
-        return days[days.day_of_week.isin([0, 1, 2, 3, 4, *weekend])][:steps]
+        trades = np.bincount(dates.day_of_week, minlength=7) > 0.07 * len(dates)
+        trades[:5] = True
+        return days[np.flatnonzero(trades[days.day_of_week])[:steps]]
     import pandas_market_calendars
 
     exchange = pandas_market_calendars.get_calendar(calendar)

@@ -43,11 +43,11 @@ def dated(table: Dated, label: str) -> Dated:
             f"{label} holds values that are not numbers ({error}). Read the file with "
             "kc.read_prices or kc.read_curves, which understand most ways to write them."
         ) from error
-    infinite = np.abs(pd.DataFrame(table).to_numpy()) > 1e30  # float32 cannot hold its square root
+    infinite = np.abs(table.to_numpy()) > 1e30  # networks compute in float32
     if infinite.any():
         raise DataError(
             f"{label} is infinite, or too large to be a price, on "
-            f"{index[infinite.any(axis=1)][0]}. Correct that value or remove its row."
+            f"{index[infinite.reshape(len(index), -1).any(axis=1)][0]}. Correct that value or remove its row."
         )
     if not index.is_monotonic_increasing:
         note(f"{label} was not in date order, and has been sorted.")
@@ -69,13 +69,14 @@ def clean_prices(prices: Any, label: str | None = None) -> pd.Series:
         )
     label = label or series_label(prices)
     prices = dated(prices, label)
-    missing = prices.index[prices.isna()]
-    if len(missing):
-        note(
-            f"{label} has no price on {len(missing)} of {len(prices)} rows (the first is "
-            f"{missing[0].date()}). They are left out; kc.Imputer can fill them instead."
-        )
-    return prices.dropna()
+    missing = np.isnan(prices.to_numpy())
+    if not missing.any():
+        return prices
+    note(
+        f"{label} has no price on {missing.sum()} of {len(prices)} rows (the first is "
+        f"{prices.index[missing][0].date()}). They are left out; kc.Imputer can fill them instead."
+    )
+    return prices[~missing]
 
 
 def series_label(prices: pd.Series) -> str:
@@ -98,7 +99,7 @@ def _dates(index: pd.Index, label: str) -> pd.DatetimeIndex:
     try:
         if len(index) and index.inferred_type not in ("datetime64", "datetime", "date", "string"):
             raise ValueError(f"it holds {index.inferred_type} values")
-        dates = pd.DatetimeIndex(pd.to_datetime(index, format="ISO8601"))
+        dates = pd.DatetimeIndex(pd.to_datetime(index, format="ISO8601", cache=False))
     except (ValueError, TypeError) as error:
         raise DataError(
             f"{label} needs dates as its index, and its index starts with {index[0]!r}. Set a "

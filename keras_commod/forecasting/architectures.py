@@ -20,7 +20,7 @@ TRANSFORMS = ("volatility", "returns", "standard", "minmax")
 HEADS = ("point", "normal", "student_t")
 
 DEFAULT_TRAINING = TrainingSettings(
-    epochs=200, batch_size=256, learning_rate=2e-3, learning_rate_decay=0.02, patience=4
+    epochs=200, batch_size=128, learning_rate=1e-3, learning_rate_decay=0.02, patience=4
 )
 
 
