@@ -5,6 +5,8 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+import keras_commod  # noqa: F401  # isort: skip (before Keras, so that its settings hold)
+
 import keras
 import numpy as np
 from keras import ops

@@ -1,5 +1,6 @@
 """The ``curves``, ``train-curves`` and ``simulate`` commands."""
 
+import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,7 +9,7 @@ import typer
 from keras_commod.cli.options import JsonFlag, Seed, TrainingFlags, Until
 from keras_commod.cli.output import emit, tell
 from keras_commod.cli.reading import ReadFlags
-from keras_commod.errors import DataError, SavedModelError, SettingsError
+from keras_commod.errors import DataError, DataWarning, SavedModelError, SettingsError
 
 CurveFiles = Annotated[
     list[Path],
@@ -92,7 +93,7 @@ def train_curves(
     training: TrainingFlags,
     model: Annotated[
         str | None,
-        typer.Option(help="wgan_gp (the default), wgan, cgan, cgan_conv, andersen or historical."),
+        typer.Option(help="cgan (the default), cgan_conv, wgan, wgan_gp, andersen or historical."),
     ] = None,
     expiries: ExpiryFiles = None,
     until: Until = None,
@@ -176,6 +177,7 @@ def simulate(
     from keras_commod.data.calendars import future_dates
     from keras_commod.loading import load
     from keras_commod.reports.files import date_text, write_csv
+    from keras_commod.results.scenario_requests import LOOKBACK
 
     book, generator = _book(position), load(saved)
     if not isinstance(generator, ScenarioGenerator):
@@ -187,15 +189,18 @@ def simulate(
         raise SettingsError(f"{saved} simulates {_count(len(names), 'product')}. Give a file each.")
     names = stems if len(files) == 1 or set(stems) == set(names) else names
     tables, last_days = _products(names, files, expiries, reading, until)
-    history = generator._products.history(tables, last_days)
+    with _silently():
+        history = generator._products.history(tables, last_days, LOOKBACK)
     coming = future_dates(history.dates, checks.whole_number("--steps", steps, 1, 10_000), calendar)
     scenarios = generator.simulate(tables, paths, steps, seed, coming, expiries=last_days)
     risk = scenarios.risk(book).join(scenarios.exposure(book).drop(columns="date"))
     fans = {tenor: scenarios.quantiles(tenor=tenor) for tenor in scenarios.tenors}
-    factors = generator.latent_factors(tables, expiries=last_days)
-
+    recent = {name: table.loc[history.dates[0] :] for name, table in tables.items()}
+    with _silently():
+        factors = generator.latent_factors(recent, expiries=last_days)
+        report = scenarios.to_html(out / "report.html", book, factors)
     written = {
-        "report": scenarios.to_html(out / "report.html", book, factors),
+        "report": report,
         "risk": write_csv(out / "risk.csv", risk),
         "quantiles": write_csv(out / "quantiles.csv", pd.concat(fans, names=["tenor"])),
         "scenarios": out / "scenarios.npz",
@@ -214,6 +219,11 @@ def simulate(
         f"{shown.reset_index().to_string(index=False, float_format='{:,.2f}'.format)}\n"
         f"Wrote {', '.join(path.name for path in written.values())} in {out}",
     )
+
+
+def _silently() -> warnings.catch_warnings:
+    """For a second pass over data whose warnings the user gets from another."""
+    return warnings.catch_warnings(action="ignore", category=DataWarning)
 
 
 def _given(**options: Any) -> dict[str, Any]:

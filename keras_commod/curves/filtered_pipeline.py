@@ -109,7 +109,8 @@ class FilteredPipeline:
 
     def factors(self, history: CurveHistory) -> np.ndarray:
         """The running sum of the factor moves, in standard deviations, for the last rows."""
-        codes = self.codec.encode(filtered(history.moves()))
+        shocks = filtered(history.moves())
+        codes = self.codec.encode(shocks) - self.codec.encode(0 * shocks)
         return np.cumsum(codes / self.moments.code_deviation, axis=0)
 
     def paths(self, layout: Layout, roll_matrix: np.ndarray, follows: bool) -> path_ops.Paths:

@@ -36,7 +36,7 @@ from keras_commod.training.settings import TrainingOptions, TrainingSettings
 
 GANS = ("cgan", "cgan_conv", "wgan", "wgan_gp")
 MODELS = (*GANS, *CLASSICAL)
-DEFAULT_MODEL = "wgan_gp"
+DEFAULT_MODEL = "cgan"
 
 _SETTINGS = {
     "default": TrainingSettings(
@@ -203,7 +203,7 @@ class ScenarioGenerator(Estimator):
         """
         self._require_fitted("latent_factors")
         history = self._products.history(curves, expiries)
-        _require_rows(history, LEAST_ROWS + self._codec_spec.window - 1, "showing the factors")
+        _require_rows(history, max(LEAST_ROWS, self._codec_spec.window + 11), "showing the factors")
         values = self._engine.factors(history)
         return pd.DataFrame(values, history.dates[-len(values) :], factor_names(values.shape[1]))
 

@@ -52,7 +52,12 @@ def plot_curve_fan(
         lines[0].set_label("Sample curves" if first else "")
         ax.plot(x, recent.prices[-1, own], color=INK, linewidth=1.5, label="Today" if first else "")
     _name_ticks(ax.xaxis, columns, recent.layout.labels)
-    return finish(ax, f"The curve on {date.date()}", "Tenor", "Price")
+    finish(ax, f"The curve on {date.date()}", "Tenor", "Price")
+    # A curve fills the whole width, so the legend gets a strip of its own.
+    low, high = ax.get_ylim()
+    ax.set_ylim(low, high + 0.15 * (high - low))
+    ax.legend(loc="upper center", ncols=3, frameon=False, fontsize=9)
+    return ax
 
 
 def plot_covariance(

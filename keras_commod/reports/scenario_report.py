@@ -40,7 +40,7 @@ def write_scenario_report(
     sections = [*_fans(scenarios, recent), _covariances(scenarios, recent)]
     if factors is not None:
         draw = partial(plots.plot_lines, factors.rename(columns=_heading), "", "")
-        text = "The few numbers that carry most of the curve's movement, through the history."
+        text = "The few numbers that carry most of the curve's movement, up to today."
         sections.append(Section("Latent factors", [text], [picture(draw, height=3)]))
     last = risk.iloc[-1]
     return write_page(
