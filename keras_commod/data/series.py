@@ -45,9 +45,10 @@ def dated(table: Dated, label: str) -> Dated:
         ) from error
     infinite = np.abs(table.to_numpy()) > 1e30  # networks compute in float32
     if infinite.any():
+        first = index[np.argwhere(infinite)[0, 0]]
         raise DataError(
             f"{label} is infinite, or too large to be a price, on "
-            f"{index[infinite.reshape(len(index), -1).any(axis=1)][0]}. Correct that value or remove its row."
+            f"{first}. Correct that value or remove its row."
         )
     if not index.is_monotonic_increasing:
         note(f"{label} was not in date order, and has been sorted.")

@@ -108,6 +108,10 @@ class CompiledSteps:
 
         def update(batch: Any, weights: Any, key: Any) -> Any:
             loss, found = differentiate(batch, weights, key)
+            if replicas > 1 and (
+                optimizer.clipnorm or optimizer.global_clipnorm or optimizer.clipvalue
+            ):
+                found = _whole_on_first_replica(found)
             optimizer.apply(found, phase.variables)
             return loss
 
@@ -133,6 +137,12 @@ class CompiledSteps:
 
 def _xla(function: Callable[..., Any]) -> Callable[..., Any]:
     return graph_function(function, jit_compile=True)
+
+
+def _whole_on_first_replica(gradients: list[Any]) -> list[Any]:
+    """Keras clips each replica's share before it sums them, which one device would not match."""
+    whole = tf.distribute.get_replica_context().all_reduce("SUM", gradients)
+    return [gradient * tf.cast(_replica() == 0, gradient.dtype) for gradient in whole]
 
 
 def _replica() -> Any:

@@ -34,7 +34,10 @@ def _devices(kind: str) -> list[str]:
 
 @functools.cache
 def _mirrored() -> tf.distribute.Strategy:
-    return tf.distribute.MirroredStrategy(_devices("GPU") or _devices("CPU"))
+    if _devices("GPU"):
+        return tf.distribute.MirroredStrategy(_devices("GPU"))
+    # The default's collective keys would clash with those of a user's own strategy.
+    return tf.distribute.MirroredStrategy(_devices("CPU"), tf.distribute.ReductionToOneDevice())
 
 
 @functools.cache  # a process can join its cluster only once

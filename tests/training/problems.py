@@ -20,7 +20,7 @@ def trainer(noisy=False, **options):
         noise = [keras.layers.Dropout(0.3), CalibratedNoise()] if noisy else []
         hidden = keras.layers.Dense(8, "tanh", kernel_regularizer="l2")
         model = keras.Sequential([keras.Input((5,)), hidden, *noise, keras.layers.Dense(1)])
-        model.compile("adam", "mse")
+        model.compile(keras.optimizers.Adam(global_clipnorm=0.5), "mse")
         return model
 
     defaults = {"epochs": 5, "batch_size": 33, "learning_rate": 0.01, "verbose": False}
