@@ -105,6 +105,22 @@ def above_zero(
     return _carried(curves, low, rolls)
 
 
+def doubt_rolls(curves: pd.DataFrame, rolls: np.ndarray, label: str, notes: list[str]) -> None:
+    """Say so if, on the days of the rolls, the curve's shape stays in place rather than shifts."""
+    rows = np.flatnonzero(rolls[1:] == 1)
+    if len(rows) < 6 or curves.shape[1] < 3:
+        return
+    shape = np.diff(np.log(curves.to_numpy()), axis=1)
+    after, before = shape[rows + 1, :-1], shape[rows]
+    shifted, in_place = (np.abs(after - part).mean() for part in (before[:, 1:], before[:, :-1]))
+    if shifted > 1.5 * in_place:
+        notes.append(
+            f"{label} does not seem to roll on the dates of its expiry table, so following them "
+            "adds false moves. Check that the table is this product's and holds last trading "
+            "days. Constant-maturity curves take no expiries."
+        )
+
+
 def _carried(curves: pd.DataFrame, gaps: np.ndarray, rolls: np.ndarray) -> pd.DataFrame:
     values = curves.to_numpy(copy=True)
     columns = np.arange(values.shape[1])

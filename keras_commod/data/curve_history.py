@@ -140,6 +140,7 @@ def clean_history(
         counts = _counts(table.index, schedule)
         quoted.append(curve_cleaning.filled(table, counts, label_of(name), notes))
         prices.append(curve_cleaning.above_zero(quoted[-1], counts, label_of(name), notes))
+        curve_cleaning.doubt_rolls(prices[-1], counts, label_of(name), notes)
     dates = _shared_dates(tables, notes)
     for message in notes:
         note(message)

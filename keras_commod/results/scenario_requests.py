@@ -11,7 +11,7 @@ from keras_commod import checks
 from keras_commod.data.calendars import future_dates
 from keras_commod.data.curve_history import CurveHistory, clean_history, rolls_on
 from keras_commod.data.fitted_products import FittedProducts
-from keras_commod.data.series import as_date
+from keras_commod.data.series import as_date, note
 from keras_commod.errors import DataError, SettingsError
 from keras_commod.results.memory import require_memory
 from keras_commod.results.scenarios import Scenarios
@@ -21,6 +21,7 @@ LOOKBACK = 250
 PATHS_PER_ROW = 250
 
 LEAST_ROWS = 30
+_STALE_ROWS = 10
 _MOST_STEPS = 10_000
 
 
@@ -132,6 +133,13 @@ def scenario_request(
     history = (fitted.history if fitted else clean_history)(curves, expiries, rows=LOOKBACK)
     require_memory(min(paths, paths_at_once or paths), steps, history.prices.shape[1])
     checks.whole_number("paths", paths, 1, 10**9)
+    stale = np.ptp(history.prices[-_STALE_ROWS:], axis=0) == 0
+    if stale.any() and len(history) >= _STALE_ROWS:
+        history.notes.append(
+            f"{history.layout.labels[stale.argmax()]} has not moved in the last {_STALE_ROWS} "
+            "rows. If that price is stale, its volatility and its risk come out too low."
+        )
+        note(history.notes[-1])
     if coming is None:
         coming = future_dates(history.dates, steps)
     every = history.dates[-1:].append(coming)

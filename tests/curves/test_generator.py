@@ -150,6 +150,13 @@ def test_one_tenor(model):
     assert scenarios.risk({"M01": 1})["var_99"].between(0.5, 30).all()
 
 
+def test_a_stale_price_is_pointed_out(fitted):
+    stale = CURVES.copy()
+    stale.iloc[-12:, 3] = stale.iloc[-13, 3]
+    with pytest.warns(DataWarning, match="M04 has not moved"):
+        fitted("historical").simulate(stale, 10)
+
+
 def test_dates_place_the_rolls(fitted):
     dates = pd.bdate_range(CURVES.index[-1], periods=41)[2::2]
     scenarios = fitted("historical").simulate(CURVES, 10, dates=dates)

@@ -26,6 +26,12 @@ def test_moves_follow_contracts():
     np.testing.assert_allclose(following.moves()[row], expected)
 
 
+def test_expiries_on_which_the_curves_do_not_roll_are_doubted():
+    assert clean_history(CURVES, EXPIRIES).notes == []
+    with pytest.warns(DataWarning, match="does not seem to roll"):
+        clean_history(CURVES, EXPIRIES + pd.Timedelta(days=7))
+
+
 def test_gaps_are_filled_closely_and_from_the_past_only():
     gappy = changed(slice(100, 108), 2, np.nan)
     with pytest.warns(DataWarning, match="lacks 8 prices"):
