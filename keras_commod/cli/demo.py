@@ -20,7 +20,7 @@ def demo(
     from keras_commod.data.wti import wti
     from keras_commod.forecasting.backtesting import backtest
     from keras_commod.forecasting.forecaster import Forecaster
-    from keras_commod.reports.files import write_csv
+    from keras_commod.reports.files import quantiles_for_csv, write_csv
     from keras_commod.serving.store import require_writable
 
     require_writable(out)
@@ -28,9 +28,10 @@ def demo(
     forecaster = Forecaster(calendar="CMEGlobex_CL").fit(prices[prices.index < _TEST_START])
     result = backtest(forecaster, prices, _TEST_START)
     write_backtest(result, out)
+    outlook = quantiles_for_csv(forecaster.predict(prices).quantiles())
     files = {
         "report": out / "report.html",
-        "forecast": write_csv(out / "forecast.csv", forecaster.predict(prices).quantiles()),
+        "forecast": write_csv(out / "forecast.csv", outlook),
         "model": forecaster.save(out / "model"),
     }
     lines = [

@@ -151,7 +151,7 @@ def certify(
 
 def write_backtest(result: "Backtest", out: Path) -> dict[str, Any]:
     """Write ``predictions.csv``, ``scores.json`` and ``report.html``, and return the scores."""
-    from keras_commod.reports.files import to_json, write_csv, write_text
+    from keras_commod.reports.files import quantiles_for_csv, to_json, write_csv, write_text
     from keras_commod.training.cluster import is_chief
 
     facts = {
@@ -162,7 +162,7 @@ def write_backtest(result: "Backtest", out: Path) -> dict[str, Any]:
         "var_tests": result.var_tests,
     }
     if is_chief():
-        write_csv(out / "predictions.csv", result.predictions, index=False)
+        write_csv(out / "predictions.csv", quantiles_for_csv(result.predictions), index=False)
         write_text(out / "scores.json", to_json(facts) + "\n")
         result.to_html(out / "report.html")
     return facts
@@ -196,8 +196,8 @@ def _emit_table(
     key: str,
     as_json: bool,
 ) -> None:
-    from keras_commod.reports.files import write_csv
+    from keras_commod.reports.files import quantiles_for_csv, write_csv
 
     text = table[shown].reset_index().to_string(index=False, float_format="{:#.6g}".format)
-    written = f"\nWrote {write_csv(out, table)}" if out else ""
+    written = f"\nWrote {write_csv(out, quantiles_for_csv(table))}" if out else ""
     emit(as_json, facts | {key: table.reset_index()}, f"{title}\n{text}{written}")

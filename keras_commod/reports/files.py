@@ -41,6 +41,11 @@ def write_csv(path: str | os.PathLike[str], table: pd.DataFrame, *, index: bool 
     return write_text(path, safe.to_csv(index=False, lineterminator="\n"))
 
 
+def quantiles_for_csv(table: pd.DataFrame) -> pd.DataFrame:
+    """Quantile columns at the precision that they have, so that 46.92 is not 46.91999816894531."""
+    return table.astype({name: "float32" for name in table.columns if name.startswith("q0.")})
+
+
 def to_json(facts: Any) -> str:
     """Strict JSON: NaN becomes null, dates become ISO text, tables become lists of rows."""
     return json.dumps(_plain(facts), indent=2, allow_nan=False)
