@@ -1,0 +1,96 @@
+"""One tiny model of each kind, and a question to ask it, for tests that hold for all kinds."""
+
+import dataclasses
+from collections.abc import Callable
+
+import numpy as np
+
+import keras_commod as kc
+from tests.quality import tiny as quality
+from tests.series import TINY, random_walk
+
+CURVES, EXPIRIES = kc.datasets.synthetic_curves(260, 4, seed=0)
+QUICK = {"epochs": 2, "verbose": False}
+
+
+@dataclasses.dataclass(frozen=True)
+class Kind:
+    """``fit(**training)`` trains it, ``inputs()`` makes a table and ``ask`` puts it to the model."""
+
+    fit: Callable
+    inputs: Callable
+    ask: Callable
+    neural: bool = True
+
+    def answer(self, model, inputs=None):
+        return np.asarray(self.ask(model, self.inputs() if inputs is None else inputs), float)
+
+
+def _prices():
+    return random_walk(300).to_frame().assign(driver=random_walk(300, seed=1))
+
+
+def _forecaster(name, drivers=False, **options):
+    def split(table):
+        return table.iloc[:, 0], table[["driver"]] if drivers else None
+
+    neural = name not in ("garch", "no_change", "arima", "var", "svr")
+    options = (TINY if neural else {"horizon": 3}) | options
+    return Kind(
+        lambda **training: kc.Forecaster(name, **options | training).fit(*split(_prices())),
+        _prices,
+        lambda model, table: model.predict(*split(table)).quantiles(),
+        neural,
+    )
+
+
+def _compressor(name):
+    return Kind(
+        lambda **training: kc.CurveCompressor(name, **QUICK | training).fit(CURVES),
+        CURVES.copy,
+        lambda model, curves: model.reconstruct(curves)[-5:],
+        name != "pca",
+    )
+
+
+def _generator(name, **options):
+    return Kind(
+        lambda **training: kc.ScenarioGenerator(name, **QUICK | options | training).fit(
+            CURVES, EXPIRIES
+        ),
+        CURVES.copy,
+        lambda model, curves: model.simulate(curves, paths=2, steps=25, seed=1).prices,
+        name not in ("andersen", "historical"),
+    )
+
+
+def _imputer(fit, neural):
+    return Kind(fit, quality.tiny_table, lambda model, table: model.transform(table)[5:45], neural)
+
+
+_SMALL = {"units": 4, "filters": 4}
+KINDS = {
+    "forecaster": _forecaster("mlp", head="point", transform="standard"),
+    "cnn_gru": _forecaster("cnn_gru", drivers=True, sizes=_SMALL),
+    "rsar": _forecaster("rsar", recipe="paper", sizes=_SMALL),
+    "dp_maels": _forecaster("dp_maels", sizes=_SMALL | {"period": 3}),
+    "vrnn": _forecaster("vrnn", transform="returns", head="normal", sizes={"units": 4}),
+    "garch": _forecaster("garch"),
+    "var": _forecaster("var", drivers=True),
+    "pca": _compressor("pca"),
+    "vae": _compressor("vae"),
+    "aae": _compressor("aae"),
+    "wgan_gp": _generator("wgan_gp"),
+    "cgan": _generator("cgan", recipe="paper"),
+    "andersen": _generator("andersen"),
+    "historical": _generator("historical"),
+    "checker": Kind(
+        quality.tiny_checker,
+        lambda: quality.tiny_curves()[0],
+        lambda model, curves: model.check(curves)["score"][-20:],
+    ),
+    "gain": _imputer(quality.tiny_gain_imputer, True),
+    "imputer": _imputer(quality.tiny_imputer, False),
+}
+NEURAL = [name for name, kind in KINDS.items() if kind.neural]
+ONE_OF_EACH = ["forecaster", "aae", "wgan_gp", "gain"]

@@ -1,0 +1,65 @@
+"""Runs a SavedModel as TensorFlow Serving does, with no keras_commod in the process.
+
+``python session.py FOLDER...`` answers each folder's ``request.npz`` in ``response.npz``, and
+records which inputs were refused when they were one element too long.
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+import tensorflow as tf
+from tensorflow.core.protobuf import config_pb2
+
+
+class Servable:
+    def __init__(self, folder):
+        self.session = tf.compat.v1.Session(graph=tf.Graph())
+        with self.session.graph.as_default():
+            graph = tf.compat.v1.saved_model.load(self.session, ["serve"], str(folder))
+        self.signatures = graph.signature_def
+
+    def run(self, inputs, name="serving_default"):
+        signature = self.signatures[name]
+        if set(inputs) != set(signature.inputs):
+            raise ValueError(f"expected the inputs {sorted(signature.inputs)}")
+        feeds, fetches = dict(signature.inputs), dict(signature.outputs)
+        # Unlike Session.run, a callable checks no shapes in Python. Nor does the server.
+        options = config_pb2.CallableOptions(
+            feed=[info.name for info in feeds.values()],
+            fetch=[info.name for info in fetches.values()],
+        )
+        arrays = [
+            np.asarray(inputs[k], tf.as_dtype(i.dtype).as_numpy_dtype) for k, i in feeds.items()
+        ]
+        outputs = self.session._make_callable_from_options(options)(*arrays)
+        return dict(zip(fetches, outputs, strict=True))
+
+
+def refuses(servable, inputs):
+    try:
+        return not servable.run(inputs)["valid"].any()
+    except tf.errors.InvalidArgumentError:
+        return True
+
+
+def spoiled(servable, inputs):
+    """Requests with one fixed axis too long, or one infinite value."""
+    for name, values in inputs.items():
+        sizes = [
+            dim.size for dim in servable.signatures["serving_default"].inputs[name].tensor_shape.dim
+        ]
+        for axis in np.flatnonzero(np.array(sizes) > 0):
+            yield inputs | {name: np.concatenate([values, values.take([-1], axis)], axis)}
+        if values.dtype.kind == "f":
+            infinite = values.copy()
+            infinite[:, -1] = np.inf
+            yield inputs | {name: infinite}
+
+
+if __name__ == "__main__":
+    for folder in map(Path, sys.argv[1:]):
+        servable, inputs = Servable(folder / "1"), dict(np.load(folder / "request.npz"))
+        refused = [refuses(servable, bad) for bad in spoiled(servable, inputs)]
+        np.savez(folder / "response.npz", refused=refused, **servable.run(inputs))
+    assert not any(name.startswith("keras_commod") for name in sys.modules)
