@@ -79,7 +79,7 @@ def scores(data: Path, products: list[str]) -> None:
         generator = kc.ScenarioGenerator(verbose=False)
         results[product] = kc.backtest_scenarios(generator, curves, START, END, expiries=expiries)
         for model, row in results[product].scores.iterrows():
-            energy, spread = 1000 * row[["energy", "spread"]] / REFERENCE[product]
+            energy, spread = 1000 * row[["energy", "spread"]].to_numpy() / REFERENCE[product]
             table.add(
                 {"Product": product, "Model": model, "Energy": f"{energy:.3f}"}
                 | {"Spread": f"{spread:.3f}", "Variogram x1000": f"{1000 * row['variogram']:.3f}"}
