@@ -128,7 +128,7 @@ class FilteredPipeline:
             past = self._past(shocks, warm)
             moves = path_ops.chained(self.gan, past, steps, seed, LARGEST * _TO_UNIT) * known.gain
             scales = _path_volatility(
-                tf.linalg.matvec(tf.abs(moves), tf.constant(known.shares, tf.float32)),
+                tf.reduce_sum(tf.abs(moves) * known.shares, axis=-1),
                 tf.reduce_mean(usual / volatility, axis=1, keepdims=True),
             )
             pool, picks = self._leftovers(seed, steps)

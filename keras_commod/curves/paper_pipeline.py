@@ -91,7 +91,10 @@ class PaperPipeline:
             drawn = path_ops.chained(self.gan, past, tf.shape(rolls)[1], seed, _LARGEST)
             summed = tf.pad(tf.cumsum(drawn), [[1, 0], [0, 0], [0, 0], [0, 0]])
             future = self.returns.applied(codes[:, -1:], summed, tf.math)
-            prices = self.scaler.inverse(self.codec.decode(future))
+            # oneDNN in TensorFlow 2.20 crashes on a matrix product with two batch axes.
+            decoded = self.codec.decode(tf.reshape(future, [-1, *future.shape[2:]]))
+            shape = [-1, tf.shape(seed)[0], *decoded.shape[1:]]
+            prices = self.scaler.inverse(tf.reshape(decoded, shape))
             prices = tf.maximum(prices, _LOWEST * today[:, None])
             if not follows:
                 return tf.transpose(prices[1:], [1, 2, 0, 3])

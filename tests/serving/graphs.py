@@ -20,4 +20,7 @@ def unservable_ops(folder):
         if "restore" not in function.signature.name:
             found |= {node.op for node in function.node_def if node.op.startswith("Assign")}
     nodes = [*graph.node, *(node for f in graph.library.function for node in f.node_def)]
+    # With oneDNN, TensorFlow 2.20 crashes on a matrix product with two batch axes.
+    products = [node for node in nodes if node.op.startswith("BatchMatMul")]
+    found |= {n.name for n in products if len(n.attr["_output_shapes"].list.shape[0].dim) > 3}
     return found | {node.op for node in nodes if _FORBIDDEN.search(node.op)}
