@@ -15,7 +15,7 @@ QUICK = {"epochs": 2, "verbose": False}
 
 @dataclasses.dataclass(frozen=True)
 class Kind:
-    """``fit(**training)`` trains it, ``inputs()`` makes a table and ``ask`` puts it to the model."""
+    """``fit(**training)`` trains it, ``inputs()`` makes a table and ``ask`` puts it to it."""
 
     fit: Callable
     inputs: Callable

@@ -8,10 +8,15 @@ from keras_commod import checks
 from keras_commod.baselines.classical import PointMethod
 from keras_commod.baselines.history import History, windows
 
+_ROWS_PER_REGRESSOR = 20
+
 
 @dataclasses.dataclass
 class VectorAutoregression(PointMethod):
-    """Least squares with ``lags`` lags and no constant. Without drivers it is an autoregression."""
+    """Least squares with ``lags`` lags and no constant. Without drivers it is an autoregression.
+
+    With too many drivers for its rows it is a ridge regression, chosen by leave-one-out.
+    """
 
     lags: int = 5
     takes_drivers = True
@@ -25,7 +30,13 @@ class VectorAutoregression(PointMethod):
         unit = np.where(changes.any(axis=0), np.abs(changes).mean(axis=0), 1.0)
         rows = np.arange(self.lags, len(changes) - 1)
         lagged = windows(changes / unit, rows, self.lags).reshape(len(rows), -1)
-        coefficients = np.linalg.lstsq(lagged, changes[rows + 1] / unit)[0]
+        if lagged.shape[1] * _ROWS_PER_REGRESSOR <= len(rows):
+            coefficients = np.linalg.lstsq(lagged, changes[rows + 1] / unit)[0]
+        else:
+            from sklearn.linear_model import RidgeCV
+
+            ridge = RidgeCV(np.logspace(0, 7, 8), fit_intercept=False, alpha_per_target=True)
+            coefficients = np.atleast_2d(ridge.fit(lagged, changes[rows + 1] / unit).coef_).T
         self.learned |= {"unit": unit, "coefficients": coefficients}
 
     def _point(self, history: History, origins: np.ndarray) -> np.ndarray:

@@ -58,7 +58,7 @@ def serve(
         tell(f"Warning: {server.BINARY} listens on every interface. --docker uses loopback only.")
     tell(f"Starting the server at http://localhost:{port}/v1/models/NAME. Ctrl-C stops it.")
     code = _run(command)
-    if code > 0:
+    if code not in (0, -signal.SIGINT, -signal.SIGTERM):
         hint = server.HOW_TO_GET_IT if runner == "docker" else "Its own message is above."
         raise ServingError(f"{command[0]} stopped with exit code {code}. {hint}")
 

@@ -96,13 +96,16 @@ def _monthly(dates: pd.DatetimeIndex, months: int, steps: int) -> pd.DatetimeInd
 
 
 def _intraday(dates: pd.DatetimeIndex, step: pd.Timedelta, steps: int) -> pd.DatetimeIndex:
-    """Keep the step, and skip the hours and weekdays on which the series never has a row."""
-    span = dates[-1] - dates[0]
-    hours = set(dates.hour) if span >= 2 * _DAY else set(range(24))
+    """Keep the step, and skip the times of day and weekdays at which the series has no rows."""
+    span, found, last = dates[-1] - dates[0], dates[:0], dates[-1]
     weekdays = set(dates.day_of_week) if span >= 7 * _DAY else set(range(7))
-    found, last = dates[:0], dates[-1]
+    times = pd.Series(dates - dates.normalize()).value_counts()
+    usual = times.index[times > 1]
+    regular = _DAY % step == pd.Timedelta(0) and last - last.normalize() in usual
     while len(found) < steps:
         slots = pd.date_range(last + step, periods=max(steps, 2000), freq=step)
-        found = found.append(slots[slots.hour.isin(hours) & slots.day_of_week.isin(weekdays)])
-        last = slots[-1]
+        kept = slots.day_of_week.isin(weekdays)
+        if regular and span >= 2 * _DAY:
+            kept &= (slots - slots.normalize()).isin(usual)
+        found, last = found.append(slots[kept]), slots[-1]
     return found[:steps]

@@ -15,6 +15,7 @@ from keras_commod.errors import DataError, SettingsError
 Drivers: TypeAlias = Mapping[str, pd.Series] | pd.DataFrame | pd.Series | Sequence[pd.Series] | None
 
 _DAY = pd.Timedelta(days=1)
+_EARLY_ROWS = 36
 # The days in a period, and a safe wait for publication after it ends.
 _PERIODS = {"week": (0, 7), "month": (31, 45), "quarter": (92, 90), "year": (366, 180)}
 
@@ -75,7 +76,9 @@ def rules_for(
                 "the training prices end. Give it an earlier history, or leave it out."
             )
         age = max_ages.get(name, max(10, 2 * typical_step(stamps).days + 7))
-        rules.append(DriverRule(name, lags.get(name, _safe_lag(stamps, dates)), age))
+        # A series may have been monthly before it became daily; the slower part sets the lag.
+        lag = max(_safe_lag(stamps, dates), _safe_lag(stamps[:_EARLY_ROWS], dates))
+        rules.append(DriverRule(name, lags.get(name, lag), age))
     return rules
 
 

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
+from keras_commod.data.calendars import typical_step
 from keras_commod.errors import DataError, DataWarning, SettingsError
 
 Dated = TypeVar("Dated", pd.Series, pd.DataFrame)
@@ -108,10 +109,15 @@ def _dates(index: pd.Index, label: str) -> pd.DatetimeIndex:
         ) from error
     if dates.hasnans:
         raise DataError(f"{label} has a row without a date. Give it one, or remove it.")
-    if dates.tz is not None:
-        # Local time keeps the trading date, but repeats an hour when the clocks go back.
-        local = dates.tz_localize(None)
-        dates = dates.tz_convert(None) if local.has_duplicates and dates.is_unique else local
+    if dates.tz is not None and typical_step(dates.sort_values()) < pd.Timedelta(hours=20):
+        # Local clocks cannot be compared, and repeat an hour when they go back.
+        if str(dates.tz) != "UTC":
+            note(
+                f"{label} has times in {dates.tz}. They, and all results, are in UTC from here on."
+            )
+        dates = dates.tz_convert(None)
+    elif dates.tz is not None:
+        dates = dates.tz_localize(None)  # keeps the local trading date
     return dates.rename("date")
 
 

@@ -102,14 +102,14 @@ ARCHITECTURES = {
         "dp_maels.build_dp_maels",
         _default(48),
         _as_dp_maels(**_FIFTY, latent=8, sensitivity=0.001),
-        {**_SKIP, "latent": [2, 4, 8]},
+        {**_SKIP, "latent": [2, 4, 8], "components": [1, 2, 4, 8]},
         pretrained=True,
     ),
     "maels": Architecture(
         "dp_maels.build_dp_maels",
         _default(48, epsilon=None),
         _as_dp_maels(**_FIFTY, latent=8, epsilon=None),
-        {**_SKIP, "latent": [2, 4, 8]},
+        {**_SKIP, "latent": [2, 4, 8], "components": [1, 2, 4, 8]},
         pretrained=True,
     ),
     "lstm_skip": Architecture(

@@ -54,6 +54,12 @@ def backtest(
     every = len(origins) if refit_every is None else checks.whole_number("refit_every", refit_every)
     if train_rows is not None:
         checks.whole_number("train_rows", train_rows, rows_to_fit(MIN_HISTORY, horizon))
+        if refit_every is None and any(one._fitted for one in models.values()):
+            raise SettingsError(
+                "train_rows has no effect on a fitted model. Add refit_every, or leave it out."
+            )
+    for one in models.values():
+        one._history(series.iloc[:1], named)  # stops now if a fitted model's driver is missing
 
     quantiles, notes, used = {}, [], {}
     baselines = {name: Forecaster(name, horizon) for name in BASELINES if name not in models}
@@ -62,7 +68,7 @@ def backtest(
         as_it_is = given._fitted and refit_every is None
         forecaster = given if as_it_is else Forecaster._of(given._specification)
         if as_it_is:
-            forecaster._note_other_step(series)
+            forecaster._note_misfits(series.iloc[: origins[-1] + 1], own)
             notes += _leakage(name, given, series.index[origins[0]])
         parts = []
         for block in np.split(origins, range(every, len(origins), every)):

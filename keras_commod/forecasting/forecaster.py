@@ -129,6 +129,10 @@ class Forecaster(Estimator):
             >>> mine = kc.load("commodity-daily").fine_tune(prices)
         """
         self._neural("fine_tune")
+        if new := [name for name in joining.named_drivers(drivers) if name not in self.drivers]:
+            raise SettingsError(
+                f"Fine-tuning cannot add the driver {', '.join(new)}. Fit a new Forecaster with it."
+            )
         settings = self._specification.recipe.training
         settings = settings.updated({"learning_rate": settings.learning_rate / 5, **training})
         tuned = self._of(self._specification.with_recipe(training=settings))
@@ -147,8 +151,9 @@ class Forecaster(Estimator):
     def predict(self, prices: Any, drivers: Drivers = None, *, calendar: str | None = None) -> Any:
         """Forecast from the last row of ``prices``. Sixty rows are enough.
 
-        A dict of series gives a dict of forecasts. ``calendar`` replaces the model's own.
+        A dict or table of series gives a dict of forecasts. ``calendar`` replaces the model's own.
         """
+        prices = splitting.columns_apart(prices)
         if isinstance(prices, Mapping):
             return {k: self.predict(one, drivers, calendar=calendar) for k, one in prices.items()}
         series, history = self._latest(prices, drivers, "predict")
@@ -240,8 +245,10 @@ class Forecaster(Estimator):
         if start is not None:
             self._rules = start._rules
         elif len(dates):
-            ages = specification.driver_max_ages
-            self._rules = joining.rules_for(named, dates, specification.driver_lags, ages)
+            rules = (specification.driver_lags, specification.driver_max_ages)
+            if not specification.takes_drivers:  # as when one command compares several models
+                rules = ({}, {})
+            self._rules = joining.rules_for(named, dates, *rules)
         method = self._method
         for series in pool.values():
             splitting.require_trainable(series, method.min_history, self.horizon)
@@ -279,12 +286,19 @@ class Forecaster(Estimator):
         require_rows(series, self._method.min_history, series_label(series), "a forecast")
         if len(series) > 1:
             splitting.require_movement(series.to_numpy()[-500:], series_label(series))
-        if unused := [name for name in named if name not in self.drivers]:
-            note(f"This model was not trained with {', '.join(unused)}, and does not use it.")
-        self._note_other_step(series)
+        self._note_misfits(series, named)
         return series, self._history(series, named)
 
-    def _note_other_step(self, series: pd.Series) -> None:
+    def _note_misfits(self, series: pd.Series, drivers: Mapping[str, pd.Series]) -> None:
+        """Say where the inputs are not what the model was trained on."""
+        if unused := [name for name in drivers if name not in self.drivers]:
+            note(f"This model was not trained with {', '.join(unused)}, and does not use it.")
+        last = series.iloc[-1]
+        if self._specification.neural and self._neural("predict").beyond_training_range(last):
+            note(
+                f"The price {last:g} is far outside the training range, which a level transform "
+                "cannot follow. Use the default transform."
+            )
         step, trained = step_name(series.index), self._facts["step"]
         if step != trained and len(series) > 1:
             note(

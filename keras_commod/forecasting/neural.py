@@ -29,6 +29,7 @@ from keras_commod.training.tracing import graph_function
 
 _SET_BY_FORECASTER = ("window", "n_features", "horizon", "head", "n_context", "vae", "seed")
 _PRETRAINING_EPOCHS = 6
+_PRETRAINING_SIZES = {"components": 4}
 _VALUES_PER_BATCH = 2_000_000
 
 
@@ -50,7 +51,9 @@ class NeuralMethod:
         self._seeds = [(seed + 7919 * member) % 2**31 for member in range(ensemble)]
         file, function = architecture.builder.split(".")
         self._builder = getattr(importlib.import_module(f"keras_commod.models.{file}"), function)
-        self._sizes = _all_sizes(name, self._builder, recipe.sizes)
+        own = _PRETRAINING_SIZES if self._pretrained else {}
+        self._sizes = _all_sizes(name, self._builder, own, recipe.sizes)
+        self._identity = repr((vars(transform), recipe.head, self._sizes))
         networks = [build_seeded(self.build) for _ in self._seeds]
         self.pipeline = Pipeline(transform, networks, recipe.head)
         self.runs: list[Progress] = []
@@ -59,6 +62,7 @@ class NeuralMethod:
     def build(self, **changes: Any) -> keras.Model:
         """A new network of this method's shape."""
         transform, sizes = self.transform, self._sizes | changes
+        sizes = {name: size for name, size in sizes.items() if name not in _PRETRAINING_SIZES}
         if "seed" in inspect.signature(self._builder).parameters:
             sizes.setdefault("seed", self._seeds[0])
         shape = (transform.window, transform.n_features, self.horizon)
@@ -92,6 +96,14 @@ class NeuralMethod:
     def run(self, *lookbacks: np.ndarray) -> np.ndarray:
         """The pipeline on ready look-backs, ``[batch, horizon, len(GRID)]``."""
         return self._quantiles(*lookbacks).numpy()
+
+    def beyond_training_range(self, price: float) -> bool:
+        """Whether a level transform is being asked about a price far from all that it saw."""
+        if not self.transform.on_levels:
+            return False
+        centre, spread = self.pipeline.scaler.numpy()[:, 0]
+        low, high = (-0.25, 1.25) if self.transform.name == "minmax" else (-4, 4)
+        return not low <= (price - centre) / spread <= high
 
     def medians_given(self, drivers: list[np.ndarray]) -> Callable[[np.ndarray], np.ndarray]:
         """Look-backs ``[n, lookback]`` to medians ``[n, horizon]``, with the drivers held."""
@@ -138,7 +150,7 @@ class NeuralMethod:
             return encoded.inputs(), encoded.targets(batch["prices"][:, -self.horizon :])
 
         label = f"Training {self._name}"
-        return Trainer(build, self.recipe.training, self._seeds[0], prepare, label)
+        return Trainer(build, self.recipe.training, self._seeds[0], prepare, label, self._identity)
 
     @functools.cached_property
     def _vae_trainer(self) -> Trainer:
@@ -150,10 +162,17 @@ class NeuralMethod:
         def prepare(batch: dict[str, Any]) -> tuple[Any, Any]:
             return self._encode(batch).sequence, None
 
-        return Trainer(self._build_vae, settings, self._seeds[0], prepare, "Pre-training the VAE")
+        return Trainer(
+            self._build_vae,
+            settings,
+            self._seeds[0],
+            prepare,
+            "Pre-training the VAE",
+            self._identity,
+        )
 
     def _build_vae(self) -> keras.Model:
-        sizes = {name: self._sizes[name] for name in ("filters", "latent")}
+        sizes = {name: self._sizes[name] for name in ("filters", "latent", *_PRETRAINING_SIZES)}
         return build_mixture_vae(self.transform.window, self.transform.n_features, **sizes)
 
     def _encode(self, batch: dict[str, Any]) -> Encoded:
@@ -233,9 +252,12 @@ class NeuralMethod:
 _MEASURED = ("scaler", "trust", "error_size")
 
 
-def _all_sizes(name: str, builder: Callable[..., Any], chosen: Mapping[str, Any]) -> dict[str, Any]:
+def _all_sizes(
+    name: str, builder: Callable[..., Any], extra: Mapping[str, Any], chosen: Mapping[str, Any]
+) -> dict[str, Any]:
     parameters = inspect.signature(builder).parameters.values()
     defaults = {p.name: p.default for p in parameters if p.name not in _SET_BY_FORECASTER}
+    defaults |= extra
     for size in chosen:
         if size not in defaults:
             raise SettingsError(

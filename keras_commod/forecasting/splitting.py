@@ -14,10 +14,18 @@ from keras_commod.errors import DataError
 _MIN_EXAMPLES = 50
 
 
+def columns_apart(prices: Any) -> Any:
+    """A table of several series as a dict, each from its first price to its last."""
+    if not isinstance(prices, pd.DataFrame) or prices.shape[1] < 2:
+        return prices
+    known = prices.notna()
+    inside = known.cummax() & known.iloc[::-1].cummax().iloc[::-1].to_numpy()
+    return {name: column[inside[name].to_numpy()] for name, column in prices.items()}
+
+
 def named_series(prices: Any) -> dict[str, pd.Series]:
     """One series, a dict of them or a table's columns, cleaned and by name."""
-    if isinstance(prices, pd.DataFrame) and prices.shape[1] > 1:
-        prices = {name: column.dropna() for name, column in prices.items()}
+    prices = columns_apart(prices)
     if not isinstance(prices, Mapping):
         series = clean_prices(prices)
         return {"prices" if series.name is None else str(series.name): series}

@@ -121,7 +121,7 @@ class Transform:
         returns = 100 * tf.math.divide_no_nan(moves, size)
         last = prices[:, -1:]
         typical = _floored(_mean(tf.abs(moves), known), last)
-        unit = self._spread(tf.maximum(tf.abs(last), typical) / 100)
+        unit = self._spread(tf.maximum(tf.abs(last) / 100, typical / 4))  # 1% is nothing near zero
         sequence = self._window(returns)[..., None]
         return Encoded(sequence, None, last, unit, _curvature(prices, typical))
 

@@ -44,6 +44,7 @@ def build_rsar(
         >>> weights = keras.Model(model.input, model.get_layer("attention").output[1])(x)
     """
     strength = _VARIANTS.index(checks.one_of("variant", variant, _VARIANTS))
+    checks.number("penalty", penalty, allow_low=True)
     inputs = forecast_inputs(window, n_features, n_context)
     x = inputs[0]
     for _ in range(checks.whole_number("lstm_layers", lstm_layers)):

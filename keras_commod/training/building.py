@@ -12,7 +12,7 @@ def build_seeded(
     """Call ``build`` so that one seed gives one set of initial weights."""
     # Keras initialisers take their seeds from Python's generator.
     state, policy = random.getstate(), keras.config.dtype_policy()
-    random.seed(seed)
+    random.seed(int(seed))
     keras.config.set_dtype_policy("mixed_bfloat16" if mixed_precision else "float32")
     try:
         return build()

@@ -39,6 +39,7 @@ class Trainer:
         prepare: Turns a batch of windows into the model's ``(x, y)``, inside the compiled step.
             The default takes the tables ``"x"`` and ``"y"`` (or ``"x"`` again).
         label: Names the run on the progress bar.
+        identity: Whatever shapes ``prepare``, as text. A checkpoint made with another is not used.
 
     Attributes:
         network: A float32 copy outside the strategy, for prediction and export. It holds the
@@ -52,9 +53,11 @@ class Trainer:
         seed: int = 0,
         prepare: Prepare = _x_and_y,
         label: str = "Training",
+        identity: str = "",
     ) -> None:
         self.settings = settings
         self._build, self._seed, self._prepare, self._label = build, seed, prepare, label
+        self._identity = identity
         self._strategy = resolve_strategy(settings.strategy)
         self.network = build_seeded(build, seed)
         with self._strategy.scope():
@@ -108,7 +111,7 @@ class Trainer:
 
         bar = ProgressBar(self._label) if self.settings.verbose else None
         callbacks = keras.callbacks.CallbackList(
-            [*self.settings.callbacks, *([bar] if bar else [])],
+            [*(self.settings.callbacks or ()), *([bar] if bar else [])],
             model=self.model,
             epochs=self.settings.epochs,
             steps=math.ceil(len(training) / self.settings.batch_size),
@@ -226,7 +229,7 @@ class Trainer:
     def _digest(self, training: Examples, start: list[np.ndarray], seed: int) -> str:
         layers = [_plain_settings(layer) for layer in _layers_of(self.network)]
         run = (self._label, seed, self.settings.portable(), self.settings.mixed_precision, layers)
-        digest = hashlib.sha256(f"{run}{training.digest()}".encode())
+        digest = hashlib.sha256(f"{run}{self._identity}{training.digest()}".encode())
         for array in start:
             digest.update(array.tobytes())
         return digest.hexdigest()
@@ -244,7 +247,7 @@ def _plain_settings(layer: keras.layers.Layer) -> list[Any]:
     if isinstance(layer, keras.Model):
         return []
     values = keras.tree.flatten(layer.get_config())
-    return [value for value in values if isinstance(value, float)]
+    return [value for value in values if isinstance(value, int | float)]
 
 
 def _values(variables: list[keras.Variable]) -> list[np.ndarray]:

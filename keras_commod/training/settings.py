@@ -23,7 +23,7 @@ class TrainingOptions(TypedDict, total=False):
     strategy: Any
     mixed_precision: bool
     checkpoint: str | os.PathLike[str] | None
-    callbacks: Sequence[Any]
+    callbacks: Sequence[Any] | None
     verbose: bool
 
 
@@ -55,7 +55,7 @@ class TrainingSettings:
     strategy: Any = "auto"
     mixed_precision: bool = False
     checkpoint: str | os.PathLike[str] | None = None
-    callbacks: Sequence[Any] = ()
+    callbacks: Sequence[Any] | None = None
     verbose: bool = True
 
     def __post_init__(self) -> None:

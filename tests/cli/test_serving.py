@@ -70,6 +70,8 @@ def test_without_a_server_it_says_how_to_get_one(cli, root):
     assert done.code == 2
     assert "Install tensorflow_model_server" in done.err
     assert json.loads(cli("serve", root, "--config-only", "--json").out)["models"] == [ODD_NAME]
+    fake_program(root.parent, "docker", code="__import__('signal').raise_signal(9)")
+    assert "exit code -9" in cli("serve", root).err
     fake_program(root.parent, "docker", code=125)
     assert "install and start Docker" in cli("serve", root).err
 

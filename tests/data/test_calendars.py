@@ -29,3 +29,9 @@ def test_a_week_cut_short_by_a_holiday_goes_back_to_its_weekday():
 def test_an_unknown_calendar_lists_the_known_ones():
     with pytest.raises(SettingsError, match=r"Unknown calendar 'Mars'.*NYSE"):
         future_dates(pd.bdate_range("2020", periods=9), 1, "Mars")
+
+
+def test_intraday_bars_keep_to_their_session():
+    bars = pd.date_range("2020-01-06", "2020-01-25", freq="30min").to_series()
+    bars = bars[bars.index.day_of_week < 5].between_time("09:30", "16:00").index
+    assert list(future_dates(bars[:-20], 20)) == list(bars[-20:])

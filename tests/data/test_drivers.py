@@ -64,3 +64,8 @@ def test_bad_drivers_are_named():
         joined(counting("B"), cpi=3)
     with pytest.raises(SettingsError, match="The lag of 'x' must be a number at least 0"):
         joined(counting("B"), x=-1)
+
+
+def test_a_driver_that_was_once_monthly_keeps_the_monthly_lag():
+    series = pd.concat([counting("MS", "2019-12-31"), counting("B")["2020":]])
+    assert drivers.rules_for({"x": series}, DAYS, {}, {})[0].lag_days == 76

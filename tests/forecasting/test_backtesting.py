@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import keras_commod as kc
-from keras_commod.errors import DataError, LeakageWarning, SettingsError
+from keras_commod.errors import DataError, DataWarning, LeakageWarning, SettingsError
 from keras_commod.forecasting.architectures import TRANSFORMS
 from tests.series import TINY, random_walk
 
@@ -99,3 +99,30 @@ def test_bad_periods_get_a_clear_error():
         kc.backtest("var", PRICES, "01/02/2016")
     with pytest.raises(SettingsError, match="The name 'var' is taken"):
         kc.backtest(["var", "var"], PRICES, START)
+
+
+def test_a_driver_in_another_time_zone_does_not_see_the_future():
+    prices = random_walk(500, freq="h").tz_localize("UTC")
+    drivers = {"same": prices.tz_convert("America/New_York")}
+    with pytest.warns(DataWarning, match="in UTC from here on"):
+        result = kc.backtest(kc.Forecaster("var", 1), prices, "2015-01-17", drivers=drivers)
+    assert result.scores.loc[("var", 1), "ratio_to_garch"] > 0.9
+
+
+def test_drivers_are_never_dropped_in_silence():
+    drivers, lags = {"x": random_walk(500, seed=1)}, {"x": 1}
+    models = [kc.Forecaster(name, 1, driver_lags=lags) for name in ("var", "garch")]
+    assert kc.backtest(models, PRICES, START, drivers=drivers).models == ["var", "garch"]
+    with pytest.raises(DataError, match="needs the driver 'x'"):
+        kc.backtest(models[0].fit(PRICES[:380], drivers), PRICES, START, refit_every=99)
+    plain = kc.Forecaster("var", 1).fit(PRICES[:380])
+    with pytest.warns(DataWarning, match="not trained with x"):
+        kc.backtest(plain, PRICES, START, drivers=drivers)
+    with pytest.raises(SettingsError, match="train_rows has no effect"):
+        kc.backtest(plain, PRICES, START, train_rows=200)
+
+
+def test_var_is_not_swamped_by_299_inputs():
+    noise = pd.DataFrame(np.random.default_rng(0).normal(size=(500, 298)).cumsum(0), PRICES.index)
+    scores = kc.backtest(kc.Forecaster("var", 3), PRICES, START, drivers=noise).scores
+    assert scores.loc["var", "ratio_to_garch"].max() < 1.1

@@ -104,6 +104,8 @@ def test_the_scaler_sees_training_rows_only():
     prices.iloc[-40:] += 1000
     model = kc.Forecaster("mlp", transform="minmax", **TINY).fit(prices)
     assert model._method.pipeline.scaler.numpy().sum() < 100
+    with pytest.warns(DataWarning, match="far outside the training range"):
+        model.predict(prices)
 
 
 @pytest.mark.parametrize("name", ["volatility", "returns", "standard"])
@@ -233,3 +235,28 @@ def test_bad_settings_get_a_clear_error(model):
         kc.Forecaster().predict(PRICES)
     with pytest.raises(DataError, match="has 59 rows, and a forecast needs at least 60"):
         model.predict(PRICES[:59])
+
+
+def test_a_checkpoint_of_another_stride_is_not_resumed(tmp_path):
+    first, second = (
+        kc.Forecaster("mlp", head="point", stride=stride, checkpoint=tmp_path, **TINY).fit(PRICES)
+        for stride in (1, 5)
+    )
+    assert not first.history.equals(second.history)
+
+
+def test_numpy_seeds_no_callbacks_and_tables_are_accepted():
+    table = pd.DataFrame({"a": PRICES, "b": PRICES[100:].drop(PRICES.index[300])})
+    model = kc.Forecaster("mlp", head="point", seed=np.int64(1), callbacks=None, **TINY)
+    with pytest.warns(DataWarning, match="has no price on 1 of 500 rows"):
+        assert list(model.fit(table).predict(table)) == ["a", "b"]
+    with pytest.raises(SettingsError, match="cannot add the driver x"):
+        model.fine_tune(PRICES, {"x": PRICES})
+
+
+def test_returns_stay_calibrated_on_a_spread():
+    noise = pd.Series(np.random.default_rng(0).normal(size=1500), random_walk(1500).index)
+    spread = noise.ewm(alpha=0.1).mean()
+    model = kc.Forecaster("mlp", transform="returns", **TINY | {"epochs": 30})
+    scores = kc.backtest(model, spread, spread.index[1100]).scores.loc["mlp"]
+    assert scores["coverage_90"].between(0.82, 0.95).all()
