@@ -1,5 +1,7 @@
 """Price forecasts on the eight-commodity panel, against GARCH-t."""
 
+import sys
+
 import pandas as pd
 
 import keras_commod as kc
@@ -13,8 +15,8 @@ RUNS = ("single", "pooled", "selection", "left-out")
 def selection(training: dict[str, pd.Series]) -> None:
     """Whether commodity-daily should be an ensemble is decided here, on years before the test."""
     table = common.Table("Pooled before 2010, scored on 2010-2014: ratio to GARCH-t")
-    for size in (1, COMMODITY_DAILY["ensemble"]):
-        model = kc.Forecaster(**COMMODITY_DAILY | {"ensemble": size}, verbose=False)
+    for size in (1, 5):
+        model = kc.Forecaster(**COMMODITY_DAILY, ensemble=size, verbose=False)
         model.fit({name: series[:"2009"] for name, series in training.items()})
         scores = [kc.backtest(model, training[name], "2010").scores for name in common.PANEL]
         columns = {"ratio_to_garch": "ratio", "coverage_90": "coverage"}
@@ -39,7 +41,7 @@ def main() -> None:
             table.add({"Model": name, **common.panel_row(scores)})
             if name == "garch":
                 worst = max((score["ratio"] - 1).abs().max() for score in scores)
-                table.add({"Model": f"(its largest gap to the reference is {worst:.2%})"})
+                print(f"GARCH-t's largest gap to the reference is {worst:.2%}.", file=sys.stderr)
     if "pooled" in arguments.runs:
         table = common.Table("The default model, pooled")
         pools = {"the panel": {name: training[name] for name in common.PANEL}, "all": training}

@@ -6,6 +6,7 @@ import pandas as pd
 
 import keras_commod as kc
 from benchmarks import common
+from keras_commod.forecasting.architectures import RECIPES
 
 LAST_DATES = {"gold": "2019-02-15", "palladium": "2019-05-10"}
 
@@ -44,6 +45,7 @@ def errors(model: Any, prices: pd.Series) -> str:
 def main() -> None:
     parser = common.parser(__doc__)
     parser.add_argument("--rows", nargs="+", choices=[*TABLE_1, "Table 2"], help="default: all")
+    parser.add_argument("--recipes", nargs="+", choices=RECIPES, default=RECIPES)
     arguments = parser.parse_args()
     wanted = arguments.rows or [*TABLE_1, "Table 2"]
     folder = arguments.data / "prices"
@@ -54,16 +56,19 @@ def main() -> None:
     table = common.Table("Table 1: RMSE / MAE / MAPE (%)")
     for label, (name, sizes, *published) in TABLE_1.items():
         if label in wanted:
-            paper = kc.Forecaster(name, 1, recipe="paper", sizes=sizes, verbose=False)
-            default = kc.Forecaster(name, 1, sizes=sizes, verbose=False)
+            models = {
+                f"{recipe.title()} recipe": kc.Forecaster(
+                    name, 1, recipe=recipe, sizes=sizes, verbose=False
+                )
+                for recipe in arguments.recipes
+            }
             for (metal, series), figure in zip(prices.items(), published, strict=True):
                 table.add(
                     {
                         "Model": label,
                         "Metal": metal,
                         "Paper": figure,
-                        "Paper recipe": errors(paper, series),
-                        "Default recipe": errors(default, series),
+                        **{title: errors(model, series) for title, model in models.items()},
                         "No-change": errors(kc.Forecaster("no_change", 1), series),
                     }
                 )

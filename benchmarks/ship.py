@@ -19,7 +19,6 @@ from keras_commod.evaluation.verdict import display_name
 from keras_commod.serving.server import write_config
 
 COMMODITY_DAILY = {
-    "ensemble": 5,
     "epochs": 12,
     "batch_size": 512,
     "learning_rate": 3e-3,
@@ -174,7 +173,7 @@ def _expiry_limit(expiries: pd.Series) -> str:
 SHIPPED: Mapping[str, Callable[[Path], Card]] = {
     "commodity-daily": partial(
         forecaster,
-        about="Five CNN-GRU networks, pooled over twenty commodities, for any daily price.",
+        about="A CNN-GRU, pooled over twenty commodities, for any daily price.",
         model="cnn_gru",
         names=None,
         **COMMODITY_DAILY,

@@ -102,6 +102,14 @@ class Transform:
         ages = np.arange(self.lookback - 1)[::-1, None]
         decay = np.maximum(0.5 ** (ages / _HALF_LIVES), 1e-12).astype(np.float32)
         weight = tf.maximum(known @ decay, _TINY)
+        plain = tf.reduce_mean(sizes @ decay[:, :3] / weight[:, :3], axis=1, keepdims=True)
+        curvature = _curvature(prices, _floored(plain, last))
+        # A positive price moves roughly in proportion to its level, so past moves are carried
+        # most of the way to today's. Without this, a spike keeps intervals wide for months.
+        root = tf.sqrt(
+            tf.clip_by_value(tf.math.divide_no_nan(tf.abs(last), _levels_between(prices)), 0.05, 20)
+        )
+        sizes *= 1 + curvature * last * (root * tf.sqrt(root) - 1)
         means = sizes @ decay / weight
         scale = _floored(tf.reduce_mean(means[:, :3], axis=1, keepdims=True), last)
         # Means of roots hardly feel one jump, so beside the plain means they show if it was one.
@@ -112,13 +120,12 @@ class Transform:
         context = tf.concat([2 * tf.math.log(0.9 * ratios + 0.1), 0.5 * tf.asinh(trends)], axis=1)
         scaled = tf.asinh(self._window(moves) / scale)
         sequence = tf.stack([scaled, tf.abs(scaled) - 0.75], axis=-1)
-        return Encoded(sequence, context, last, self._spread(scale), _curvature(prices, scale))
+        return Encoded(sequence, context, last, self._spread(scale), curvature)
 
     def _returns(self, prices: Any) -> Encoded:
         """Percent changes over the mean of the two prices: log returns, but for any sign."""
         moves, known = _differences(prices)
-        size = _zero_if_nan(tf.abs(prices[:, 1:]) + tf.abs(prices[:, :-1])) / 2
-        returns = 100 * tf.math.divide_no_nan(moves, size)
+        returns = 100 * tf.math.divide_no_nan(moves, _levels_between(prices))
         last = prices[:, -1:]
         typical = _floored(_mean(tf.abs(moves), known), last)
         unit = self._spread(tf.maximum(tf.abs(last) / 100, typical / 4))  # 1% is nothing near zero
@@ -160,6 +167,11 @@ def _differences(values: Any) -> tuple[Any, Any]:
     return _zero_if_nan(moves), tf.cast(tf.math.is_finite(moves), tf.float32)
 
 
+def _levels_between(prices: Any) -> Any:
+    """The mean size of the two prices of each change; zero where unknown."""
+    return _zero_if_nan(tf.abs(prices[:, 1:]) + tf.abs(prices[:, :-1])) / 2
+
+
 def _zero_if_nan(values: Any) -> Any:
     return tf.where(tf.math.is_finite(values), values, 0.0)
 
@@ -176,6 +188,9 @@ def _floored(scale: Any, level: Any) -> Any:
 def _curvature(prices: Any, scale: Any) -> Any:
     """``1 / price`` for a series that has been positive and is well above zero, else 0."""
     last = prices[:, -1:]
-    crossed = tf.reduce_any(prices <= 0, axis=1, keepdims=True)
+    below = tf.cast(prices <= 0, tf.float32)
+    # One day below zero, as WTI had, does not make a spread of a series for two years.
+    often = _mean(below, tf.cast(tf.math.is_finite(prices), tf.float32)) > 0.005
+    crossed = often | tf.reduce_any(below[:, -20:] > 0, axis=1, keepdims=True)
     clear = tf.clip_by_value(last / scale / 2 - 1, 0.0, 1.0)
     return tf.where(crossed, 0.0, clear / tf.maximum(last, _TINY))

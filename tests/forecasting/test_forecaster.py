@@ -76,6 +76,12 @@ def test_a_wild_positive_series_stays_positive_and_a_spread_crosses_zero(model):
     np.testing.assert_allclose(interval["lower"], -interval["upper"], rtol=1e-5)
 
 
+def test_one_old_negative_price_does_not_let_quantiles_go_below_zero(model):
+    prices = PRICES.copy()
+    prices.iloc[-30] = -100
+    assert (model.predict(prices).quantiles([0.0001]) > 0).all(axis=None)
+
+
 def test_it_trains_through_negative_prices_and_drops_no_row(scratch):
     spread = PRICES - PRICES.median()
     assert scratch.fit(spread)._facts["series"] == {"made_up": len(PRICES)}
