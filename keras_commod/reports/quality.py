@@ -20,10 +20,11 @@ _MARK_COLOURS = (ALERT, *COLOURS[2:5], INK, *COLOURS[6:])
 def plot_flags(curves: pd.DataFrame, report: pd.DataFrame, ax: Axes | None = None) -> Axes:
     """The first and last columns of ``curves``, and a mark on each flagged row of ``report``."""
     ax = axes_or_new(ax)
-    for name, colour in zip(curves.columns[[0, -1]].unique(), COLOURS, strict=False):
+    ends = curves.columns[[0, -1]].unique()
+    for name, colour in zip(ends, COLOURS, strict=False):
         ax.plot(curves.index, curves[name], color=colour, linewidth=0.9, label=str(name))
     # A price a hundred times too large would squash the rest, so its mark sits at the edge.
-    sound = curves.iloc[:, [0, -1]][~report["flagged"].to_numpy()].stack().dropna()
+    sound = curves.loc[~report["flagged"].to_numpy(), ends].stack().dropna()
     heights = curves.iloc[:, 0].ffill().bfill()
     if len(sound) and sound.max() > sound.min():
         margin = 0.1 * (sound.max() - sound.min())

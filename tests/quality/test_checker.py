@@ -194,6 +194,12 @@ def test_plot_marks_each_flag_within_the_axes(checker):
     assert heights.max() < ax.get_ylim()[1] < 200
 
 
+def test_a_single_series_plots():
+    series = LATER.iloc[:, 0].copy()
+    series.iloc[-20] *= 100
+    assert len(fitted(series).plot(series).collections[0].get_offsets()) >= 1
+
+
 def test_real_gasoline_sunday_and_coffee_units(market_data):
     gasoline = kc.read_curves(market_data / "curves" / "gasoline.csv")["2016":"2018"]
     report = fitted(gasoline).check(gasoline)
