@@ -193,6 +193,7 @@ def simulate(
         history = generator._products.history(tables, last_days, LOOKBACK)
     coming = future_dates(history.dates, checks.whole_number("--steps", steps, 1, 10_000), calendar)
     scenarios = generator.simulate(tables, paths, steps, seed, coming, expiries=last_days)
+    book = book or {scenarios.tenors[0]: 1.0}
     risk = scenarios.risk(book).join(scenarios.exposure(book).drop(columns="date"))
     fans = {tenor: scenarios.quantiles(tenor=tenor) for tenor in scenarios.tenors}
     recent = {name: table.loc[history.dates[0] :] for name, table in tables.items()}
@@ -276,7 +277,7 @@ def _products(
 
 def _book(positions: list[str] | None) -> dict[str, float]:
     book: dict[str, float] = {}
-    for text in positions or ["1=1"]:
+    for text in positions or []:
         name, _, quantity = text.rpartition("=")
         try:
             book[name] = book.get(name, 0) + float(quantity)

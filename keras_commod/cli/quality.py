@@ -1,12 +1,13 @@
 """The ``check`` and ``impute`` commands."""
 
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from keras_commod.cli.options import JsonFlag, Seed, TrainingFlags
-from keras_commod.cli.output import emit
+from keras_commod.cli.output import emit, tell
 from keras_commod.cli.reading import ReadFlags
 from keras_commod.errors import DataError, SavedModelError, SettingsError
 
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _LISTED = 40
+_LONGEST_HOLIDAY = 2  # weekdays
 
 File = Annotated[Path, typer.Argument(metavar="FILE", help="A file of curves or prices.")]
 Expiries = Annotated[
@@ -51,7 +53,7 @@ def check(
 ) -> None:
     """Find bad prices in curves or in one series. The file is never changed."""
     _protect([file, reference, expiries], [out, report])
-    curves = reading.curves(file)
+    curves = _with_long_gaps(reading.curves(file), reading, file)
     last_days = reading.for_side_file().expiries(expiries) if expiries else None
     options = training.keywords()
     if false_alarm_rate is not None:
@@ -110,13 +112,20 @@ def impute(
     as_json: JsonFlag = False,
 ) -> None:
     """Fill the gaps in a table, and list the cells that were filled."""
+    from keras_commod.data.reading.words import is_quantity
     from keras_commod.quality.imputer import Imputer
     from keras_commod.reports.files import write_csv
     from keras_commod.reports.quality import write_fill_report
     from keras_commod.training.cluster import is_chief
 
     _protect([file, expiries], [out, cells, report])
-    table = reading.table(file)
+    whole = reading.table(file)
+    kept = [name for name in whole if is_quantity(str(name))]
+    table = whole if len(kept) == whole.shape[1] else whole.drop(columns=kept)
+    if table.shape[1] < whole.shape[1]:
+        tell(f"Note: {file.name}: Left as they are, since they are no prices: {', '.join(kept)}.")
+    if weekends := int((table.isna().all(axis=1) & (table.index.day_of_week >= 5)).sum()):
+        tell(f"Warning: {file.name}: {weekends} empty weekend rows are filled too.")
     last_days = reading.for_side_file().expiries(expiries) if expiries else None
     if saved:
         options = {**training.keywords(), "method": method, "causal": causal or None}
@@ -129,7 +138,7 @@ def impute(
     if not is_chief():
         return
     written = {
-        "out": write_csv(out, filled),
+        "out": write_csv(out, filled.combine_first(whole)[whole.columns]),
         "cells_file": cells and write_csv(cells, listing, index=False),
         "report": report and write_fill_report(report, file.name, table, listing),
         "model": save and imputer.save(save),
@@ -138,6 +147,22 @@ def impute(
     lines = [] if cells else _cell_lines(listing)
     facts = {"rows": len(table), "filled": len(listing), "cells": listing, **written}
     emit(as_json, facts, "\n".join([*lines, summary, *_wrote(written)]))
+
+
+def _with_long_gaps(curves: "pd.DataFrame", reading: ReadFlags, file: Path) -> "pd.DataFrame":
+    """Put back the empty rows that the reader leaves out, unless they could be holidays."""
+    from keras_commod.data.reading import read_table
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the first reading has said it all
+        try:
+            dates = read_table(file, **reading.keywords()).index
+        except DataError:  # in a column that is not being checked
+            return curves
+    empty = dates.difference(curves.index)
+    empty = empty[empty.day_of_week < 5].to_series()
+    run_lengths = empty.groupby(curves.index.searchsorted(empty.index)).transform("size")
+    return curves.reindex(curves.index.union(empty.index[run_lengths > _LONGEST_HOLIDAY]))
 
 
 def _cell_lines(listing: "pd.DataFrame") -> list[str]:

@@ -68,7 +68,11 @@ def backtest_scenarios(
     origins = _origins(history, start, end, steps, every)
     training = history[: history.dates.searchsorted(as_date("start", start))]
     record = ScenarioRecord(
-        history, origins, steps, every, {1: 1} if positions is None else positions
+        history,
+        origins,
+        steps,
+        every,
+        {history.layout.labels[0]: 1} if positions is None else positions,
     )
 
     notes = list(history.notes)

@@ -1,6 +1,7 @@
 """``ScenarioGenerator``: what the whole futures curve may do."""
 
 import dataclasses
+import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, Self, TypeAlias, Unpack
@@ -22,7 +23,7 @@ from keras_commod.data.curve_history import (
     product_tables,
 )
 from keras_commod.data.fitted_products import FittedProducts
-from keras_commod.errors import DataError, SettingsError
+from keras_commod.errors import DataError, LeakageWarning, SettingsError
 from keras_commod.results.scenario_requests import (
     LEAST_ROWS,
     PATHS_PER_ROW,
@@ -255,9 +256,17 @@ class ScenarioGenerator(Estimator):
         chunk: int | None = None,
     ) -> ScenarioRequest:
         self._require_fitted("simulate")
-        return scenario_request(
+        request = scenario_request(
             curves, expiries, paths, steps, seed, dates, fitted=self._products, paths_at_once=chunk
         )
+        today, trained = request.recent.dates[-1], pd.Timestamp(self._facts["last_date"])
+        if today < trained:
+            request.recent.notes.append(
+                f"The paths start on {today.date()}, and this generator was fitted on rows up to "
+                f"{trained.date()}. For what could be known then, fit one on the earlier rows."
+            )
+            warnings.warn(request.recent.notes[-1], LeakageWarning, stacklevel=3)
+        return request
 
     def _scenarios(self, request: ScenarioRequest) -> Scenarios:
         shape = (len(request.dates), request.recent.prices.shape[1])

@@ -191,6 +191,8 @@ class Imputer(Estimator):
         prices = frame.to_numpy(copy=True)
         prices[missing] = cells[0]
         self._warn_of_limits(frame.index[rows], cells[0])
+        if not self.causal:
+            _note_extrapolation(missing)
         return frame, prices, cells[1:]
 
     def _fill(
@@ -303,6 +305,15 @@ class Imputer(Estimator):
             self._covariance = tables.saved_array(arrays, "covariance", columns, columns)
         self._fitted = True
         return self
+
+
+def _note_extrapolation(missing: np.ndarray) -> None:
+    before, after = (np.logical_and.accumulate(side).sum() for side in (missing, missing[::-1]))
+    if before + after:
+        note(
+            f"{before + after:,} cells lie before their column's first price or after its last, so "
+            "their fills are extrapolated. If the columns are contracts, build curves from them first."
+        )
 
 
 def _fillable(table: Any) -> pd.DataFrame:

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 
 from keras_commod.data.rolls import check_expiries, roll_counts
-from keras_commod.data.series import dated
+from keras_commod.data.series import dated, note
 from keras_commod.errors import DataError
 from keras_commod.quality.moves import UNKNOWN_ROLL
 
-_SIGNED_SHARE = 0.02  # a column that is this often at or below zero is a spread, not a price
+_SIGNED_SHARE = 0.02  # a column that is below zero this often, and twice, is a spread, not a price
 
 
 def as_table(table: Any) -> pd.DataFrame:
@@ -44,13 +44,20 @@ def in_fitted_order(table: pd.DataFrame, fitted: Sequence[str]) -> pd.DataFrame:
             f"The table has {len(names)} columns, and the model was fitted on {len(fitted)} "
             f"({fitted[0]} to {fitted[-1]}). Give the same columns, or fit on these."
         )
-    return table.iloc[:, [names.index(n) for n in fitted]] if set(names) == set(fitted) else table
+    if set(names) == set(fitted):
+        return table.iloc[:, [names.index(name) for name in fitted]]
+    if len(names) > 1:
+        note(
+            f"The columns are {names[0]} to {names[-1]}, and the model was fitted on {fitted[0]} to "
+            f"{fitted[-1]}. They are matched by position; for another product, fit another model."
+        )
+    return table
 
 
 def positive_so_far(prices: np.ndarray) -> np.ndarray:
     """For each row, whether the rows up to it are prices that a logarithm suits."""
-    signed, seen = np.cumsum(prices <= 0, axis=0), np.cumsum(~np.isnan(prices), axis=0)
-    return (signed <= _SIGNED_SHARE * seen).all(axis=1)
+    signed, seen = np.cumsum(prices < 0, axis=0), np.cumsum(~np.isnan(prices), axis=0)
+    return (signed <= np.maximum(_SIGNED_SHARE * seen, 1)).all(axis=1)
 
 
 def to_levels(prices: np.ndarray, logs: bool) -> np.ndarray:

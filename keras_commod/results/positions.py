@@ -61,7 +61,12 @@ def described(positions: Any, recent: CurveHistory) -> pd.DataFrame:
 
 
 def tenor_column(tenor: Any, labels: list[str]) -> int:
-    """The column of a tenor that is given by name, or by number from 1."""
+    """The column of a tenor that is given by name, or by number from 1; by default the first.
+
+    A name wins, where the columns are named with numbers.
+    """
+    if tenor is None:
+        return 0
     if str(tenor) in labels:
         return labels.index(str(tenor))
     numbered = isinstance(tenor, Integral) or (isinstance(tenor, str) and tenor.isdecimal())

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from keras_commod import checks
-from keras_commod.data.calendars import future_dates
+from keras_commod.data.calendars import future_dates, step_name, typical_step
 from keras_commod.data.curve_history import CurveHistory, clean_history, rolls_on
 from keras_commod.data.fitted_products import FittedProducts
 from keras_commod.data.series import as_date, note
@@ -147,5 +147,10 @@ def scenario_request(
         raise SettingsError(
             f"dates must be at least {steps} trading days after the last curve, "
             f"{history.dates[-1].date()}, in order and without repeats. It has {len(coming)}."
+        )
+    if every[steps] - every[0] > 3 * steps * typical_step(history.dates) + pd.Timedelta(days=7):
+        raise SettingsError(
+            f"dates reach {every[steps].date()} in {steps} steps, but a step is one "
+            f"{step_name(history.dates)}, as in the curves. List every trading day until then."
         )
     return ScenarioRequest.after(history, coming[:steps].rename("date"), paths, seed)

@@ -92,7 +92,9 @@ class Scenarios:
                 )
         return notes
 
-    def quantiles(self, levels: Sequence[float] = _FAN, tenor: str | int = 1) -> pd.DataFrame:
+    def quantiles(
+        self, levels: Sequence[float] = _FAN, tenor: str | int | None = None
+    ) -> pd.DataFrame:
         """One tenor's price quantiles: a row per step, and columns ``date``, ``q0.05`` ..."""
         column, levels = book.tenor_column(tenor, self.tenors), _levels(levels)
         values = np.quantile(self.prices[:, :, column].astype(np.float64), levels, axis=0)
@@ -134,7 +136,7 @@ class Scenarios:
         peaks = {f"pfe_{100 * q:g}": np.quantile(owed, q, axis=0) for q in _levels(levels)}
         return self._by_step({"expected": owed.mean(axis=0), **peaks})
 
-    def plot(self, tenor: str | int = 1, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, tenor: str | int | None = None, ax: "Axes | None" = None) -> "Axes":
         """One tenor's recent prices, its fan of quantiles and a few paths."""
         from keras_commod.reports.curve_plots import plot_paths
 
@@ -165,7 +167,7 @@ class Scenarios:
         """
         from keras_commod.reports.scenario_report import write_scenario_report
 
-        positions = {1: 1} if positions is None else positions
+        positions = {self.tenors[0]: 1} if positions is None else positions
         risk = self.risk(positions).join(self.exposure(positions).drop(columns="date"))
         if len(self._recent) >= _BASELINE_ROWS:
             risk["historical_var_99"] = self._baseline().risk(positions, [0.99])["var_99"]

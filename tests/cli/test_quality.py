@@ -6,6 +6,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from tests.quality.tiny import tiny_curves, tiny_imputer, tiny_table
+from tests.series import random_walk, write_prices
 
 
 @pytest.fixture(autouse=True)
@@ -68,3 +69,19 @@ def test_bad_requests_exit_with_2(cli, tmp_path, command, words):
     assert run.code == 2
     assert words in run.err
     assert not (tmp_path / "full.csv").exists()
+
+
+def test_check_flags_a_run_of_empty_rows_but_no_holiday(cli, tmp_path):
+    prices = random_walk(300)
+    prices.iloc[[50, *range(200, 210)]] = np.nan
+    answer = json.loads(cli("check", write_prices(tmp_path / "p.csv", prices), "--json").out)
+    assert (answer["rows"], sum(flag["kind"] == "missing" for flag in answer["flags"])) == (299, 10)
+
+
+def test_impute_leaves_volume_alone_and_says_what_it_extrapolates(cli, tmp_path):
+    table = random_walk(100).to_frame("Close").assign(Volume=np.arange(100.0))
+    table.iloc[[40, 99]] = np.nan
+    table.to_csv(tmp_path / "t.csv")
+    done = cli("impute", tmp_path / "t.csv", "--out", tmp_path / "o.csv")
+    assert pd.read_csv(tmp_path / "o.csv").isna().sum().tolist() == [0, 0, 2]
+    assert "1 cells lie before their column's first price or after its last" in done.err

@@ -80,6 +80,9 @@ _OTHER_FIELDS = _words(
     "variacion massimo minimo abertura maxima minima hoog laag otwarcie najwyzszy najnizszy "
     "wolumen max min"
 )
+_QUANTITIES = _words(
+    "volume vol volumen tickvol interest openint oi turnover umsatz change chg pct var variation"
+)
 _FILLER = _words(
     "px obs official daily final de di du of in per plus day usd eur gbp chf us cents est"
 )
@@ -136,6 +139,11 @@ def field(name: str) -> tuple[int | None, str]:
     if _ADJUSTED.intersection(words):
         return len(_PRICES), rest
     return next((rank for rank, kind in enumerate(_PRICES) if kind.intersection(words)), None), rest
+
+
+def is_quantity(name: str) -> bool:
+    """Whether a column holds a volume, an open interest or a change, and so no price level."""
+    return bool(_QUANTITIES & set(fold(name).split()))
 
 
 def is_plain_price(name: str) -> bool:
