@@ -6,6 +6,7 @@ import keras
 from keras import layers, ops
 
 from keras_commod import checks
+from keras_commod.layers.causal_convolution import CausalConv1D
 from keras_commod.layers.noise_source import NoiseSource
 from keras_commod.losses import adversarial
 from keras_commod.models.autoencoders import LEAK, dense_stack
@@ -16,6 +17,7 @@ NETWORKS = ("dense", "conv")
 OUTPUTS = ("volatility", "direct")
 
 _KERNEL = 5
+_INSIDE = 1 - 2e-7  # keeps a uniform draw off -1, whose normal quantile is infinite
 _WIDEST = 1.5  # of a log volatility, either way
 _MEAN_SIZE = 0.75  # of a move with a standard deviation of 1
 # Slows the generator beside the critic. At full pace it overshoots, and the two chase each other.
@@ -58,12 +60,14 @@ class ConditionalGAN(CompositeModel):
         super().__init__(**kwargs)
         self.generator, self.critic = generator, critic
         self.wasserstein, self.penalty, self.critic_steps = wasserstein, penalty, critic_steps
-        self.draw = NoiseSource(generator.input_shape[0][1:])
+        self.draw = NoiseSource(generator.input_shape[0][1:], uniform=True)
         self.draw_share = NoiseSource((1, 1), uniform=True)
         self.built = True
 
     def call(self, past: Any) -> Any:
-        return self.generator([self.draw(past), past])
+        # Normal draws are a large part of a step, and under XLA this way takes half the time.
+        noise = 2**0.5 * ops.erfinv(_INSIDE * (2 * self.draw(past) - 1))
+        return self.generator([noise, past])
 
     def phases(self) -> list[Phase]:
         return [
@@ -213,11 +217,9 @@ def _dense_body(noise: Any, past: Any, units: int, start: str) -> Any:
 def _conv_body(noise: Any, past: Any, units: int, start: str) -> Any:
     filters = units // 4
     summary = layers.Reshape((1, filters))(layers.Dense(filters)(layers.Flatten()(past)))
-    hidden = layers.Conv1D(filters, _KERNEL, padding="causal")(noise)
+    hidden = CausalConv1D(filters, _KERNEL)(noise)
     hidden = layers.LeakyReLU(LEAK)(layers.Add()([hidden, summary]))
-    return layers.Conv1D(
-        past.shape[-1], _KERNEL, padding="causal", kernel_initializer=start, dtype="float32"
-    )(hidden)
+    return CausalConv1D(past.shape[-1], _KERNEL, kernel_initializer=start, dtype="float32")(hidden)
 
 
 def _critic(

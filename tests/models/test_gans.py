@@ -49,6 +49,13 @@ def test_a_moves_size_never_sees_its_own_shock_or_later_ones(network):
     np.testing.assert_allclose(one[:, 3], -other[:, 3], rtol=1e-5)
 
 
+def test_an_untrained_generator_draws_independent_heavy_tailed_moves():
+    moves = kc.models.build_cgan(6, 2)(np.zeros((20_000, 6, 2), np.float32)).numpy()
+    assert abs(moves.mean()) < 0.02
+    assert moves.std() == pytest.approx(1.14, abs=0.03)
+    assert 4 < np.mean(moves**4) / moves.var() ** 2 < 6
+
+
 def test_the_critic_wants_real_high_and_the_generator_wants_fake_high():
     high, low = np.array([[2.0]]), np.array([[-1.0]])
     assert adversarial.critic_loss(real=high, fake=low) == -3
