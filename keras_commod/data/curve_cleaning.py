@@ -5,28 +5,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from keras_commod.data.series import dated
+from keras_commod.data.series import as_table
 from keras_commod.errors import DataError
 
 
 def as_curves(curves: Any, label: str) -> pd.DataFrame:
     """A float table on sorted dates, with unique text for column names. A Series is one tenor."""
-    if isinstance(curves, pd.Series):
-        curves = curves.to_frame("price" if curves.name is None else curves.name)
-    if not isinstance(curves, pd.DataFrame):
-        raise DataError(
-            f"{label} must be a pandas DataFrame with a row per date and a column per tenor, not "
-            f"a {type(curves).__name__}. See kc.read_curves and kc.build_curves."
-        )
-    if curves.empty:
-        raise DataError(f"{label} is empty. Give a row per date and a column per tenor.")
-    curves = dated(curves, label).rename(columns=str)
-    if curves.columns.has_duplicates:
-        raise DataError(
-            f"{label} has two columns named {curves.columns[curves.columns.duplicated()][0]!r}. "
-            "Give each tenor its own name."
-        )
-    return curves
+    return as_table(curves, label).rename(columns=str)
 
 
 def in_fitted_order(curves: pd.DataFrame, tenors: list[str], label: str) -> pd.DataFrame:

@@ -59,6 +59,25 @@ def dated(table: Dated, label: str) -> Dated:
     return table
 
 
+def as_table(table: Any, label: str = "The table") -> pd.DataFrame:
+    """A float copy of a DataFrame, or of a Series as one column, in date order."""
+    if isinstance(table, pd.Series):
+        table = table.to_frame("price" if table.name is None else table.name)
+    if not isinstance(table, pd.DataFrame):
+        raise DataError(
+            f"{label} must be a pandas DataFrame with a row per date and a column per tenor, not "
+            f"a {type(table).__name__}. See kc.read_curves and kc.build_curves."
+        )
+    if table.empty:
+        raise DataError(f"{label} is empty. Give a row per date and a column per tenor.")
+    names = table.columns.map(str)
+    if names.has_duplicates:
+        raise DataError(
+            f"{label} has two columns named {names[names.duplicated()][0]!r}. Rename or drop one."
+        )
+    return dated(table, label)
+
+
 def clean_prices(prices: Any, label: str | None = None) -> pd.Series:
     """One price series with no gaps. Rows without a price are left out, with a note."""
     if isinstance(prices, pd.DataFrame) and prices.shape[1] == 1:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from keras_commod import checks
 from keras_commod.baselines.interpolation import in_time
-from keras_commod.data.series import require_rows
+from keras_commod.data.series import as_table, require_rows
 from keras_commod.errors import DataError
 from keras_commod.models.autoencoders import build_autoencoder, funnel_widths
 from keras_commod.quality import calibration, tables
@@ -77,7 +77,7 @@ class CurveChecker(Estimator):
             expiries: Last trading days, if the columns are nearby contracts. They are kept for
                 ``check``. Without them, rolls are recognised from the prices.
         """
-        frame = tables.as_table(curves)
+        frame = as_table(curves)
         require_rows(frame.dropna(how="all"), _FEWEST_ROWS, "The table", "fitting a checker")
         prices = frame.to_numpy()
         self._fitted, self.history = False, {}
@@ -131,7 +131,7 @@ class CurveChecker(Estimator):
         self._require_fitted("check")
         if np.ndim(getattr(curves, "prices", curves)) == 3:
             return self.screen(curves)
-        frame = tables.in_fitted_order(tables.as_table(curves), self._columns)
+        frame = tables.in_fitted_order(as_table(curves), self._columns)
         calendar = self._calendar(frame.index, expiries)
         report = self._report(frame.to_numpy()[None], calendar, tables.names_of(frame))
         return report.set_axis(frame.index)
@@ -151,7 +151,7 @@ class CurveChecker(Estimator):
         paths = _as_paths(scenarios, len(self._columns))
         past = np.zeros((0, len(self._columns)))
         if history is not None:
-            frame = tables.in_fitted_order(tables.as_table(history), self._columns)
+            frame = tables.in_fitted_order(as_table(history), self._columns)
             past = frame.to_numpy()[-_HISTORY_ROWS:]
         count, steps, tenors = paths.shape
         size = max(_CELLS_PER_CALL // ((len(past) + steps) * tenors), 1)
@@ -172,7 +172,7 @@ class CurveChecker(Estimator):
         """The nearest and furthest tenors through time, with each flag marked by its kind."""
         from keras_commod.reports.quality import plot_flags
 
-        return plot_flags(tables.as_table(curves), self.check(curves, expiries), ax)
+        return plot_flags(as_table(curves), self.check(curves, expiries), ax)
 
     def _calendar(self, dates: pd.DatetimeIndex, expiries: Any) -> _Calendar:
         given = tables.optional_expiries(expiries)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from keras_commod import checks
 from keras_commod.baselines import interpolation
-from keras_commod.data.series import Dated, note
+from keras_commod.data.series import Dated, as_table, note
 from keras_commod.errors import DataError, LeakageWarning, SettingsError
 from keras_commod.quality import tables, widths
 from keras_commod.quality.bridge import Prior, bridge
@@ -142,7 +142,7 @@ class Imputer(Estimator):
         """One column with its fills and their 90% intervals; by default the one with most gaps."""
         from keras_commod.reports.quality import plot_fills
 
-        cells, frame = self.filled_cells(table, expiries=expiries), tables.as_table(table)
+        cells, frame = self.filled_cells(table, expiries=expiries), as_table(table)
         column = frame.isna().sum().idxmax() if column is None else column
         if column not in frame.columns:
             raise SettingsError(
@@ -312,12 +312,12 @@ def _note_extrapolation(missing: np.ndarray) -> None:
     if before + after:
         note(
             f"{before + after:,} cells lie before their column's first price or after its last, so "
-            "their fills are extrapolated. If the columns are contracts, build curves from them first."
+            "their fills are extrapolated. If the columns are contracts, build curves first."
         )
 
 
 def _fillable(table: Any) -> pd.DataFrame:
-    frame = tables.as_table(table)
+    frame = as_table(table)
     empty = frame.columns[frame.isna().all()]
     if len(empty):
         raise DataError(

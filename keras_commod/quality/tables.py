@@ -7,28 +7,11 @@ import numpy as np
 import pandas as pd
 
 from keras_commod.data.rolls import check_expiries, roll_counts
-from keras_commod.data.series import dated, note
+from keras_commod.data.series import note
 from keras_commod.errors import DataError
 from keras_commod.quality.moves import UNKNOWN_ROLL
 
 _SIGNED_SHARE = 0.02  # a column that is below zero this often, and twice, is a spread, not a price
-
-
-def as_table(table: Any) -> pd.DataFrame:
-    """A float copy of a Series or DataFrame, in date order."""
-    if isinstance(table, pd.Series):
-        table = table.to_frame("price" if table.name is None else table.name)
-    if not isinstance(table, pd.DataFrame):
-        raise DataError(
-            f"The table must be a pandas DataFrame or Series on dates, not a "
-            f"{type(table).__name__}. See kc.read_curves and kc.read_prices."
-        )
-    if table.empty:
-        raise DataError("The table has no rows or no columns. Give one that holds prices.")
-    if table.columns.has_duplicates:
-        name = table.columns[table.columns.duplicated()][0]
-        raise DataError(f"The table has two columns called {name!r}. Rename or drop one.")
-    return dated(table, "The table")
 
 
 def names_of(table: pd.DataFrame) -> list[str]:
@@ -48,7 +31,7 @@ def in_fitted_order(table: pd.DataFrame, fitted: Sequence[str]) -> pd.DataFrame:
         return table.iloc[:, [names.index(name) for name in fitted]]
     if len(names) > 1:
         note(
-            f"The columns are {names[0]} to {names[-1]}, and the model was fitted on {fitted[0]} to "
+            f"These are {names[0]} to {names[-1]}, and the model was fitted on {fitted[0]} to "
             f"{fitted[-1]}. They are matched by position; for another product, fit another model."
         )
     return table
