@@ -38,11 +38,15 @@ def export_graph(graph: ServingGraph, about: dict[str, Any], folder: Path) -> No
     text = to_json({**about, "inputs": {s.name: s.shape.as_list() for s in _input_specs(graph)}})
     row = [tf.TensorSpec([None], tf.int32, name="row")]
     archive.add_endpoint(DESCRIPTION, lambda row: {"json": tf.fill(tf.shape(row), text)}, row)
+    logger, level = tf.get_logger(), tf.get_logger().level
+    logger.setLevel("WARNING")  # in a notebook it would announce the hidden draft folder
     try:
         archive.write_out(str(folder), verbose=False)
         _write_warm_up(graph, folder / WARM_UP_FILE)
     except tf.errors.OpError as error:  # TensorFlow's own way to report a full disk
         raise OSError(error.message) from error
+    finally:
+        logger.setLevel(level)
 
 
 def _positional(graph: ServingGraph) -> Callable[..., dict[str, Any]]:

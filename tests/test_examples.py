@@ -1,0 +1,64 @@
+"""The README's, the manual's and the notebooks' examples run."""
+
+import re
+import shlex
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import nbformat
+import pytest
+import typer
+
+import keras_commod as kc
+from keras_commod.cli.app import COMMANDS, app
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+def run(cells, name):
+    namespace = {}
+    try:
+        for cell in cells:
+            exec(compile(cell, name, "exec"), namespace)
+    finally:
+        plt.close("all")
+    assert namespace["kc"] is kc
+
+
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+def test_a_pages_python_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run(blocks(page, "python"), page.name)
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.name)
+def test_a_notebook_runs_and_has_its_plots_saved(path, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("KERAS_COMMOD_QUICK", "1")
+    cells = [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
+    assert any("image/png" in output.get("data", {}) for cell in cells for output in cell.outputs)
+    run([cell.source for cell in cells], path.name)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_commands_parse_and_its_links_exist(page):
+    commands = typer.main.get_command(app).commands
+    for line in "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines():
+        if line.startswith("keras-commod "):
+            _, name, *arguments = shlex.split(line, comments=True)
+            assert commands[name].make_context(name, arguments).params
+    for target in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text()):
+        assert (page.parent / target).exists()
+
+
+def test_the_reference_lists_every_public_name_and_command():
+    page = (ROOT / "docs" / "api.md").read_text()
+    modules = (kc, kc.models, kc.layers, kc.losses, kc.datasets)
+    names = [*(name for module in modules for name in module.__all__), *COMMANDS]
+    assert [name for name in names if not re.search(rf"`(kc\.)?{name}\b", page)] == []

@@ -1,0 +1,49 @@
+import json
+
+import numpy as np
+import pytest
+from google.protobuf import text_format
+from tensorflow_serving.config import model_server_config_pb2
+
+import keras_commod as kc
+from keras_commod.loading import shipped_root
+from tests.series import random_walk, write_prices
+from tests.serving.graphs import unservable_ops
+
+ROOT = shipped_root()
+FORECASTERS = ["commodity-daily", "crops-cnn-gru", "crops-vrnn", "gold-rsar", "soybean-dp-maels"]
+NAMES = [*FORECASTERS, "wti-checker", "wti-scenarios"]
+
+
+def test_the_folder_is_a_small_model_root_with_cards():
+    config = model_server_config_pb2.ModelServerConfig()
+    text_format.Parse((ROOT / "models.config").read_text(), config)
+    assert [model.name for model in config.model_config_list.config] == NAMES
+    assert sum(path.stat().st_size for path in ROOT.rglob("*")) < 20e6
+    for name in NAMES:
+        assert f"--models {name}" in (ROOT / name / "README.md").read_text()
+        assert not unservable_ops(ROOT / name / "1")
+
+
+@pytest.mark.parametrize("name", FORECASTERS)
+def test_a_forecaster_is_calibrated_on_a_series_that_it_never_saw(name):
+    prices = random_walk(1500, start="2022-01-01")
+    model = kc.load(name)
+    scores = kc.backtest(model, prices, prices.index[500]).scores.loc[model.model, 1]
+    assert 0.86 < scores["coverage_90"] < 0.94
+    assert scores["ratio_to_garch"] < 1.02
+
+
+def test_forecast_needs_no_training(cli, tmp_path):
+    prices = random_walk(60)
+    answer = json.loads(cli("forecast", write_prices(tmp_path / "new.csv", prices), "--json").out)
+    assert len(answer["forecast"]) == 20
+    assert answer["forecast"][0]["q0.05"] < prices.iloc[-1] < answer["forecast"][0]["q0.95"]
+
+
+def test_the_curve_models_answer(market_data):
+    curves = kc.read_curves(market_data / "curves" / "wti.csv")["2018":"2019"]
+    prices = kc.load("wti-scenarios").simulate(curves, paths=500, steps=5).prices
+    assert 0.005 < np.log(prices[:, 0, 0]).std() < 0.03
+    curves.iloc[-5, 10] *= 1.05
+    assert kc.load("wti-checker").check(curves)["flagged"].iloc[-5]
