@@ -8,6 +8,15 @@ import pytest
 from keras_commod.cli.app import main
 
 matplotlib.use("Agg")
+# Tiny networks spend their time compiling, and unoptimised machine code is ready sooner.
+os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
+
+SLOWEST = ("test_distribution.py", "test_contract.py", "test_examples.py", "test_exports.py")
+
+
+def pytest_collection_modifyitems(items):
+    """Start the longest files first, so that neither core ends the run alone."""
+    items.sort(key=lambda item: item.path.name not in SLOWEST)
 
 
 @pytest.fixture(scope="session")

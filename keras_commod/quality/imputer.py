@@ -311,8 +311,9 @@ def _note_extrapolation(missing: np.ndarray) -> None:
     before, after = (np.logical_and.accumulate(side).sum() for side in (missing, missing[::-1]))
     if before + after:
         note(
-            f"{before + after:,} cells lie before their column's first price or after its last, so "
-            "their fills are extrapolated. If the columns are contracts, build curves first."
+            "Fills before a column's first price or after its last are extrapolated, and there "
+            f"{'is' if before + after == 1 else 'are'} {before + after:,}. If the columns are "
+            "contracts, build curves first."
         )
 
 

@@ -140,7 +140,8 @@ def test_a_real_drift_is_trusted_and_a_false_one_is_not():
 @pytest.mark.parametrize("head", ["point", "normal", "student_t"])
 def test_each_head_is_calibrated(head):
     prices = random_walk(3000, seed=2)
-    result = kc.backtest(kc.Forecaster("mlp", head=head, **TINY), prices, prices.index[2000])
+    model = kc.Forecaster("mlp", horizon=3, head=head, verbose=False)
+    result = kc.backtest(model, prices, prices.index[2000])
     assert result.scores.loc["mlp", "coverage_90"].between(0.85, 0.94).all()
 
 
@@ -151,7 +152,7 @@ def test_a_leading_driver_improves_the_forecast_and_is_asked_for_by_name(tmp_pat
         {"lead": lead, "cpi": random_walk(90, start="2014", freq="MS")},
         prices.index[1200],
     )
-    model = kc.Forecaster("cnn_gru", **TINY | {"epochs": 25, "horizon": 1})
+    model = kc.Forecaster("cnn_gru", horizon=1, verbose=False)
     model.fit(prices[:1200], drivers)
     scores = kc.backtest(model, prices, start, drivers=drivers).scores.loc["cnn_gru", 1]
     assert scores["ratio_to_garch"] < 0.75

@@ -6,7 +6,7 @@ import keras_commod as kc
 from keras_commod.errors import DataWarning, SettingsError
 from keras_commod.results.scenario_requests import scenario_request
 
-CURVES, EXPIRIES = kc.datasets.synthetic_curves(300, 3)
+CURVES, EXPIRIES = kc.datasets.synthetic_curves(317, 3)  # to 2019-03-19
 TODAY = CURVES.iloc[-1].to_numpy()
 
 
