@@ -10,6 +10,7 @@ from keras_commod.cli.options import JsonFlag, Seed, TrainingFlags, Until
 from keras_commod.cli.output import emit, tell
 from keras_commod.cli.reading import ReadFlags
 from keras_commod.errors import DataError, DataWarning, SavedModelError, SettingsError
+from keras_commod.wording import counted
 
 CurveFiles = Annotated[
     list[Path],
@@ -81,8 +82,8 @@ def curves(
     emit(
         as_json,
         {**facts, "out": out, "expiries_out": expiries_out},
-        f"{len(table):,} rows of {_count(table.shape[1], 'tenor')}, {first} to {last}, from "
-        f"{_count(contracts.shape[1], 'contract')}.\nWrote {', '.join(map(str, written))}",
+        f"{len(table):,} rows of {counted(table.shape[1], 'tenor')}, {first} to {last}, from "
+        f"{counted(contracts.shape[1], 'contract')}.\nWrote {', '.join(map(str, written))}",
     )
 
 
@@ -186,7 +187,9 @@ def simulate(
         )
     names, stems = generator._products.layout.products, [file.stem for file in files]
     if len(files) != len(names):
-        raise SettingsError(f"{saved} simulates {_count(len(names), 'product')}. Give a file each.")
+        raise SettingsError(
+            f"{saved} simulates {counted(len(names), 'product')}. Give a file each."
+        )
     names = stems if len(files) == 1 or set(stems) == set(names) else names
     tables, last_days = _products(names, files, expiries, reading, until)
     with _silently():
@@ -216,7 +219,7 @@ def simulate(
     emit(
         as_json,
         {**facts, "tenors": len(tenors), "risk": risk.reset_index(), "files": written},
-        f"{paths:,} paths of {_count(steps, 'step')} from {origin}. Losses of the positions:\n"
+        f"{paths:,} paths of {counted(steps, 'step')} from {origin}. Losses of the positions:\n"
         f"{shown.reset_index().to_string(index=False, float_format='{:,.2f}'.format)}\n"
         f"Wrote {', '.join(path.name for path in written.values())} in {out}",
     )
@@ -229,10 +232,6 @@ def _silently() -> warnings.catch_warnings:
 
 def _given(**options: Any) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
-
-
-def _count(number: int, thing: str) -> str:
-    return f"{number:,} {thing}{'' if number == 1 else 's'}"
 
 
 def _contracts(files: list[Path], reading: ReadFlags) -> Any:

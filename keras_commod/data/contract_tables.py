@@ -17,6 +17,7 @@ from keras_commod.data.rolls import (
 )
 from keras_commod.data.series import dated, note
 from keras_commod.errors import DataError
+from keras_commod.wording import counted
 
 _LABEL = "The table of contracts"
 _PRICE_NAMES = ("price", "settle", "settlement", "close", "last")
@@ -239,15 +240,15 @@ def _live_quotes(table: pd.DataFrame, expiries: pd.Series) -> pd.DataFrame:
     absent = absent[~absent.isin(table.columns)]
     if len(absent):
         note(
-            f"{len(absent)} contracts have no prices (the first is {absent[0]}). Their places on "
-            "the curve stay empty."
+            f"There are no prices for {counted(len(absent), 'contract')} (the first is "
+            f"{absent[0]}). Such places on the curve stay empty."
         )
     table = table.reindex(columns=expiries.index)
     expired = table.index.normalize().to_numpy()[:, None] > expiries.to_numpy()
     late = expired & table.notna().to_numpy()
     if late.any():
         note(
-            f"{late.sum()} prices are dated after their contract's expiry (the first is of "
-            f"{table.columns[late.any(axis=0)][0]}), and are left out."
+            f"Left out {counted(late.sum(), 'price')} dated after the contract's expiry (the first "
+            f"is of {table.columns[late.any(axis=0)][0]})."
         )
     return table.mask(expired)

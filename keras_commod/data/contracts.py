@@ -11,6 +11,7 @@ from keras_commod.data.contract_tables import by_contract
 from keras_commod.data.rolls import front_positions, require_cover
 from keras_commod.data.series import note
 from keras_commod.errors import DataError, SettingsError
+from keras_commod.wording import counted
 
 KINDS = ("nearby", "constant_maturity")
 ADJUSTMENTS = ("ratio", "difference")
@@ -63,9 +64,10 @@ def build_curves(
         )
     if empty.any(axis=None):
         note(
-            f"{empty.sum().sum()} cells on {empty.any(axis=1).sum()} of {len(curves)} dates have "
-            f"no quoted contract (first on {curves.index[empty.any(axis=1)][0].date()}). They "
-            "stay empty rather than be extrapolated."
+            f"No contract is quoted for {counted(empty.sum().sum(), 'cell')} on "
+            f"{empty.any(axis=1).sum()} of {len(curves)} dates (first on "
+            f"{curves.index[empty.any(axis=1)][0].date()}). Such cells stay empty rather than be "
+            "extrapolated."
         )
     return curves.dropna(how="all")
 
@@ -105,8 +107,8 @@ def continuous_series(
         raise DataError(f"No contract is quoted at tenor {tenor}. Choose a nearer one.")
     if not quoted.all():
         note(
-            f"The held contract has no price on {(~quoted).sum()} dates (first on "
-            f"{table.index[~quoted][0].date()}). They are left out."
+            f"The held contract has no price on {counted((~quoted).sum(), 'date')} (first on "
+            f"{table.index[~quoted][0].date()}). Such dates are left out."
         )
     dates, held, values = table.index[quoted], held[quoted], values[quoted]
     rows = np.arange(len(dates))
@@ -158,8 +160,8 @@ def _from_first_front(table: pd.DataFrame, expiries: pd.Series) -> tuple[pd.Data
         )
     if early.any():
         note(
-            f"{early.sum()} dates before {table.index[~early][0].date()} are left out: contracts "
-            f"nearer than {expiries.index[first]} traded then, and are not here."
+            f"Left out {counted(early.sum(), 'date')} before {table.index[~early][0].date()}: "
+            f"contracts nearer than {expiries.index[first]} traded then, and are not here."
         )
     table = table[~early].dropna(how="all")
     require_cover(expiries, table.index[0], expiries[table.notna().any().to_numpy()].iloc[-1])

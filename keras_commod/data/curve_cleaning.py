@@ -7,6 +7,7 @@ import pandas as pd
 
 from keras_commod.data.series import as_table
 from keras_commod.errors import DataError
+from keras_commod.wording import counted
 
 
 def as_curves(curves: Any, label: str) -> pd.DataFrame:
@@ -21,8 +22,8 @@ def in_fitted_order(curves: pd.DataFrame, tenors: list[str], label: str) -> pd.D
         if curves.shape[1] > len(tenors):
             remedy = f"Give only the first {len(tenors)}, or fit a model on all of them."
         raise DataError(
-            f"{label} has {curves.shape[1]} tenors, and the model was fitted on {len(tenors)} "
-            f"({tenors[0]} to {tenors[-1]}). {remedy}"
+            f"{label} has {counted(curves.shape[1], 'tenor')}, and the model was fitted on "
+            f"{len(tenors)} ({tenors[0]} to {tenors[-1]}). {remedy}"
         )
     return curves[tenors] if set(curves.columns) == set(tenors) else curves
 
@@ -63,8 +64,9 @@ def filled(curves: pd.DataFrame, rolls: np.ndarray, label: str, notes: list[str]
     gaps = curves.isna().to_numpy()
     if gaps.any():
         notes.append(
-            f"{label} lacks {gaps.sum()} prices on {_rows(curves.index[gaps.any(axis=1)])}. Each "
-            "is its contract's last price, moved as its neighbours moved."
+            f"{label} lacks {counted(gaps.sum(), 'price')} on "
+            f"{_rows(curves.index[gaps.any(axis=1)])}. Each is its contract's last price, moved "
+            "as its neighbours moved."
         )
     return _carried(curves, gaps, rolls)
 

@@ -12,6 +12,7 @@ from keras_commod.data import curve_cleaning
 from keras_commod.data.rolls import check_expiries, counted_rolls
 from keras_commod.data.series import note
 from keras_commod.errors import DataError
+from keras_commod.wording import counted
 
 UNNAMED = ""  # the product of a table that came alone
 
@@ -225,7 +226,7 @@ def _shared_dates(tables: Mapping[str, pd.DataFrame], notes: list[str]) -> pd.Da
         raise DataError("The products have no date in common. Give curves of the same period.")
     if len(shared) < len(every):
         notes.append(
-            f"{len(every) - len(shared)} dates are not in every product's curves (the last is "
-            f"{every.difference(shared)[-1].date()}), and are left out."
+            f"Left out {counted(len(every) - len(shared), 'date')} that some product's curves "
+            f"lack (the last is {every.difference(shared)[-1].date()})."
         )
     return shared

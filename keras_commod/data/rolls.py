@@ -11,6 +11,7 @@ import pandas as pd
 from keras_commod.data.contract_codes import Contract, parse_contract, skipped_contracts
 from keras_commod.data.series import note
 from keras_commod.errors import DataError
+from keras_commod.wording import counted
 
 _DAY = pd.Timedelta(days=1)
 _LONGEST_MONTH = 50  # days between the expiries of a monthly product, with room for holidays
@@ -25,7 +26,9 @@ def check_expiries(expiries: Any) -> pd.Series:
     table = _as_series(expiries)
     repeats = table.reset_index().duplicated().to_numpy()
     if repeats.any():
-        note(f"The expiry table repeats {repeats.sum()} rows exactly. Each is used once.")
+        note(
+            f"The expiry table repeats {counted(repeats.sum(), 'row')} exactly. Each is used once."
+        )
         table = table[~repeats]
     if table.duplicated().any():
         date = table[table.duplicated()].iloc[0]

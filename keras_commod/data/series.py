@@ -8,6 +8,7 @@ import pandas as pd
 
 from keras_commod.data.calendars import typical_step
 from keras_commod.errors import DataError, DataWarning, SettingsError
+from keras_commod.wording import counted
 
 Dated = TypeVar("Dated", pd.Series, pd.DataFrame)
 
@@ -148,5 +149,6 @@ def _merge_repeats(table: Dated, label: str) -> Dated:
             f"{label} has different prices for the same date, first on {conflicts.idxmax()}. "
             "Keep one row a date, for example with .groupby(level=0).last()."
         )
-    note(f"{label} repeats {len(table) - len(conflicts)} rows exactly. Each is used once.")
+    repeats = counted(len(table) - len(conflicts), "row")
+    note(f"{label} repeats {repeats} exactly. Each is used once.")
     return table.groupby(level=0).first()

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from keras_commod.evaluation.scoreboard import BASELINES
+from keras_commod.wording import counted
 
 _SIGNIFICANCE = 0.05
 _DISPLAY = {"no_change": "no-change", "garch": "GARCH-t"}
@@ -12,11 +13,6 @@ _DISPLAY = {"no_change": "no-change", "garch": "GARCH-t"}
 def display_name(model: str) -> str:
     """How reports name a model."""
     return _DISPLAY.get(model, model)
-
-
-def counted(count: int, unit: str) -> str:
-    """``1 day``, ``5 days``."""
-    return f"{count} {unit}{'' if count == 1 else 's'}"
 
 
 def main_horizons(longest: int) -> list[int]:

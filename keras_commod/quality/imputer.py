@@ -17,6 +17,7 @@ from keras_commod.reports.files import date_text
 from keras_commod.serving.estimator import Estimator, ServingGraph
 from keras_commod.serving.store import Contents, in_order, numbered
 from keras_commod.training.settings import TrainingOptions, TrainingSettings
+from keras_commod.wording import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -241,8 +242,9 @@ class Imputer(Estimator):
     def _warn_of_limits(self, dates: pd.DatetimeIndex, values: np.ndarray) -> None:
         if np.isnan(values).any():
             note(
-                f"{np.isnan(values).sum()} cells have no usable price before them in their column, "
-                f"and stay empty. Start the table after {date_text(dates[np.isnan(values)][-1])}."
+                f"Left {counted(np.isnan(values).sum(), 'cell')} empty, with no usable price "
+                "earlier in the column. Start the table after "
+                f"{date_text(dates[np.isnan(values)][-1])}."
             )
         if self.causal and self.method == "gain" and (dates < self._dates[-1]).any():
             warnings.warn(
@@ -311,9 +313,8 @@ def _note_extrapolation(missing: np.ndarray) -> None:
     before, after = (np.logical_and.accumulate(side).sum() for side in (missing, missing[::-1]))
     if before + after:
         note(
-            "Fills before a column's first price or after its last are extrapolated, and there "
-            f"{'is' if before + after == 1 else 'are'} {before + after:,}. If the columns are "
-            "contracts, build curves first."
+            f"Extrapolated {counted(before + after, 'cell')} before a column's first price or "
+            "after its last. If the columns are contracts, build curves first."
         )
 
 

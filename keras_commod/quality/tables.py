@@ -10,6 +10,7 @@ from keras_commod.data.rolls import check_expiries, roll_counts
 from keras_commod.data.series import note
 from keras_commod.errors import DataError
 from keras_commod.quality.moves import UNKNOWN_ROLL
+from keras_commod.wording import counted
 
 _SIGNED_SHARE = 0.02  # a column that is below zero this often, and twice, is a spread, not a price
 
@@ -24,8 +25,9 @@ def in_fitted_order(table: pd.DataFrame, fitted: Sequence[str]) -> pd.DataFrame:
     names = names_of(table)
     if len(names) != len(fitted):
         raise DataError(
-            f"The table has {len(names)} columns, and the model was fitted on {len(fitted)} "
-            f"({fitted[0]} to {fitted[-1]}). Give the same columns, or fit on these."
+            f"The table has {counted(len(names), 'column')}, and the model was fitted on "
+            f"{len(fitted)} ({fitted[0]} to {fitted[-1]}). Give the same columns, "
+            "or fit on these."
         )
     if set(names) == set(fitted):
         return table.iloc[:, [names.index(name) for name in fitted]]

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from keras_commod.evaluation.scoreboard import calibration
-from keras_commod.evaluation.verdict import counted, display_name, main_horizons
+from keras_commod.evaluation.verdict import display_name, main_horizons
 from keras_commod.reports import forecast_plots
 from keras_commod.reports.files import date_text
 from keras_commod.reports.page import Section, picture, write_page
+from keras_commod.wording import counted
 
 if TYPE_CHECKING:
     from keras_commod.results.backtest import Backtest

@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from keras_commod.reports.files import date_text
 from keras_commod.reports.page import Section, picture, write_page
 from keras_commod.reports.style import ACCENT, ALERT, COLOURS, INK, axes_or_new, finish
+from keras_commod.wording import counted
 
 _MARGIN_ROWS = 40
 _MOST_PLOTS = 4
@@ -53,7 +54,7 @@ def plot_fills(prices: pd.Series, cells: pd.DataFrame, ax: Axes | None = None) -
             cells["date"], cells["lower"], cells["upper"], ALERT, alpha=0.3, label="90% interval"
         )
     ax.scatter(cells["date"], cells["value"], 7, color=ALERT, label="Filled", zorder=3)
-    return _finish(ax, f"{prices.name}: {len(cells):,} cells filled")
+    return _finish(ax, f"{prices.name}: {counted(len(cells), 'cell')} filled")
 
 
 def _finish(ax: Axes, title: str) -> Axes:

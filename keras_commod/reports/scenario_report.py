@@ -12,6 +12,7 @@ from keras_commod.data.curve_history import CurveHistory
 from keras_commod.evaluation.scenario_scores import return_covariance
 from keras_commod.reports import curve_plots as plots
 from keras_commod.reports.page import Section, picture, write_page
+from keras_commod.wording import counted
 
 if TYPE_CHECKING:
     from keras_commod.results.scenario_backtest import ScenarioBacktest
@@ -46,8 +47,8 @@ def write_scenario_report(
     return write_page(
         path,
         "Curve scenarios",
-        f"{paths:,} paths of {steps} steps and {tenors} tenors from {recent.dates[-1].date()}, "
-        f"by the {scenarios.model} generator.",
+        f"{paths:,} paths of {counted(steps, 'step')} and {counted(tenors, 'tenor')} from "
+        f"{recent.dates[-1].date()}, by the {scenarios.model} generator.",
         [*sections, _risk(positions, risk)],
         summary=[
             f"By {last['date'].date()} the positions lose more than {_number(last['var_99'])} on "

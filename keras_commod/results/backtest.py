@@ -13,8 +13,9 @@ from keras_commod import checks
 from keras_commod.data.calendars import step_name
 from keras_commod.evaluation.levels import LEVELS, level_name, on_grid
 from keras_commod.evaluation.scoreboard import Outcomes, score_table, var_table
-from keras_commod.evaluation.verdict import counted, display_name, verdict
+from keras_commod.evaluation.verdict import display_name, verdict
 from keras_commod.results.forecast import Forecast
+from keras_commod.wording import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -84,4 +84,4 @@ def test_impute_leaves_volume_alone_and_says_what_it_extrapolates(cli, tmp_path)
     table.to_csv(tmp_path / "t.csv")
     done = cli("impute", tmp_path / "t.csv", "--out", tmp_path / "o.csv")
     assert pd.read_csv(tmp_path / "o.csv").isna().sum().tolist() == [0, 0, 2]
-    assert "after its last are extrapolated, and there is 1." in done.err
+    assert "Extrapolated 1 cell before a column's first price" in done.err

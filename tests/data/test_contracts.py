@@ -77,7 +77,7 @@ def test_a_missing_contract_leaves_its_place_empty():
 
 
 def test_dates_before_the_first_contract_is_nearest_are_left_out():
-    with pytest.warns(DataWarning, match="are left out: contracts nearer than XXK2018"):
+    with pytest.warns(DataWarning, match="Left out 60 dates .*: contracts nearer than XXK2018"):
         curves = kc.build_curves(WIDE.iloc[:, 3:])
     assert 0 < (curves.index[0] - EXPIRIES["XXJ2018"]).days <= 7
     assert curves.equals(CURVES[curves.index[0] :])

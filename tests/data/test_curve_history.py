@@ -63,7 +63,7 @@ def test_reading_recent_rows_starts_from_a_sound_one():
 
 def test_products_share_dates_and_roll_apart():
     other = CURVES.iloc[:, :2].drop(CURVES.index[50])
-    with pytest.warns(DataWarning, match="1 dates are not in every"):
+    with pytest.warns(DataWarning, match="Left out 1 date that some product"):
         history = clean_history({"a": CURVES, "b": other}, {"a": EXPIRIES, "b": None})
     assert history.layout.labels[4:] == ["a/M05", "b/M01", "b/M02"]
     assert history.rolls.sum(axis=0).tolist() == [14, 0]

@@ -5,8 +5,9 @@ import pandas as pd
 
 from keras_commod.data.reading import limits
 from keras_commod.data.reading.dates import STAMP
-from keras_commod.data.reading.options import Notes, counted, option, quoted
+from keras_commod.data.reading.options import Notes, option, quoted
 from keras_commod.errors import DataError
+from keras_commod.wording import counted
 
 
 def arrange(

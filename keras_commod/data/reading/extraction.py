@@ -12,9 +12,10 @@ from keras_commod.data.reading.grids import Body
 from keras_commod.data.reading.headers import Column, matching
 from keras_commod.data.reading.layout import Layout
 from keras_commod.data.reading.numbers import Numbers, is_number
-from keras_commod.data.reading.options import Notes, Options, counted, listed, option, quoted
+from keras_commod.data.reading.options import Notes, Options, listed, option, quoted
 from keras_commod.data.reading.rows import Rows, dated_rows, fetch, note_preamble
 from keras_commod.errors import DataError
+from keras_commod.wording import counted
 
 Want = Literal["prices", "curves", "table"]
 

@@ -112,8 +112,3 @@ def listed(names: Iterable[object], most: int = 100) -> str:
     every = list(names)
     more = f" and {len(every) - most:,} more" if len(every) > most else ""
     return ", ".join(quoted(name) for name in every[:most]) + more
-
-
-def counted(count: int, noun: str) -> str:
-    """Such as ``1 row`` or ``2,000 rows``."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

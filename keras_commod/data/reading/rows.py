@@ -19,8 +19,9 @@ from keras_commod.data.reading.numbers import (
     read_numbers,
     shown_mark,
 )
-from keras_commod.data.reading.options import Notes, Options, counted, listed, option, quoted
+from keras_commod.data.reading.options import Notes, Options, listed, option, quoted
 from keras_commod.errors import DataError
+from keras_commod.wording import counted
 
 _PLAIN_NUMBER = re.compile(r" *-?[0-9]*\.?[0-9]*")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[-+]\d\d:\d\d)?)?")

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from keras_commod.data.reading.options import counted, quoted
+from keras_commod.data.reading.options import quoted
+from keras_commod.wording import counted
 
 _PLACEHOLDERS = (-99999, -9999, -999.99, -999, -99.99, 9999.99, 99999, 999999)
 _STALE_ROWS = 10
