@@ -1,5 +1,6 @@
 """Checks on the pandas objects that users pass in. The input is never changed."""
 
+import re
 import warnings
 from typing import Any, TypeVar
 
@@ -11,6 +12,8 @@ from keras_commod.errors import DataError, DataWarning, SettingsError
 from keras_commod.wording import counted
 
 Dated = TypeVar("Dated", pd.Series, pd.DataFrame)
+
+_NUMBERED = re.compile(r"(\D*)(\d{1,9})(\D*)")
 
 
 def note(message: str) -> None:
@@ -61,7 +64,7 @@ def dated(table: Dated, label: str) -> Dated:
 
 
 def as_table(table: Any, label: str = "The table") -> pd.DataFrame:
-    """A float copy of a DataFrame, or of a Series as one column, in date order."""
+    """A float copy of a DataFrame, or of a Series as one column, in date and tenor order."""
     if isinstance(table, pd.Series):
         table = table.to_frame("price" if table.name is None else table.name)
     if not isinstance(table, pd.DataFrame):
@@ -76,7 +79,23 @@ def as_table(table: Any, label: str = "The table") -> pd.DataFrame:
         raise DataError(
             f"{label} has two columns named {names[names.duplicated()][0]!r}. Rename or drop one."
         )
-    return dated(table, label)
+    return dated(_nearest_first(table, label), label)
+
+
+def _nearest_first(table: pd.DataFrame, label: str) -> pd.DataFrame:
+    """Sort columns that differ only by a number. A pivot leaves them as CL1, CL10, CL2."""
+    parts = [found for name in table.columns if (found := _NUMBERED.fullmatch(str(name)))]
+    if len(parts) < table.shape[1] or len({part.group(1, 3) for part in parts}) > 1:
+        return table
+    numbers = [int(part[2]) for part in parts]
+    if numbers == sorted(numbers):
+        return table
+    table = table.iloc[:, np.argsort(numbers, kind="stable")]
+    note(
+        f"{label} has its numbered columns out of order. They are taken nearest first, from "
+        f"{table.columns[0]} to {table.columns[-1]}."
+    )
+    return table
 
 
 def clean_prices(prices: Any, label: str | None = None) -> pd.Series:
