@@ -1,5 +1,6 @@
 """The compiled steps of the training loop."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -13,6 +14,7 @@ from keras_commod.training.tracing import graph_function
 Prepare = Callable[[dict[str, Any]], tuple[Any, Any]]
 
 _DRAWS_PER_PASS = 4096  # room in the seed counter for one pass through a recurrent network
+_BLOCK_STEPS, _BLOCK_VALUES = 25, 4_000_000  # the most that is cut ahead of its use
 
 
 class CompiledSteps:
@@ -33,8 +35,11 @@ class CompiledSteps:
         self._model = model
         self._strategy = strategy
         self._prepare = prepare
-        self._batch_size = batch_size
+        self._share = -(-batch_size // strategy.num_replicas_in_sync)
         self._spans = dict(layout.spans)
+        self._block_size = _block_size(layout, batch_size)
+        with strategy.scope():
+            self._alone = not tf.distribute.has_strategy()
         self.phases = phases_of(model)
         self._seed_states = [v for v in model.variables if v.name == "seed_generator_state"]
         self._updates = [self._compile(phase) for phase in self.phases]
@@ -46,27 +51,64 @@ class CompiledSteps:
         tables |= {name: tf.TensorSpec(value.shape) for name, value in layout.constants.items()}
         rows, weights = (tf.TensorSpec([None] * 3, dtype) for dtype in (tf.int32, tf.float32))
         signature = [tables, rows, weights, tf.TensorSpec([2], tf.int64)]
-        self.train = graph_function(self._train, input_signature=signature)
+        train = self._train_alone if self._alone else self._train
+        self.train = graph_function(train, input_signature=signature)
         self.validate = graph_function(self._validate, input_signature=signature)
 
     def _train(self, tables: Any, rows: Any, weights: Any, clock: Any) -> Any:
         """Each phase's loss at each step, ``[steps, phases]``. ``clock`` is (seed, first step)."""
-        passes = sum(phase.repeats for phase in self.phases)
-        share = -(-self._batch_size // self._strategy.num_replicas_in_sync)
 
         def on_replica(step: Any) -> Any:
             replica = _replica()
-            batch = self._cut(tables, tf.ensure_shape(rows[step, replica], [share]))
-            tick = (clock[1] + tf.cast(step, tf.int64)) * passes
-            losses = []
-            for phase, update in zip(self.phases, self._updates, strict=True):
-                for _ in range(phase.repeats):
-                    tick += 1
-                    loss = update(batch, weights[step, replica], _key(clock[0], replica, tick))
-                losses.append(loss)
-            return tf.stack(losses)
+            batch = self._cut(tables, tf.ensure_shape(rows[step, replica], [self._share]))
+            return self._step(batch, weights[step, replica], clock, step)
 
         return self._each_step(on_replica, tf.shape(rows)[0])
+
+    def _train_alone(self, tables: Any, rows: Any, weights: Any, clock: Any) -> Any:
+        """``_train`` for one replica, with a block of steps in each call to XLA.
+
+        Entering XLA costs as much as a small network's step. The last block is padded, so that
+        all have one shape, and its loop stops before the padding.
+        """
+        steps, size = tf.shape(rows)[0], self._block_size
+        blocks = -(-steps // size)
+
+        def on_block(block: Any) -> Any:
+            first = block * size
+            chosen = tf.minimum(first + tf.range(size), steps - 1)
+            block_rows, block_weights = (
+                tf.ensure_shape(tf.gather(part[:, 0], chosen), [size, self._share])
+                for part in (rows, weights)
+            )
+            count = tf.minimum(size, steps - first)
+            return compiled(self._cut(tables, block_rows), block_weights, clock, first, count)
+
+        compiled = _xla(self._block)
+        return tf.reshape(self._each_step(on_block, blocks), [-1, len(self.phases)])[:steps]
+
+    def _block(self, batches: Any, weights: Any, clock: Any, first: Any, count: Any) -> Any:
+        def body(step: Any, losses: Any) -> tuple[Any, Any]:
+            batch = {
+                name: values if name in self._constants else tf.gather(values, step)
+                for name, values in batches.items()
+            }
+            found = self._step(batch, tf.gather(weights, step), clock, first + step)
+            return step + 1, tf.tensor_scatter_nd_update(losses, [[step]], [found])
+
+        start = (tf.constant(0), tf.zeros([self._block_size, len(self.phases)]))
+        return tf.while_loop(lambda step, _: step < count, body, start)[1]
+
+    def _step(self, batch: Any, weights: Any, clock: Any, step: Any) -> Any:
+        """Every phase's updates on one batch, and the last loss of each."""
+        tick = (clock[1] + tf.cast(step, tf.int64)) * sum(phase.repeats for phase in self.phases)
+        losses = []
+        for phase, update in zip(self.phases, self._updates, strict=True):
+            for _ in range(phase.repeats):
+                tick += 1
+                loss = update(batch, weights, _key(clock[0], _replica(), tick))
+            losses.append(loss)
+        return tf.stack(losses)
 
     def _validate(self, tables: Any, rows: Any, weights: Any, clock: Any) -> Any:
         """Each batch's mean validation loss, ``[steps]``, with the same noise each time."""
@@ -102,9 +144,7 @@ class CompiledSteps:
 
         # Summing over replicas cannot happen inside XLA. With one replica there is nothing to
         # sum, and compiling the optimiser too saves hundreds of small ops a step.
-        with self._strategy.scope():
-            alone = not tf.distribute.has_strategy()
-        differentiate = gradients if alone else _xla(gradients)
+        differentiate = gradients if self._alone else _xla(gradients)
 
         def update(batch: Any, weights: Any, key: Any) -> Any:
             loss, found = differentiate(batch, weights, key)
@@ -115,7 +155,7 @@ class CompiledSteps:
             optimizer.apply(found, phase.variables)
             return loss
 
-        return _xla(update) if alone else update
+        return graph_function(update) if self._alone else update
 
     def _cut(self, tables: Mapping[str, Any], rows: Any) -> dict[str, Any]:
         batch = {}
@@ -124,7 +164,7 @@ class CompiledSteps:
                 batch[name] = table
             elif name in self._spans:
                 before, after = self._spans[name]
-                batch[name] = tf.gather(table, rows[:, None] + tf.range(-before, after + 1))
+                batch[name] = tf.gather(table, rows[..., None] + tf.range(-before, after + 1))
             else:
                 batch[name] = tf.gather(table, rows)
         return batch
@@ -133,6 +173,14 @@ class CompiledSteps:
         """Make every layer's noise a function of the seed, the replica, the step and the layer."""
         for layer, state in enumerate(self._seed_states):
             state.assign(tf.cast(key + tf.constant([layer * 7919, 0], tf.int64), state.dtype))
+
+
+def _block_size(layout: Examples, batch_size: int) -> int:
+    values = batch_size * sum(
+        (sum(layout.spans.get(name, ())) + 1) * math.prod(table.shape[1:])
+        for name, table in layout.tables.items()
+    )
+    return max(min(_BLOCK_STEPS, _BLOCK_VALUES // values), 1)
 
 
 def _xla(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -22,6 +22,15 @@ def test_one_full_batch_takes_the_step_of_keras_fit():
     np.testing.assert_allclose(own.network.get_weights()[0], plain.get_weights()[0], atol=1e-6)
 
 
+def test_blocks_of_steps_end_where_single_steps_do(monkeypatch):
+    results = []
+    for size in (1, 3):  # seven batches leave two steps of padding in the last block of three
+        monkeypatch.setattr("keras_commod.training.steps._BLOCK_STEPS", size)
+        results.append(run(noisy=True))
+    np.testing.assert_allclose(results[1][0], results[0][0], atol=1e-6)
+    np.testing.assert_allclose(results[1][1]["loss"], results[0][1]["loss"], rtol=1e-6)
+
+
 def test_early_stopping_goes_back_to_the_best_weights():
     own, scores, seen = trainer(epochs=50, patience=2), iter([3, 1, 2, 2, 0]), []
     progress = own.fit(TRAINING, lambda network: seen.append(network.get_weights()) or next(scores))
