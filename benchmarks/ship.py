@@ -110,8 +110,8 @@ def forecaster(
         "`keras-commod forecast FILE --saved NAME`.",
         "Each cell is at 1 / 5 / 20 days. A ratio is of pinball losses, and under 1 is better.",
         rows,
-        "It forecasts ranges, not direction: expect its median at or near the last price. Gaps of "
-        "a few tenths of a percent to a baseline are within noise. It reads past prices only, so "
+        "It forecasts ranges, not direction: expect its median at or near the last price. Its gaps "
+        "to the baselines are small, and go either way. It reads past prices only, so "
         "it knows of no report dates, expiries or price limits. It was trained on daily rows. A "
         "backtest on dates that it has seen flatters it, and warns.",
     )

@@ -85,8 +85,7 @@ class ServingClient:
         rows = min(max(rows, 1), MAX_BATCH)
         parts = (request.part(first, rows) for first in range(0, len(request.seeds), rows))
         prices = np.concatenate([part.prices_in(self._run(version, part.inputs)) for part in parts])
-        model = about["config"]["model"]
-        return Scenarios(prices, request.dates, request.rolls, request.recent, model)
+        return request.scenarios(prices, about["config"]["model"])
 
     def _describe(self, kind: str) -> tuple[int, dict[str, Any]]:
         """One version for all of a call's requests, and what it says of itself."""

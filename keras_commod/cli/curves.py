@@ -14,7 +14,7 @@ from keras_commod.wording import counted
 
 CurveFiles = Annotated[
     list[Path],
-    typer.Argument(metavar="FILE...", help="Curves, a column per tenor. A file for each product."),
+    typer.Argument(metavar="FILE", help="Curves, a column per tenor. A file for each product."),
 ]
 ExpiryFiles = Annotated[
     list[Path] | None,
@@ -26,7 +26,7 @@ def curves(
     files: Annotated[
         list[Path],
         typer.Argument(
-            metavar="FILE...",
+            metavar="FILE",
             help="A file per contract, named after it; or one file with a column per contract, "
             "rows of date, contract and price, or nearby columns.",
         ),
@@ -103,10 +103,10 @@ def train_curves(
         typer.Option(help="pca (the default), autoencoder, vae, aae or window_autoencoder."),
     ] = None,
     factors: Annotated[
-        int | None, typer.Option(help="A GAN's factors.", show_default="3 a product")
+        int | None, typer.Option(help="A GAN's factors.", show_default="3 a product; the paper's 2")
     ] = None,
     recipe: Annotated[
-        str, typer.Option(help="default, or paper for the thesis's own.")
+        str, typer.Option(help="default, or paper for that of Ruiz's thesis.")
     ] = "default",
     seasonal: Annotated[
         bool, typer.Option("--seasonal", help="For andersen: a volatility per delivery month.")
@@ -154,7 +154,7 @@ def simulate(
         list[str] | None,
         typer.Option(
             metavar="NAME=QUANTITY",
-            help="A tenor or a contract, as in CL01=1000 or CLZ24=-500. Repeat for more.",
+            help="A tenor or a contract, as in M01=1000 or CLZ24=-500. Repeat for more.",
             show_default="one unit of the first tenor",
         ),
     ] = None,
@@ -283,5 +283,5 @@ def _book(positions: list[str] | None) -> dict[str, float]:
         except ValueError:
             name = ""
         if not name:
-            raise SettingsError(f"--position must be NAME=QUANTITY, like CL01=1000, not {text!r}.")
+            raise SettingsError(f"--position must be NAME=QUANTITY, like M01=1000, not {text!r}.")
     return book

@@ -30,22 +30,9 @@ class DriverFlags:
             "Drivers", "FILE", "Another series, named after its file or as NAME=FILE. Repeat it."
         ),
     ] = None
-    driver_lag: Annotated[
-        list[str] | None,
-        _flag("Drivers", "NAME=DAYS", "In training: days from a value's date until it is known."),
-    ] = None
-    driver_max_age: Annotated[
-        list[str] | None,
-        _flag("Drivers", "NAME=DAYS", "In training: days for which a value may be used."),
-    ] = None
 
-    def read(self, reading: ReadFlags, saved: bool = False) -> dict[str, "pd.Series"]:
+    def read(self, reading: ReadFlags) -> dict[str, "pd.Series"]:
         """The drivers by name. A file with a column per series gives them all."""
-        if saved and (self.driver_lag or self.driver_max_age):
-            raise SettingsError(
-                "A saved model keeps the lags and age limits that it was trained with. Leave out "
-                "--driver-lag and --driver-max-age, or train again."
-            )
         drivers: dict[str, pd.Series] = {}
         for given in self.driver or []:
             name, _, file = ("", "", given) if Path(given).exists() else given.partition("=")
@@ -64,7 +51,7 @@ class DriverFlags:
 
 @dataclasses.dataclass(frozen=True)
 class ModelFlags:
-    """Each field is a keyword of ``Forecaster``."""
+    """What a new ``Forecaster`` is given. A saved one keeps its own."""
 
     horizon: Annotated[int, _flag("Model", "N", "Rows ahead.")] = 20
     seed: Annotated[int, _flag("Model", "N", "One seed gives one result.")] = 0
@@ -80,16 +67,25 @@ class ModelFlags:
     calendar: Annotated[
         str | None, _flag("Model", "NAME", "An exchange calendar, such as CMEGlobex_CL.")
     ] = None
+    driver_lag: Annotated[
+        list[str] | None,
+        _flag("Drivers", "NAME=DAYS", "Days from a value's date until it is known."),
+    ] = None
+    driver_max_age: Annotated[
+        list[str] | None,
+        _flag("Drivers", "NAME=DAYS", "Days for which a value may be used."),
+    ] = None
 
-    def forecaster(self, model: str, drivers: DriverFlags, training: TrainingFlags) -> "Forecaster":
+    def forecaster(self, model: str, training: TrainingFlags) -> "Forecaster":
         """The forecaster that the flags describe, not yet fitted."""
         from keras_commod.forecasting.forecaster import Forecaster
 
+        keywords = dataclasses.asdict(self)
         return Forecaster(
             model,
-            driver_lags=_days_by_name("--driver-lag", drivers.driver_lag),
-            driver_max_ages=_days_by_name("--driver-max-age", drivers.driver_max_age),
-            **vars(self),
+            driver_lags=_days_by_name("--driver-lag", keywords.pop("driver_lag")),
+            driver_max_ages=_days_by_name("--driver-max-age", keywords.pop("driver_max_age")),
+            **keywords,
             **training.keywords(),
         )
 

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 
 _SHIPPED = "commodity-daily"
 _SAVED_HELP = "A model's folder, or a shipped model's name."
-_MODEL_HELP = "cnn_gru, rsar, dp_maels, vrnn, seq2seq, lstm, arima, garch and others."
+_MODEL_HELP = "Such as cnn_gru, rsar, dp_maels, vrnn, arima or garch. A wrong name lists them all."
 
 PriceFile = Annotated[Path, typer.Argument(metavar="FILE", help="A price file.")]
 CsvOut = Annotated[Path | None, typer.Option(metavar="CSV", help="Write the table here too.")]
@@ -27,7 +27,7 @@ CsvOut = Annotated[Path | None, typer.Option(metavar="CSV", help="Write the tabl
 
 def train(
     files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="Several files give one pooled model.")
+        list[Path], typer.Argument(metavar="FILE", help="Several files give one pooled model.")
     ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Gets the next numbered version.")],
     settings: ModelFlags,
@@ -42,7 +42,7 @@ def train(
     from keras_commod.data.series import as_date
     from keras_commod.serving.store import require_writable
 
-    forecaster = settings.forecaster(model, drivers, training)
+    forecaster = settings.forecaster(model, training)
     last = None if until is None else as_date("--until", until, end_of_period=True)
     names = [file.stem for file in files]
     if len(set(names)) < len(names):
@@ -70,7 +70,7 @@ def forecast(
     """Give dated price quantiles. Needs no training: a shipped model is the default."""
     from keras_commod.reports.files import date_text
 
-    prices, given = _read_prices(reading, file), drivers.read(reading, saved=True)
+    prices, given = _read_prices(reading, file), drivers.read(reading)
     table = _load(saved).predict(prices, given, calendar=calendar).quantiles()
     facts = {"model": saved, "origin": prices.index[-1], "last": prices.iloc[-1]}
     title = f"{prices.name} was {prices.iloc[-1]:g} on {date_text(prices.index[-1])}. Forecast:"
@@ -87,7 +87,10 @@ def backtest(
     training: TrainingFlags,
     reading: ReadFlags,
     model: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help=f"{_MODEL_HELP} Repeat it to compare.")
+        list[str] | None,
+        typer.Option(
+            metavar="NAME", help=f"{_MODEL_HELP} Repeat it to compare.", show_default="cnn_gru"
+        ),
     ] = None,
     saved: Annotated[str | None, typer.Option(metavar="NAME_OR_DIR", help=_SAVED_HELP)] = None,
     end: Annotated[str | None, typer.Option(metavar="DATE", help="The last origin.")] = None,
@@ -108,9 +111,9 @@ def backtest(
             "--saved tests a model as it was trained. Leave out --model and the model and "
             "training flags, or leave out --saved."
         )
-    prices, given = _read_prices(reading, file), drivers.read(reading, saved=saved is not None)
+    prices, given = _read_prices(reading, file), drivers.read(reading)
     if saved is None:
-        models = [settings.forecaster(name, drivers, training) for name in model or ["cnn_gru"]]
+        models = [settings.forecaster(name, training) for name in model or ["cnn_gru"]]
     else:
         models = [_load(saved)]
     require_writable(out)
@@ -132,12 +135,14 @@ def certify(
     confidence: Annotated[float, typer.Option(help="The chance that each row holds.")] = 0.99,
     samples: Annotated[int, typer.Option(help="More samples give tighter bounds.")] = 4000,
     sigma: Annotated[float | None, typer.Option(help="The noise; by default the radius.")] = None,
-    method: Annotated[str, typer.Option(help="median, or pixeldp for DP-MAELS.")] = "median",
+    method: Annotated[
+        str, typer.Option(help="median, or pixeldp for dp_maels with --recipe paper.")
+    ] = "median",
     out: CsvOut = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Bound how far the forecast can move if the recent prices are slightly wrong."""
-    prices, given = _read_prices(reading, file), drivers.read(reading, saved=True)
+    prices, given = _read_prices(reading, file), drivers.read(reading)
     table = _load(saved).certify(
         prices, radius, given, method=method, confidence=confidence, samples=samples, sigma=sigma
     )

@@ -21,7 +21,7 @@ _STANDARD_ERROR = 2
 def serve(
     root: Annotated[
         Path | None,
-        typer.Argument(metavar="[ROOT]", help="A folder of models. By default the shipped ones."),
+        typer.Argument(metavar="ROOT", help="A folder of models. By default the shipped ones."),
     ] = None,
     port: Annotated[int, typer.Option(min=1, max=65535, help="The REST port.")] = 8501,
     grpc_port: Annotated[int, typer.Option(min=1, max=65535, help="The gRPC port.")] = 8500,

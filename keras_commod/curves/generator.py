@@ -275,7 +275,7 @@ class ScenarioGenerator(Estimator):
         for first in range(0, len(request.seeds), rows):
             paths = slice(first * PATHS_PER_ROW, (first + rows) * PATHS_PER_ROW)
             prices[paths] = self._engine.prices(request.part(first, rows))
-        return Scenarios(prices, request.dates, request.rolls, request.recent, self.model)
+        return request.scenarios(prices, self.model)
 
     def _contents(self) -> Contents:
         engine, arrays = self._engine.saved()

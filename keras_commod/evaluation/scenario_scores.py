@@ -69,12 +69,10 @@ def kurtosis(returns: np.ndarray) -> float:
     return float(np.mean(centred**4) / max(np.mean(centred**2) ** 2, 1e-300))
 
 
-def clustering(returns: np.ndarray, lags: int = 5) -> float:
-    """The mean autocorrelation of the sizes of ``[paths, steps]`` returns, up to ``lags``."""
+def clustering(returns: np.ndarray) -> float:
+    """The mean autocorrelation of the sizes of ``[paths, steps]`` returns, at lags 1 to 5."""
     sizes = np.abs(returns) - np.abs(returns).mean()
-    products = [
-        np.mean(sizes[:, lag:] * sizes[:, :-lag]) for lag in range(1, sizes.shape[1])[:lags]
-    ]
+    products = [np.mean(sizes[:, lag:] * sizes[:, :-lag]) for lag in range(1, sizes.shape[1])[:5]]
     return float(np.mean(products) / max(np.mean(sizes**2), 1e-300)) if products else np.nan
 
 

@@ -11,13 +11,13 @@ ALERT = "#c8442f"
 COLOURS = (ACCENT, "#8a949e", "#d98324", "#3d9970", "#8e5ea2", ALERT, "#17a2b8", "#7a5c45")
 
 
-def axes_or_new(ax: Axes | None, size: tuple[float, float] = (9, 4)) -> Axes:
+def axes_or_new(ax: Axes | None) -> Axes:
     """The user's axes, or new ones that a notebook or ``plt.show`` will display."""
     if ax is not None:
         return ax
     import matplotlib.pyplot as plt
 
-    return plt.subplots(figsize=size, layout="constrained")[1]
+    return plt.subplots(figsize=(9, 4), layout="constrained")[1]
 
 
 def finish(ax: Axes, title: str = "", x: str = "", y: str = "", *, dates: bool = False) -> Axes:

@@ -98,9 +98,9 @@ class ScenarioRequest:
             )
         return prices.reshape(-1, *shape[2:])[: self.paths]
 
-    def scenarios(self, outputs: Mapping[str, Any], model: str = "served") -> Scenarios:
-        """A generator's answer to ``inputs``, as ``Scenarios``."""
-        return Scenarios(self.prices_in(outputs), self.dates, self.rolls, self.recent, model)
+    def scenarios(self, prices: np.ndarray, model: str) -> Scenarios:
+        """The ``[paths, steps, tenors]`` that ``model`` drew for this request."""
+        return Scenarios(prices, self.dates, self.rolls, self.recent, model)
 
 
 def scenario_request(
@@ -121,7 +121,7 @@ def scenario_request(
 
     Example:
         >>> request = scenario_request(curves, expiries, paths=1000, steps=42, seed=1)
-        >>> scenarios = request.scenarios(serving_default(**request.inputs))
+        >>> prices = request.prices_in(serving_default(**request.inputs))
     """
     paths = checks.whole_number("paths", paths)
     if dates is not None and not pd.api.types.is_list_like(dates):

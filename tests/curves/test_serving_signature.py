@@ -30,7 +30,7 @@ def test_the_served_answer_gives_the_same_scenarios(fitted, folder, serve, rows)
     products = FittedProducts.restored(config["products"])
     request = scenario_request(CURVES[-rows:], None, 300, 50, 7, fitted=products)
     served, direct = (
-        request.scenarios(serve(request.inputs)),
+        request.scenarios(request.prices_in(serve(request.inputs)), "served"),
         fitted("wgan_gp").simulate(CURVES[-rows:], 300, 50, 7),
     )
     np.testing.assert_allclose(served.prices, direct.prices, rtol=1e-5)

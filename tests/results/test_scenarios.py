@@ -19,7 +19,7 @@ def by_hand():
     held = np.array([[0, 1, 2], [1, 2, 3], [1, 2, 3]])
     rise = np.arange(-100, 150)[:, None, None] * (held + 1) * np.array([[1], [2], [3]]) / 100
     prices = np.append(TODAY, 500)[held] + rise
-    return request.scenarios({"prices": prices[None], "valid": [True]})
+    return request.scenarios(prices, "by hand")
 
 
 @pytest.mark.parametrize(
