@@ -106,7 +106,7 @@ def _plain_iso(cells: np.ndarray) -> np.ndarray | None:
     stamps = parsed.to_numpy().astype(STAMP)
     # pandas takes "now" and "today" for dates, and any year from 1 to 9999.
     today = np.datetime64(datetime.date.today())
-    for row in np.flatnonzero((stamps >= today) & (stamps <= today + 1)):
+    for row in np.flatnonzero((stamps >= today) & (stamps <= today + np.timedelta64(1, "D"))):
         if not str(cells[row])[:1].isdigit():
             stamps[row] = _NAT
     stamps[(stamps < np.datetime64("1700")) | (stamps >= np.datetime64("2201"))] = _NAT
