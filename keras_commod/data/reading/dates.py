@@ -282,4 +282,4 @@ def _to_trading_dates(stamps: np.ndarray, notes: Notes) -> np.ndarray:
         "The rows are stamped on the evenings of Sunday to Thursday in UTC, so each was dated "
         "the next day, on which it traded."
     )
-    return (stamps.astype("datetime64[D]") + 1).astype(STAMP)
+    return (stamps.astype("datetime64[D]") + np.timedelta64(1, "D")).astype(STAMP)
