@@ -10,6 +10,7 @@ from tensorflow_serving.apis import prediction_log_pb2
 import keras_commod as kc
 from keras_commod.serving.export import WARM_UP_FILE, traced
 from tests.kinds import KINDS, NEURAL
+from tests.release.surface import signatures
 from tests.serving.freeze import FROZEN
 from tests.serving.graphs import unservable_ops
 from tests.serving.session import Servable
@@ -61,6 +62,15 @@ def test_the_graph_is_batch_first_stateless_and_warmed_up(exports, name):
     request = prediction_log_pb2.PredictionLog.FromString(record.numpy()).predict_log.request
     inputs = {key: tf.make_ndarray(tensor) for key, tensor in request.inputs.items()}
     assert servable.run(inputs, request.model_spec.signature_name)["valid"].all()
+
+
+@pytest.mark.parametrize("name", NEURAL)
+def test_the_released_signatures_remain(exports, name):
+    released = signatures(FROZEN / "format1" / name / "1")
+    current = signatures(exports[0] / name / "1")
+    for key in ("serving_default", "description"):
+        assert current[key]["inputs"] == released[key]["inputs"]
+        assert current[key]["outputs"].items() >= released[key]["outputs"].items()
 
 
 def test_the_graph_check_finds_what_it_looks_for(tmp_path):

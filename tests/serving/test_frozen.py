@@ -10,7 +10,7 @@ from tests.serving.freeze import FROZEN
 
 
 @pytest.mark.parametrize(
-    "folder", sorted(FROZEN.glob("*/*")), ids=lambda p: f"{p.parent.name}-{p.name}"
+    "folder", sorted(FROZEN.glob("format*/*")), ids=lambda p: f"{p.parent.name}-{p.name}"
 )
 def test_a_frozen_model_gives_its_frozen_answer(folder):
     inputs = pd.read_csv(folder / "inputs.csv", index_col=0, parse_dates=True)

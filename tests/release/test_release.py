@@ -1,0 +1,88 @@
+"""Programs written against a release keep working. Additions pass; removals fail."""
+
+import json
+
+import keras
+import numpy as np
+import pytest
+
+import keras_commod as kc
+from tests.release import surface
+from tests.release.builders import BUILDERS, answer
+from tests.release.freeze import RECORDS
+from tests.serving.freeze import FROZEN
+
+RELEASES = {path.stem: json.loads(path.read_text()) for path in RECORDS.glob("*.json")}
+each_release = pytest.mark.parametrize("release", RELEASES.values(), ids=RELEASES)
+
+# Users get these from a function, and never call their constructors.
+RESULTS = ("Forecast", "Backtest", "Scenarios", "ScenarioBacktest")
+
+
+def broken_calls(released, current):
+    """The arguments that a call which was valid then could now trip over."""
+
+    def positional(parameters):
+        return [name for name, kind, _ in parameters if kind == "POSITIONAL_OR_KEYWORD"]
+
+    broken = [
+        a for i, a in enumerate(positional(released)) if positional(current)[i : i + 1] != [a]
+    ]
+    broken += {name for name, *_ in released} - {name for name, *_ in current}
+    required = {name for name, _, needed in released if needed}
+    return broken + [name for name, _, needed in current if needed and name not in required]
+
+
+def test_the_comparison_finds_each_kind_of_break():
+    a, b = (["a", "POSITIONAL_OR_KEYWORD", True], ["b", "POSITIONAL_OR_KEYWORD", False])
+    assert not broken_calls([a], [a, b])
+    assert broken_calls([a, b], [a])
+    assert broken_calls([a, b], [b, a])
+    assert broken_calls([b], [b, a])
+
+
+@each_release
+def test_names_and_arguments_remain(release):
+    names = surface.public_names()
+    assert [name for name in release["names"] if name not in names] == []
+    broken = {
+        name: broken_calls(released, surface.arguments(names[name]))
+        for name, released in release["names"].items()
+        if name not in RESULTS
+    }
+    assert {name: arguments for name, arguments in broken.items() if arguments} == {}
+
+
+@each_release
+def test_commands_and_flags_remain(release):
+    for command, released in release["flags"].items():
+        current = surface.flags()[command]
+        for flag, was in released.items():
+            assert current[flag]["switch"] == was["switch"], (command, flag)
+            assert current[flag]["repeats"] >= was["repeats"], (command, flag)
+        for flag, now in current.items():
+            assert now["required"] <= released.get(flag, {}).get("required", False), (command, flag)
+
+
+@pytest.mark.slow
+@each_release
+def test_output_columns_and_keys_remain_in_order(release, tmp_path):
+    current = surface.outputs(tmp_path)
+    for name, released in release["outputs"].items():
+        assert [field for field in current[name] if field in released] == released, name
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "path", sorted(FROZEN.glob("builders-*/*.keras")), ids=lambda p: f"{p.parent.name}-{p.stem}"
+)
+@pytest.mark.filterwarnings("ignore:Skipping variable loading for optimizer")  # never trained
+def test_a_builders_file_gives_its_frozen_answer(path):
+    assert path.stem in kc.models.__all__
+    model = keras.models.load_model(path)
+    expected = np.load(path.with_suffix(".npy"))
+    np.testing.assert_allclose(answer(path.stem, model), expected, rtol=1e-4, atol=1e-5)
+
+
+def test_every_builder_can_be_frozen():
+    assert set(BUILDERS) == set(kc.models.__all__)
