@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo test lint notebooks
+.PHONY: install demo quick test lint notebooks
 
 install: .venv/.installed
 
@@ -12,6 +12,9 @@ install: .venv/.installed
 
 demo: install
 	$(BIN)/keras-commod demo --out demo
+
+quick: lint
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile -m "not slow"
 
 test: install
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder

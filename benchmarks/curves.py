@@ -13,8 +13,8 @@ import pandas as pd
 import keras_commod as kc
 from benchmarks.common import END, START, Table, parser
 from keras_commod.curves.generator import GANS
-from keras_commod.evaluation.metrics import smape
-from keras_commod.evaluation.scenario_scores import energy_score
+from keras_commod.stats.metrics import smape
+from keras_commod.stats.scenario_scores import energy_score
 
 PRODUCTS = ("wti", "brent", "natural_gas", "heating_oil")
 TRAINED = "2014-12-31"

@@ -19,8 +19,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from keras_commod.data.reading import read_curves, read_prices
 from keras_commod.errors import DataWarning
+from keras_commod.reading import read_curves, read_prices
 
 ROWS = 1_000_000
 REPEATS = 3

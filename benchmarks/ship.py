@@ -15,7 +15,7 @@ import pandas as pd
 
 import keras_commod as kc
 from benchmarks import common, curves, quality_checker
-from keras_commod.evaluation.verdict import display_name
+from keras_commod.forecasting.verdict import display_name
 from keras_commod.serving.server import write_config
 
 COMMODITY_DAILY = {

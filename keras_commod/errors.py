@@ -1,5 +1,7 @@
 """The exceptions and warnings that users see. Each message names a cause and a remedy."""
 
+import warnings
+
 
 class KerasCommodError(Exception):
     """Base of every error that this package raises on purpose."""
@@ -35,3 +37,8 @@ class DataWarning(UserWarning):
 
 class LeakageWarning(UserWarning):
     """A model is being scored on dates that it was trained on."""
+
+
+def warn(message: str) -> None:
+    """Tell the user how their data was handled."""
+    warnings.warn(message, DataWarning, stacklevel=3)

@@ -6,9 +6,9 @@ from google.protobuf import text_format
 from tensorflow_serving.config import model_server_config_pb2
 
 import keras_commod as kc
-from keras_commod.loading import shipped_root
+from keras_commod.saving.loading import shipped_root
+from tests.saving.graphs import unservable_ops
 from tests.series import random_walk, write_prices
-from tests.serving.graphs import unservable_ops
 
 ROOT = shipped_root()
 FORECASTERS = ["commodity-daily", "crops-cnn-gru", "crops-vrnn", "gold-rsar", "soybean-dp-maels"]

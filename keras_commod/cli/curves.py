@@ -9,8 +9,8 @@ import typer
 from keras_commod.cli.options import JsonFlag, Seed, TrainingFlags, Until
 from keras_commod.cli.output import emit, tell
 from keras_commod.cli.reading import ReadFlags
+from keras_commod.core.wording import counted
 from keras_commod.errors import DataError, DataWarning, SavedModelError, SettingsError
-from keras_commod.wording import counted
 
 CurveFiles = Annotated[
     list[Path],
@@ -56,10 +56,10 @@ def curves(
     as_json: JsonFlag = False,
 ) -> None:
     """Build curves, or one roll-adjusted series, from the prices of contracts."""
-    from keras_commod import checks
-    from keras_commod.data.contract_tables import by_contract
-    from keras_commod.data.contracts import KINDS, build_curves, continuous_series
-    from keras_commod.reports.files import date_text, write_csv
+    from keras_commod.core import checks
+    from keras_commod.core.files import date_text, write_csv
+    from keras_commod.markets.contract_tables import by_contract
+    from keras_commod.markets.contracts import KINDS, build_curves, continuous_series
 
     kind = checks.one_of("--kind", kind.replace("-", "_"), (*KINDS, "continuous"))
     rolling: dict[str, Any] = _given(adjust=adjust, roll_days=roll_days)
@@ -115,8 +115,8 @@ def train_curves(
     as_json: JsonFlag = False,
 ) -> None:
     """Fit and save a scenario generator. Several files are simulated jointly."""
+    from keras_commod.core.files import date_text
     from keras_commod.curves.generator import ScenarioGenerator
-    from keras_commod.reports.files import date_text
 
     options = _given(model=model, compressor=compressor, factors=factors) | training.keywords()
     generator = ScenarioGenerator(recipe=recipe, seasonal=seasonal, seed=seed, **options)
@@ -173,12 +173,12 @@ def simulate(
     import numpy as np
     import pandas as pd
 
-    from keras_commod import checks
+    from keras_commod.core import checks
+    from keras_commod.core.files import date_text, write_csv
     from keras_commod.curves.generator import ScenarioGenerator
-    from keras_commod.data.calendars import future_dates
-    from keras_commod.loading import load
-    from keras_commod.reports.files import date_text, write_csv
-    from keras_commod.results.scenario_requests import LOOKBACK
+    from keras_commod.curves.scenario_requests import LOOKBACK
+    from keras_commod.markets.calendars import future_dates
+    from keras_commod.saving.loading import load
 
     book, generator = _book(position), load(saved)
     if not isinstance(generator, ScenarioGenerator):
@@ -236,7 +236,7 @@ def _given(**options: Any) -> dict[str, Any]:
 
 def _contracts(files: list[Path], reading: ReadFlags) -> Any:
     """Prices by contract. A file of one column is named by its column, or else by its own name."""
-    from keras_commod.data.contract_codes import parse_contract
+    from keras_commod.markets.contract_codes import parse_contract
 
     tables = [reading.curves(file) for file in files]
     if len(tables) == 1 and tables[0].shape[1] > 1:
@@ -259,7 +259,7 @@ def _products(
     reading: ReadFlags,
     until: str | None,
 ) -> tuple[dict[str, Any], dict[str, Any] | None]:
-    from keras_commod.data.series import as_date
+    from keras_commod.markets.series import as_date
 
     if expiries and len(expiries) != len(files):
         raise SettingsError("Give --expiries once for each FILE, in the same order.")

@@ -17,11 +17,11 @@ def demo(
     as_json: JsonFlag = False,
 ) -> None:
     """Train on real WTI prices, backtest, forecast, save the model and write a report."""
-    from keras_commod.data.wti import wti
+    from keras_commod.core.files import quantiles_for_csv, write_csv
     from keras_commod.forecasting.backtesting import backtest
     from keras_commod.forecasting.forecaster import Forecaster
-    from keras_commod.reports.files import quantiles_for_csv, write_csv
-    from keras_commod.serving.store import require_writable
+    from keras_commod.markets.wti import wti
+    from keras_commod.saving.store import require_writable
 
     require_writable(out)
     prices = wti()

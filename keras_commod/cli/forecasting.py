@@ -14,8 +14,8 @@ from keras_commod.errors import SettingsError
 if TYPE_CHECKING:
     import pandas as pd
 
+    from keras_commod.forecasting.backtest import Backtest
     from keras_commod.forecasting.forecaster import Forecaster
-    from keras_commod.results.backtest import Backtest
 
 _SHIPPED = "commodity-daily"
 _SAVED_HELP = "A model's folder, or a shipped model's name."
@@ -39,8 +39,8 @@ def train(
     as_json: JsonFlag = False,
 ) -> None:
     """Train a forecaster and save it."""
-    from keras_commod.data.series import as_date
-    from keras_commod.serving.store import require_writable
+    from keras_commod.markets.series import as_date
+    from keras_commod.saving.store import require_writable
 
     forecaster = settings.forecaster(model, training)
     last = None if until is None else as_date("--until", until, end_of_period=True)
@@ -68,7 +68,7 @@ def forecast(
     as_json: JsonFlag = False,
 ) -> None:
     """Give dated price quantiles. Needs no training: a shipped model is the default."""
-    from keras_commod.reports.files import date_text
+    from keras_commod.core.files import date_text
 
     prices, given = _read_prices(reading, file), drivers.read(reading)
     table = _load(saved).predict(prices, given, calendar=calendar).quantiles()
@@ -104,7 +104,7 @@ def backtest(
 ) -> None:
     """Score forecasts from past dates against no-change and GARCH-t."""
     from keras_commod.forecasting import backtesting
-    from keras_commod.serving.store import require_writable
+    from keras_commod.saving.store import require_writable
 
     if saved is not None and (model or settings != ModelFlags() or training.keywords()):
         raise SettingsError(
@@ -156,7 +156,7 @@ def certify(
 
 def write_backtest(result: "Backtest", out: Path) -> dict[str, Any]:
     """Write ``predictions.csv``, ``scores.json`` and ``report.html``, and return the scores."""
-    from keras_commod.reports.files import quantiles_for_csv, to_json, write_csv, write_text
+    from keras_commod.core.files import quantiles_for_csv, to_json, write_csv, write_text
     from keras_commod.training.cluster import is_chief
 
     facts = {
@@ -181,7 +181,7 @@ def _read_prices(reading: ReadFlags, file: Path) -> "pd.Series":
 
 def _load(saved: str) -> "Forecaster":
     from keras_commod.forecasting.forecaster import Forecaster
-    from keras_commod.loading import load
+    from keras_commod.saving.loading import load
 
     model = load(saved)
     if not isinstance(model, Forecaster):
@@ -201,7 +201,7 @@ def _emit_table(
     key: str,
     as_json: bool,
 ) -> None:
-    from keras_commod.reports.files import quantiles_for_csv, write_csv
+    from keras_commod.core.files import quantiles_for_csv, write_csv
 
     text = table[shown].reset_index().to_string(index=False, float_format="{:#.6g}".format)
     written = f"\nWrote {write_csv(out, quantiles_for_csv(table))}" if out else ""

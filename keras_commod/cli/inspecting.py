@@ -9,8 +9,8 @@ import typer
 from keras_commod.cli.options import JsonFlag
 from keras_commod.cli.output import emit
 from keras_commod.cli.reading import ReadFlags
+from keras_commod.core.files import date_text
 from keras_commod.errors import DataWarning
-from keras_commod.reports.files import date_text
 
 
 def inspect(
@@ -19,7 +19,7 @@ def inspect(
     as_json: JsonFlag = False,
 ) -> None:
     """Show what is read from a file, and what in it looks wrong. Nothing is changed."""
-    from keras_commod.data.reading.inspection import describe
+    from keras_commod.reading.inspection import describe
 
     with warnings.catch_warnings():
         if not as_json:  # the notes, which include each warning, are about to be printed

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Mapping
 from typing import Any
 
-from keras_commod.reports.files import to_json
+from keras_commod.core.files import to_json
 
 
 def emit(as_json: bool, facts: Mapping[str, Any], text: str) -> None:

@@ -59,9 +59,9 @@ def check(
     if false_alarm_rate is not None:
         options["false_alarm_rate"] = false_alarm_rate
 
+    from keras_commod.core.files import date_text, write_csv
     from keras_commod.quality.checker import CurveChecker
-    from keras_commod.reports.files import date_text, write_csv
-    from keras_commod.reports.quality import write_flag_report
+    from keras_commod.quality.report import write_flag_report
     from keras_commod.training.cluster import is_chief
 
     if saved:
@@ -112,10 +112,10 @@ def impute(
     as_json: JsonFlag = False,
 ) -> None:
     """Fill the gaps in a table, and list the cells that were filled."""
-    from keras_commod.data.reading.words import is_quantity
+    from keras_commod.core.files import write_csv
     from keras_commod.quality.imputer import Imputer
-    from keras_commod.reports.files import write_csv
-    from keras_commod.reports.quality import write_fill_report
+    from keras_commod.quality.report import write_fill_report
+    from keras_commod.reading.words import is_quantity
     from keras_commod.training.cluster import is_chief
 
     _protect([file, expiries], [out, cells, report])
@@ -151,7 +151,7 @@ def impute(
 
 def _with_long_gaps(curves: "pd.DataFrame", reading: ReadFlags, file: Path) -> "pd.DataFrame":
     """Put back the empty rows that the reader leaves out, unless they could be holidays."""
-    from keras_commod.data.reading import read_table
+    from keras_commod.reading import read_table
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # the first reading has said it all
@@ -166,7 +166,7 @@ def _with_long_gaps(curves: "pd.DataFrame", reading: ReadFlags, file: Path) -> "
 
 
 def _cell_lines(listing: "pd.DataFrame") -> list[str]:
-    from keras_commod.reports.files import date_text
+    from keras_commod.core.files import date_text
 
     return [
         f"{date_text(cell.date)}  {cell.column}  {cell.value:.6g}"
@@ -199,7 +199,7 @@ def _naming(file: Path, action: Any, *arguments: Any) -> Any:
 
 
 def _opened(saved: str, wanted: type, fitting_options: dict[str, Any]) -> Any:
-    from keras_commod.loading import load
+    from keras_commod.saving.loading import load
 
     for name, value in fitting_options.items():
         if value is not None:

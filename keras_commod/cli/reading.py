@@ -82,7 +82,7 @@ class ReadFlags:
         return self._read("read_expiries", path)
 
     def _read(self, reader: str, path: Path) -> Any:
-        from keras_commod.data import reading
+        from keras_commod import reading
 
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", DataWarning)

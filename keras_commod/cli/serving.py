@@ -37,7 +37,7 @@ def serve(
     as_json: JsonFlag = False,
 ) -> None:
     """Write TensorFlow Serving's config, and start it or its Docker image."""
-    from keras_commod.loading import shipped_root
+    from keras_commod.saving.loading import shipped_root
     from keras_commod.serving import server
 
     folder = (config_dir or root or Path(tempfile.mkdtemp(prefix="keras-commod-"))).resolve()

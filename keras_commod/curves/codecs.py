@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from keras_commod import checks
-from keras_commod.baselines.pca import PrincipalComponents
+from keras_commod.core import checks
+from keras_commod.curves.baselines.pca import PrincipalComponents
 from keras_commod.errors import DataError
-from keras_commod.serving.store import in_order, numbered
+from keras_commod.saving.store import in_order, numbered
 from keras_commod.training.examples import Examples, chronological_split
 from keras_commod.training.settings import TrainingSettings
 

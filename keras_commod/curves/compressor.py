@@ -7,16 +7,17 @@ from typing import Any, Self, Unpack
 import numpy as np
 import pandas as pd
 
-from keras_commod import checks
+from keras_commod.core import checks
 from keras_commod.curves import codecs
 from keras_commod.curves.codecs import Codec, CodecSpec
 from keras_commod.curves.scaling import SCALINGS, LogReturns, TenorScaler, smoothing_matrix
-from keras_commod.data import curve_cleaning
-from keras_commod.data.curve_history import label_of, product_tables
-from keras_commod.data.series import note, require_rows
-from keras_commod.errors import DataError, SettingsError
-from keras_commod.serving.estimator import Estimator, ServingGraph
-from keras_commod.serving.store import Contents
+from keras_commod.errors import DataError, SettingsError, warn
+from keras_commod.markets import curve_cleaning
+from keras_commod.markets.curve_history import label_of, product_tables
+from keras_commod.markets.series import require_rows
+from keras_commod.saving.estimator import Estimator
+from keras_commod.saving.graph import ServingGraph
+from keras_commod.saving.store import Contents
 from keras_commod.training.settings import TrainingOptions
 
 _WINDOW = 20
@@ -204,7 +205,7 @@ class CurveCompressor(Estimator):
         if lowest <= 0 < table.median(axis=None) and (table <= 0).mean(axis=None) < 0.01:
             notes.append(f"{label_of(name)} is {lowest:g} on {date}. It is used as it stands.")
         for message in notes:
-            note(message)
+            warn(message)
         return table
 
     @property
@@ -269,7 +270,7 @@ class CurveCompressor(Estimator):
     def _serving_function(self) -> Callable[..., dict[str, Any]]:
         import tensorflow as tf
 
-        from keras_commod.serving import guards
+        from keras_commod.saving import guards
 
         scalers = np.array([dataclasses.astuple(s) for s in self._scalers.values()], np.float32)
 

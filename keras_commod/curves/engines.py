@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from keras_commod.baselines.andersen import AndersenModel
-from keras_commod.baselines.curve_rolling import prices_after
-from keras_commod.baselines.historical import HistoricalSimulation
-from keras_commod.baselines.pca import PrincipalComponents
+from keras_commod.curves.baselines.andersen import AndersenModel
+from keras_commod.curves.baselines.historical import HistoricalSimulation
+from keras_commod.curves.baselines.pca import PrincipalComponents
 from keras_commod.curves.codecs import Codec
-from keras_commod.data.curve_history import CurveHistory, Layout
+from keras_commod.curves.scenario_requests import PATHS_PER_ROW, ScenarioRequest
 from keras_commod.errors import DataError
-from keras_commod.results.scenario_requests import PATHS_PER_ROW, ScenarioRequest
-from keras_commod.serving.estimator import ServingGraph
+from keras_commod.markets.curve_history import CurveHistory, Layout
+from keras_commod.markets.curve_rolling import prices_after
+from keras_commod.saving.graph import ServingGraph
 
 if TYPE_CHECKING:
     from keras_commod.curves.filtered_pipeline import FilteredPipeline
@@ -110,7 +110,7 @@ class NeuralEngine:
 
     @functools.cached_property
     def _function(self) -> Callable[..., dict[str, Any]]:
-        from keras_commod.serving.export import traced
+        from keras_commod.saving.export import traced
 
         return traced(self.graph())
 

@@ -6,10 +6,10 @@ from typing import Any
 import keras
 import numpy as np
 
-from keras_commod import checks
-from keras_commod.evaluation.scenario_scores import energy_score
+from keras_commod.core import checks
 from keras_commod.models.gans import build_cgan, build_wgan_gp
-from keras_commod.serving.store import in_order, numbered
+from keras_commod.saving.store import in_order, numbered
+from keras_commod.stats.scenario_scores import energy_score
 from keras_commod.training.building import build_seeded
 from keras_commod.training.examples import Examples, chronological_split
 from keras_commod.training.loop import Trainer

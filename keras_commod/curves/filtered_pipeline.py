@@ -15,10 +15,10 @@ from keras_commod.curves import path_ops
 from keras_commod.curves.codecs import Codec
 from keras_commod.curves.factor_gan import FactorGan
 from keras_commod.curves.scaling import TenorScaler
+from keras_commod.curves.scenario_requests import LEAST_ROWS, LOOKBACK, PATHS_PER_ROW
 from keras_commod.curves.volatility_filter import FLOOR, LARGEST, WEIGHTS, filtered, filtered_padded
-from keras_commod.data.curve_history import CurveHistory, Layout
-from keras_commod.evaluation.scenario_scores import return_covariance
-from keras_commod.results.scenario_requests import LEAST_ROWS, LOOKBACK, PATHS_PER_ROW
+from keras_commod.markets.curve_history import CurveHistory, Layout
+from keras_commod.stats.scenario_scores import return_covariance
 from keras_commod.training.settings import TrainingSettings
 
 _RECENT_SHARE, _RECENT_HALF_LIFE = 0.85, 30  # of today's correlation, beside that of training

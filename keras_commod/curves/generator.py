@@ -9,30 +9,31 @@ from typing import Any, Self, TypeAlias, Unpack
 import numpy as np
 import pandas as pd
 
-from keras_commod import checks
-from keras_commod.baselines.andersen import PARAMETERS, AndersenModel
-from keras_commod.baselines.curve_rolling import fit_roll_matrix
-from keras_commod.baselines.historical import HistoricalSimulation
+from keras_commod.core import checks
+from keras_commod.curves.baselines.andersen import PARAMETERS, AndersenModel
+from keras_commod.curves.baselines.historical import HistoricalSimulation
 from keras_commod.curves.codecs import RECIPES, Codec
 from keras_commod.curves.compressor import CurveCompressor, factor_names
 from keras_commod.curves.engines import CLASSICAL, ClassicalEngine, NeuralEngine, pipeline_class
-from keras_commod.data.curve_history import (
-    CurveHistory,
-    clean_history,
-    expiries_by_product,
-    product_tables,
-)
-from keras_commod.data.fitted_products import FittedProducts
-from keras_commod.errors import DataError, LeakageWarning, SettingsError
-from keras_commod.results.scenario_requests import (
+from keras_commod.curves.scenario_requests import (
     LEAST_ROWS,
     PATHS_PER_ROW,
     ScenarioRequest,
     scenario_request,
 )
-from keras_commod.results.scenarios import Scenarios
-from keras_commod.serving.estimator import Estimator, ServingGraph
-from keras_commod.serving.store import Contents
+from keras_commod.curves.scenarios import Scenarios
+from keras_commod.errors import DataError, LeakageWarning, SettingsError
+from keras_commod.markets.curve_history import (
+    CurveHistory,
+    clean_history,
+    expiries_by_product,
+    product_tables,
+)
+from keras_commod.markets.curve_rolling import fit_roll_matrix
+from keras_commod.markets.fitted_products import FittedProducts
+from keras_commod.saving.estimator import Estimator
+from keras_commod.saving.graph import ServingGraph
+from keras_commod.saving.store import Contents
 from keras_commod.training.settings import TrainingOptions, TrainingSettings
 
 GANS = ("cgan", "cgan_conv", "wgan", "wgan_gp")

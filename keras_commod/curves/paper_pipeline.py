@@ -11,7 +11,7 @@ from keras_commod.curves import path_ops
 from keras_commod.curves.codecs import Codec
 from keras_commod.curves.factor_gan import FactorGan
 from keras_commod.curves.scaling import LogReturns, TenorScaler
-from keras_commod.data.curve_history import CurveHistory, Layout
+from keras_commod.markets.curve_history import CurveHistory, Layout
 from keras_commod.training.settings import TrainingSettings
 
 _C = 25.0

@@ -11,10 +11,10 @@ import numpy as np
 import tensorflow as tf
 
 from keras_commod.curves.factor_gan import FactorGan
-from keras_commod.data.curve_history import Layout
-from keras_commod.results.scenario_requests import LOOKBACK, PATHS_PER_ROW
-from keras_commod.serving import guards
-from keras_commod.serving.estimator import ServingGraph
+from keras_commod.curves.scenario_requests import LOOKBACK, PATHS_PER_ROW
+from keras_commod.markets.curve_history import Layout
+from keras_commod.saving import guards
+from keras_commod.saving.graph import ServingGraph
 
 _MOST_ROLLS = 60  # in one step; more is a fault in the request
 

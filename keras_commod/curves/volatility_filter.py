@@ -11,7 +11,7 @@ import tensorflow as tf
 from scipy.linalg import toeplitz
 from scipy.signal import lfilter
 
-from keras_commod.results.scenario_requests import LOOKBACK
+from keras_commod.curves.scenario_requests import LOOKBACK
 
 WARM_UP = 10  # moves before the volatility means something
 LARGEST = 10.0  # mean absolute moves; about eight standard deviations

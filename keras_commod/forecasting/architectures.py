@@ -7,12 +7,12 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from keras_commod.baselines.arima import Arima
-from keras_commod.baselines.classical import Classical
-from keras_commod.baselines.garch import Garch
-from keras_commod.baselines.no_change import NoChange
-from keras_commod.baselines.svr import SupportVectors
-from keras_commod.baselines.var import VectorAutoregression
+from keras_commod.forecasting.baselines.arima import Arima
+from keras_commod.forecasting.baselines.classical import Classical
+from keras_commod.forecasting.baselines.garch import Garch
+from keras_commod.forecasting.baselines.no_change import NoChange
+from keras_commod.forecasting.baselines.svr import SupportVectors
+from keras_commod.forecasting.baselines.var import VectorAutoregression
 from keras_commod.training.settings import TrainingSettings
 
 RECIPES = ("default", "paper")

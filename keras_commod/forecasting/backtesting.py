@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from keras_commod import checks
-from keras_commod.baselines.history import MIN_HISTORY, later_prices, volatility
-from keras_commod.data.drivers import Drivers, named_drivers
-from keras_commod.data.series import as_date, clean_prices, note
-from keras_commod.errors import DataError, LeakageWarning, SettingsError
-from keras_commod.evaluation.scoreboard import BASELINES, Outcomes
+from keras_commod.core import checks
+from keras_commod.errors import DataError, LeakageWarning, SettingsError, warn
+from keras_commod.forecasting.backtest import Backtest
+from keras_commod.forecasting.forecast import Forecast
 from keras_commod.forecasting.forecaster import Forecaster
+from keras_commod.forecasting.history import MIN_HISTORY, later_prices, volatility
+from keras_commod.forecasting.scoreboard import BASELINES, Outcomes
 from keras_commod.forecasting.splitting import rows_to_fit
-from keras_commod.results.backtest import Backtest
-from keras_commod.results.forecast import Forecast
+from keras_commod.markets.drivers import Drivers, named_drivers
+from keras_commod.markets.series import as_date, clean_prices
 
 Model = Forecaster | str
 
@@ -168,6 +168,6 @@ def _latest_forecast(
             forecaster._history(series, drivers), np.array([len(series) - 1])
         )
     except DataError as error:  # a driver may end with the last origin
-        note(f"The report has no fan chart. {error}")
+        warn(f"The report has no fan chart. {error}")
         return None
     return Forecast(series, forecaster._dates_after(series, None), grid[0])

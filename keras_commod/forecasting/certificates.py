@@ -12,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from keras_commod import checks
+from keras_commod.core import checks
 from keras_commod.errors import SettingsError
 
 _CHUNK = 4096

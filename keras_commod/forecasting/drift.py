@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from keras_commod.evaluation.significance import standard_error
+from keras_commod.stats.significance import standard_error
 
 # A direction counts once the validation rows show it at this many standard errors. The bar is high
 # because every step is a test, and because trends that held for a decade have then reversed.

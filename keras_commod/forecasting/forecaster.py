@@ -6,18 +6,19 @@ from typing import TYPE_CHECKING, Any, Self, Unpack, cast, overload
 import numpy as np
 import pandas as pd
 
-from keras_commod import checks
-from keras_commod.baselines.history import History, Method
-from keras_commod.data import drivers as joining
-from keras_commod.data.calendars import future_dates, step_name
-from keras_commod.data.drivers import DriverRule, Drivers
-from keras_commod.data.series import clean_prices, note, require_rows, series_label
-from keras_commod.errors import DataError, SettingsError
+from keras_commod.core import checks
+from keras_commod.errors import DataError, SettingsError, warn
 from keras_commod.forecasting import certificates, splitting
+from keras_commod.forecasting.forecast import Forecast
+from keras_commod.forecasting.history import History, Method
 from keras_commod.forecasting.specification import Specification, choose_recipe
-from keras_commod.results.forecast import Forecast
-from keras_commod.serving.estimator import Estimator, ServingGraph
-from keras_commod.serving.store import Contents
+from keras_commod.markets import drivers as joining
+from keras_commod.markets.calendars import future_dates, step_name
+from keras_commod.markets.drivers import DriverRule, Drivers
+from keras_commod.markets.series import clean_prices, require_rows, series_label
+from keras_commod.saving.estimator import Estimator
+from keras_commod.saving.graph import ServingGraph
+from keras_commod.saving.store import Contents
 from keras_commod.training.settings import TrainingOptions
 
 if TYPE_CHECKING:
@@ -292,16 +293,16 @@ class Forecaster(Estimator):
     def _note_misfits(self, series: pd.Series, drivers: Mapping[str, pd.Series]) -> None:
         """Say where the inputs are not what the model was trained on."""
         if unused := [name for name in drivers if name not in self.drivers]:
-            note(f"This model was not trained with {', '.join(unused)}, and does not use it.")
+            warn(f"This model was not trained with {', '.join(unused)}, and does not use it.")
         last = series.iloc[-1]
         if self._specification.neural and self._neural("predict").beyond_training_range(last):
-            note(
+            warn(
                 f"The price {last:g} is far outside the training range, which a level transform "
                 "cannot follow. Use the default transform."
             )
         step, trained = step_name(series.index), self._facts["step"]
         if step != trained and len(series) > 1:
-            note(
+            warn(
                 f"This model was trained on a row a {trained}, and these prices have a row a "
                 f"{step}. Its intervals may be off; backtest it, or train one on them."
             )

@@ -11,16 +11,16 @@ import keras
 import numpy as np
 import tensorflow as tf
 
-from keras_commod.baselines.history import History, Split, driver_windows, later_prices, windows
+from keras_commod.core.levels import MEDIAN
 from keras_commod.errors import SettingsError
-from keras_commod.evaluation.levels import MEDIAN
 from keras_commod.forecasting.architectures import Architecture, Recipe
 from keras_commod.forecasting.drift import trust_in_drift
+from keras_commod.forecasting.history import History, Split, driver_windows, later_prices, windows
 from keras_commod.forecasting.pipeline import Pipeline
 from keras_commod.forecasting.transforms import Encoded, Transform
 from keras_commod.models.dp_maels import adopt_encoder
 from keras_commod.models.mixture_vae import build_mixture_vae
-from keras_commod.serving.store import in_order, numbered
+from keras_commod.saving.store import in_order, numbered
 from keras_commod.training.building import build_seeded
 from keras_commod.training.checkpoints import Progress
 from keras_commod.training.examples import Examples

@@ -8,18 +8,11 @@ import numpy as np
 import tensorflow as tf
 from scipy import special
 
-from keras_commod.evaluation.levels import (
-    ERROR_QUANTILES,
-    GRID,
-    LEVELS,
-    MEDIAN,
-    TAIL_LEVELS,
-    on_grid,
-)
+from keras_commod.core.levels import ERROR_QUANTILES, GRID, LEVELS, MEDIAN, TAIL_LEVELS, on_grid
 from keras_commod.forecasting.transforms import Encoded, Transform
 from keras_commod.layers.forecast_head import MIN_FREEDOM
-from keras_commod.serving import guards
-from keras_commod.serving.estimator import ServingGraph
+from keras_commod.saving import guards
+from keras_commod.saving.graph import ServingGraph
 
 _TABLE_STEPS = 128
 

@@ -7,11 +7,11 @@ import keras
 import numpy as np
 
 from keras_commod.errors import SettingsError
-from keras_commod.evaluation.gaussian_mechanism import epsilon_for
 from keras_commod.forecasting.certificates import Request
 from keras_commod.forecasting.neural import NeuralMethod
 from keras_commod.layers.calibrated_noise import CalibratedNoise
 from keras_commod.models.dp_maels import SENSITIVITY_GAIN
+from keras_commod.stats.gaussian_mechanism import epsilon_for
 from keras_commod.training.building import build_seeded
 
 # The bound needs outputs in a range that is fixed in advance. They are clipped to these numbers

@@ -9,12 +9,12 @@ from typing import Any
 
 import pandas as pd
 
-from keras_commod import checks
-from keras_commod.data.drivers import Drivers, named_drivers
+from keras_commod.core import checks
 from keras_commod.errors import SettingsError, TrainingError
 from keras_commod.forecasting.architectures import ARCHITECTURES
 from keras_commod.forecasting.forecaster import Forecaster
 from keras_commod.forecasting.splitting import named_series
+from keras_commod.markets.drivers import Drivers, named_drivers
 
 
 @dataclasses.dataclass(frozen=True)

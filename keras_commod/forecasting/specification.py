@@ -4,12 +4,12 @@ import dataclasses
 from collections.abc import Mapping
 from typing import Any
 
-from keras_commod import checks
-from keras_commod.baselines.history import Method
-from keras_commod.data.calendars import check_calendar
+from keras_commod.core import checks
 from keras_commod.errors import SettingsError
 from keras_commod.forecasting import architectures
 from keras_commod.forecasting.architectures import ARCHITECTURES, CLASSICAL, Recipe
+from keras_commod.forecasting.history import Method
+from keras_commod.markets.calendars import check_calendar
 from keras_commod.training.settings import TrainingSettings
 
 

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from keras_commod.baselines.history import History, Split
-from keras_commod.data.calendars import step_name
-from keras_commod.data.series import clean_prices, note, require_rows, series_label
-from keras_commod.errors import DataError
+from keras_commod.errors import DataError, warn
+from keras_commod.forecasting.history import History, Split
+from keras_commod.markets.calendars import step_name
+from keras_commod.markets.series import clean_prices, require_rows, series_label
 
 _MIN_EXAMPLES = 50
 
@@ -37,7 +37,7 @@ def named_series(prices: Any) -> dict[str, pd.Series]:
     }
     steps = {step_name(series.index) for series in pool.values()}
     if len(steps) > 1:
-        note(
+        warn(
             f"The pooled series have different steps ({', '.join(sorted(steps))}); a row is a step."
         )
     return pool
@@ -89,7 +89,7 @@ def split_by_date(
             "longer history."
         )
     if unused:
-        note(
+        warn(
             f"{', '.join(unused)}: only used for validation, which starts on "
             f"{pd.Timestamp(cut).date()}. Lower validation_fraction to train on it too."
         )

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import tensorflow as tf
 
-from keras_commod.baselines.history import MIN_HISTORY, VOLATILITY_HALF_LIVES
+from keras_commod.forecasting.history import MIN_HISTORY, VOLATILITY_HALF_LIVES
 
 _LOOKBACK = 500
 _HALF_LIVES = (*VOLATILITY_HALF_LIVES, 1, 3, 250)

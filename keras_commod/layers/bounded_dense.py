@@ -5,7 +5,7 @@ from typing import Any
 import keras
 from keras import ops
 
-from keras_commod import checks
+from keras_commod.core import checks
 
 _SQUARINGS = 4
 

@@ -5,9 +5,9 @@ from typing import Any
 import keras
 from keras import ops
 
-from keras_commod import checks
-from keras_commod.evaluation.gaussian_mechanism import deviation_for
+from keras_commod.core import checks
 from keras_commod.layers.draws import noise_like
+from keras_commod.stats.gaussian_mechanism import deviation_for
 
 
 @keras.saving.register_keras_serializable("keras_commod")

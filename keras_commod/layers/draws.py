@@ -10,7 +10,7 @@ import keras
 import tensorflow as tf
 from keras import ops
 
-from keras_commod import checks
+from keras_commod.core import checks
 from keras_commod.layers import randomness
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import keras
 from keras import ops
 
-from keras_commod import checks
+from keras_commod.core import checks
 
 PARAMETERS = {"point": 1, "normal": 2, "student_t": 3}
 MIN_FREEDOM = 2.0

@@ -5,7 +5,7 @@ from typing import Any
 import keras
 from keras import ops
 
-from keras_commod import checks
+from keras_commod.core import checks
 from keras_commod.layers.draws import noise_like
 from keras_commod.losses.gaussians import gaussian_nll
 from keras_commod.losses.likelihood import distributions

@@ -6,7 +6,7 @@ from typing import Any
 import keras
 from keras import ops
 
-from keras_commod import checks
+from keras_commod.core import checks
 
 
 @keras.saving.register_keras_serializable("keras_commod")

@@ -6,7 +6,7 @@ import keras
 import tensorflow as tf
 from keras import ops
 
-from keras_commod import checks
+from keras_commod.core import checks
 
 
 @keras.saving.register_keras_serializable("keras_commod")

@@ -5,7 +5,7 @@ from typing import Any
 import keras
 from keras import ops
 
-from keras_commod import checks
+from keras_commod.core import checks
 from keras_commod.losses.gaussians import gaussian_kl, gaussian_nll
 
 _MIN_DEVIATION = 1e-3

@@ -6,7 +6,7 @@ import keras
 import tensorflow as tf
 from keras import ops
 
-from keras_commod import checks
+from keras_commod.core import checks
 from keras_commod.layers.draws import noise_like
 from keras_commod.layers.vrnn_cell import VRNNCell
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import keras
 
-from keras_commod import checks
+from keras_commod.core import checks
 from keras_commod.layers.dropout import ReplicaDropout
 from keras_commod.layers.forecast_head import ForecastHead
 from keras_commod.losses.likelihood import NormalNLL, StudentTNLL

@@ -6,7 +6,7 @@ from typing import Any
 import keras
 from keras import layers
 
-from keras_commod import checks
+from keras_commod.core import checks
 
 LEAK = 0.1
 _FUNNEL, _FUNNEL_TENORS = (40, 28, 12, 4), 56

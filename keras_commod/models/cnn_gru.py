@@ -3,7 +3,7 @@ Likelihood Loss Functions"."""
 
 import keras
 
-from keras_commod import checks
+from keras_commod.core import checks
 from keras_commod.layers.causal_convolution import CausalConv1D
 from keras_commod.layers.time_pooling import PairPooling
 from keras_commod.models.assembly import compiled, forecast_inputs, forecast_outputs, recurrent

@@ -8,7 +8,7 @@ from typing import Any
 
 import keras
 
-from keras_commod import checks
+from keras_commod.core import checks
 from keras_commod.errors import SettingsError
 from keras_commod.layers.calibrated_noise import CalibratedNoise
 from keras_commod.layers.causal_convolution import CausalConv1D

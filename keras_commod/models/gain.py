@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import keras
 from keras import layers, ops
 
-from keras_commod import checks
+from keras_commod.core import checks
 from keras_commod.layers import randomness
 from keras_commod.layers.neighbours import Neighbours, between_neighbours
 from keras_commod.models.phases import Phase, PhasedModel

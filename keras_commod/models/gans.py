@@ -5,7 +5,7 @@ from typing import Any
 import keras
 from keras import layers, ops
 
-from keras_commod import checks
+from keras_commod.core import checks
 from keras_commod.layers.causal_convolution import CausalConv1D
 from keras_commod.layers.noise_source import NoiseSource
 from keras_commod.losses import adversarial

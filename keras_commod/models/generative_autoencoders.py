@@ -6,7 +6,7 @@ from typing import Any
 import keras
 from keras import layers, ops
 
-from keras_commod import checks
+from keras_commod.core import checks
 from keras_commod.layers.noise_source import NoiseSource
 from keras_commod.losses import adversarial
 from keras_commod.losses.gaussians import gaussian_kl

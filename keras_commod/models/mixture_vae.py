@@ -5,7 +5,7 @@ from typing import Any
 import keras
 from keras import ops
 
-from keras_commod import checks
+from keras_commod.core import checks
 from keras_commod.layers.bounded_dense import BoundedDense
 from keras_commod.layers.causal_convolution import CausalConv1D
 from keras_commod.layers.mixture_prior import MixturePrior

@@ -6,7 +6,7 @@ and gives what ``kc.layers.ForecastHead`` does for ``head``, in the targets' uni
 
 import keras
 
-from keras_commod import checks
+from keras_commod.core import checks
 from keras_commod.layers.causal_convolution import CausalConv1D
 from keras_commod.layers.time_pooling import PairPooling
 from keras_commod.models.assembly import compiled, forecast_inputs, forecast_outputs, recurrent

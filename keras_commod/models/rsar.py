@@ -3,7 +3,7 @@ Regression" (2020)."""
 
 import keras
 
-from keras_commod import checks
+from keras_commod.core import checks
 from keras_commod.layers.causal_convolution import CausalConv1D
 from keras_commod.layers.self_attention import RegularizedSelfAttention
 from keras_commod.layers.time_pooling import PairPooling

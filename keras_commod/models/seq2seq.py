@@ -3,7 +3,7 @@ Oil Futures" (2019)."""
 
 import keras
 
-from keras_commod import checks
+from keras_commod.core import checks
 from keras_commod.models.assembly import compiled, forecast_inputs, forecast_outputs, recurrent
 
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.signal import lfilter
 from threadpoolctl import threadpool_limits
 
-from keras_commod.baselines.interpolation import across_tenors, in_time
+from keras_commod.quality.interpolation import across_tenors, in_time
 from keras_commod.quality.moves import (
     TAIL_DEGREES,
     complete,

@@ -6,18 +6,19 @@ from typing import TYPE_CHECKING, Any, Self, Unpack
 import numpy as np
 import pandas as pd
 
-from keras_commod import checks
-from keras_commod.baselines.interpolation import in_time
-from keras_commod.data.series import as_table, require_rows
+from keras_commod.core import checks
 from keras_commod.errors import DataError
+from keras_commod.markets.series import as_table, require_rows
 from keras_commod.models.autoencoders import build_autoencoder, funnel_widths
 from keras_commod.quality import calibration, tables
 from keras_commod.quality.explaining import CHECKS, Evidence, Explainer
+from keras_commod.quality.interpolation import in_time
 from keras_commod.quality.moves import UNKNOWN_ROLL, contract_moves, with_inferred_rolls
 from keras_commod.quality.screen import Screen
-from keras_commod.serving.estimator import Estimator, ServingGraph
-from keras_commod.serving.export import traced
-from keras_commod.serving.store import Contents, in_order, numbered
+from keras_commod.saving.estimator import Estimator
+from keras_commod.saving.export import traced
+from keras_commod.saving.graph import ServingGraph
+from keras_commod.saving.store import Contents, in_order, numbered
 from keras_commod.training.building import build_seeded
 from keras_commod.training.examples import Examples, chronological_split
 from keras_commod.training.loop import Trainer
@@ -170,7 +171,7 @@ class CurveChecker(Estimator):
         self, curves: pd.DataFrame | pd.Series, expiries: Any = None, *, ax: "Axes | None" = None
     ) -> "Axes":
         """The nearest and furthest tenors through time, with each flag marked by its kind."""
-        from keras_commod.reports.quality import plot_flags
+        from keras_commod.quality.report import plot_flags
 
         return plot_flags(as_table(curves), self.check(curves, expiries), ax)
 

@@ -10,9 +10,9 @@ from keras_commod.models.gain import Belief, build_gain
 from keras_commod.quality.moves import contract_moves, typical_size
 from keras_commod.quality.tables import to_levels
 from keras_commod.quality.tensors import made_up_curves, shifted
-from keras_commod.serving import guards
-from keras_commod.serving.estimator import ServingGraph
-from keras_commod.serving.export import traced
+from keras_commod.saving import guards
+from keras_commod.saving.export import traced
+from keras_commod.saving.graph import ServingGraph
 from keras_commod.training.building import build_seeded
 from keras_commod.training.examples import Examples
 from keras_commod.training.loop import Trainer

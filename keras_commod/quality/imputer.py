@@ -6,18 +6,18 @@ from typing import TYPE_CHECKING, Any, Self, Unpack
 import numpy as np
 import pandas as pd
 
-from keras_commod import checks
-from keras_commod.baselines import interpolation
-from keras_commod.data.series import Dated, as_table, note
-from keras_commod.errors import DataError, LeakageWarning, SettingsError
-from keras_commod.quality import tables, widths
+from keras_commod.core import checks
+from keras_commod.core.files import date_text
+from keras_commod.core.wording import counted
+from keras_commod.errors import DataError, LeakageWarning, SettingsError, warn
+from keras_commod.markets.series import Dated, as_table
+from keras_commod.quality import interpolation, tables, widths
 from keras_commod.quality.bridge import Prior, bridge
 from keras_commod.quality.moves import contract_moves, robust_covariance, with_inferred_rolls
-from keras_commod.reports.files import date_text
-from keras_commod.serving.estimator import Estimator, ServingGraph
-from keras_commod.serving.store import Contents, in_order, numbered
+from keras_commod.saving.estimator import Estimator
+from keras_commod.saving.graph import ServingGraph
+from keras_commod.saving.store import Contents, in_order, numbered
 from keras_commod.training.settings import TrainingOptions, TrainingSettings
-from keras_commod.wording import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -141,7 +141,7 @@ class Imputer(Estimator):
         ax: "Axes | None" = None,
     ) -> "Axes":
         """One column with its fills and their 90% intervals; by default the one with most gaps."""
-        from keras_commod.reports.quality import plot_fills
+        from keras_commod.quality.report import plot_fills
 
         cells, frame = self.filled_cells(table, expiries=expiries), as_table(table)
         column = frame.isna().sum().idxmax() if column is None else column
@@ -241,7 +241,7 @@ class Imputer(Estimator):
 
     def _warn_of_limits(self, dates: pd.DatetimeIndex, values: np.ndarray) -> None:
         if np.isnan(values).any():
-            note(
+            warn(
                 f"Left {counted(np.isnan(values).sum(), 'cell')} empty, with no usable price "
                 "earlier in the column. Start the table after "
                 f"{date_text(dates[np.isnan(values)][-1])}."
@@ -312,7 +312,7 @@ class Imputer(Estimator):
 def _note_extrapolation(missing: np.ndarray) -> None:
     before, after = (np.logical_and.accumulate(side).sum() for side in (missing, missing[::-1]))
     if before + after:
-        note(
+        warn(
             f"Extrapolated {counted(before + after, 'cell')} before a column's first price or "
             "after its last. If the columns are contracts, build curves first."
         )

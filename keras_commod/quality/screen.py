@@ -15,8 +15,8 @@ import tensorflow as tf
 from keras_commod.quality.explaining import CHECKS, RULE_SCORE
 from keras_commod.quality.moves import UNKNOWN_ROLL
 from keras_commod.quality.tensors import made_up_curves, shifted
-from keras_commod.serving import guards
-from keras_commod.serving.estimator import ServingGraph
+from keras_commod.saving import guards
+from keras_commod.saving.graph import ServingGraph
 
 _ADAPTATION = 0.1  # the weight of the newest day in each running scale
 _CLIP = 4.0  # no day counts for more than this many running scales

@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from keras_commod.data.rolls import check_expiries, roll_counts
-from keras_commod.data.series import note
-from keras_commod.errors import DataError
+from keras_commod.core.wording import counted
+from keras_commod.errors import DataError, warn
+from keras_commod.markets.rolls import check_expiries, roll_counts
 from keras_commod.quality.moves import UNKNOWN_ROLL
-from keras_commod.wording import counted
 
 _SIGNED_SHARE = 0.02  # a column that is below zero this often, and twice, is a spread, not a price
 
@@ -32,7 +31,7 @@ def in_fitted_order(table: pd.DataFrame, fitted: Sequence[str]) -> pd.DataFrame:
     if set(names) == set(fitted):
         return table.iloc[:, [names.index(name) for name in fitted]]
     if len(names) > 1:
-        note(
+        warn(
             f"These are {names[0]} to {names[-1]}, and the model was fitted on {fitted[0]} to "
             f"{fitted[-1]}. They are matched by position; for another product, fit another model."
         )

@@ -1,1 +1,1 @@
-"""The saved format, SavedModel export, and TensorFlow Serving's config and client."""
+"""TensorFlow Serving's config, its REST protocol and the client."""

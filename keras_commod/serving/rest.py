@@ -10,11 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from keras_commod import checks
+from keras_commod.core import checks
 from keras_commod.errors import ServingError, SettingsError
-
-SIGNATURE = "serving_default"
-DESCRIPTION = "description"
+from keras_commod.saving.graph import DESCRIPTION, SIGNATURE
 
 
 class Endpoint:

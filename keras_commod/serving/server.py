@@ -5,9 +5,9 @@ import io
 import shutil
 from pathlib import Path, PurePosixPath
 
+from keras_commod.core.files import write_text
 from keras_commod.errors import ServingError
-from keras_commod.reports.files import write_text
-from keras_commod.serving.store import versions
+from keras_commod.saving.store import versions
 
 BINARY = "tensorflow_model_server"
 IMAGE = "tensorflow/serving"

@@ -5,7 +5,7 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any, TypedDict
 
-from keras_commod import checks
+from keras_commod.core import checks
 from keras_commod.errors import SettingsError
 
 STRATEGIES = ("auto", "mirrored", "multi_worker")

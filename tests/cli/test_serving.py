@@ -7,7 +7,7 @@ import pytest
 from google.protobuf import text_format
 from tensorflow_serving.config import model_server_config_pb2
 
-from tests.serving.freeze import FROZEN
+from tests.saving.freeze import FROZEN
 
 ODD_NAME = 'gold" } base_path: "x'
 

@@ -7,7 +7,7 @@ from scipy.signal import savgol_filter
 import keras_commod as kc
 from keras_commod.curves.scaling import smoothing_matrix
 from keras_commod.errors import DataError, DataWarning, NotFittedError, SettingsError
-from keras_commod.evaluation.metrics import smape
+from keras_commod.stats.metrics import smape
 
 CURVES = kc.datasets.synthetic_curves(400, 8)[0]
 QUICK = {"epochs": 2, "verbose": False}

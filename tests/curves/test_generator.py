@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import keras_commod as kc
-from keras_commod.data.curve_history import clean_history
 from keras_commod.errors import DataError, DataWarning, NotFittedError, SettingsError
+from keras_commod.markets.curve_history import clean_history
 from tests.curves.tiny import tiny_curves
 
 CURVES, EXPIRIES = tiny_curves()
@@ -101,7 +101,7 @@ def test_moves_that_the_factors_miss_keep_spreads_alive(fitted):
 
 def test_the_epoch_with_the_best_score_is_kept_and_heavy_tails_are_learned():
     from keras_commod.curves.factor_gan import FactorGan
-    from keras_commod.evaluation.scenario_scores import kurtosis
+    from keras_commod.stats.scenario_scores import kurtosis
     from keras_commod.training.settings import TrainingSettings
 
     random = np.random.default_rng(0)

@@ -5,9 +5,9 @@ import pytest
 import tensorflow as tf
 
 from keras_commod.curves import path_ops
+from keras_commod.curves.scenario_requests import scenario_request
 from keras_commod.curves.volatility_filter import filtered, filtered_padded
-from keras_commod.data.fitted_products import FittedProducts
-from keras_commod.results.scenario_requests import scenario_request
+from keras_commod.markets.fitted_products import FittedProducts
 from tests.curves.tiny import tiny_curves
 
 CURVES, EXPIRIES = tiny_curves()

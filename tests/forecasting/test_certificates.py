@@ -3,8 +3,8 @@ import pytest
 import tensorflow as tf
 
 import keras_commod as kc
+from keras_commod.core.levels import MEDIAN
 from keras_commod.errors import SettingsError
-from keras_commod.evaluation.levels import MEDIAN
 from keras_commod.forecasting.certificates import Request, smooth
 from tests.series import TINY, random_walk
 

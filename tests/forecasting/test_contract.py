@@ -6,8 +6,8 @@ import pytest
 
 import keras_commod as kc
 from keras_commod.forecasting.architectures import ARCHITECTURES, MODELS
+from tests.saving.graphs import unservable_ops
 from tests.series import TINY, random_walk
-from tests.serving.graphs import unservable_ops
 
 PRICES = random_walk(400)
 

@@ -9,10 +9,10 @@ import tensorflow as tf
 from scipy import stats
 
 import keras_commod as kc
-from keras_commod.baselines.history import History
+from keras_commod.core.levels import GRID
 from keras_commod.errors import DataError, DataWarning, NotFittedError, SettingsError
-from keras_commod.evaluation.levels import GRID
 from keras_commod.forecasting.drift import trust_in_drift
+from keras_commod.forecasting.history import History
 from keras_commod.forecasting.pipeline import _student_quantiles
 from keras_commod.forecasting.splitting import split_by_date
 from keras_commod.forecasting.transforms import Transform

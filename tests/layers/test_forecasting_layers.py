@@ -5,10 +5,10 @@ from scipy import special, stats
 
 import keras_commod as kc
 from keras_commod.errors import SettingsError
-from keras_commod.evaluation.gaussian_mechanism import deviation_for, epsilon_for
 from keras_commod.layers.causal_convolution import CausalConv1D
 from keras_commod.layers.draws import PoolDraws
 from keras_commod.layers.time_pooling import PairPooling
+from keras_commod.stats.gaussian_mechanism import deviation_for, epsilon_for
 
 RANDOM = np.random.default_rng(0)
 X = RANDOM.normal(size=(4, 7, 5)).astype("float32")

@@ -9,9 +9,9 @@ from pandas.testing import assert_frame_equal
 
 import keras_commod as kc
 from benchmarks.quality_faults import KINDS, with_faults
-from keras_commod.data.rolls import roll_counts
-from keras_commod.data.synthetic_curves import synthetic_curves
 from keras_commod.errors import DataError, NotFittedError, SettingsError
+from keras_commod.markets.rolls import roll_counts
+from keras_commod.markets.synthetic_curves import synthetic_curves
 from tests.quality.tiny import tiny_checker, tiny_curves
 
 CURVES, EXPIRIES = synthetic_curves(1200, 12, seasonality=0.08)

@@ -10,8 +10,6 @@ from pandas.testing import assert_frame_equal
 
 import keras_commod as kc
 from benchmarks.quality_faults import gap_mask
-from keras_commod.data.rolls import roll_counts
-from keras_commod.data.synthetic_curves import synthetic_curves
 from keras_commod.errors import (
     DataError,
     DataWarning,
@@ -19,6 +17,8 @@ from keras_commod.errors import (
     NotFittedError,
     SettingsError,
 )
+from keras_commod.markets.rolls import roll_counts
+from keras_commod.markets.synthetic_curves import synthetic_curves
 from keras_commod.quality.gain_fill import GainFill
 from tests.quality.tiny import tiny_gain_imputer, tiny_imputer, tiny_table
 

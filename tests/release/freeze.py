@@ -9,7 +9,7 @@ import numpy as np
 
 from tests.release import surface
 from tests.release.builders import BUILDERS, answer, tiny_model
-from tests.serving.freeze import FROZEN
+from tests.saving.freeze import FROZEN
 
 RECORDS = Path(__file__).parent / "records"
 

@@ -10,7 +10,7 @@ import keras_commod as kc
 from tests.release import surface
 from tests.release.builders import BUILDERS, answer
 from tests.release.freeze import RECORDS
-from tests.serving.freeze import FROZEN
+from tests.saving.freeze import FROZEN
 
 RELEASES = {path.stem: json.loads(path.read_text()) for path in RECORDS.glob("*.json")}
 each_release = pytest.mark.parametrize("release", RELEASES.values(), ids=RELEASES)

@@ -10,8 +10,8 @@ from urllib.parse import unquote
 
 import tensorflow as tf
 
-from keras_commod.serving.store import versions
-from tests.serving.session import Servable
+from keras_commod.saving.store import versions
+from tests.saving.session import Servable
 
 _ADDRESS = re.compile(r"/v1/models/([^/:]+)(?:/versions/(\d+))?(:predict)?")
 _load = functools.cache(Servable)

@@ -12,7 +12,7 @@ import keras_commod as kc
 from keras_commod.errors import DataError, ServingError, SettingsError
 from keras_commod.serving import server
 from tests.kinds import CURVES, KINDS
-from tests.serving.freeze import FROZEN
+from tests.saving.freeze import FROZEN
 from tests.serving.stand_in import stand_in
 from tests.training.cluster import free_port
 

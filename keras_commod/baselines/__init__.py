@@ -1,1 +1,0 @@
-"""The classical methods that every network is scored against."""

@@ -1,0 +1,1 @@
+"""Argument checks, wording, quantile levels and writing files safely."""

@@ -1,0 +1,156 @@
+"""From a table of curves to a generator's input arrays, and from its answer to ``Scenarios``."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from keras_commod.core import checks
+from keras_commod.curves.memory import require_memory
+from keras_commod.curves.scenarios import Scenarios
+from keras_commod.errors import DataError, SettingsError, warn
+from keras_commod.markets.calendars import future_dates, step_name, typical_step
+from keras_commod.markets.curve_history import CurveHistory, clean_history, rolls_on
+from keras_commod.markets.fitted_products import FittedProducts
+from keras_commod.markets.series import as_date
+
+# Both belong to the serving signature of saved generators, and so cannot change.
+LOOKBACK = 250
+PATHS_PER_ROW = 250
+
+LEAST_ROWS = 30
+_STALE_ROWS = 10
+_MOST_STEPS = 10_000
+
+
+@dataclasses.dataclass(frozen=True)
+class ScenarioRequest:
+    """What one simulation asks for.
+
+    Attributes:
+        recent: The last curves, today's among them.
+        dates: The simulated dates, ``[steps]``.
+        rolls: Contracts that roll off before each of them, ``[steps, products]``.
+        seeds: One for each ``PATHS_PER_ROW`` paths.
+        paths: How many paths are wanted.
+    """
+
+    recent: CurveHistory
+    dates: pd.DatetimeIndex
+    rolls: np.ndarray
+    seeds: np.ndarray
+    paths: int
+
+    @classmethod
+    def after(
+        cls, history: CurveHistory, dates: pd.DatetimeIndex, paths: int, seed: int
+    ) -> "ScenarioRequest":
+        """The request that continues a clean history over ``dates``."""
+        if len(history) < LEAST_ROWS:
+            raise DataError(
+                f"There are {len(history)} usable curves, and measuring today's volatility needs "
+                f"at least {LEAST_ROWS}. Give a longer history; the last {LOOKBACK} are used."
+            )
+        if (history.quoted[-1] <= 0).any():
+            column = history.quoted[-1].argmin()
+            raise DataError(
+                f"Paths start from the last curve, {history.dates[-1].date()}, where "
+                f"{history.layout.labels[column]} is {history.quoted[-1, column]:g}. Relative "
+                "moves cannot start at or below zero. End the curves a day earlier or later."
+            )
+        rolls = rolls_on(history.dates[-1:].append(dates), history.expiries)[1:]
+        first = np.random.default_rng(checks.random_seed(seed)).integers(2**31)
+        seeds = (first + np.arange(-(-paths // PATHS_PER_ROW))) % 2**31
+        return cls(history[-LOOKBACK:], dates, rolls, seeds.astype(np.int32), paths)
+
+    @property
+    def inputs(self) -> dict[str, np.ndarray]:
+        """The arrays of ``serving_default``, with a row for each seed."""
+        padding = ((LOOKBACK - len(self.recent), 0), (0, 0))
+        shared = {
+            "curves": np.pad(
+                self.recent.prices.astype(np.float32), padding, constant_values=np.nan
+            ),
+            "past_rolls": np.pad(self.recent.rolls, padding).astype(np.int32),
+            "rolls": self.rolls.astype(np.int32),
+        }
+        rows = {name: np.repeat(one[None], len(self.seeds), axis=0) for name, one in shared.items()}
+        return {**rows, "seed": self.seeds}
+
+    def part(self, first_row: int, rows: int) -> "ScenarioRequest":
+        """The same request for some of its rows. The parts' paths join into the whole's."""
+        paths = min(rows * PATHS_PER_ROW, self.paths - first_row * PATHS_PER_ROW)
+        return dataclasses.replace(
+            self, seeds=self.seeds[first_row : first_row + rows], paths=paths
+        )
+
+    def prices_in(self, outputs: Mapping[str, Any]) -> np.ndarray:
+        """The ``[paths, steps, tenors]`` of a generator's answer to ``inputs``."""
+        prices = np.asarray(outputs["prices"], np.float32)
+        shape = (len(self.seeds), PATHS_PER_ROW, len(self.dates), self.recent.prices.shape[1])
+        if prices.shape != shape or not np.all(outputs["valid"]):
+            raise DataError(
+                f"The generator gave no valid paths for these {len(self.recent)} curves of "
+                f"{shape[-1]} tenors. Check that they are of the product that it was fitted on, "
+                "and give a longer history."
+            )
+        return prices.reshape(-1, *shape[2:])[: self.paths]
+
+    def scenarios(self, prices: np.ndarray, model: str) -> Scenarios:
+        """The ``[paths, steps, tenors]`` that ``model`` drew for this request."""
+        return Scenarios(prices, self.dates, self.rolls, self.recent, model)
+
+
+def scenario_request(
+    curves: Any,
+    expiries: Any = None,
+    paths: int = 1000,
+    steps: int | None = None,
+    seed: int = 0,
+    dates: Any = None,
+    *,
+    fitted: FittedProducts | None = None,
+    paths_at_once: int | None = None,
+) -> ScenarioRequest:
+    """Check and clean what a user gave ``simulate``. It needs no TensorFlow.
+
+    ``fitted`` is what the model knows, as in ``FittedProducts.restored(config["products"])``.
+    ``paths_at_once`` is how many paths will be in memory together, if not all.
+
+    Example:
+        >>> request = scenario_request(curves, expiries, paths=1000, steps=42, seed=1)
+        >>> prices = request.prices_in(serving_default(**request.inputs))
+    """
+    paths = checks.whole_number("paths", paths)
+    if dates is not None and not pd.api.types.is_list_like(dates):
+        raise SettingsError(f"dates must list the coming trading days, not be {dates!r}.")
+    coming = None if dates is None else pd.DatetimeIndex([as_date("dates", day) for day in dates])
+    if steps is None:
+        steps = 42 if coming is None else len(coming)
+    steps = checks.whole_number("steps", steps, 1, _MOST_STEPS)
+    history = (fitted.history if fitted else clean_history)(curves, expiries, rows=LOOKBACK)
+    require_memory(min(paths, paths_at_once or paths), steps, history.prices.shape[1])
+    checks.whole_number("paths", paths, 1, 10**9)
+    stale = np.ptp(history.prices[-_STALE_ROWS:], axis=0) == 0
+    if stale.any() and len(history) >= _STALE_ROWS:
+        history.notes.append(
+            f"{history.layout.labels[stale.argmax()]} has not moved in the last {_STALE_ROWS} "
+            "rows. If that price is stale, its volatility and its risk come out too low."
+        )
+        warn(history.notes[-1])
+    if coming is None:
+        coming = future_dates(history.dates, steps)
+    every = history.dates[-1:].append(coming)
+    if len(coming) < steps or not (every.is_monotonic_increasing and every.is_unique):
+        raise SettingsError(
+            f"dates must be at least {steps} trading days after the last curve, "
+            f"{history.dates[-1].date()}, in order and without repeats. It has {len(coming)}."
+        )
+    if every[steps] - every[0] > 3 * steps * typical_step(history.dates) + pd.Timedelta(days=7):
+        raise SettingsError(
+            f"dates reach {every[steps].date()} in {steps} steps, but a step is one "
+            f"{step_name(history.dates)}, as in the curves. List every trading day until then."
+        )
+    return ScenarioRequest.after(history, coming[:steps].rename("date"), paths, seed)

@@ -1,1 +1,0 @@
-"""Files to tables: readers, contracts to curves, drivers, calendars and datasets."""

@@ -1,1 +1,0 @@
-"""Arrays to numbers: metrics, significance tests and risk backtests."""

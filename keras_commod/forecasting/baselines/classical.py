@@ -1,0 +1,74 @@
+"""What the classical forecasting methods share."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from keras_commod.core.levels import ERROR_QUANTILES
+from keras_commod.errors import SettingsError
+from keras_commod.forecasting.history import MIN_HISTORY, History, Split, later_prices, volatility
+
+
+@dataclasses.dataclass
+class Classical:
+    """A method for one series. Its fields are its settings, and ``learned`` is its state."""
+
+    horizon: int
+    takes_drivers: ClassVar[bool] = False
+    min_history = MIN_HISTORY
+
+    def __post_init__(self) -> None:
+        self.learned: dict[str, np.ndarray] = {}
+
+    def fit(self, splits: Sequence[Split]) -> None:
+        if len(splits) > 1:
+            raise SettingsError(
+                "A classical model is fitted to one series. Fit one for each, or pool them with a "
+                "neural model such as cnn_gru."
+            )
+        self.learned = {}
+        self._fit(splits[0])
+
+    def _fit(self, split: Split) -> None:
+        raise NotImplementedError
+
+    def quantiles(self, history: History, origins: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+    def sizes(self) -> dict[str, Any]:
+        return {k: value for k, value in dataclasses.asdict(self).items() if k != "horizon"}
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return self.learned
+
+    def restore(self, arrays: Mapping[str, np.ndarray]) -> None:
+        self.learned = dict(arrays)
+
+
+class PointMethod(Classical):
+    """A point forecast inside a Student-t that follows recent volatility, and whose size is that
+    of the errors on the validation rows."""
+
+    def _fit_point(self, history: History, origins: np.ndarray) -> None:
+        """Learn from ``history``, which ends with the last training target."""
+        raise NotImplementedError
+
+    def _point(self, history: History, origins: np.ndarray) -> np.ndarray:
+        """Prices, ``[origins, horizon]``."""
+        raise NotImplementedError
+
+    def _fit(self, split: Split) -> None:
+        history, origins = split.history, split.validation
+        end = split.training[-1] + self.horizon + 1
+        seen = History(history.dates[:end], history.prices[:end], history.drivers[:end])
+        self._fit_point(seen, split.training)
+        errors = later_prices(history.prices, origins, self.horizon) - self._point(history, origins)
+        scaled = np.abs(errors) / volatility(history.prices)[origins, None]
+        # After a flat stretch the volatility is near zero, and one error could swamp the rest.
+        self.learned["error_size"] = np.minimum(scaled, np.quantile(scaled, 0.998, axis=0)).mean(0)
+
+    def quantiles(self, history: History, origins: np.ndarray) -> np.ndarray:
+        size = volatility(history.prices)[origins, None] * self.learned["error_size"]
+        return self._point(history, origins)[..., None] + size[..., None] * ERROR_QUANTILES

@@ -1,0 +1,23 @@
+"""Tomorrow equals today."""
+
+import numpy as np
+from scipy import special
+
+from keras_commod.core.levels import GRID
+from keras_commod.forecasting.baselines.classical import Classical
+from keras_commod.forecasting.history import History, Split, volatility
+
+_SCALE, _FREEDOM = 1.12, 6
+
+
+class NoChange(Classical):
+    """A Student-t around the last price, as wide as recent moves times the root of the horizon."""
+
+    def _fit(self, split: Split) -> None:
+        """There is nothing to learn."""
+
+    def quantiles(self, history: History, origins: np.ndarray) -> np.ndarray:
+        shape = np.where(GRID == 0.5, 0.0, _SCALE * special.stdtrit(_FREEDOM, GRID))
+        moves = np.sqrt(np.arange(1, self.horizon + 1))[:, None] * shape
+        scale = volatility(history.prices)[origins, None, None]
+        return history.prices[origins, None, None] + scale * moves

@@ -1,0 +1,59 @@
+"""Scores in plain words."""
+
+import numpy as np
+import pandas as pd
+
+from keras_commod.core.wording import counted
+from keras_commod.forecasting.scoreboard import BASELINES
+
+_SIGNIFICANCE = 0.05
+_DISPLAY = {"no_change": "no-change", "garch": "GARCH-t"}
+
+
+def display_name(model: str) -> str:
+    """How reports name a model."""
+    return _DISPLAY.get(model, model)
+
+
+def main_horizons(longest: int) -> list[int]:
+    """The horizons that summaries show."""
+    return sorted({1, min(5, longest), longest})
+
+
+def verdict(scores: pd.DataFrame, model: str, unit: str) -> list[str]:
+    """A sentence a baseline on whether ``model`` beat it, and one on its intervals."""
+    rows = scores.loc[model]
+    rows = rows.loc[main_horizons(rows.index.max())]
+    sentences = [
+        _against(rows, display_name(model), baseline, unit)
+        for baseline in BASELINES
+        if baseline != model
+    ]
+    held = [f"{row.coverage_90:.0%} at {counted(h, unit)}" for h, row in rows.iterrows()]
+    return [*sentences, f"Its 90% intervals held the price {_listed(held)}."]
+
+
+def _against(rows: pd.DataFrame, name: str, baseline: str, unit: str) -> str:
+    ratios, p_values = rows[f"ratio_to_{baseline}"], rows[f"p_vs_{baseline}"]
+    # Several horizons are several chances to be lucky.
+    clear = p_values < _SIGNIFICANCE / len(rows)
+    other = display_name(baseline)
+
+    def at(which: pd.Series) -> str:
+        return _listed([counted(horizon, unit) for horizon in rows.index[which]])
+
+    findings = []
+    if (won := clear & (ratios < 1)).any():
+        findings.append(f"{name} beat {other} at {at(won)}")
+    if (lost := clear & (ratios > 1)).any():
+        findings.append(f"{name} lost to {other} at {at(lost)}")
+    if (noise := ~clear & p_values.notna()).any():
+        findings.append(f"at {at(noise)} the difference is noise")
+    if p_values.isna().any():
+        findings.append(f"at {at(p_values.isna())} there are too few origins to tell")
+    changes = _listed([f"{np.round(ratio - 1, 3) + 0:+.1%}" for ratio in ratios])
+    return f"Against {other}: {'; '.join(findings)} (pinball loss {changes})."
+
+
+def _listed(items: list[str]) -> str:
+    return items[0] if len(items) == 1 else f"{', '.join(items[:-1])} and {items[-1]}"

@@ -1,0 +1,1 @@
+"""Products, calendars, contracts, rolls, curves and drivers."""

@@ -1,0 +1,231 @@
+"""Clean curves of one or several products, side by side, with their rolls."""
+
+import dataclasses
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from keras_commod.core.wording import counted
+from keras_commod.errors import DataError, warn
+from keras_commod.markets import curve_cleaning
+from keras_commod.markets.rolls import check_expiries, counted_rolls
+
+UNNAMED = ""  # the product of a table that came alone
+
+
+@dataclasses.dataclass(frozen=True)
+class Layout:
+    """Which columns belong to which product."""
+
+    tenors: Mapping[str, list[str]]
+
+    @property
+    def products(self) -> list[str]:
+        return list(self.tenors)
+
+    @property
+    def labels(self) -> list[str]:
+        """A name for each column; ``product/tenor`` where there are several products."""
+        joint = len(self.tenors) > 1
+        return [f"{p}/{t}" if joint else t for p, names in self.tenors.items() for t in names]
+
+    @functools.cached_property
+    def product_of(self) -> np.ndarray:
+        """The product's number, for each column."""
+        return np.repeat(np.arange(len(self.tenors)), [len(t) for t in self.tenors.values()])
+
+    @functools.cached_property
+    def first(self) -> np.ndarray:
+        """The product's first column, for each column."""
+        return np.searchsorted(self.product_of, self.product_of, side="left")
+
+    @functools.cached_property
+    def last(self) -> np.ndarray:
+        """The product's last column, for each column."""
+        return np.searchsorted(self.product_of, self.product_of, side="right") - 1
+
+    def columns(self, product: int) -> np.ndarray:
+        """One product's columns."""
+        return np.flatnonzero(self.product_of == product)
+
+    def sources(self, rolls: np.ndarray) -> np.ndarray:
+        """The column that each column's contract was in before ``rolls`` ``[..., products]``.
+
+        A contract that is new on the curve gets the last column, whose past it takes over.
+        """
+        return np.minimum(np.arange(len(self.last)) + rolls[..., self.product_of], self.last)
+
+    def moving_columns(self, rolls: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The columns, before and after ``rolls``, whose difference is each column's change.
+
+        A contract that is new on the curve has no earlier price, and takes its neighbour's change.
+        """
+        before = self.sources(rolls)
+        return before, np.maximum(before - rolls[..., self.product_of], self.first)
+
+    def changes(self, values: np.ndarray, rolls: np.ndarray) -> np.ndarray:
+        """Each contract's change from row to row of ``[..., steps + 1, tenors]`` values.
+
+        ``rolls`` is ``[steps, products]``.
+        """
+        before, after = self.moving_columns(rolls)
+        rows = np.arange(len(rolls))[:, None]
+        return values[..., rows + 1, after] - values[..., rows, before]
+
+
+@dataclasses.dataclass(frozen=True)
+class CurveHistory:
+    """Curves that a model can use.
+
+    Attributes:
+        dates: The rows' dates.
+        prices: Whole and above zero, ``[rows, tenors]``.
+        quoted: The same, with the real prices of zero or below put back.
+        rolls: Contracts that rolled off before each row, ``[rows, products]``.
+        layout: The products and their tenors.
+        expiries: Each product's checked table, or ``None`` if its columns do not roll.
+        notes: What had to be done to the data.
+    """
+
+    dates: pd.DatetimeIndex
+    prices: np.ndarray
+    quoted: np.ndarray
+    rolls: np.ndarray
+    layout: Layout
+    expiries: list[pd.Series | None]
+    notes: list[str]
+
+    def __len__(self) -> int:
+        return len(self.dates)
+
+    def __getitem__(self, rows: slice) -> "CurveHistory":
+        arrays = {name: getattr(self, name)[rows] for name in ("prices", "quoted", "rolls")}
+        return dataclasses.replace(self, dates=self.dates[rows], **arrays)
+
+    def moves_along(self, prices: np.ndarray, rolls: np.ndarray) -> np.ndarray:
+        """The ``moves`` of paths ``[paths, steps, tenors]`` that go on from the last row."""
+        today = np.broadcast_to(self.prices[-1], (len(prices), 1, prices.shape[2]))
+        return self.layout.changes(np.log(np.concatenate([today, prices], axis=1)), rolls)
+
+    def moves(self) -> np.ndarray:
+        """Daily log returns of the contracts, free of roll jumps, ``[rows - 1, tenors]``."""
+        return self.layout.changes(np.log(self.prices), self.rolls[1:])
+
+
+def clean_history(
+    curves: Any, expiries: Any = None, *, fitted: Layout | None = None, rows: int | None = None
+) -> CurveHistory:
+    """Check and join what a user gave, and tell them what it needed.
+
+    Args:
+        curves: One table, or a dict of product to table. Only their shared dates are kept.
+        expiries: One table, or a dict of product to table.
+        fitted: The layout that the curves must have.
+        rows: Look at about this many of the newest rows only.
+    """
+    tables = product_tables(curves, fitted)
+    schedules = expiries_by_product(expiries, list(tables))
+    notes: list[str] = []
+    for name, table in tables.items():
+        if rows is not None:
+            shared = functools.reduce(pd.Index.intersection, [t.index for t in tables.values()])
+            table = _from_whole_row(table, shared[-rows:][0]) if len(shared) else table
+        tables[name] = curve_cleaning.usable_rows(table, label_of(name), notes)
+
+    quoted, prices = [], []
+    for (name, table), schedule in zip(tables.items(), schedules, strict=True):
+        counts = _counts(table.index, schedule)
+        quoted.append(curve_cleaning.filled(table, counts, label_of(name), notes))
+        prices.append(curve_cleaning.above_zero(quoted[-1], counts, label_of(name), notes))
+        curve_cleaning.doubt_rolls(prices[-1], counts, label_of(name), notes)
+    dates = _shared_dates(tables, notes)
+    for message in notes:
+        warn(message)
+    return CurveHistory(
+        dates,
+        np.hstack([table.loc[dates].to_numpy() for table in prices]),
+        np.hstack([table.loc[dates].to_numpy() for table in quoted]),
+        rolls_on(dates, schedules),
+        Layout({name: list(table.columns) for name, table in tables.items()}),
+        schedules,
+        notes,
+    )
+
+
+def rolls_on(dates: pd.DatetimeIndex, expiries: list[pd.Series | None]) -> np.ndarray:
+    """Each product's roll counts, ``[dates, products]``; zero where it has no expiries."""
+    return np.stack([_counts(dates, schedule) for schedule in expiries], axis=1)
+
+
+def label_of(product: str) -> str:
+    """How messages name a product's curves."""
+    return "The curve table" if product == UNNAMED else f"The curve table {product!r}"
+
+
+def product_tables(curves: Any, fitted: Layout | None = None) -> dict[str, pd.DataFrame]:
+    """One table per product, in the order and with the tenors of ``fitted``."""
+    given = dict(curves) if isinstance(curves, Mapping) else {UNNAMED: curves}
+    if not given:
+        raise DataError("The dict of curves is empty. Give a table for each product.")
+    tables = {str(p): curve_cleaning.as_curves(t, label_of(str(p))) for p, t in given.items()}
+    if fitted is None:
+        return tables
+    if len(tables) == len(fitted.products) == 1:
+        wanted = dict(zip(tables, fitted.tenors.values(), strict=True))
+    elif set(tables) == set(fitted.products):
+        wanted = dict(fitted.tenors)
+    else:
+        names = ", ".join(map(repr, fitted.products))
+        remedy = "one table" if len(fitted.products) == 1 else f"a dict of tables for {names}"
+        raise DataError(f"These are not the products that the model was fitted on. Give {remedy}.")
+    return {
+        name: curve_cleaning.in_fitted_order(tables[name], tenors, label_of(name))
+        for name, tenors in wanted.items()
+    }
+
+
+def expiries_by_product(expiries: Any, products: list[str]) -> list[pd.Series | None]:
+    """Each product's checked expiry table, or ``None``."""
+    if expiries is None:
+        return [None] * len(products)
+    keyed = isinstance(expiries, Mapping) and all(
+        table is None or pd.api.types.is_list_like(table) for table in expiries.values()
+    )
+    if not keyed and len(products) == 1:
+        return [check_expiries(expiries)]
+    tables = {str(name): table for name, table in expiries.items()} if keyed else {}
+    if set(tables) != set(products):
+        wanted = f"a dict with the keys {', '.join(map(repr, products))}"
+        raise DataError(
+            f"expiries must be {'one table' if products == [UNNAMED] else wanted}, as the curves "
+            "are. Use None for a product whose columns do not roll."
+        )
+    return [None if tables[name] is None else check_expiries(tables[name]) for name in products]
+
+
+def _from_whole_row(table: pd.DataFrame, date: pd.Timestamp) -> pd.DataFrame:
+    """The rows from ``date`` on, or from the last whole one before it, to fill gaps from."""
+    sound = table.index[(table > 0).all(axis=1) & (table.index <= date)]
+    return table.loc[sound[-1] if len(sound) else date :]
+
+
+def _counts(dates: pd.DatetimeIndex, expiries: pd.Series | None) -> np.ndarray:
+    return np.zeros(len(dates), np.int32) if expiries is None else counted_rolls(dates, expiries)
+
+
+def _shared_dates(tables: Mapping[str, pd.DataFrame], notes: list[str]) -> pd.DatetimeIndex:
+    indexes = [table.index for table in tables.values()]
+    shared, every = (
+        functools.reduce(join, indexes) for join in (pd.Index.intersection, pd.Index.union)
+    )
+    if not len(shared):
+        raise DataError("The products have no date in common. Give curves of the same period.")
+    if len(shared) < len(every):
+        notes.append(
+            f"Left out {counted(len(every) - len(shared), 'date')} that some product's curves "
+            f"lack (the last is {every.difference(shared)[-1].date()})."
+        )
+    return shared

@@ -1,0 +1,100 @@
+"""Rows in file order to a table with one sorted row per date."""
+
+import numpy as np
+import pandas as pd
+
+from keras_commod.core.wording import counted
+from keras_commod.errors import DataError
+from keras_commod.reading import limits
+from keras_commod.reading.dates import STAMP
+from keras_commod.reading.options import Notes, option, quoted
+
+
+def arrange(
+    values: pd.DataFrame,
+    stamps: np.ndarray,
+    lines: np.ndarray,
+    symbols: pd.Categorical | None,
+    duplicates: str | None,
+    notes: Notes,
+) -> pd.DataFrame:
+    """Sort and merge the rows. With ``symbols``, the one column becomes a column per symbol."""
+    codes = np.zeros(len(stamps), dtype=np.int8) if symbols is None else symbols.codes
+    stamps = _without_idle_times(stamps, codes, notes)
+    steps = np.diff(stamps).astype(np.int64)
+    if symbols is None and (steps > 0).all():
+        return values.set_axis(_index(stamps))
+    if symbols is None and (steps < 0).any():
+        newest_first = (steps <= 0).all()
+        notes.add(
+            "The rows were newest first, and were reversed."
+            if newest_first
+            else "The rows were out of order, and were sorted by date."
+        )
+    table = values.set_axis(pd.MultiIndex.from_arrays([stamps, codes]))
+    if not table.index.is_unique:
+        table = _merge(table, lines, symbols, duplicates, notes)
+    if symbols is None:
+        table = table.droplevel(1).sort_index()
+    else:
+        limits.check_shape(len(table.index.levels[0]), len(symbols.categories))
+        table = table.iloc[:, 0].unstack().sort_index().sort_index(axis=1)
+        table.columns = list(symbols.categories[table.columns])
+    return table.set_axis(_index(table.index.to_numpy()))
+
+
+def _index(stamps: np.ndarray) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(stamps.astype(STAMP, copy=False), name="date")
+
+
+def _without_idle_times(stamps: np.ndarray, codes: np.ndarray, notes: Notes) -> np.ndarray:
+    """Daily rows lose their time of day, so that they line up with other daily data."""
+    if len(stamps) > 1000 and pd.Index(stamps[:1000]).is_unique:
+        span = (stamps.max() - stamps.min()) / np.timedelta64(1, "D") + 2
+        if span * (int(codes.max()) + 1) < 0.25 * len(stamps):
+            return stamps  # plainly intraday, which saves counting
+    days = stamps.astype("datetime64[D]")
+    if (days == stamps).all():
+        return stamps
+    rows = pd.DataFrame({"symbol": codes, "day": days, "stamp": stamps}).drop_duplicates()
+    if rows.duplicated(["symbol", "day"]).mean() > 0.25:
+        return stamps
+    notes.add("There is one row a day, so times of day were dropped.")
+    return days.astype(STAMP)
+
+
+def _merge(
+    table: pd.DataFrame,
+    lines: np.ndarray,
+    symbols: pd.Categorical | None,
+    rule: str | None,
+    notes: Notes,
+) -> pd.DataFrame:
+    groups = table.groupby(level=[0, 1], sort=False)
+    clashes = groups.max() > groups.min()
+    repeated = lines[table.index.duplicated()].tolist()
+    if not clashes.any(axis=None):
+        notes.add(
+            f"Merged rows that repeat a date and agree on its values, at {notes.at(repeated)}."
+        )
+        return groups.first()
+    clashing = clashes.index[clashes.any(axis=1)]
+    stamp, code = clashing[0]
+    column = clashes.loc[clashing[0]].to_numpy().argmax()
+    rows = table.index.isin(clashing[:1])
+    found = " and ".join(
+        f"{value:.10g}" for value in table.iloc[rows, column].dropna().unique()[:2]
+    )
+    name = table.columns[column] if symbols is None else symbols.categories[code]
+    clash = (
+        f"{str(stamp).removesuffix(' 00:00:00')} has different values of {quoted(name)} "
+        f"({found}, at {notes.at(lines[rows].tolist())})"
+    )
+    if rule is None:
+        more = f", as do {counted(len(clashing) - 1, 'more date')}" if len(clashing) > 1 else ""
+        raise DataError(
+            f"{clash}{more}. Correct the file, or say which to keep with {option('duplicates')}: "
+            "first or last in the file, or mean."
+        )
+    notes.add(f"Kept the {rule} value on {counted(len(clashing), 'date')} with several: {clash}.")
+    return groups.agg(rule)

@@ -1,0 +1,285 @@
+"""A column of cells to dates. Day or month first is settled once, from the whole column."""
+
+import collections
+import datetime
+import itertools
+import re
+
+import numpy as np
+import pandas as pd
+
+from keras_commod.errors import DataError, SettingsError
+from keras_commod.reading.date_cells import Day, Parts, read_clock, read_day, split_time
+from keras_commod.reading.grids import as_text
+from keras_commod.reading.options import Notes, Options, option, quoted
+
+STAMP = "datetime64[us]"
+_NAT = np.datetime64("NaT", "D")
+_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:([ T])\d\d:\d\d(:\d\d)?)?")
+_UTC = re.compile(r"Z|UTC|GMT|(UTC|GMT)? ?[-+]00(:?00)?")
+_FAMILIES = {"serial": "day"}  # a column may mix serials with dates, but not years with days
+_ZONES_DROPPED = "Time zones were dropped, and the local dates and times kept."
+_SETTLE = "dayfirst=True (--dayfirst) or dayfirst=False (--monthfirst)"
+
+
+def read_dates(
+    cells: np.ndarray, options: Options, notes: Notes, years_ahead: int = 10
+) -> np.ndarray:
+    """Local dates and times, with NaT for each cell that holds none.
+
+    A two-digit year is the latest that is at most ``years_ahead`` from now.
+    """
+    if isinstance(cells, pd.DatetimeIndex):
+        stamps = cells.tz_localize(None).as_unit("us").to_numpy()
+        if cells.tz is not None:
+            notes.add(_ZONES_DROPPED)
+        return _to_trading_dates(stamps, notes) if str(cells.tz) == "UTC" else stamps
+    if options.date_format:
+        return _by_format(cells, options.date_format, years_ahead)
+    stamps = _plain_iso(cells)
+    if stamps is not None:
+        return stamps
+    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    texts, clocks = [], []
+    for cell in distinct:
+        text, clock = split_time(as_text(cell))
+        texts.append(text)
+        clocks.append(clock)
+    day_codes, day_texts = pd.factorize(np.array(texts, dtype=object))
+    days = _of_one_family([read_day(text) for text in day_texts])
+    stamps = _settle(days, list(day_texts), options, notes, years_ahead)[day_codes]
+    stamps += _duration(np.array([clock.seconds for clock in clocks]))
+
+    kinds = {day.kind for day in days if day}
+    six_digits = [
+        t for t, day in zip(day_texts, days, strict=True) if day and len(t) == 6 and t.isdigit()
+    ]
+    if len(six_digits) > 3 and _regularity(stamps) < 0.7:
+        raise DataError(
+            f"Dates such as {quoted(six_digits[0])} may be months or days. Give "
+            f"{option('date_format')}, such as '%Y%m' or '%y%m%d'."
+        )
+    zones = {clock.zone for clock in itertools.compress(clocks, ~np.isnat(stamps))} - {"", "Uhr"}
+    if "serial" in kinds:
+        notes.add("Numbers in the date column were read as Excel serial dates.")
+    if "unix" in kinds:
+        notes.add("Numbers in the date column were read as Unix times, in UTC.")
+    elif zones:
+        notes.add(_ZONES_DROPPED)
+    if "unix" in kinds or (zones and all(_UTC.fullmatch(zone) for zone in zones)):
+        stamps = _to_trading_dates(stamps, notes)
+    return stamps[codes]
+
+
+def read_times(cells: np.ndarray) -> np.ndarray:
+    """A column of times of day, as 16:30, 163000 or a blank for midnight. NaT where unreadable."""
+    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    texts = [as_text(cell) for cell in distinct]
+    longest = max((len(text) for text in texts if text.isdigit()), default=0)
+    digits = 4 if longest <= 4 else 6
+    if 0 < longest <= 2 and all(text.isascii() and text.isdigit() for text in texts if text):
+        hours = np.array([int(text) if text else np.nan for text in texts])
+        hours -= 24 in hours and 0 not in hours  # hours 1 to 24 are named after their end
+        return _duration(3600.0 * np.where(hours <= 24, hours, np.nan))[codes]
+    seconds = []
+    for text in texts:
+        if re.fullmatch(r"[0-9]{0,6}", text):
+            text = ":".join(re.findall("..", text.zfill(digits)))
+        clock = read_clock(re.sub(r"(?<=:\d\d) - \d\d:\d\d$", "", text))
+        seconds.append(clock.seconds if clock else np.nan)
+    return _duration(np.array(seconds))[codes]
+
+
+def _duration(seconds: np.ndarray) -> np.ndarray:
+    return np.round(seconds * 1e6).astype("timedelta64[us]")
+
+
+def _plain_iso(cells: np.ndarray) -> np.ndarray | None:
+    """The fast way, for a column in one ISO layout. None if any date in it is in another."""
+    all_text = pd.api.types.infer_dtype(cells, skipna=False) == "string"
+    shape = _ISO.fullmatch(cells[0]) if all_text else None
+    if not shape:
+        return None
+    layout = "%Y-%m-%d" + (f"{shape[1]}%H:%M" if shape[1] else "") + (":%S" if shape[2] else "")
+    parsed = pd.to_datetime(cells, format=layout, errors="coerce", cache=False)
+    stamps = parsed.to_numpy().astype(STAMP)
+    # pandas takes "now" and "today" for dates, and any year from 1 to 9999.
+    today = np.datetime64(datetime.date.today())
+    for row in np.flatnonzero((stamps >= today) & (stamps <= today + np.timedelta64(1, "D"))):
+        if not str(cells[row])[:1].isdigit():
+            stamps[row] = _NAT
+    stamps[(stamps < np.datetime64("1700")) | (stamps >= np.datetime64("2201"))] = _NAT
+    rest = (read_day(split_time(as_text(cell))[0]) for cell in set(cells[np.isnat(stamps)]))
+    return None if any(rest) else stamps
+
+
+def read_by_format(text: str, layout: str) -> datetime.datetime | None:
+    """One cell by a strptime layout."""
+    try:
+        return datetime.datetime.strptime(text, layout).replace(tzinfo=None)
+    except (ValueError, re.error) as error:
+        if isinstance(error, re.error) or "directive" in str(error) or "stray %" in str(error):
+            raise SettingsError(f"{option('date_format')} is not valid: {error}.") from None
+    return None
+
+
+def _by_format(cells: np.ndarray, layout: str, years_ahead: int) -> np.ndarray:
+    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    dates = [read_by_format(as_text(cell), layout) for cell in distinct]
+    if "%y" in layout:
+        latest = datetime.date.today().year + years_ahead
+        dates = [date and date.replace(year=_century(date.year % 100, latest)) for date in dates]
+    return np.array(
+        [date if date and 1700 <= date.year <= 2200 else None for date in dates], dtype=STAMP
+    )[codes]
+
+
+def _of_one_family(days: list[Day | None]) -> list[Day | None]:
+    families = [_FAMILIES.get(day.kind, day.kind) if day else None for day in days]
+    commonest = collections.Counter(filter(None, families)).most_common(1)
+    return [
+        day if family and family == commonest[0][0] else None
+        for day, family in zip(days, families, strict=True)
+    ]
+
+
+def _century(year: int, latest: int) -> int:
+    return year if year >= 100 else latest - (latest - year) % 100
+
+
+def _in_order(days: list[Day | None], order: str, latest: int) -> np.ndarray:
+    def one(day: Day | None) -> datetime.datetime | None:
+        if day is None:
+            return None
+        if day.kind == "serial":
+            seconds = round(day.number * 86400)
+            return datetime.datetime(1899, 12, 30) + datetime.timedelta(seconds=seconds)
+        if day.kind == "unix":
+            return datetime.datetime(1970, 1, 1) + datetime.timedelta(seconds=day.number)
+        parts: Parts = day.readings.get("any") or day.readings.get(order) or (0, 0, 0)
+        try:
+            return datetime.datetime(_century(parts[0], latest), parts[1], parts[2])
+        except ValueError:
+            return None
+
+    return pd.DatetimeIndex([one(day) for day in days]).to_numpy().astype(STAMP)
+
+
+def _settle(
+    days: list[Day | None], texts: list[str], options: Options, notes: Notes, years_ahead: int
+) -> np.ndarray:
+    year = datetime.date.today().year
+    open_ended = [n for n, day in enumerate(days) if day and day.readings.keys() & _ORDERS]
+    order = "dmy" if options.dayfirst else "mdy"
+    if open_ended and options.dayfirst is None:
+        readings = {name: _in_order(days, name, year + years_ahead) for name in _ORDERS}
+        order = _choose_order(readings, open_ended, texts, notes)
+    stamps = _in_order(days, order, year + years_ahead)
+    used = (day.readings.get("any") or day.readings.get(order) for day in days if day)
+    if any(parts and parts[0] < 100 for parts in used) and not np.isnat(stamps).all():
+        in_the_past = _in_order(days, order, year)
+        if not _is_sorted(stamps) and _is_sorted(in_the_past):
+            stamps = in_the_past
+        _refuse_days_without_years(days, stamps, texts)
+        span = pd.DatetimeIndex(stamps).dropna().year
+        notes.add(f"Two-digit years were read as {span.min()} to {span.max()}.")
+    if 0 < len(open_ended) < (~np.isnat(stamps)).sum() and not _is_sorted(stamps):
+        notes.warn(
+            f"Only some dates are written like {quoted(texts[open_ended[0]])}, and the rows are "
+            "out of order. A spreadsheet may have swapped day and month in the others; check them."
+        )
+    return stamps
+
+
+def _refuse_days_without_years(
+    days: list[Day | None], stamps: np.ndarray, texts: list[str]
+) -> None:
+    """Jan 20 is a month, but Jan 20, Jan 21, Jan 22 are days that lack their year."""
+    first = next(n for n, day in enumerate(days) if day)
+    months = stamps[~np.isnat(stamps)].astype("datetime64[M]").astype(int)
+    monthly = any(day and day.kind == "month" for day in days)
+    if monthly and len(months) > 2 and np.mean(np.diff(months) % 12 == 0) > 0.5:
+        raise DataError(
+            f"Dates such as {quoted(texts[first])} seem to have no year. Export them with one, or "
+            f"if the number is the year give {option('date_format')}, such as '%b %y'."
+        )
+
+
+def _choose_order(
+    readings: dict[str, np.ndarray], open_ended: list[int], texts: list[str], notes: Notes
+) -> str:
+    fits = {order: ~np.isnat(stamps[open_ended]) for order, stamps in readings.items()}
+    most = max(fit.sum() for fit in fits.values())
+    best = [order for order, fit in fits.items() if fit.sum() == most]
+    only_day, only_month = fits["dmy"] & ~fits["mdy"], fits["mdy"] & ~fits["dmy"]
+    mixed = only_day.any() and only_month.any()
+    if best == ["ymd"] and _regularity(readings["ymd"]) < 0.6:
+        # A mistyped date that happens to fit year first must not turn the whole column.
+        best = [order for order in ("dmy", "mdy") if fits[order].any()] or best
+        best = [o for o in best if fits[o].sum() == max(fits[other].sum() for other in best)]
+    if mixed and best != ["ymd"]:
+        one, other = (texts[open_ended[only.argmax()]] for only in (only_day, only_month))
+        raise DataError(
+            f"The dates are in two orders: {quoted(one)} is day first and {quoted(other)} month "
+            f"first. Correct the file, or give {_SETTLE} to list the lines that do not fit."
+        )
+    scores = {order: _regularity(readings[order]) for order in best}
+    if len(best) > 1 and "ymd" in best:  # it is rare, so it has to be clearly better
+        rivals = max(score for order, score in scores.items() if order != "ymd")
+        best = ["ymd"] if scores["ymd"] > max(rivals + 0.2, 0.6) else best[:-1]
+    example = quoted(texts[open_ended[0]])
+    if len(best) == 1:
+        notes.add(f"Dates such as {example} were read {_ORDERS[best[0]]}.")
+        return best[0]
+    differ = readings["dmy"].view(np.int64) != readings["mdy"].view(np.int64)
+    if not differ.any():
+        return "dmy"
+    example = quoted(texts[differ.argmax()])
+    winner, loser = sorted(best, key=lambda order: -scores[order])
+    contradicted = _is_sorted(readings[loser]) and not _is_sorted(readings[winner])
+    if scores[winner] < 0.7 or scores[winner] == scores[loser] or contradicted:
+        raise DataError(
+            f"Dates such as {example} may be day first or month first, and both fit the whole "
+            f"column equally well. Give {_SETTLE}."
+        )
+    notes.add(
+        f"Dates such as {example} fit both orders. They were read {_ORDERS[winner]}, which "
+        f"spaces them regularly; {_SETTLE} overrides that."
+    )
+    return winner
+
+
+def _is_sorted(stamps: np.ndarray) -> bool:
+    steps = np.diff(stamps[~np.isnat(stamps)]).astype(np.int64)
+    return bool((steps >= 0).all() or (steps <= 0).all())
+
+
+def _regularity(stamps: np.ndarray) -> float:
+    """The share of steps that equal the commonest, in days, weekdays or months."""
+    days = np.unique(stamps[~np.isnat(stamps)].astype("datetime64[D]"))
+    if len(days) < 4:
+        return 0.0
+    months = days.astype("datetime64[M]")
+    steps = [np.diff(days).astype(int)]
+    if np.is_busday(days).all():
+        steps.append(np.busday_count(days[:-1], days[1:]))
+    if np.ptp((days - months).astype(int)) <= 4 and len(np.unique(months)) == len(days):
+        steps.append(np.diff(months).astype(int))
+    return max(np.unique(step, return_counts=True)[1].max() for step in steps) / (len(days) - 1)
+
+
+def _to_trading_dates(stamps: np.ndarray, notes: Notes) -> np.ndarray:
+    """Daily bars stamped in UTC run from Sunday to Thursday if they open the evening before."""
+    known = pd.DatetimeIndex(stamps).dropna()
+    if not known[:100].normalize().is_unique:
+        return stamps
+    weekdays = set(known.day_of_week)
+    from_sunday = 6 in weekdays and len(weekdays) > 1 and not weekdays & {4, 5}
+    if not (from_sunday and known.hour.min() >= 12 and known.normalize().is_unique):
+        return stamps
+    notes.add(
+        "The rows are stamped on the evenings of Sunday to Thursday in UTC, so each was dated "
+        "the next day, on which it traded."
+    )
+    return (stamps.astype("datetime64[D]") + np.timedelta64(1, "D")).astype(STAMP)

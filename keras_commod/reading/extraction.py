@@ -1,0 +1,284 @@
+"""From a table's layout to its values: one series, a curve, or every numeric column."""
+
+import itertools
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from keras_commod.core.wording import counted
+from keras_commod.errors import DataError
+from keras_commod.reading import choice, symbols
+from keras_commod.reading.arranging import arrange
+from keras_commod.reading.grids import Body
+from keras_commod.reading.headers import Column, matching
+from keras_commod.reading.layout import Layout
+from keras_commod.reading.numbers import Numbers, is_number
+from keras_commod.reading.options import Notes, Options, listed, option, quoted
+from keras_commod.reading.rows import Rows, dated_rows, fetch, note_preamble
+
+Want = Literal["prices", "curves", "table"]
+
+
+def extract(layout: Layout, want: Want, options: Options, notes: Notes) -> pd.DataFrame:
+    """The wanted values, a row per date. For ``prices`` there is one column."""
+    note_preamble(layout, notes)
+    return _Extraction(layout, want, options, notes).run()
+
+
+class _Extraction:
+    def __init__(self, layout: Layout, want: Want, options: Options, notes: Notes) -> None:
+        self.layout, self.want, self.options, self.notes = layout, want, options, notes
+        self.dates = choice.date_columns(layout, options.date_column)
+        self.times = {layout.time_column(date) for date in self.dates} - {None}
+        rest = [
+            column
+            for column in layout.columns
+            if column.position not in {*self.dates, *self.times}
+            and not choice.is_row_number(layout, column)
+        ]
+        self.labels = symbols.label_columns(layout, rest)
+        taken = {column.position for column in self.labels}
+        self.values = [column for column in rest if column.position not in taken]
+        self.symbol, self.chosen = options.symbol, self.values
+        self.is_named = False
+        self._apply_names(rest)
+        self.rows: dict[int, Rows] = {}
+        self.numbers: dict[int, Numbers] = {}
+        self.symbols: pd.Categorical | None = None
+
+    def _apply_names(self, columns: list[Column]) -> None:
+        """``column`` and ``symbol`` each name a column of a wide table or rows of a long one."""
+        if wanted := self.options.column:
+            if matching(columns, wanted) or self.symbol or not self.labels:
+                self.chosen = choice.named(columns or self.layout.columns, wanted, "column")
+                self.labels = [column for column in self.labels if column not in self.chosen]
+                self.is_named = True
+            else:
+                self.symbol = wanted
+        tenor = bool(self.symbol and self.symbol.isdigit() and self.labels)  # no column's number
+        if self.symbol and not tenor and (found := matching(self.chosen, self.symbol)):
+            self.chosen, self.symbol = found, None
+
+    def run(self) -> pd.DataFrame:
+        groups = choice.by_preference(self.chosen)
+        if choice.has_rival_series(self.layout, self.chosen):
+            groups = []
+        # Only the likely price columns are parsed, unless they prove to be empty.
+        one_price = self.want == "prices" or (
+            self.want == "curves" and choice.are_quotes(self.chosen)
+        )
+        likely = list(itertools.chain(*groups))
+        narrow = one_price and any(self.layout.sample(column.position) for column in likely)
+        self._load(likely if narrow else self.chosen)
+        several = self.symbols is not None and len(self.symbols.categories) > 1
+        if one_price or several:
+            columns = self._price_columns(groups, likely if narrow else self.chosen, several)
+        else:
+            columns = self._numeric(self._without_side_figures(), keep_empty=self.want == "table")
+        names = choice.instrument_names(columns) if one_price else [c.name for c in columns]
+        if self.want == "prices" and several:
+            self._require_one_series()
+        if self.want != "prices" and self.symbols is not None and len(columns) == 1:
+            table = self._arrange(columns, names, self.symbols)
+        else:
+            table = self._arrange(columns, names, None)
+        return self._without_empty(table)
+
+    def _without_side_figures(self) -> list[Column]:
+        aside = list(filter(choice.is_side_figure, self.chosen))
+        if self.want == "table" or not 0 < len(aside) < len(self.chosen):
+            return self.chosen
+        self.notes.add(f"Left out columns that are not tenors: {listed(c.name for c in aside)}.")
+        return [column for column in self.chosen if not choice.is_side_figure(column)]
+
+    def _date_of(self, column: Column) -> int:
+        return max((at for at in self.dates if at < column.position), default=self.dates[0])
+
+    def _load(self, columns: list[Column]) -> None:
+        if not columns:
+            raise self._no_numbers()
+        labels = self.labels if len(self.dates) == 1 else []
+        text = {
+            *self.dates,
+            *(at for at in self.times if at is not None),
+            *(c.position for c in labels),
+        }
+        body = fetch(self.layout, text, columns, self.options)
+        for date in sorted({self._date_of(column) for column in columns}):
+            own = {
+                at: cells
+                for at, cells in body.cells.items()
+                if at == date
+                or (at not in self.dates and self._date_of(self.layout.columns[at]) == date)
+            }
+            part = Body(body.lines, own, body.overlong)
+            self.rows[date] = dated_rows(self.layout, part, date, self.options, self.notes)
+        if len(self.dates) > 1:
+            self.notes.add(
+                "Series stand side by side, and each was read with the dates on its left."
+            )
+        else:
+            if len(self.layout.dated) > 1:
+                name = quoted(self.layout.columns[self.dates[0]].name)
+                self.notes.add(f"Took the dates from column {name}.")
+            self.symbols = symbols.find_symbols(self.rows[self.dates[0]], labels)
+        self._keep_symbol()
+
+    def _keep_symbol(self) -> None:
+        if self.symbols is None:
+            if self.symbol:
+                by_column = self.symbol == self.options.column
+                choice.named(self.chosen, self.symbol, "column" if by_column else "symbol")
+            return
+        keep = np.asarray(self.symbols != "")
+        if not self.symbol and self.want != "table":
+            self.symbol = choice.price_among(list(self.symbols.categories))
+        if self.symbol:
+            name = symbols.select(self.symbols, self.symbol)
+            if name is None:
+                if self.symbol == self.options.column and len(self.symbols.categories) == 1:
+                    choice.named(self.chosen, self.symbol, "column")
+                raise symbols.no_such_symbol(self.symbol, list(self.symbols.categories))
+            keep = np.asarray(self.symbols == name)
+            self.notes.add(f"Kept the {counted(int(keep.sum()), 'row')} of {quoted(name)}.")
+        self.rows = {date: rows.take(keep) for date, rows in self.rows.items()}
+        self.symbols = self.symbols[keep].remove_unused_categories()
+
+    def _read(self, column: Column) -> Numbers:
+        if column.position not in self.numbers:
+            self.numbers[column.position] = self.rows[self._date_of(column)].read(column)
+        return self.numbers[column.position]
+
+    def _price_columns(
+        self, groups: list[list[Column]], loaded: list[Column], several: bool
+    ) -> list[Column]:
+        """The settlement, else the close and so on, else the only numeric column."""
+        for group in groups:
+            columns = [c for c in group if self._read(c).count or self._read(c).unreadable.any()]
+            if columns:
+                break
+            self.notes.add(f"Passed over {listed(column.name for column in group)}: it is empty.")
+        else:
+            if groups and not self.is_named:  # the volume must not step in for an empty close
+                raise DataError(
+                    f"Column {quoted(groups[0][0].name)} is empty. Check the export, or name "
+                    f"another with {option('column')}: {listed(c.name for c in self.values)}."
+                )
+            columns = self._numeric(loaded, keep_empty=False)
+            if len(loaded) > 1 and choice.is_side_figure(columns[0]) and not self.is_named:
+                raise choice.undecided([column.name for column in loaded], "column")
+        if len(columns) > 1 and (self.want == "prices" or several):
+            raise choice.undecided([column.name for column in columns], "column")
+        used = set(columns)
+        others = [c.name for c in self.values if c not in used and c.title]
+        if others and not self.is_named:
+            taken = listed((column.name for column in columns), 5)
+            self.notes.add(f"Took {taken} as the price, and not {listed(others, 8)}.")
+            self._warn_of_a_sparse_choice(columns[0], groups)
+        return columns
+
+    def _warn_of_a_sparse_choice(self, column: Column, groups: list[list[Column]]) -> None:
+        count = self._read(column).count
+        if 2 * count >= len(self._read(column).values):
+            return
+        for other in itertools.chain(*groups):
+            if self._read(other).count > 2 * count:
+                self.notes.warn(
+                    f"{quoted(column.name)} has only {counted(count, 'value')}, and "
+                    f"{quoted(other.name)} has many more. To read that, give {option('column')}."
+                )
+                return
+
+    def _numeric(self, columns: list[Column], keep_empty: bool) -> list[Column]:
+        kept: list[Column] = []
+        empty: list[Column] = []
+        text = [column.name for column in self.labels if self.symbols is None]
+        for column in columns:
+            numbers = self._read(column)
+            if numbers.count or (self.is_named and numbers.unreadable.any()):
+                kept.append(column)
+            elif numbers.unreadable.any():
+                text.append(column.name)
+            elif column.title:
+                (kept if keep_empty else empty).append(column)
+        if not any(self._read(c).count or self._read(c).unreadable.any() for c in kept):
+            raise self._no_numbers()
+        if not self.is_named:
+            self._warn_of_numbers_among_text()
+            if text:
+                self.notes.add(f"Left out columns of text or dates: {listed(text, 8)}.")
+        if empty:
+            self.notes.add(f"Left out empty columns: {listed((c.name for c in empty), 8)}.")
+        return kept
+
+    def _warn_of_numbers_among_text(self) -> None:
+        for column in self.labels:
+            if self.symbols is not None or column.position in self.layout.dated:
+                continue
+            cells = (
+                self.rows[self.dates[0]].body.cells.get(column.position)
+                if len(self.dates) == 1
+                else None
+            )
+            distinct = self.layout.sample(column.position) if cells is None else pd.unique(cells)
+            figures = list(filter(is_number, distinct))
+            if figures and self.layout.is_text(column.position):
+                self.notes.warn(
+                    f"Left out column {quoted(column.name)}, which is mostly text, though it has "
+                    f"numbers such as {quoted(figures[0])}."
+                )
+
+    def _no_numbers(self) -> DataError:
+        if self.is_named:
+            return DataError(
+                f"Column {quoted(self.options.column)} is empty. "
+                f"Name another with {option('column')}."
+            )
+        for column in self.labels:
+            if column.position not in self.layout.dated:
+                cell = self.layout.sample(column.position)[0]
+                return DataError(
+                    f"No column holds numbers: {quoted(column.name)} has cells such as "
+                    f"{quoted(cell)}. Correct the file; naming the prices with "
+                    f"{option('column')} lists the lines at fault."
+                )
+        return DataError(
+            f"The table has dates but no numbers. Check the export, or give {option('delimiter')}."
+        )
+
+    def _require_one_series(self) -> None:
+        found = self.symbols
+        if found is None or not symbols.is_rolling(found, self.rows[self.dates[0]].stamps):
+            raise choice.undecided([] if found is None else list(found.categories), "symbol")
+        self.notes.add(
+            f"The rows pass through {len(found.categories):,} contracts, one at a time, and were "
+            "read as one series with its roll jumps."
+        )
+
+    def _arrange(
+        self, columns: list[Column], names: list[str], by: pd.Categorical | None
+    ) -> pd.DataFrame:
+        tables = []
+        for date, rows in self.rows.items():
+            values = {
+                name: rows.accept(column, self._read(column))
+                for name, column in zip(names, columns, strict=True)
+                if self._date_of(column) == date
+            }
+            if values:
+                frame, rule = pd.DataFrame(values), self.options.duplicates
+                tables.append(arrange(frame, rows.stamps, rows.body.lines, by, rule, self.notes))
+        return tables[0] if len(tables) == 1 else pd.concat(tables, axis=1, sort=True)
+
+    def _without_empty(self, table: pd.DataFrame) -> pd.DataFrame:
+        empty = np.isnan(table.to_numpy()).all(axis=1)
+        if empty.all():
+            raise self._no_numbers()
+        if self.want == "table" or not empty.any():
+            return table
+        dates = [str(date).removesuffix(" 00:00:00") for date in table.index[empty][:3]]
+        more = ", ..." if empty.sum() > 3 else ""
+        count = counted(int(empty.sum()), "row")
+        self.notes.add(f"Left out {count} without a price ({', '.join(dates)}{more}).")
+        return table[~empty]

@@ -1,0 +1,110 @@
+"""The functions that users call. They share one way of finding, reading and reporting."""
+
+import warnings
+from typing import Any, Literal
+
+import pandas as pd
+
+from keras_commod.errors import DataError, DataWarning
+from keras_commod.reading.expiries import extract_expiries
+from keras_commod.reading.extraction import Want, extract
+from keras_commod.reading.finding import find_table
+from keras_commod.reading.options import Notes, Options
+from keras_commod.reading.sources import Source, source_name
+
+
+def read_prices(source: Source, column: str | int | None = None, **options: Any) -> pd.Series:
+    """Read one series from a vendor's export or a spreadsheet, as it was saved.
+
+    Options are needed only where a file is ambiguous, and the error then names the one to give.
+
+    Args:
+        source: A path or an open file: delimited text, a workbook or Parquet, packed or not.
+        column: A name, or a number from 1. By default the settlement, else the close, last or
+            price column, else the only numeric one.
+        **options: Any of these.
+            symbol: The instrument, in a table that holds several.
+            sheet: A sheet, or a file in a zip, by name or number from 1.
+            date_column: The column of dates, by name or number from 1.
+            dayfirst: True if 01/02/2024 is 1 February, False if it is 2 January.
+            date_format: A ``strptime`` layout, for dates in a form that is not recognised.
+            decimal: ``"."`` or ``","``.
+            delimiter: One character, ``"tab"`` or ``"space"``.
+            encoding: A codec's name, for text that is not UTF-8, UTF-16 or Windows-1252.
+            duplicates: ``"first"``, ``"last"`` or ``"mean"``, for a date with two prices.
+            skip_unreadable: Leave out what cannot be read, with a warning, instead of stopping.
+
+    Returns:
+        Floats in the file's units, named after their column, on a sorted and unique
+        ``DatetimeIndex`` named ``date`` without a time zone. Rows without a price are left out.
+        ``attrs["notes"]`` lists what was skipped, merged or reordered.
+
+    Raises:
+        DataError: The file is ambiguous or too large, or has a cell that cannot be read.
+
+    Example:
+        >>> import io
+        >>> read_prices(io.StringIO("Datum;Schluss\\n31.01.2024;1.234,50\\n")).tolist()
+        [1234.5]
+    """
+    return _read(source, "prices", column=column, **options)
+
+
+def read_curves(source: Source, column: str | int | None = None, **options: Any) -> pd.DataFrame:
+    """Read futures curves from a wide table, or from a long one with a symbol column.
+
+    The arguments are those of ``read_prices``. In a long table, ``column`` names the prices. A
+    file of one instrument's open, high, low and close gives its one price column.
+
+    Returns:
+        Floats, ``[dates, tenors or contracts]``, with columns in the file's order and NaN for
+        gaps. Rows and columns without any value are left out, as ``attrs["notes"]`` says.
+
+    Example:
+        >>> import io
+        >>> read_curves(io.StringIO("date,M1,M2\\n2024-01-31,75.8,75.7\\n")).shape
+        (1, 2)
+    """
+    return _read(source, "curves", column=column, **options)
+
+
+def read_table(source: Source, column: str | int | None = None, **options: Any) -> pd.DataFrame:
+    """Like ``read_curves``, but with every numeric column, and with empty rows and columns kept."""
+    return _read(source, "table", column=column, **options)
+
+
+def read_expiries(source: Source, column: str | int | None = None, **options: Any) -> pd.Series:
+    """Read the last trading day of each contract.
+
+    The arguments are those of ``read_prices``. Here ``column`` names the contracts,
+    ``date_column`` the expiries, and ``symbol`` keeps the rows of one market.
+
+    Returns:
+        Timestamps named ``expiry``, earliest first, indexed by ``contract``. If the file has
+        dates only, each is labelled with its own ISO text.
+
+    Example:
+        >>> import io
+        >>> read_expiries(io.StringIO("contract,expiry\\nCLH24,2024-02-20\\n"))["CLH24"].day
+        20
+    """
+    return _read(source, "expiries", column=column, **options)
+
+
+def _read(source: Source, want: Want | Literal["expiries"], **keywords: Any) -> Any:
+    options = Options.checked(**keywords)
+    notes = Notes(options.skip_unreadable)
+    try:
+        layout = find_table(source, options, notes, priced=want != "expiries")
+        if want == "expiries":
+            result = extract_expiries(layout, options, notes)
+        else:
+            result = extract(layout, want, options, notes)
+    except DataError as error:
+        raise type(error)(f"{source_name(source)}: {error}") from None
+    if want == "prices":
+        result = result.iloc[:, 0]
+    result.attrs["notes"] = notes.all
+    for note in notes.serious:
+        warnings.warn(f"{source_name(source)}: {note}", DataWarning, stacklevel=3)
+    return result

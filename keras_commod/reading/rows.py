@@ -1,0 +1,241 @@
+"""The rows under the header: which are data, and what is said about those that are not."""
+
+import dataclasses
+import datetime
+import re
+
+import numpy as np
+
+from keras_commod.core.wording import counted
+from keras_commod.errors import DataError
+from keras_commod.reading.date_cells import is_damaged_date
+from keras_commod.reading.dates import read_dates, read_times
+from keras_commod.reading.grids import Body, Plain, as_text
+from keras_commod.reading.headers import Column
+from keras_commod.reading.layout import Layout, cell_at
+from keras_commod.reading.numbers import (
+    Hints,
+    Numbers,
+    is_missing,
+    is_number,
+    read_numbers,
+    shown_mark,
+)
+from keras_commod.reading.options import Notes, Options, listed, option, quoted
+
+_PLAIN_NUMBER = re.compile(r" *-?[0-9]*\.?[0-9]*")
+_ISO = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[-+]\d\d:\d\d)?)?")
+
+
+@dataclasses.dataclass
+class Rows:
+    """The dated rows of a table."""
+
+    stamps: np.ndarray
+    body: Body
+    hints: Hints
+    notes: Notes
+
+    def take(self, rows: np.ndarray) -> "Rows":
+        if rows.all():
+            return self
+        return dataclasses.replace(self, stamps=self.stamps[rows], body=self.body.take(rows))
+
+    def read(self, column: Column) -> Numbers:
+        """A column's numbers, without a word on its faults: it may prove to be text."""
+        return read_numbers(self.body.cells[column.position], column.name, self.hints)
+
+    def accept(self, column: Column, numbers: Numbers) -> np.ndarray:
+        """The values of a column that is going to be used. Its faults are reported here."""
+        name = quoted(column.name)
+        if numbers.unreadable.any():
+            cell = self.body.cells[column.position][numbers.unreadable.argmax()]
+            problem = f"{quoted(cell)} in column {name} is not a number"
+            if is_number(cell):
+                problem += f" like the others, with {numbers.mark!r} as the decimal mark"
+            remedy = f", give {option('decimal')}" if is_number(cell) else ""
+            self.notes.unreadable(self.body.lines[numbers.unreadable].tolist(), problem, remedy)
+        if numbers.mark == ",":
+            self.notes.add("Numbers were read with a decimal comma.")
+        if len(numbers.units) > 1:
+            self.notes.warn(f"Column {name} mixes {listed(numbers.units)}. Nothing was converted.")
+        elif numbers.units == ("%",):
+            self.notes.add(f"Column {name} is in percent: 1.5% was read as 1.5.")
+        return numbers.values
+
+
+def note_preamble(layout: Layout, notes: Notes) -> None:
+    """Say what lies above the data."""
+    grid, header = layout.grid, layout.header
+    if header is None:
+        notes.add("The table has no header.")
+        if any(column.title for column in layout.columns):
+            notes.add(
+                "Four columns behave as an open, a high, a low and a close, and were so named."
+            )
+    above = [n for n in range(layout.start) if n != header and grid.head_lines[n] > 0]
+    if above:
+        where = notes.at([grid.head_lines[number] for number in above])
+        notes.add(f"Skipped titles or further header rows at {where}.")
+    for number in above:
+        row = grid.head[number]
+        figures = [as_text(cell) for cell in row if is_number(cell)]
+        under_names = header is None or number > header
+        if (
+            under_names
+            and len(row) > 1
+            and figures
+            and (number == layout.start - 1 or not all(text.isdigit() for text in figures))
+        ):
+            _warn_of_undated([grid.head_lines[number]], figures[0], "above", notes)
+
+
+def _warn_of_undated(lines: list[int], figure: str, side: str, notes: Notes) -> None:
+    notes.warn(
+        f"Left out {notes.at(lines)}, {side} the dated rows: there is a number "
+        f"({quoted(figure)}) but no date."
+    )
+
+
+def fetch(layout: Layout, columns: set[int], numeric: list[Column], options: Options) -> Body:
+    """The cells of ``columns`` and of ``numeric``, already converted where that is safe."""
+
+    def all_match(shape: re.Pattern[str], at: int) -> bool:
+        return all(shape.fullmatch(str(cell_at(row, at))) for row in layout.rows[:60])
+
+    commas = any("," in str(cell) for row in layout.rows[:100] for cell in row)
+    dot_by_default = layout.grid.delimiter == "," and not commas
+    positions = {column.position for column in numeric}
+    numbers = {
+        at
+        for at in positions - columns
+        if options.decimal != ","
+        and all_match(_PLAIN_NUMBER, at)
+        and (dot_by_default or shown_mark(layout.sample(at)[:60]) == ".")
+    }
+    # pandas takes the format from the first row, and guesses cell by cell if that is no date.
+    first = str(cell_at(layout.grid.head[layout.start], layout.date))
+    iso = not options.date_format and all_match(_ISO, layout.date) and _is_iso_date(first)
+    dates = [layout.date] if iso and layout.date in columns else []
+    wanted, plain = sorted(columns | positions), Plain(numbers, dates)
+    return layout.grid.body(layout.first_line, len(layout.columns), wanted, plain)
+
+
+def _is_iso_date(text: str) -> bool:
+    try:
+        return bool(_ISO.fullmatch(text) and datetime.datetime.fromisoformat(text))
+    except ValueError:
+        return False
+
+
+def _without_closing_stamp(body: Body, date: int) -> np.ndarray:
+    """The date cells, less a time of download that stands alone under the table."""
+    cells = body.cells[date]
+    if cells.dtype.kind != "O" or len(body.cells) == 1:
+        return cells
+    alone: list[tuple[int, str]] = []
+    for row in range(len(cells) - 1, max(len(cells) - 20, -1), -1):
+        shape = re.sub(r"\w+", "0", as_text(cells[row]))
+        if any(as_text(column[row]) for at, column in body.cells.items() if at != date):
+            if unlike := [other for other, its_shape in alone if its_shape not in (shape, "")]:
+                cells = cells.copy()
+                cells[unlike] = ""
+            break
+        alone.append((row, shape))
+    return cells
+
+
+def dated_rows(
+    layout: Layout, body: Body, date: int, options: Options, notes: Notes, years_ahead: int = 10
+) -> Rows:
+    """Keep the rows that have a date in column ``date``, and account for every other one."""
+    stamps = read_dates(_without_closing_stamp(body, date), options, notes, years_ahead)
+    dated = ~np.isnat(stamps)
+    if not dated.all():
+        _account_for_undated(layout, body, date, dated, notes)
+    if (wrong := body.overlong & dated).any():
+        notes.unreadable(
+            body.lines[wrong].tolist(),
+            f"the row does not have the table's {counted(len(layout.columns), 'cell')}, so its "
+            "values may be in the wrong columns (a number with a comma in it needs quotes)",
+        )
+        dated &= ~wrong
+    time = layout.time_column(date)
+    if time in body.cells and time is not None:
+        times = read_times(body.cells[time])
+        if (wrong := np.isnat(times) & dated).any():
+            cell = body.cells[time][wrong.argmax()]
+            notes.unreadable(body.lines[wrong].tolist(), f"{quoted(cell)} is not a time of day")
+            dated &= ~wrong
+        stamps = stamps.astype("datetime64[D]") + times
+    full = all(len(row) >= len(layout.columns) for row in layout.rows[:-1])
+    if dated[-1] and full and layout.grid.ends_mid_row(len(layout.columns)):
+        notes.warn(
+            f"The file ends in the middle of {notes.at(body.lines[-1:].tolist())}, so it may have "
+            "been cut short. Check the last value."
+        )
+    if not dated.any():
+        raise DataError(f"No row has a date that can be read. Check {option('date_format')}.")
+    return Rows(stamps, body, _hints(layout, date, options), notes).take(dated)
+
+
+def _account_for_undated(
+    layout: Layout, body: Body, date: int, dated: np.ndarray, notes: Notes
+) -> None:
+    last = np.flatnonzero(dated).max(initial=-1)
+    others = [position for position in body.cells if position != date]
+    kinds: dict[str, list[int]] = {}
+    first_cell: dict[str, str] = {}
+    for row in np.flatnonzero(~dated):
+        text = as_text(body.cells[date][row])
+        cells = {at: as_text(body.cells[at][row]) for at in others}
+        cells = {at: cell for at, cell in cells.items() if cell and not is_missing(cell)}
+        figure = next(filter(is_number, cells.values()), None)
+        if not cells and is_missing(text):
+            kind = "empty"
+        elif _repeats_header(layout, {date: text} | cells):
+            kind = "header"
+        elif (cells and row < last) or (is_damaged_date(text) and (figure or not others)):
+            kind = "bad"
+        elif row < last:
+            kind = "remark"
+        else:
+            kind, text = ("undated", figure) if figure else ("footer", text)
+        kinds.setdefault(kind, []).append(int(body.lines[row]))
+        first_cell.setdefault(kind, text)
+    if "bad" in kinds:
+        cell, name = first_cell["bad"], quoted(layout.columns[date].name)
+        problem = f"{quoted(cell)} in column {name} is not a date like the others"
+        remedy = f", give {option('date_format')}" if cell else ""
+        notes.unreadable(kinds["bad"], problem if cell else "the row has no date", remedy)
+    if "remark" in kinds:
+        notes.warn(
+            f"Skipped text among the rows at {notes.at(kinds['remark'])}: "
+            f"{quoted(first_cell['remark'])}."
+        )
+    if "undated" in kinds:
+        _warn_of_undated(kinds["undated"], first_cell["undated"], "below", notes)
+    for kind, what in (
+        ("empty", "empty rows"),
+        ("header", "a repeated header"),
+        ("footer", "a footer"),
+    ):
+        if kind in kinds:
+            notes.add(f"Skipped {what} at {notes.at(kinds[kind])}.")
+
+
+def _repeats_header(layout: Layout, cells: dict[int, str]) -> bool:
+    return all(not cell or cell in layout.columns[at].parts for at, cell in cells.items())
+
+
+def _hints(layout: Layout, date: int, options: Options) -> Hints:
+    others = [at for at in range(len(layout.columns)) if at not in layout.dated]
+    marks = {shown_mark(cell_at(row, at) for row in layout.rows[:100]) for at in others} - {None}
+    dotted = re.match(r"\d\d?\.\d\d?\.\d\d", as_text(cell_at(layout.rows[0], date)))
+    delimiter = layout.grid.delimiter
+    return Hints(
+        given=options.decimal,
+        shown=marks.pop() if len(marks) == 1 else None,
+        continental=delimiter == ";" or bool(dotted),
+        comma_separated=delimiter == ",",
+    )

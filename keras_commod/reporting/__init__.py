@@ -1,0 +1,1 @@
+"""The page and the plot style that all reports share."""

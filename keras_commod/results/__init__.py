@@ -1,1 +1,0 @@
-"""What users get back: forecasts, backtests and scenarios."""

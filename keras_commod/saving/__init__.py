@@ -1,0 +1,1 @@
+"""The base of every estimator, the saved format and SavedModel export."""

@@ -1,0 +1,62 @@
+"""``kc.load``, and the list of classes that it may build."""
+
+import importlib
+import os
+from pathlib import Path
+from typing import Any
+
+from keras_commod.errors import SavedModelError
+from keras_commod.saving import store
+
+# A manifest picks a key of this table, and can name nothing else.
+_CLASSES = {
+    "forecaster": ("forecasting.forecaster", "Forecaster"),
+    "curve_compressor": ("curves.compressor", "CurveCompressor"),
+    "scenario_generator": ("curves.generator", "ScenarioGenerator"),
+    "curve_checker": ("quality.checker", "CurveChecker"),
+    "imputer": ("quality.imputer", "Imputer"),
+}
+
+
+def shipped_root() -> Path:
+    """The folder of the shipped models: inside the package in a wheel, beside it in a checkout."""
+    package = Path(__file__).parents[1]
+    inside = package / "saved_models"
+    return inside if inside.is_dir() else package.parent / "saved_models"
+
+
+def load(name_or_folder: str | os.PathLike[str]) -> Any:
+    """Open a saved estimator, fitted and ready to use.
+
+    Args:
+        name_or_folder: A model's folder (its newest version is taken), one numbered version, or
+            the name of a shipped model. A folder of that name wins over a shipped model.
+
+    Example:
+        >>> kc.load("commodity-daily").predict(prices).median
+        >>> kc.load("models/gold/2")
+    """
+    folder, kind, contents = store.read_version(_locate(name_or_folder))
+    if not isinstance(kind, str) or kind not in _CLASSES:
+        raise SavedModelError(
+            f"{folder} holds a {kind!r}, which this release cannot build. Upgrade keras_commod."
+        )
+    module, name = _CLASSES[kind]
+    estimator = getattr(importlib.import_module(f"keras_commod.{module}"), name)
+    try:
+        return estimator._restore(contents)
+    except store.DAMAGE as error:
+        raise store.damaged(folder, error) from error
+
+
+def _locate(name_or_folder: str | os.PathLike[str]) -> Path:
+    path = Path(name_or_folder).expanduser()
+    if path.exists():
+        return path
+    shipped = {folder.name: folder for folder in shipped_root().glob("*") if folder.is_dir()}
+    if str(name_or_folder) in shipped:
+        return shipped[str(name_or_folder)]
+    raise SavedModelError(
+        f"There is no folder {path}. Give the folder that `save` wrote to, or a shipped model: "
+        f"{', '.join(sorted(shipped)) or 'none is installed'}."
+    )

@@ -1,0 +1,107 @@
+"""A client for models under TensorFlow Serving. It needs no TensorFlow itself."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from keras_commod.core import checks
+from keras_commod.curves.scenario_requests import PATHS_PER_ROW, scenario_request
+from keras_commod.curves.scenarios import Scenarios
+from keras_commod.errors import ServingError
+from keras_commod.forecasting.forecast import Forecast
+from keras_commod.forecasting.history import MIN_HISTORY, driver_windows, windows
+from keras_commod.markets import drivers as joining
+from keras_commod.markets.calendars import future_dates
+from keras_commod.markets.fitted_products import FittedProducts
+from keras_commod.markets.series import clean_prices, require_rows, series_label
+from keras_commod.serving.rest import Endpoint
+from keras_commod.serving.server import MAX_BATCH
+
+_PRICES_PER_CALL = 1_000_000  # about 10 MB of JSON
+
+
+class ServingClient:
+    """Calls one model over REST, and returns what the model itself would in Python.
+
+    Args:
+        url: The server's REST address.
+        model: The model's name there, which is its folder's name.
+        version: A version number. By default each call takes the newest that is ready.
+        timeout: Seconds to wait for each answer.
+
+    Example:
+        >>> client = kc.ServingClient("http://localhost:8501", "commodity-daily")
+        >>> client.predict(prices).interval(0.9)
+    """
+
+    def __init__(
+        self, url: str, model: str, *, version: int | None = None, timeout: float = 30.0
+    ) -> None:
+        self._endpoint, self._model = Endpoint(url, model, timeout), model
+        self._version = None if version is None else checks.whole_number("version", version, 0)
+
+    def versions(self) -> list[int]:
+        """The model's versions that are ready to answer, oldest first."""
+        return self._endpoint.versions()
+
+    def predict(
+        self, prices: pd.Series, drivers: joining.Drivers = None, *, calendar: str | None = None
+    ) -> Forecast:
+        """As ``Forecaster.predict``, for one series."""
+        series = clean_prices(prices)
+        version, about = self._describe("forecaster")
+        config, shapes, last = about["config"], about["inputs"], np.array([len(series) - 1])
+        lookback = shapes["prices"][1]
+        require_rows(series, min(lookback, MIN_HISTORY), series_label(series), "a forecast")
+        inputs = {"prices": windows(series.to_numpy(), last, lookback)}
+        if rules := [joining.DriverRule(**rule) for rule in config["drivers"]]:
+            table = joining.align(joining.named_drivers(drivers), rules, series.index)
+            joining.require_fresh(table[last], rules, series.index.to_numpy()[last])
+            inputs["drivers"] = driver_windows(table, last, shapes["drivers"][1])
+        outputs = self._run(version, {k: values.astype(np.float32) for k, values in inputs.items()})
+        order = np.concatenate([outputs["levels"][0], outputs["tail_levels"][0]]).argsort()
+        grid = np.hstack([outputs["quantiles"][0], outputs["tail_quantiles"][0]])[:, order]
+        dates = future_dates(series.index, len(grid), calendar or config["calendar"])
+        return Forecast(series, dates, grid)
+
+    def simulate(
+        self,
+        curves: Any,
+        paths: int = 1000,
+        steps: int | None = None,
+        seed: int = 0,
+        dates: Any = None,
+        *,
+        expiries: Any = None,
+    ) -> Scenarios:
+        """As ``ScenarioGenerator.simulate``. A large request is sent in parts."""
+        version, about = self._describe("scenario_generator")
+        products = FittedProducts.restored(about["config"]["products"])
+        request = scenario_request(curves, expiries, paths, steps, seed, dates, fitted=products)
+        rows = _PRICES_PER_CALL // (
+            PATHS_PER_ROW * len(request.dates) * len(products.layout.labels)
+        )
+        rows = min(max(rows, 1), MAX_BATCH)
+        parts = (request.part(first, rows) for first in range(0, len(request.seeds), rows))
+        prices = np.concatenate([part.prices_in(self._run(version, part.inputs)) for part in parts])
+        return request.scenarios(prices, about["config"]["model"])
+
+    def _describe(self, kind: str) -> tuple[int, dict[str, Any]]:
+        """One version for all of a call's requests, and what it says of itself."""
+        version = self._version if self._version is not None else max(self.versions(), default=None)
+        if version is None:
+            raise ServingError(f"No version of {self._model} is ready yet. See the server's log.")
+        about = self._endpoint.describe(version)
+        if about["kind"] != kind:
+            raise ServingError(f"{self._model} is a {about['kind']}, and this call needs a {kind}.")
+        return version, about
+
+    def _run(self, version: int, inputs: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        outputs = self._endpoint.predict(version, inputs)
+        if not outputs["valid"].all():
+            raise ServingError(
+                f"{self._model} marked the request as invalid. Look for constant or extreme "
+                "prices with `keras-commod inspect`."
+            )
+        return outputs

@@ -1,0 +1,1 @@
+"""Arrays to numbers: scores, tests, volatility filters and scalers."""

@@ -1,0 +1,35 @@
+import io
+
+import openpyxl
+
+from keras_commod.reading import read_prices
+
+
+def file(text):
+    return io.BytesIO(text.encode() if isinstance(text, str) else text)
+
+
+def prices(text, column=None, **options):
+    return read_prices(file(text), column, **options)
+
+
+def as_dict(series):
+    return {str(date).removesuffix(" 00:00:00"): value for date, value in series.items()}
+
+
+def notes(result):
+    return "\n".join(result.attrs["notes"])
+
+
+def workbook(sheets, hidden=()):
+    book = openpyxl.Workbook()
+    book.remove(book.active)
+    for name, rows in sheets.items():
+        sheet = book.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+        if name in hidden:
+            sheet.sheet_state = "hidden"
+    saved = io.BytesIO()
+    book.save(saved)
+    return saved.getvalue()

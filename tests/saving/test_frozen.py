@@ -1,0 +1,24 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import keras_commod as kc
+from keras_commod.saving.loading import _CLASSES
+from keras_commod.saving.store import FORMAT_VERSION, read_version
+from tests.kinds import KINDS
+from tests.saving.freeze import FROZEN
+
+
+@pytest.mark.parametrize(
+    "folder", sorted(FROZEN.glob("format*/*")), ids=lambda p: f"{p.parent.name}-{p.name}"
+)
+def test_a_frozen_model_gives_its_frozen_answer(folder):
+    inputs = pd.read_csv(folder / "inputs.csv", index_col=0, parse_dates=True)
+    answer = KINDS[folder.name].answer(kc.load(folder), inputs)
+    np.testing.assert_allclose(answer, np.load(folder / "expected.npy"), rtol=2e-4, atol=1e-4)
+
+
+def test_every_kind_is_frozen_in_the_current_format():
+    folders = list((FROZEN / f"format{FORMAT_VERSION}").iterdir())
+    assert {folder.name for folder in folders} == set(KINDS)
+    assert {read_version(folder)[1] for folder in folders} == set(_CLASSES)
