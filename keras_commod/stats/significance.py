@@ -1,40 +1,54 @@
 """Whether a difference between two forecasts is more than noise."""
 
+import math
+
 import numpy as np
 from scipy import special
 
-
-def overlap_lags(count: int, horizon: int) -> int:
-    """The lags over which errors are taken to be correlated.
-
-    Forecasts ``horizon`` ahead overlap for ``horizon - 1`` rows. That is doubled because Bartlett
-    weights taper; the floor is Newey and West's rule, for volatility that clusters.
-    """
-    return max(2 * (horizon - 1), int(4 * (count / 100) ** (2 / 9)))
+_ORIGINS_PER_SQUARED_TERM = 8
 
 
-def standard_error(values: np.ndarray, horizon: int) -> float:
-    """The Newey-West standard error of the mean of overlapping ``values``."""
-    count, centred = len(values), values - values.mean()
-    lags = overlap_lags(count, horizon)
-    total = centred @ centred
-    for lag in range(1, min(lags, count - 1) + 1):
-        total += 2 * (1 - lag / (lags + 1)) * (centred[lag:] @ centred[:-lag])
-    return float(np.sqrt(max(total, 0.0)) / count)
+def fewest_origins(horizon: int) -> int:
+    """What ``diebold_mariano`` needs: five separate periods, and enough for two cosines."""
+    return max(5 * horizon, _ORIGINS_PER_SQUARED_TERM * 2**2)
 
 
 def diebold_mariano(losses: np.ndarray, other: np.ndarray, horizon: int) -> tuple[float, float]:
     """The statistic, negative where ``losses`` are lower, and its two-sided p-value.
 
-    It has Harvey, Leybourne and Newbold's small-sample correction. With fewer than ten origins, or
-    five separate periods, both are NaN.
+    The variance of the mean difference is the equal-weighted cosine estimate: the mean square of
+    its slowest k cosine terms, which makes the statistic a Student-t with k degrees of freedom.
+    Harvey, Leybourne and Newbold's factor corrects for short samples.
+
+    Args:
+        losses: One forecast's loss at each origin, ``[n]``, in order of time.
+        other: The other's.
+        horizon: How many consecutive origins share each move. With fewer origins than
+            ``fewest_origins(horizon)`` the test would not keep its size, and both values are NaN.
     """
     difference, count = losses - other, len(losses)
-    if count < max(10, 5 * horizon):
+    if count < fewest_origins(horizon):
         return np.nan, np.nan
     if not difference.any():
         return 0.0, 1.0
-    correction = np.sqrt((count + 1 - 2 * horizon + horizon * (horizon - 1) / count) / count)
-    error = max(standard_error(difference, horizon), np.finfo(float).tiny ** 0.5)
-    statistic = float(correction * difference.mean() / error)
-    return statistic, float(2 * special.stdtr(count - 1, -abs(statistic)))
+    # Each cosine must be slower than the overlap, and than the months for which a change in
+    # volatility can favour one forecast. benchmarks/significance.py measures this choice.
+    terms = min(count // (2 * horizon), math.isqrt(count // _ORIGINS_PER_SQUARED_TERM))
+    angles = np.outer(np.arange(1, terms + 1), np.pi * (np.arange(count) + 0.5) / count)
+    variance = 2 * np.mean((np.cos(angles) @ difference / count) ** 2)
+    correction = np.sqrt((count - horizon) * (count - horizon + 1)) / count
+    statistic = float(correction * difference.mean() / np.sqrt(max(variance, 1e-300)))
+    return statistic, float(2 * special.stdtr(terms, -abs(statistic)))
+
+
+def standard_error(values: np.ndarray, horizon: int) -> float:
+    """The Newey-West standard error of the mean of overlapping ``values``.
+
+    Forecasts ``horizon`` ahead overlap for ``horizon - 1`` rows. The lags are twice that, because
+    Bartlett weights taper, or Newey and West's rule for clustered volatility if that is more.
+    """
+    from statsmodels.stats.sandwich_covariance import S_hac_simple
+
+    lags = max(2 * (horizon - 1), int(4 * (len(values) / 100) ** (2 / 9)))
+    total = S_hac_simple(values - values.mean(), nlags=lags).item()
+    return math.sqrt(max(total, 0.0)) / len(values)

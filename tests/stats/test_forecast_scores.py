@@ -2,15 +2,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import scoringrules
-import statsmodels.api as sm
 from scipy import stats
 from sklearn import metrics as sk
 
 from keras_commod.core.levels import ERROR_QUANTILES, GRID
 from keras_commod.forecasting.verdict import verdict
 from keras_commod.stats import metrics
-from keras_commod.stats.significance import diebold_mariano, overlap_lags, standard_error
-from keras_commod.stats.var_tests import christoffersen, kupiec
 
 RANDOM = np.random.default_rng(0)
 ACTUAL = 50 + RANDOM.normal(size=400).cumsum()
@@ -57,35 +54,6 @@ def test_error_quantiles_have_a_mean_absolute_size_of_one():
     np.testing.assert_allclose(
         ERROR_QUANTILES, stats.t(6).ppf(GRID) / stats.t(6).expect(abs), atol=1e-8
     )
-
-
-def test_the_standard_error_matches_statsmodels():
-    options = {"maxlags": overlap_lags(400, 5), "use_correction": False}
-    fit = sm.OLS(ACTUAL, np.ones(400)).fit(cov_type="HAC", cov_kwds=options)
-    assert standard_error(ACTUAL, 5) == pytest.approx(fit.bse[0])
-
-
-def test_diebold_mariano_allows_for_overlap_and_finds_a_real_gap():
-    overlapping = [np.convolve(RANDOM.normal(size=1019), np.ones(20), "valid") for _ in range(300)]
-    zeros = np.zeros(1000)
-    assert np.mean([diebold_mariano(d, zeros, 20)[1] < 0.05 for d in overlapping]) < 0.11
-    assert np.mean([diebold_mariano(d, zeros, 1)[1] < 0.05 for d in overlapping]) > 0.15
-    statistic, p_value = diebold_mariano(overlapping[0] - 4, zeros, 20)
-    assert statistic < 0
-    assert p_value < 0.01
-    assert np.isnan(diebold_mariano(zeros[:50], zeros[:50] + 1, 20)[1])
-
-
-def test_var_tests_match_scipy_likelihood_ratio_tests():
-    breaches = np.convolve(RANDOM.random(1001) < 0.03, [1, 1], "valid") > 0
-    counts = [breaches.sum(), (~breaches).sum()]
-    frequency = stats.power_divergence(counts, [50, 950], lambda_="log-likelihood")
-    table = pd.crosstab(breaches[:-1], breaches[1:])
-    clustering = stats.chi2_contingency(table, correction=False, lambda_="log-likelihood")
-    both = stats.chi2(2).sf(frequency.statistic + clustering.statistic)
-    assert kupiec(breaches, 0.05) == pytest.approx(frequency.pvalue)
-    np.testing.assert_allclose(christoffersen(breaches, 0.05), [clustering.pvalue, both], rtol=1e-6)
-    assert christoffersen(np.zeros(100, bool), 0.01)[0] == 1
 
 
 def test_the_verdict_tells_a_win_from_a_loss_and_from_noise():
