@@ -12,6 +12,7 @@ from keras import ops
 
 from keras_commod.core import checks
 from keras_commod.layers import randomness
+from keras_commod.stats.heads import HEADS
 
 
 def noise_like(
@@ -49,17 +50,18 @@ class RepeatDraws(_DrawsLayer):
 
 @keras.saving.register_keras_serializable("keras_commod")
 class PoolDraws(_DrawsLayer):
-    """Joins the heads' outputs for a row's draws into one with the mixture's mean and variance."""
+    """Joins a head's outputs for a row's draws into one with the mixture's mean and variance."""
+
+    def __init__(self, draws: int, head: str | None = None, **kwargs: Any) -> None:
+        super().__init__(draws, **kwargs)
+        self.head = head
 
     def call(self, outputs: Any, training: bool | None = None) -> Any:
         if training:
             return outputs
-        by_draw = ops.reshape(outputs, (-1, self.draws, *outputs.shape[1:]))
-        if len(outputs.shape) == 2:
-            return ops.mean(by_draw, axis=1)
-        location, scale, *freedom = ops.unstack(by_draw, axis=-1)
-        freedom = [ops.mean(values, axis=1) for values in freedom]
-        # A Student-t's variance is its squared scale times freedom / (freedom - 2).
-        between = ops.var(location, axis=1) * (1 - 2 / freedom[0] if freedom else 1)
-        pooled = ops.sqrt(ops.mean(ops.square(scale), axis=1) + between)
-        return ops.stack([ops.mean(location, axis=1), pooled, *freedom], axis=-1)
+        # Files of version 0.1 name no head. Each of theirs has a shape of its own.
+        name = self.head or next(name for name in HEADS if HEADS[name].shape == outputs.shape[2:])
+        return HEADS[name].pool(ops.reshape(outputs, (-1, self.draws, *outputs.shape[1:])))
+
+    def get_config(self) -> dict[str, Any]:
+        return {**super().get_config(), "head": self.head}

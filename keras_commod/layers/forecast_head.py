@@ -6,13 +6,9 @@ import keras
 from keras import ops
 
 from keras_commod.core import checks
+from keras_commod.stats.heads import HEADS
 
-PARAMETERS = {"point": 1, "normal": 2, "student_t": 3}
 MIN_FREEDOM = 2.0
-
-# Price moves over their mean absolute size are close to this Student-t before any training.
-_START_SCALE, _START_FREEDOM = 1.12, 6.0
-_MIN_SCALE = 1e-4
 
 
 @keras.saving.register_keras_serializable("keras_commod")
@@ -39,28 +35,23 @@ class ForecastHead(keras.layers.Layer):
     def __init__(self, horizon: int = 1, head: str = "point", **kwargs: Any) -> None:
         super().__init__(**{**kwargs, "dtype": "float32"})
         self.horizon = checks.whole_number("horizon", horizon)
-        self.head = checks.one_of("head", head, PARAMETERS)
+        self.head = checks.one_of("head", head, HEADS)
 
     def build(self, features_shape: Any, offset_shape: Any = None) -> None:
         steps = self.horizon if len(features_shape) == 2 else 1
-        count = PARAMETERS[self.head]
+        count = len(HEADS[self.head].parameter_names)
         self.kernel = self.add_weight((features_shape[-1], steps * count), "zeros", name="kernel")
         self.bias = self.add_weight((self.horizon, count), "zeros", name="bias")
 
     def call(self, features: Any, offset: Any = None) -> Any:
         raw = ops.reshape(ops.matmul(features, self.kernel), (-1, *self.bias.shape)) + self.bias
-        location = raw[..., 0] if offset is None else raw[..., 0] + offset
-        if self.head == "point":
-            return location
-        parameters = [location, _MIN_SCALE + _START_SCALE * ops.exp(ops.minimum(raw[..., 1], 8.0))]
-        if self.head == "student_t":
-            excess = (_START_FREEDOM - MIN_FREEDOM) * ops.exp(4 * ops.tanh(raw[..., 2] / 4))
-            parameters.append(MIN_FREEDOM + excess)
-        return ops.stack(parameters, axis=-1)
+        location, *others = ops.unstack(raw, axis=-1)
+        head = HEADS[self.head]
+        parameters = head.constrain(location if offset is None else location + offset, *others)
+        return ops.stack(parameters, axis=-1) if head.shape else parameters[0]
 
     def compute_output_shape(self, features_shape: Any, offset_shape: Any = None) -> Any:
-        count = () if self.head == "point" else (PARAMETERS[self.head],)
-        return (features_shape[0], self.horizon, *count)
+        return (features_shape[0], self.horizon, *HEADS[self.head].shape)
 
     def get_config(self) -> dict[str, Any]:
         return {**super().get_config(), "horizon": self.horizon, "head": self.head}

@@ -8,7 +8,7 @@ from keras import ops
 from keras_commod.core import checks
 from keras_commod.layers.draws import noise_like
 from keras_commod.losses.gaussians import gaussian_nll
-from keras_commod.losses.likelihood import distributions
+from keras_commod.stats.heads import distributions
 
 _MIN_DEVIATION = 1e-3
 

@@ -1,38 +1,33 @@
-"""Negative log likelihoods of the distribution heads, always in float32."""
+"""The heads' losses as Keras losses, always in float32."""
 
-import functools
-import warnings
 from typing import Any
 
 import keras
 import tensorflow as tf
 
-
-@functools.cache
-def distributions() -> Any:
-    """``tfp.distributions``. It takes seconds to import, and only training needs it."""
-    with warnings.catch_warnings(), tf.init_scope():
-        warnings.simplefilter("ignore")  # its own use of distutils and tf-keras
-        import tensorflow_probability as tfp
-
-        return tfp.distributions
-
-
-class _NegativeLogLikelihood(keras.losses.Loss):
-    def __init__(self, **kwargs: Any) -> None:
-        super().__init__(**{**kwargs, "dtype": "float32"})
-
-    def _distribution(self, *parameters: Any) -> Any:
-        raise NotImplementedError
-
-    def call(self, y_true: Any, y_pred: Any) -> Any:
-        parameters = tf.unstack(y_pred, axis=-1)
-        observed = tf.reshape(y_true, tf.shape(parameters[0]))
-        return -tf.reduce_mean(self._distribution(*parameters).log_prob(observed), axis=-1)
+from keras_commod.stats.heads import HEADS
+from keras_commod.stats.heads import distributions as distributions
 
 
 @keras.saving.register_keras_serializable("keras_commod")
-class NormalNLL(_NegativeLogLikelihood):
+class HeadLoss(keras.losses.Loss):
+    """The loss of the head of that name, averaged over the horizon."""
+
+    def __init__(self, head: str, **kwargs: Any) -> None:
+        super().__init__(**{**kwargs, "dtype": "float32"})
+        self.head = head
+
+    def call(self, y_true: Any, y_pred: Any) -> Any:
+        parameters = y_pred if HEADS[self.head].shape else y_pred[..., None]
+        targets = tf.reshape(y_true, tf.shape(parameters)[:-1])
+        return tf.reduce_mean(HEADS[self.head].loss(targets, parameters), axis=-1)
+
+    def get_config(self) -> dict[str, Any]:
+        return {**super().get_config(), "head": self.head}
+
+
+@keras.saving.register_keras_serializable("keras_commod")
+class NormalNLL(HeadLoss):
     """Gaussian negative log likelihood in nats, averaged over the horizon.
 
     ``y_true`` is ``[batch, horizon]``; ``y_pred`` is ``[batch, horizon, 2]``: mean and deviation.
@@ -41,12 +36,12 @@ class NormalNLL(_NegativeLogLikelihood):
         >>> model.compile("adam", kc.losses.NormalNLL())
     """
 
-    def _distribution(self, *parameters: Any) -> Any:
-        return distributions().Normal(*parameters)
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(**{**kwargs, "head": "normal"})
 
 
 @keras.saving.register_keras_serializable("keras_commod")
-class StudentTNLL(_NegativeLogLikelihood):
+class StudentTNLL(HeadLoss):
     """Student-t negative log likelihood in nats, averaged over the horizon.
 
     ``y_true`` is ``[batch, horizon]``; ``y_pred`` is ``[batch, horizon, 3]``: location, scale and
@@ -56,6 +51,11 @@ class StudentTNLL(_NegativeLogLikelihood):
         >>> model.compile("adam", kc.losses.StudentTNLL())
     """
 
-    def _distribution(self, *parameters: Any) -> Any:
-        location, scale, freedom = parameters
-        return distributions().StudentT(freedom, location, scale)
+    def __init__(self, **kwargs: Any) -> None:
+        super().__init__(**{**kwargs, "head": "student_t"})
+
+
+def loss_of(head: str) -> keras.losses.Loss:
+    """What a builder compiles with: the head's loss, under its public name if it has one."""
+    named = {"point": keras.losses.MeanSquaredError, "normal": NormalNLL, "student_t": StudentTNLL}
+    return named[head]() if head in named else HeadLoss(head)

@@ -8,9 +8,7 @@ import keras
 from keras_commod.core import checks
 from keras_commod.layers.dropout import ReplicaDropout
 from keras_commod.layers.forecast_head import ForecastHead
-from keras_commod.losses.likelihood import NormalNLL, StudentTNLL
-
-_LOSSES = {"point": keras.losses.MeanSquaredError, "normal": NormalNLL, "student_t": StudentTNLL}
+from keras_commod.losses.likelihood import loss_of
 
 
 def forecast_inputs(window: int, n_features: int, n_context: int) -> list[Any]:
@@ -52,7 +50,7 @@ def autoregression(series: Any, horizon: int) -> Any:
 def compiled(name: str, inputs: Sequence[Any], outputs: Any, head: str) -> keras.Model:
     """The model, with Adam and the head's own loss."""
     model = keras.Model(inputs[0] if len(inputs) == 1 else list(inputs), outputs, name=name)
-    model.compile(keras.optimizers.Adam(global_clipnorm=1.0), _LOSSES[head]())
+    model.compile(keras.optimizers.Adam(global_clipnorm=1.0), loss_of(head))
     return model
 
 

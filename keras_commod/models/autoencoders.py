@@ -12,9 +12,12 @@ LEAK = 0.1
 _FUNNEL, _FUNNEL_TENORS = (40, 28, 12, 4), 56
 
 
-def funnel_widths(tenors: int, factors: int) -> list[int]:
+def hidden_widths(tenors: int, factors: int) -> list[int]:
     """The thesis's hidden layers for 56 tenors, scaled to another count."""
     return [max(round(width * tenors / _FUNNEL_TENORS), factors, 4) for width in _FUNNEL]
+
+
+funnel_widths = hidden_widths
 
 
 def build_autoencoder(
@@ -58,7 +61,7 @@ def build_halves(
     checks.whole_number("window", window)
     checks.whole_number("factors", factors, 1, tenors * window)
     if hidden is None:
-        hidden = funnel_widths(tenors, factors)
+        hidden = hidden_widths(tenors, factors)
     widths = [checks.whole_number("A width in hidden", width) for width in hidden]
     shape = (tenors,) if window == 1 else (window, tenors)
 

@@ -87,7 +87,7 @@ def build_dp_maels(
     context = [noise(x) for x in context]
     outputs = forecast_outputs(features, context, horizon, head, dense_units, dropout, linear)
     if epsilon is not None:
-        outputs = PoolDraws(draws)(outputs)
+        outputs = PoolDraws(draws, head)(outputs)
     model = compiled("maels" if epsilon is None else "dp_maels", inputs, outputs, head)
     if vae is not None:
         adopt_encoder(model, vae)

@@ -50,7 +50,7 @@ def build_gain(
     return model
 
 
-class Belief(NamedTuple):
+class CellDistribution(NamedTuple):
     """The generator's view of each cell: a mean, noise of its own, and noise that a row shares."""
 
     mean: Any
@@ -60,6 +60,9 @@ class Belief(NamedTuple):
     def draw(self, noise: Any) -> Any:
         """One value a cell, from standard normal ``noise`` ``[..., cells + 1]``."""
         return self.mean + self.own * noise[..., 1:] + self.shared * noise[..., :1]
+
+
+Belief = CellDistribution
 
 
 @keras.saving.register_keras_serializable("keras_commod")
@@ -78,18 +81,22 @@ class GAIN(PhasedModel):
         self.built = True
 
     def call(self, rows: Any) -> Any:
-        return ops.where(ops.isnan(rows), self.belief(rows).mean, rows)
+        return ops.where(ops.isnan(rows), self.distribution(rows).mean, rows)
 
     def compute_output_shape(self, input_shape: Any) -> Any:
         return input_shape
 
-    def belief(self, rows: Any) -> Belief:
+    def distribution(self, rows: Any) -> CellDistribution:
         """The distribution of each cell of ``rows`` ``[batch, n_features]``, given the others."""
         guesses, outputs = self.generator(rows)
         mean = guesses[..., 0] + ops.sum(guesses * outputs[..., 2:], axis=-1)
         size = ops.exp(ops.clip(3 * outputs[..., 0] - 1, -7, 4))
         angle = outputs[..., 1] + 0.5
-        return Belief(mean, size * (ops.abs(ops.cos(angle)) + 0.01), size * ops.sin(angle))
+        return CellDistribution(
+            mean, size * (ops.abs(ops.cos(angle)) + 0.01), size * ops.sin(angle)
+        )
+
+    belief = distribution
 
     def phases(self) -> list[Phase]:
         judge, generator = self.discriminator, self.generator
@@ -99,21 +106,21 @@ class GAIN(PhasedModel):
         ]
 
     def validation_loss(self, x: Any, y: Any) -> Any:
-        rows, kept, belief = self._attempt(x)
-        return _reconstruction_loss(rows, kept, belief)
+        rows, kept, predicted = self._attempt(x)
+        return _reconstruction_loss(rows, kept, predicted)
 
     def _discriminator_loss(self, x: Any, y: Any) -> Any:
-        rows, kept, belief = self._attempt(x)
-        logits, untold = self._judge(rows, kept, belief)
+        rows, kept, predicted = self._attempt(x)
+        logits, untold = self._judge(rows, kept, predicted)
         return _mean_where(ops.softplus(ops.where(kept, -logits, logits)), untold)
 
     def _generator_loss(self, x: Any, y: Any) -> Any:
-        rows, kept, belief = self._attempt(x)
-        logits, untold = self._judge(rows, kept, belief)
+        rows, kept, predicted = self._attempt(x)
+        logits, untold = self._judge(rows, kept, predicted)
         caught = _mean_where(ops.softplus(-logits), ops.logical_and(untold, ops.logical_not(kept)))
-        return caught + self.alpha * _reconstruction_loss(rows, kept, belief)
+        return caught + self.alpha * _reconstruction_loss(rows, kept, predicted)
 
-    def _attempt(self, x: Any) -> tuple[Any, Any, Belief]:
+    def _attempt(self, x: Any) -> tuple[Any, Any, CellDistribution]:
         """Hide more cells, scattered or in one stretch or the whole row, and fill them."""
         rows = ops.cast(x, "float32")
         luck = randomness.uniform((ops.shape(rows)[0], self.n_features + 3), self.seeds)
@@ -123,13 +130,13 @@ class GAIN(PhasedModel):
         stretch = ops.abs(place - first) < second / 2
         hidden = ops.logical_or(ops.where(kind < 0.75, scattered, stretch), kind > 0.92)
         kept = ops.logical_not(ops.logical_or(hidden, ops.isnan(rows)))
-        return rows, kept, self.belief(ops.where(kept, rows, float("nan")))
+        return rows, kept, self.distribution(ops.where(kept, rows, float("nan")))
 
-    def _judge(self, rows: Any, kept: Any, belief: Belief) -> tuple[Any, Any]:
+    def _judge(self, rows: Any, kept: Any, predicted: CellDistribution) -> tuple[Any, Any]:
         """Logits that each cell is observed, and the cells about which no hint was given."""
         batch = ops.shape(rows)[0]
         noise = randomness.normal((batch, self.n_features + 1), self.seeds)
-        completed = ops.where(kept, rows, belief.draw(noise))
+        completed = ops.where(kept, rows, predicted.draw(noise))
         untold = randomness.uniform((batch, self.n_features), self.seeds) >= self.hint_rate
         hints = ops.where(untold, 0.5, ops.cast(kept, "float32"))
         # A generated cell gives itself away by not fitting its neighbours.
@@ -162,7 +169,7 @@ def _discriminator(n_features: int, units: int) -> keras.Model:
     )
 
 
-def _reconstruction_loss(rows: Any, kept: Any, belief: Belief) -> Any:
+def _reconstruction_loss(rows: Any, kept: Any, predicted: CellDistribution) -> Any:
     """Student-t negative log likelihood of the hidden cells, jointly and one by one.
 
     The joint term teaches the shared noise. Alone, it would let that noise excuse a poor mean.
@@ -170,14 +177,14 @@ def _reconstruction_loss(rows: Any, kept: Any, belief: Belief) -> Any:
     scored = ops.logical_not(ops.logical_or(kept, ops.isnan(rows)))
     weight = ops.cast(scored, "float32")
     count = ops.sum(weight, axis=-1)
-    miss = (ops.where(scored, rows, 0.0) - belief.mean) * weight
-    errors, loadings = miss / belief.own, belief.shared / belief.own * weight
+    miss = (ops.where(scored, rows, 0.0) - predicted.mean) * weight
+    errors, loadings = miss / predicted.own, predicted.shared / predicted.own * weight
     strength = 1 + ops.sum(loadings**2, axis=-1)
     common = ops.sum(errors * loadings, axis=-1) / strength
     distance = ops.sum((errors - loadings * common[:, None]) ** 2, axis=-1) + common**2
-    volume = ops.sum(ops.log(belief.own) * weight, axis=-1) + ops.log(strength) / 2
+    volume = ops.sum(ops.log(predicted.own) * weight, axis=-1) + ops.log(strength) / 2
     joint = volume + (_TAIL_DEGREES + count) / 2 * ops.log1p(distance / _TAIL_DEGREES)
-    variance = belief.own**2 + belief.shared**2
+    variance = predicted.own**2 + predicted.shared**2
     alone = ops.log(variance) + (_TAIL_DEGREES + 1) * ops.log1p(miss**2 / variance / _TAIL_DEGREES)
     return (joint / ops.maximum(count, 1) + _mean_where(alone / 2, scored)) / 2
 

@@ -51,4 +51,4 @@ def build_vrnn(
     steps = VRNNRollout(horizon, units, latent, elbo_weight, draws, seed, name="vrnn")(history)
     linear = autoregression(history[:, :, 0], horizon) if linear_path else None
     outputs = forecast_outputs(steps, context, horizon, head, dense_units, offset=linear)
-    return compiled("vrnn", inputs, PoolDraws(draws)(outputs), head)
+    return compiled("vrnn", inputs, PoolDraws(draws, head)(outputs), head)
