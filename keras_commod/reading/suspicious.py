@@ -1,15 +1,14 @@
-"""What looks wrong in values that were read correctly. Nothing here changes them."""
+"""What looks wrong in values that were read correctly, in words. Nothing here changes them."""
 
 import numpy as np
 import pandas as pd
 
 from keras_commod.core.wording import counted
+from keras_commod.reading.fault_detection import Fault, find_faults
 from keras_commod.reading.options import quoted
 
-_PLACEHOLDERS = (-99999, -9999, -999.99, -999, -99.99, 9999.99, 99999, 999999)
-_STALE_ROWS = 10
-_SPIKE = 25  # times the typical move
 _MOST_FINDINGS = 20
+_FOLDS = {10: "tenfold", 100: "hundredfold", 1000: "thousandfold"}
 
 
 def suspicious(table: pd.DataFrame) -> list[str]:
@@ -22,6 +21,48 @@ def suspicious(table: pd.DataFrame) -> list[str]:
         more = counted(len(findings) - _MOST_FINDINGS, "more finding")
         return [*findings[:_MOST_FINDINGS], f"There are {more}; inspect one column at a time."]
     return findings
+
+
+def days_per_row(dates: pd.DatetimeIndex) -> float:
+    """The median time between the last rows, in days; 1 if there is only one row."""
+    steps = np.diff(dates.to_numpy()[-400:]) / np.timedelta64(1, "D")
+    return float(np.median(steps)) if len(steps) else 1.0
+
+
+def described(fault: Fault, values: np.ndarray, dates: pd.DatetimeIndex) -> str:
+    """A sentence on a fault of ``values``, with its date."""
+    start, stop, first = fault.start, fault.stop, values[fault.start]
+    rows = dates[start:stop]
+    beside = values[start - 1 if start else min(stop, len(values) - 1)]
+    ratio = max(fault.correction, 1 / fault.correction)
+    fold = _FOLDS.get(round(ratio, 6), f"{ratio:,.3g}-fold")
+    match fault.kind:
+        case "code":
+            return f"{first:g} may be a code for a missing value: {_on(rows)}."
+        case "zero":
+            return f"Zero among positive values: {_on(rows)}."
+        case "sign":
+            return f"A flipped sign, {first:g} beside {beside:g}: {_on(rows)}."
+        case "scale":
+            return (
+                f"A {fold} jump on {_day(rows[0])}, to {first:g} beside {beside:g}, for "
+                f"{counted(len(rows), 'row')}: a misplaced decimal mark?"
+            )
+        case "units":
+            return (
+                f"A {fold} jump on {_day(dates[stop])}, from {values[stop - 1]:g} to "
+                f"{values[stop]:g}, that lasts: a change of units?"
+            )
+        case "jump":
+            return f"A jump on {_day(rows[0])}, from {beside:g} to {first:g}, among small moves."
+        case "spike":
+            which = "at the last row" if stop == len(values) else "that the next row undoes"
+            return f"A spike {which}: {_on(rows)}, {first:g} beside {beside:g}."
+        case "stale":
+            return (
+                f"The value stays at {first:g} for {len(rows) + 1:,} rows from "
+                f"{_day(dates[start - 1])}: stale prices?"
+            )
 
 
 def _day(stamp: pd.Timestamp) -> str:
@@ -54,42 +95,12 @@ def _in_dates(dates: pd.DatetimeIndex) -> list[str]:
 
 def _in_values(series: pd.Series) -> list[str]:
     values, dates = series.to_numpy(), series.index
-    if len(values) < 2:
-        return []
-    findings = []
-    with np.errstate(all="ignore"):
-        moves = np.diff(np.log10(np.where(values > 0, values, np.nan)))
-    jumps = np.abs(moves) > np.log10(7)
-    if jumps.any():
-        at = int(jumps.argmax())
-        size = {1: "tenfold", 2: "hundredfold", 3: "thousandfold"}.get(
-            round(abs(moves[at])), "huge"
-        )
-        others = f" Others: {_on(dates[1:][jumps][1:])}." if jumps.sum() > 1 else ""
-        findings.append(
-            f"A {size} jump on {_day(dates[at + 1])}, from {values[at]:g} to {values[at + 1]:g}: "
-            f"a change of unit or a misplaced decimal mark?{others}"
-        )
-    real = np.abs(moves[np.isfinite(moves) & (moves != 0)])
-    if len(real) >= 10:
-        large = (np.abs(moves) > max(_SPIKE * np.median(real), np.log10(1.3))) & ~jumps
-        undone = np.abs(moves[:-1] + moves[1:]) < 0.25 * np.abs(moves[:-1])
-        if (spikes := large[:-1] & undone).any():
-            findings.append(f"A spike that the next row undoes: {_on(dates[1:-1][spikes])}.")
-    for what, rows in (("Zero", values == 0), ("Negative", values < 0)):
-        if rows.any() and rows.mean() <= 0.2:
-            findings.append(f"{what} among positive values: {_on(dates[rows])}.")
-    codes = np.isin(values, _PLACEHOLDERS) & (np.abs(values) > 5 * np.abs(np.median(values)))
-    if codes.any():
-        findings.append(
-            f"{values[codes][0]:g} may be a code for a missing value: {_on(dates[codes])}."
-        )
-    starts = np.flatnonzero(np.r_[True, values[1:] != values[:-1], True])
-    longest = int(np.diff(starts).argmax())
-    run = starts[longest + 1] - starts[longest]
-    if run >= _STALE_ROWS:
-        first = starts[longest]
-        findings.append(
-            f"The value stays at {values[first]:g} for {run:,} rows from {_day(dates[first])}."
-        )
+    step = days_per_row(dates)
+    faults = find_faults(values, step)
+    findings = [described(fault, values, dates) for fault in faults]
+    negative = values < 0
+    for fault in faults:
+        negative[fault.start : fault.stop] &= fault.kind not in ("code", "sign")
+    if step >= 0.9 and 0 < negative.sum() <= max(2, 0.002 * len(values)) < len(values) / 2:
+        findings.append(f"Negative among positive values: {_on(dates[negative])}.")
     return findings
