@@ -35,6 +35,10 @@ class DataWarning(UserWarning):
     """The data needed handling that you should know about."""
 
 
+class SettingsWarning(UserWarning):
+    """An argument has no effect, or could not be kept."""
+
+
 class LeakageWarning(UserWarning):
     """A model is being scored on dates that it was trained on."""
 

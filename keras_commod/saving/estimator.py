@@ -1,21 +1,94 @@
-"""What every estimator shares: one way to be saved, and one way to say that it is not fitted."""
+"""What every estimator shares: its vocabulary, its parameters, and how it is saved and copied."""
 
+import copy
+import inspect
+import json
 import os
+import pickle
+import warnings
+from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
-from keras_commod.errors import NotFittedError
-from keras_commod.saving.graph import ServingGraph
+import pandas as pd
+
+from keras_commod.core.files import date_text, to_json
+from keras_commod.errors import NotFittedError, SettingsWarning
+from keras_commod.saving.graph import SIGNATURE, ServingGraph
 from keras_commod.saving.store import Contents, write_version
 from keras_commod.training import cluster
+from keras_commod.training.settings import RUN_OPTIONS
 
 
 class Estimator:
-    """Base of the classes that ``kc.load`` may build."""
+    """Base of the classes that ``kc.load`` may build.
 
+    A subclass sets ``_kind`` and ``model``, ends ``fit`` by setting ``_facts`` and ``_fitted``,
+    and writes the four methods at the end of this class.
+
+    Attributes:
+        model: The model's name.
+    """
+
+    model: str
     _kind: ClassVar[str]
+    _arguments: dict[str, Any]  # of the constructor, as the user gave them
+    _facts: dict[str, Any]  # ``Contents.training``: "last_date", and "history" or "losses"
     _fitted = False
+
+    def __new__(cls, *values: Any, **keywords: Any) -> Self:
+        self = super().__new__(cls)
+        self._arguments = dict(zip(cls._defaults(), values, strict=False)) | keywords
+        return self
+
+    @property
+    def trained_until(self) -> pd.Timestamp:
+        """The last date that training or validation saw."""
+        self._require_fitted("trained_until")
+        return pd.Timestamp(self._facts["last_date"])
+
+    @property
+    def loss_history(self) -> pd.DataFrame:
+        """A row per epoch, from 1, and a column per loss. Empty if no network was trained."""
+        self._require_fitted("loss_history")
+        losses = self._facts.get("history") or self._facts.get("losses")
+        table = pd.DataFrame(losses or {"loss": [], "val_loss": []}, dtype=float)
+        return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="epoch"))
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The constructor's arguments, with the training options that were given.
+
+        ``deep`` adds those of an argument that is an estimator, as in ``compressor__factors``.
+
+        Example:
+            >>> kc.Forecaster("rsar", epochs=30).get_params()["epochs"]
+            30
+        """
+        params = self._with_model_named(self._defaults() | self._arguments)
+        for name, value in list(params.items()):
+            if deep and isinstance(value, Estimator):
+                params |= {f"{name}__{key}": inner for key, inner in value.get_params().items()}
+        return params
+
+    def set_params(self, **params: Any) -> Self:
+        """Change constructor arguments in place, checked as the constructor checks them.
+
+        A fitted estimator must be fitted again, unless only ``verbose``, ``strategy``,
+        ``mixed_precision``, ``checkpoint`` or ``callbacks`` changed.
+        """
+        arguments = self._with_model_named(self._arguments)
+        for name, value in self._with_model_named(params).items():
+            outer, _, inner = name.partition("__")
+            if inner and isinstance(arguments.get(outer), Estimator):
+                arguments[outer] = arguments[outer]._unfitted().set_params(**{inner: value})
+            else:
+                arguments[name] = value
+        changed = type(self)(**arguments)
+        if self._fitted and set(params) <= set(RUN_OPTIONS):
+            changed._become_fitted(self._copied_contents())
+        self.__dict__ = changed.__dict__
+        return self
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write the next numbered version under ``path``, and return its folder.
@@ -34,10 +107,34 @@ class Estimator:
         graph, contents = self._serving_graph(), self._contents()
         if graph is None:
             return write_version(root, self._kind, contents, None)
-        from keras_commod.saving.export import export_graph
+        from keras_commod.saving.export import export_graphs
 
         about = {"kind": self._kind, "config": contents.config}
-        return write_version(root, self._kind, contents, partial(export_graph, graph, about))
+        export = partial(export_graphs, {SIGNATURE: graph, **self._further_signatures()}, about)
+        return write_version(root, self._kind, contents, export)
+
+    def __repr__(self) -> str:
+        defaults = self._defaults()
+        shown = [
+            f"{name}={value!r}"
+            for name, value in self.get_params(deep=False).items()
+            if name == "model" or name not in defaults or repr(value) != repr(defaults[name])
+        ]
+        state = f"fitted up to {date_text(self.trained_until)}" if self._fitted else "not fitted"
+        return f"<{type(self).__name__}({', '.join(shown)}), {state}>"
+
+    def __sklearn_clone__(self) -> Self:
+        return self._unfitted()
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        # A strategy and callbacks belong to the process, so the copy shares them.
+        shared = {k: v for k, v in self._arguments.items() if k in ("strategy", "callbacks")}
+        own = {k: copy.deepcopy(v, memo) for k, v in self._arguments.items() if k not in shared}
+        return _rebuild(type(self), own | shared, self._copied_contents() if self._fitted else None)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        contents = self._copied_contents() if self._fitted else None
+        return _rebuild, (type(self), _picklable(self._arguments), contents)
 
     def _require_fitted(self, action: str) -> None:
         if not self._fitted:
@@ -46,15 +143,90 @@ class Estimator:
                 "a saved one with kc.load."
             )
 
-    def _contents(self) -> Contents:
-        """All that ``_restore`` needs."""
-        raise NotImplementedError
-
-    def _serving_graph(self) -> ServingGraph | None:
-        """What TensorFlow Serving runs; ``None`` for a classical model."""
-        raise NotImplementedError
+    def _unfitted(self, **changes: Any) -> Self:
+        """A new estimator with the same arguments, but for ``changes``."""
+        return _rebuild(type(self), self._arguments | changes, None)
 
     @classmethod
     def _restore(cls, contents: Contents) -> Self:
         """A fitted estimator from saved contents, which are untrusted input."""
+        return _rebuild(cls, cls._saved_arguments(contents.config), contents)
+
+    def _become_fitted(self, contents: Contents) -> None:
+        if type(self)._load is Estimator._load:  # the subclass still has its own _restore
+            self.__dict__ = type(self)._restore(contents).__dict__ | {"_arguments": self._arguments}
+            return
+        self._facts = contents.training
+        self._load(contents)
+        self._fitted = True
+
+    def _copied_contents(self) -> Contents:
+        """The contents as saving and loading would leave them."""
+        contents = self._contents()
+        config, training = json.loads(to_json([contents.config, contents.training]))
+        return Contents(config, training, copy.deepcopy(contents.arrays))
+
+    @classmethod
+    def _defaults(cls) -> dict[str, Any]:
+        _, *parameters = inspect.signature(cls.__init__).parameters.values()
+        return {
+            p.name: p.default for p in parameters if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)
+        }
+
+    @classmethod
+    def _with_model_named(cls, arguments: Mapping[str, Any]) -> dict[str, Any]:
+        """``method=`` is the imputer's other spelling of ``model=``."""
+        arguments = dict(arguments)
+        if {"model", "method"} <= set(cls._defaults()) and (name := arguments.pop("method", None)):
+            arguments["model"] = name
+        return arguments
+
+    def _further_signatures(self) -> dict[str, ServingGraph]:
+        """What is served beside ``serving_default``, by signature name."""
+        return {}
+
+    def _serving_graph(self) -> ServingGraph | None:
+        """The signature ``serving_default``; ``None`` for a classical model."""
         raise NotImplementedError
+
+    def _contents(self) -> Contents:
+        """All that ``_saved_arguments`` and ``_load`` need."""
+        raise NotImplementedError
+
+    @classmethod
+    def _saved_arguments(cls, config: Mapping[str, Any]) -> dict[str, Any]:
+        """The constructor's arguments for a saved estimator."""
+        raise NotImplementedError
+
+    def _load(self, contents: Contents) -> None:
+        """Give a new estimator what ``fit`` learned."""
+        raise NotImplementedError
+
+
+def _rebuild(cls: Any, arguments: Mapping[str, Any], contents: Contents | None) -> Any:
+    with warnings.catch_warnings(action="ignore", category=SettingsWarning):  # the user had them
+        estimator = cls(**arguments)
+    if contents is not None:
+        estimator._become_fitted(contents)
+    return estimator
+
+
+def _picklable(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments, less a strategy or callbacks that cannot leave this process."""
+    kept = dict(arguments)
+    if kept.get("callbacks"):
+        kept["callbacks"] = [copy.copy(callback) for callback in kept["callbacks"]]
+        for callback in kept["callbacks"]:
+            callback._model = None  # the network that it last watched
+    for name in ("strategy", "callbacks"):
+        try:
+            pickle.dumps(kept.get(name))
+        except (pickle.PicklingError, TypeError, AttributeError, RuntimeError) as error:
+            del kept[name]
+            warnings.warn(
+                f"The pickle leaves out {name}=, which cannot be pickled ({error}). Predictions do "
+                f"not need it; to train the copy with it, call set_params({name}=...).",
+                SettingsWarning,
+                stacklevel=3,
+            )
+    return kept

@@ -1,6 +1,6 @@
 """From a serving function to a SavedModel with warm-up requests."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +8,7 @@ import keras
 import tensorflow as tf
 
 from keras_commod.core.files import to_json
+from keras_commod.errors import SavedModelError
 from keras_commod.saving.graph import DESCRIPTION, SIGNATURE, ServingGraph
 from keras_commod.saving.store import EXTRAS
 from keras_commod.training.tracing import graph_function
@@ -20,59 +21,74 @@ def traced(graph: ServingGraph) -> Callable[..., dict[str, Any]]:
 
     Python callers use this too, so that what they get is what the server gives.
     """
-    return graph_function(_positional(graph), input_signature=_input_specs(graph))
+    names, function = list(graph.example), graph.function
+
+    def serve(*tensors: Any) -> dict[str, Any]:
+        return function(**dict(zip(names, tensors, strict=True)))
+
+    specs = [
+        tf.TensorSpec(shape, tf.as_dtype(graph.example[name].dtype), name=name)
+        for name, shape in _input_shapes(graph).items()
+    ]
+    return graph_function(serve, input_signature=specs)
 
 
-def export_graph(graph: ServingGraph, about: dict[str, Any], folder: Path) -> None:
-    """Write the SavedModel and its warm-up request into ``folder``.
+def export_graphs(graphs: Mapping[str, ServingGraph], about: dict[str, Any], folder: Path) -> None:
+    """Write a SavedModel with these signatures, and a warm-up request for each, into ``folder``.
 
-    A server does not show the manifest, so a second signature gives ``about`` to its clients.
+    A server does not show the manifest, so the signature ``description`` gives clients ``about``,
+    the input shapes of ``serving_default`` (``inputs``) and those of all (``signatures``).
     """
     archive = keras.export.ExportArchive()
-    for network in graph.networks:
+    for network in {id(n): n for graph in graphs.values() for n in graph.networks}.values():
         archive.track(network)
-    function = traced(graph)
-    function.get_concrete_function()  # type: ignore[attr-defined]
-    archive.add_endpoint(SIGNATURE, function)
-    text = to_json({**about, "inputs": {s.name: s.shape.as_list() for s in _input_specs(graph)}})
+    for name, graph in graphs.items():
+        function: Any = traced(graph)
+        _require_batch_first(name, function.get_concrete_function().structured_outputs)
+        archive.add_endpoint(name, function)
+    shapes = {name: _input_shapes(graph) for name, graph in graphs.items()}
+    text = to_json({**about, "inputs": shapes[SIGNATURE], "signatures": shapes})
     row = [tf.TensorSpec([None], tf.int32, name="row")]
     archive.add_endpoint(DESCRIPTION, lambda row: {"json": tf.fill(tf.shape(row), text)}, row)
     logger, level = tf.get_logger(), tf.get_logger().level
     logger.setLevel("WARNING")  # in a notebook it would announce the hidden draft folder
     try:
         archive.write_out(str(folder), verbose=False)
-        _write_warm_up(graph, folder / WARM_UP_FILE)
+        _write_warm_up(graphs, folder / WARM_UP_FILE)
     except tf.errors.OpError as error:  # TensorFlow's own way to report a full disk
         raise OSError(error.message) from error
     finally:
         logger.setLevel(level)
 
 
-def _positional(graph: ServingGraph) -> Callable[..., dict[str, Any]]:
-    names, function = list(graph.example), graph.function
-
-    def serve(*tensors: Any) -> dict[str, Any]:
-        return function(**dict(zip(names, tensors, strict=True)))
-
-    return serve
-
-
-def _input_specs(graph: ServingGraph) -> list[tf.TensorSpec]:
-    specs = []
-    for name, array in graph.example.items():
-        free = {0, *graph.free_axes.get(name, ())}
-        shape = [None if axis in free else size for axis, size in enumerate(array.shape)]
-        specs.append(tf.TensorSpec(shape, tf.as_dtype(array.dtype), name=name))
-    return specs
+def _input_shapes(graph: ServingGraph) -> dict[str, list[int | None]]:
+    return {
+        name: [
+            None if axis in (0, *graph.free_axes.get(name, ())) else size
+            for axis, size in enumerate(array.shape)
+        ]
+        for name, array in graph.example.items()
+    }
 
 
-def _write_warm_up(graph: ServingGraph, path: Path) -> None:
+def _require_batch_first(signature: str, outputs: Mapping[str, Any]) -> None:
+    """The server splits every output along its first axis, a part for each request."""
+    for name, output in outputs.items():
+        if output.shape.rank == 0 or output.shape[0] is not None:
+            raise SavedModelError(
+                f"The output {name} of the signature {signature} has the shape {output.shape}, "
+                "which a server cannot split by request. Give it a row for each row of the inputs."
+            )
+
+
+def _write_warm_up(graphs: Mapping[str, ServingGraph], path: Path) -> None:
     from tensorflow_serving.apis import prediction_log_pb2
 
-    log = prediction_log_pb2.PredictionLog()
-    request = log.predict_log.request
-    request.model_spec.signature_name = SIGNATURE
-    for name, array in graph.example.items():
-        request.inputs[name].CopyFrom(tf.make_tensor_proto(array))
     with tf.io.TFRecordWriter(str(path)) as writer:
-        writer.write(log.SerializeToString())
+        for signature, graph in graphs.items():
+            log = prediction_log_pb2.PredictionLog()
+            request = log.predict_log.request
+            request.model_spec.signature_name = signature
+            for name, array in graph.example.items():
+                request.inputs[name].CopyFrom(tf.make_tensor_proto(array))
+            writer.write(log.SerializeToString())

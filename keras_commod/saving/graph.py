@@ -12,7 +12,7 @@ DESCRIPTION = "description"
 
 @dataclasses.dataclass(frozen=True)
 class ServingGraph:
-    """The ``serving_default`` signature of a fitted estimator.
+    """One serving signature of a fitted estimator.
 
     Attributes:
         function: Takes one tensor per input, by keyword, and returns a dict of tensors. All are

@@ -2,13 +2,16 @@
 
 import dataclasses
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any, TypedDict
 
 from keras_commod.core import checks
-from keras_commod.errors import SettingsError
+from keras_commod.errors import SettingsError, SettingsWarning
 
 STRATEGIES = ("auto", "mirrored", "multi_worker")
+# These belong to one run on one machine, so a saved model does not hold them.
+RUN_OPTIONS = ("strategy", "mixed_precision", "checkpoint", "callbacks", "verbose")
 
 
 class TrainingOptions(TypedDict, total=False):
@@ -81,18 +84,30 @@ class TrainingSettings:
 
     def portable(self) -> dict[str, Any]:
         """The settings that belong in a saved model: no paths, devices or objects."""
-        return {name: getattr(self, name) for name in _PORTABLE}
+        return {name: value for name, value in vars(self).items() if name not in RUN_OPTIONS}
 
     def restored(self, saved: Mapping[str, Any]) -> "TrainingSettings":
-        """These settings with a manifest's. A manifest can never name a folder to write to."""
-        return self.updated({name: saved[name] for name in _PORTABLE})
+        """These settings with a manifest's."""
+        return self.updated(saved_options(saved))
 
 
-_PORTABLE = (
-    "epochs",
-    "batch_size",
-    "learning_rate",
-    "learning_rate_decay",
-    "patience",
-    "validation_fraction",
-)
+def saved_options(saved: Mapping[str, Any]) -> dict[str, Any]:
+    """The training options in a manifest, which can never name a folder to write to."""
+    return {name: saved[name] for name in TrainingSettings().portable()}
+
+
+def warn_unused(model: str, options: Mapping[str, Any]) -> None:
+    """Warn, from a constructor, that a model which trains no network ignores these options.
+
+    ``verbose``, and values that ask for nothing, pass in silence.
+    """
+    unused = [
+        name for name, value in options.items() if name != "verbose" and value and value != "auto"
+    ]
+    if unused:
+        warnings.warn(
+            f"{model} trains no network, and does not use {', '.join(unused)}. Leave "
+            f"{'that' if len(unused) == 1 else 'those'} out, or choose a neural model.",
+            SettingsWarning,
+            stacklevel=3,
+        )
