@@ -19,7 +19,7 @@ from keras_commod.markets.series import clean_prices, require_rows, series_label
 from keras_commod.saving.estimator import Estimator
 from keras_commod.saving.graph import ServingGraph
 from keras_commod.saving.store import Contents
-from keras_commod.training.settings import TrainingOptions
+from keras_commod.training.settings import RUN_OPTIONS, TrainingOptions, warn_unused
 
 if TYPE_CHECKING:
     from keras_commod.forecasting.neural import NeuralMethod
@@ -79,11 +79,9 @@ class Forecaster(Estimator):
         self._start(
             Specification(model, horizon, seed, chosen, stride, ensemble, calendar, lags, ages)
         )
-
-    @property
-    def model(self) -> str:
-        """The model's name."""
-        return self._specification.model
+        if not self._specification.neural:
+            unused = {**training, "stride": stride != 1, "ensemble": ensemble != 1}
+            warn_unused(model, unused | {"validation_fraction": None})
 
     @property
     def horizon(self) -> int:
@@ -96,17 +94,9 @@ class Forecaster(Estimator):
         return [rule.name for rule in self._rules]
 
     @property
-    def trained_until(self) -> pd.Timestamp:
-        """The last date that training or validation saw."""
-        self._require_fitted("trained_until")
-        return pd.Timestamp(self._facts["last_date"])
-
-    @property
     def history(self) -> pd.DataFrame:
         """``loss`` and ``val_loss`` by epoch (of an ensemble's first network)."""
-        self._require_fitted("history")
-        table = pd.DataFrame(self._facts["history"], columns=["loss", "val_loss"], dtype=float)
-        return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="epoch"))
+        return self.loss_history
 
     def fit(self, prices: pd.Series | Mapping[str, pd.Series], drivers: Drivers = None) -> Self:
         """Fit from scratch on one series, or on a dict of them as one pooled model.
@@ -208,20 +198,15 @@ class Forecaster(Estimator):
             columns = pixeldp_bounds(neural, lookbacks, request)
         return pd.DataFrame(columns, self._dates_after(series, None)).assign(confidence=confidence)
 
-    def __repr__(self) -> str:
-        fitted = f", fitted up to {self.trained_until.date()}" if self._fitted else ", not fitted"
-        return f"<Forecaster {self.model}, horizon {self.horizon}{fitted}>"
-
     @classmethod
     def _of(cls, specification: Specification) -> Self:
-        forecaster = cls.__new__(cls)
+        forecaster = cls.__new__(cls, **specification.arguments())
         forecaster._start(specification)
         return forecaster
 
     def _start(self, specification: Specification) -> None:
-        self._specification = specification
+        self._specification, self.model = specification, specification.model
         self._rules: list[DriverRule] = []
-        self._facts: dict[str, Any] = {}
         self._methods: dict[int, Method] = {}
 
     @property
@@ -330,11 +315,12 @@ class Forecaster(Estimator):
         return self._neural("save").pipeline.serving_graph() if self._specification.neural else None
 
     @classmethod
-    def _restore(cls, contents: Contents) -> Self:
-        config = dict(contents.config)
-        rules = [DriverRule(**rule) for rule in config.pop("drivers")]
-        forecaster = cls._of(Specification.from_config(config))
-        forecaster._rules, forecaster._facts = rules, contents.training
-        forecaster._method.restore(contents.arrays)
-        forecaster._fitted = True
-        return forecaster
+    def _saved_arguments(cls, config: Mapping[str, Any]) -> dict[str, Any]:
+        arguments = Specification.from_config(config).arguments()
+        return {name: value for name, value in arguments.items() if name not in RUN_OPTIONS}
+
+    def _load(self, contents: Contents) -> None:
+        training = self._specification.recipe.training
+        self._start(Specification.from_config(contents.config).with_recipe(training=training))
+        self._rules = [DriverRule(**rule) for rule in contents.config["drivers"]]
+        self._method.restore(contents.arrays)

@@ -77,6 +77,15 @@ class Specification:
         """A copy with some parts of the recipe changed."""
         return dataclasses.replace(self, recipe=dataclasses.replace(self.recipe, **changes))
 
+    def arguments(self) -> dict[str, Any]:
+        """The arguments of a ``Forecaster`` with this specification."""
+        recipe = dict(vars(self.recipe))
+        training = vars(recipe.pop("training"))
+        if not self.neural:
+            recipe = {"sizes": recipe["sizes"]}
+            training = {"validation_fraction": training["validation_fraction"]}
+        return vars(self) | {"recipe": "default"} | recipe | training
+
     def to_config(self, method: Method) -> dict[str, Any]:
         """JSON values for the manifest."""
         recipe = vars(self.recipe) | {"training": self.recipe.training.portable()}
@@ -86,7 +95,8 @@ class Specification:
     def from_config(cls, config: Mapping[str, Any]) -> "Specification":
         """The inverse of ``to_config``."""
         training = TrainingSettings().restored(config["recipe"]["training"])
-        return cls(**{**config, "recipe": Recipe(**{**config["recipe"], "training": training})})
+        fields = {name: value for name, value in config.items() if name != "drivers"}
+        return cls(**fields | {"recipe": Recipe(**{**config["recipe"], "training": training})})
 
 
 def choose_recipe(
