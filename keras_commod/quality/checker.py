@@ -1,6 +1,6 @@
 """``CurveChecker``: finds bad prices in futures curves, in one series, and in scenarios."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self, Unpack
 
 import numpy as np
@@ -22,7 +22,7 @@ from keras_commod.saving.store import Contents, in_order, numbered
 from keras_commod.training.building import build_seeded
 from keras_commod.training.examples import Examples, chronological_split
 from keras_commod.training.loop import Trainer
-from keras_commod.training.settings import TrainingOptions, TrainingSettings
+from keras_commod.training.settings import TrainingOptions, TrainingSettings, saved_options
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -57,6 +57,7 @@ class CurveChecker(Estimator):
     """
 
     _kind = "curve_checker"
+    model = "autoencoder"
 
     def __init__(
         self,
@@ -82,7 +83,7 @@ class CurveChecker(Estimator):
         require_rows(frame.dropna(how="all"), _FEWEST_ROWS, "The table", "fitting a checker")
         prices = frame.to_numpy()
         self._fitted, self.history = False, {}
-        self._columns, self._dates = tables.names_of(frame), frame.index[[0, -1]]
+        self._columns = tables.names_of(frame)
         self._expiries = tables.optional_expiries(expiries)
         calendar = rolls, expiring = self._calendar(frame.index, self._expiries)
         logs = bool(tables.positive_so_far(prices)[-1])
@@ -115,6 +116,8 @@ class CurveChecker(Estimator):
             statistics |= self._fit_shapes(in_time(levels[sound].T).T, logs)
         self._screen.assign(**statistics, gates=_FIRST_GATES)
         self._calibrate(prices, calendar, lawful)
+        first_date, last_date = frame.index[[0, -1]]
+        self._facts = {"first_date": first_date, "last_date": last_date, "history": self.history}
         self._fitted = True
         return self
 
@@ -252,22 +255,20 @@ class CurveChecker(Estimator):
         arrays = {name: np.asarray(value.numpy()) for name, value in self._screen.fitted.items()}
         if autoencoder is not None:
             arrays |= numbered("autoencoder", autoencoder.get_weights())
-        first, last = self._dates
-        training = {"first_date": first, "last_date": last, "history": self.history}
-        return Contents(config, training, arrays)
+        return Contents(config, self._facts, arrays)
 
     def _serving_graph(self) -> ServingGraph:
         return self._screen.graph()
 
     @classmethod
-    def _restore(cls, contents: Contents) -> Self:
-        config, training, arrays = contents.config, contents.training, contents.arrays
-        self = cls(config["false_alarm_rate"], seed=config["seed"])
-        self.settings = self.settings.restored(config["settings"])
-        self._columns, self.history = [str(name) for name in config["columns"]], training["history"]
-        self._dates = pd.to_datetime(
-            [training["first_date"], training["last_date"]], format="ISO8601"
-        )
+    def _saved_arguments(cls, config: Mapping[str, Any]) -> dict[str, Any]:
+        arguments = {name: config[name] for name in ("false_alarm_rate", "seed")}
+        return arguments | saved_options(config["settings"])
+
+    def _load(self, contents: Contents) -> None:
+        config, arrays = contents.config, contents.arrays
+        self._columns = [str(name) for name in config["columns"]]
+        self.history = contents.training["history"]
         self._expiries = tables.optional_expiries(config["expiries"])
         autoencoder = None
         if config["autoencoder"] is not None:
@@ -278,8 +279,6 @@ class CurveChecker(Estimator):
         for name, weight in screen.fitted.items():
             weight.assign(tables.saved_array(arrays, name, *weight.shape))
         self._use(screen)
-        self._fitted = True
-        return self
 
 
 def _as_paths(scenarios: Any, tenors: int) -> np.ndarray:

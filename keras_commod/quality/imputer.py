@@ -1,6 +1,7 @@
 """``Imputer``: fills the gaps in curves, related series or one series."""
 
 import warnings
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Self, Unpack
 
 import numpy as np
@@ -17,7 +18,12 @@ from keras_commod.quality.moves import contract_moves, robust_covariance, with_i
 from keras_commod.saving.estimator import Estimator
 from keras_commod.saving.graph import ServingGraph
 from keras_commod.saving.store import Contents, in_order, numbered
-from keras_commod.training.settings import TrainingOptions, TrainingSettings
+from keras_commod.training.settings import (
+    TrainingOptions,
+    TrainingSettings,
+    saved_options,
+    warn_unused,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,9 +44,10 @@ class Imputer(Estimator):
     """Fills the NaN in a table of prices, a row per date. Observed values are never changed.
 
     Args:
-        method: ``"bridge"`` finds the likeliest path between each gap's two ends, given how the
+        model: ``"bridge"`` finds the likeliest path between each gap's two ends, given how the
             other columns moved meanwhile. ``"gain"`` learns the missing moves with a GAIN network.
             ``"time"`` and ``"tenor"`` interpolate down a column and along a row.
+        method: Another name for ``model``.
         causal: Use only a cell's own row and earlier rows, as a backtest needs. Cells before a
             column's first price then stay empty.
         seed: Fixes the training and the draws.
@@ -59,16 +66,21 @@ class Imputer(Estimator):
 
     def __init__(
         self,
-        method: str = "bridge",
+        model: str = "bridge",
         *,
+        method: str | None = None,
         causal: bool = False,
         seed: int = 0,
         **training: Unpack[TrainingOptions],
     ) -> None:
-        self.method = checks.one_of("method", method, METHODS)
+        if method is not None and model not in ("bridge", method):
+            raise SettingsError("method is another name for model. Give only one of them.")
+        self.model = self.method = checks.one_of("method", method or model, METHODS)
         self.causal = bool(causal)
         self.seed = checks.random_seed(seed)
         self.settings = _GAIN_SETTINGS.updated(training)
+        if self.model != "gain":
+            warn_unused(self.model, training)
         self.history: dict[str, list[float]] = {}
         self._gain: GainFill | None = None
 
@@ -83,11 +95,16 @@ class Imputer(Estimator):
         frame = _fillable(table)
         prices = frame.to_numpy()
         self._fitted = False
-        self._columns, self._dates = tables.names_of(frame), frame.index[[0, -1]]
+        self._columns, self._last_date = tables.names_of(frame), frame.index[-1]
         self._expiries = tables.optional_expiries(expiries)
         self._logs = bool(tables.positive_so_far(prices)[-1])
         if self.method not in _INTERPOLATIONS:
             self._fit_model(frame, tables.rolls_on(frame.index, self._expiries, None))
+        self._facts = {
+            "first_date": frame.index[0],
+            "last_date": self._last_date,
+            "history": self.history,
+        }
         self._fitted = True
         return self
 
@@ -234,7 +251,7 @@ class Imputer(Estimator):
         if self._gain is not None:
             return self._gain.fill(frame.to_numpy(), rolls, draws, seed)
         # A causal fill may use the fitted covariance only after the rows that it was fitted on.
-        first_row = frame.index.searchsorted(self._dates[-1], side="right") if self.causal else 0
+        first_row = frame.index.searchsorted(self._last_date, side="right") if self.causal else 0
         same = logs == self._logs and tables.names_of(frame) == self._columns
         prior = Prior(self._covariance, first_row) if same else None
         return bridge(levels, rolls, prior, self.causal, draws, seed)
@@ -246,9 +263,9 @@ class Imputer(Estimator):
                 "earlier in the column. Start the table after "
                 f"{date_text(dates[np.isnan(values)][-1])}."
             )
-        if self.causal and self.method == "gain" and (dates < self._dates[-1]).any():
+        if self.causal and self.method == "gain" and (dates < self._last_date).any():
             warnings.warn(
-                f"GAIN's weights were trained on rows up to {date_text(self._dates[-1])}, so fills "
+                f"GAIN's weights were trained on rows up to {date_text(self._last_date)}, so fills "
                 "before that date are not strictly causal. Fit on the rows before the backtest, or "
                 "use the default method, which needs no such care.",
                 LeakageWarning,
@@ -275,22 +292,20 @@ class Imputer(Estimator):
             arrays |= numbered("generator", self._gain.network.generator.get_weights())
         elif self.method == "bridge":
             arrays["covariance"] = self._covariance
-        first, last = self._dates
-        training = {"first_date": first, "last_date": last, "history": self.history}
-        return Contents(config, training, arrays)
+        return Contents(config, self._facts, arrays)
 
     def _serving_graph(self) -> ServingGraph | None:
         return None if self._gain is None else self._gain.graph()
 
     @classmethod
-    def _restore(cls, contents: Contents) -> Self:
+    def _saved_arguments(cls, config: Mapping[str, Any]) -> dict[str, Any]:
+        arguments = {"model": config["method"], "causal": config["causal"], "seed": config["seed"]}
+        return arguments | (saved_options(config["settings"]) if config["method"] == "gain" else {})
+
+    def _load(self, contents: Contents) -> None:
         config, training, arrays = contents.config, contents.training, contents.arrays
-        self = cls(config["method"], causal=config["causal"], seed=config["seed"])
-        self.settings = self.settings.restored(config["settings"])
         self._columns, self._logs = [str(name) for name in config["columns"]], bool(config["logs"])
-        self._dates = pd.to_datetime(
-            [training["first_date"], training["last_date"]], format="ISO8601"
-        )
+        self._last_date = pd.Timestamp(training["last_date"])
         self._expiries = tables.optional_expiries(config["expiries"])
         self.history, columns = training["history"], len(self._columns)
         if self.method not in _INTERPOLATIONS:
@@ -305,8 +320,6 @@ class Imputer(Estimator):
             self._gain.network.generator.set_weights(in_order("generator", arrays))
         elif self.method == "bridge":
             self._covariance = tables.saved_array(arrays, "covariance", columns, columns)
-        self._fitted = True
-        return self
 
 
 def _note_extrapolation(missing: np.ndarray) -> None:
