@@ -18,7 +18,7 @@ from keras_commod.markets.series import require_rows
 from keras_commod.saving.estimator import Estimator
 from keras_commod.saving.graph import ServingGraph
 from keras_commod.saving.store import Contents
-from keras_commod.training.settings import TrainingOptions
+from keras_commod.training.settings import TrainingOptions, saved_options, warn_unused
 
 _WINDOW = 20
 _LEAST_ROWS = 20
@@ -74,13 +74,12 @@ class CurveCompressor(Estimator):
         window = (_WINDOW if windowed else 1) if window is None else window
         self._spec = CodecSpec(model, factors, window, recipe)
         self._settings = codecs.SETTINGS[recipe].updated(training)
+        if model == "pca":
+            warn_unused(model, training)
         self._returns = LogReturns(checks.number("k", k), checks.number("c", c, allow_low=True))
         self.model, self.factors, self.recipe = model, int(factors), recipe
         self.scaling = checks.one_of("scaling", scaling, SCALINGS)
         self.smooth, self.seed = bool(smooth), checks.random_seed(seed)
-
-    def __repr__(self) -> str:
-        return f"CurveCompressor({self.model!r}, factors={self.factors})"
 
     @property
     def losses(self) -> dict[str, list[float]]:
@@ -110,7 +109,7 @@ class CurveCompressor(Estimator):
         self._codec = Codec(self._spec, runs[0].shape[1]).fit(runs, self._settings, self.seed)
         codes = np.concatenate([self._codec.encode(run) for run in runs])
         self._code_mean, self._code_covariance = codes.mean(0), np.atleast_2d(np.cov(codes.T))
-        self._facts: dict[str, Any] = {
+        self._facts = {
             "first_date": min(table.index[0] for table in tables.values()),
             "last_date": max(table.index[-1] for table in tables.values()),
             "losses": self._codec.losses,
@@ -244,19 +243,22 @@ class CurveCompressor(Estimator):
         return Contents(config, self._facts, {**arrays, **moments, "scalers": scalers})
 
     @classmethod
-    def _restore(cls, contents: Contents) -> Self:
+    def _saved_arguments(cls, config: Mapping[str, Any]) -> dict[str, Any]:
+        codec = config["codec"]
+        return {
+            **{name: codec[name] for name in ("model", "factors", "recipe")},
+            **{name: config[name] for name in ("scaling", "smooth", "k", "c", "seed")},
+            "window": codec["window"] if codec["model"] == "window_autoencoder" else None,
+            **({} if codec["model"] == "pca" else saved_options(config["settings"])),
+        }
+
+    def _load(self, contents: Contents) -> None:
         config, arrays = contents.config, contents.arrays
-        codec = Codec.restored(config["codec"], arrays)
-        options = {name: config[name] for name in ("scaling", "smooth", "k", "c", "seed")}
-        self = cls(codec.spec.model, codec.spec.factors, recipe=codec.spec.recipe, **options)
-        self._spec, self._codec, self._facts = codec.spec, codec, contents.training
-        self._settings = self._settings.restored(config["settings"])
+        self._codec = Codec.restored(config["codec"], arrays)
         self._tenors = {str(p["name"]): list(map(str, p["tenors"])) for p in config["products"]}
         scalers = [TenorScaler(*pair) for pair in arrays["scalers"]]
         self._scalers = dict(zip(self._tenors, scalers, strict=True))
         self._code_mean, self._code_covariance = arrays["code_mean"], arrays["code_covariance"]
-        self._fitted = True
-        return self
 
     def _serving_graph(self) -> ServingGraph | None:
         if not self._codec.networks:

@@ -34,7 +34,12 @@ from keras_commod.markets.fitted_products import FittedProducts
 from keras_commod.saving.estimator import Estimator
 from keras_commod.saving.graph import ServingGraph
 from keras_commod.saving.store import Contents
-from keras_commod.training.settings import TrainingOptions, TrainingSettings
+from keras_commod.training.settings import (
+    TrainingOptions,
+    TrainingSettings,
+    saved_options,
+    warn_unused,
+)
 
 GANS = ("cgan", "cgan_conv", "wgan", "wgan_gp")
 MODELS = (*GANS, *CLASSICAL)
@@ -97,6 +102,8 @@ class ScenarioGenerator(Estimator):
         self.recipe = checks.one_of("recipe", recipe, RECIPES)
         self.seasonal, self.seed = bool(seasonal), checks.random_seed(seed)
         self._settings = _SETTINGS[recipe].updated(training)
+        if model in CLASSICAL:
+            warn_unused(model, training)
         if seasonal and model != "andersen":
             raise SettingsError("seasonal belongs to the model 'andersen'. Leave it out.")
         if model in CLASSICAL and (compressor != "pca" or factors is not None):
@@ -112,12 +119,10 @@ class ScenarioGenerator(Estimator):
             shared: Any = {k: v for k, v in training.items() if k in _SHARED_WITH_COMPRESSOR}
             if self._settings.checkpoint is not None:
                 shared["checkpoint"] = Path(self._settings.checkpoint) / "compressor"
+            shared = {} if compressor == "pca" else shared
             compressor = CurveCompressor(compressor, recipe=recipe, **shared)
         self._codec_spec, self._codec_settings = compressor._spec, compressor._settings
         self._factors = None if factors is None else checks.whole_number("factors", factors)
-
-    def __repr__(self) -> str:
-        return f"ScenarioGenerator({self.model!r})"
 
     @property
     def losses(self) -> dict[str, list[float]]:
@@ -237,7 +242,7 @@ class ScenarioGenerator(Estimator):
             self._engine = NeuralEngine(pipeline, layout, matrix, follows)
             losses = pipeline.gan.losses
         self._products = FittedProducts(layout, history.expiries)
-        self._facts: dict[str, Any] = {
+        self._facts = {
             "first_date": min(one.dates[0] for one in histories),
             "last_date": max(one.dates[-1] for one in histories),
             "rows": sum(map(len, histories)),
@@ -260,7 +265,7 @@ class ScenarioGenerator(Estimator):
         request = scenario_request(
             curves, expiries, paths, steps, seed, dates, fitted=self._products, paths_at_once=chunk
         )
-        today, trained = request.recent.dates[-1], pd.Timestamp(self._facts["last_date"])
+        today, trained = request.recent.dates[-1], self.trained_until
         if today < trained:
             request.recent.notes.append(
                 f"The paths start on {today.date()}, and this generator was fitted on rows up to "
@@ -289,20 +294,25 @@ class ScenarioGenerator(Estimator):
         return Contents(config, self._facts, {**arrays, "roll_matrix": self._engine.roll_matrix})
 
     @classmethod
-    def _restore(cls, contents: Contents) -> Self:
+    def _saved_arguments(cls, config: Mapping[str, Any]) -> dict[str, Any]:
+        arguments = {name: config[name] for name in ("model", "recipe", "seasonal", "seed")}
+        if config["model"] in CLASSICAL:
+            return arguments
+        codec = config["codec"]
+        window = codec["window"] if codec["model"] == "window_autoencoder" else None
+        compressor = CurveCompressor(
+            codec["model"], codec["factors"], window=window, recipe=codec["recipe"]
+        )
+        return arguments | {"compressor": compressor} | saved_options(config["settings"])
+
+    def _load(self, contents: Contents) -> None:
         config, arrays = contents.config, contents.arrays
-        self = cls(**{name: config[name] for name in ("model", "recipe", "seasonal", "seed")})
-        self._settings = self._settings.restored(config["settings"])
         self._products = FittedProducts.restored(config["products"])
         layout = self._products.layout
         if self.model in CLASSICAL:
             self._engine = ClassicalEngine.restored(self.model, arrays)
         else:
             self._engine = NeuralEngine.restored(self.recipe, layout, config, arrays)
-            spec = self._engine.pipeline.codec.spec
-            self._codec_spec, self._factors = spec, spec.factors
-        self._facts, self._fitted = contents.training, True
-        return self
 
     def _serving_graph(self) -> ServingGraph | None:
         return self._engine.graph()
