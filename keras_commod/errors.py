@@ -23,6 +23,10 @@ class TrainingError(KerasCommodError, RuntimeError):
     """Training could not go on, for example because the loss is no longer finite."""
 
 
+class BackendError(KerasCommodError, RuntimeError):
+    """Keras runs on another backend than TensorFlow."""
+
+
 class SavedModelError(KerasCommodError):
     """A model could not be saved, or a folder is not a model that this release can open."""
 

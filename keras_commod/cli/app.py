@@ -1,5 +1,6 @@
 """The ``keras-commod`` program: its list of commands, and how errors and warnings show."""
 
+import io
 import sys
 import warnings
 from typing import Annotated, Any
@@ -9,12 +10,14 @@ import typer
 from keras_commod import __version__
 from keras_commod.cli import curves, forecasting
 from keras_commod.cli.demo import demo
+from keras_commod.cli.guard import guarded
 from keras_commod.cli.inspecting import inspect
 from keras_commod.cli.options import with_flag_groups
 from keras_commod.cli.output import tell
 from keras_commod.cli.quality import check, impute
 from keras_commod.cli.serving import serve
-from keras_commod.errors import DataWarning, KerasCommodError, LeakageWarning
+from keras_commod.core.backend import prefer_tensorflow
+from keras_commod.errors import DataWarning, KerasCommodError, LeakageWarning, SettingsWarning
 
 # Command modules import the API inside their functions, so that --help starts at once.
 COMMANDS: dict[str, Any] = {
@@ -34,7 +37,7 @@ COMMANDS: dict[str, Any] = {
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for _name, _command in COMMANDS.items():
-    app.command(_name)(with_flag_groups(_command))
+    app.command(_name)(guarded(_name, with_flag_groups(_command)))
 
 
 def _print_version(wanted: bool) -> None:
@@ -53,6 +56,7 @@ def _program(
     ] = False,
 ) -> None:
     """Forecast commodity prices, simulate futures curves, and check market data."""
+    prefer_tensorflow(own_process=True)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
@@ -61,10 +65,13 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run one command. Bad input exits with 2 and a message, never a traceback."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # redirected on Windows, it may know only cp1252
+            stream.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
-        warnings.simplefilter("default", DataWarning)
-        warnings.simplefilter("default", LeakageWarning)
+        for category in (DataWarning, LeakageWarning, SettingsWarning):
+            warnings.simplefilter("default", category)
         try:
             app(arguments, prog_name="keras-commod")
         except KerasCommodError as error:

@@ -1,34 +1,63 @@
-"""The one place that writes CSV and JSON for users."""
+"""The one place that writes files for users: whole or not at all, and never over an input."""
 
+import contextlib
+import contextvars
 import datetime
 import json
 import math
 import os
 import uuid
-from collections.abc import Mapping
+from collections.abc import Collection, Hashable, Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 import pandas as pd
 
+from keras_commod.core.paths import identity, real_path
+from keras_commod.errors import SettingsError
+
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_INPUTS = contextvars.ContextVar[Collection[Hashable]]("inputs", default=())
+
+
+@contextlib.contextmanager
+def protecting(inputs: Collection[Hashable]) -> Iterator[None]:
+    """Inside this block, ``replacing`` refuses the files with these ``paths.identity`` values."""
+    token = _INPUTS.set(inputs)
+    try:
+        yield
+    finally:
+        _INPUTS.reset(token)
+
+
+@contextlib.contextmanager
+def replacing(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
+    """A binary file that becomes ``path`` once it is whole. A failure leaves ``path`` as it was."""
+    given, target = Path(path), real_path(path)
+    if given.exists() and not given.is_file():  # a pipe or device cannot be replaced
+        with given.open("wb") as file:
+            yield file
+        return
+    if identity(target) in _INPUTS.get():
+        raise SettingsError(f"{path} is an input, and was not overwritten. Write somewhere else.")
+    target.parent.mkdir(parents=True, exist_ok=True)
+    draft = target.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        with draft.open("wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def write_text(path: str | os.PathLike[str], text: str) -> Path:
-    """Write ``text`` whole or not at all, so that a failure leaves an earlier file as it was."""
-    target = Path(path)
-    target.parent.mkdir(parents=True, exist_ok=True)
-    if target.exists() and not target.is_file():  # a pipe or device cannot be replaced
-        target.write_text(text, encoding="utf-8")
-        return target
-    draft = target.with_name(f".{uuid.uuid4().hex}.part")
-    try:
-        draft.write_text(text, encoding="utf-8", newline="")
-        draft.replace(target.resolve())
-    finally:
-        draft.unlink(missing_ok=True)
-    return target
+    """Write ``text`` as UTF-8 through ``replacing``."""
+    with replacing(path) as file:
+        file.write(text.encode(errors="backslashreplace"))  # a file name may not be Unicode
+    return Path(os.path.expanduser(path))  # noqa: PTH111
 
 
 def write_csv(path: str | os.PathLike[str], table: pd.DataFrame, *, index: bool = True) -> Path:

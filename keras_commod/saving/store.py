@@ -23,6 +23,7 @@ FORMAT_VERSION = 1
 EXTRAS = "assets.extra"
 _MANIFEST = f"{EXTRAS}/manifest.json"
 _ARRAYS = f"{EXTRAS}/weights.npz"
+_VERSION_PARTS = ("saved_model.pb", "fingerprint.pb", "variables", "assets", EXTRAS)
 _LIBRARIES = ("tensorflow", "keras", "tensorflow-probability", "numpy", "pandas")
 
 
@@ -68,15 +69,28 @@ def require_writable(folder: Path) -> None:
         )
 
 
-def write_version(
-    root: Path, kind: str, contents: Contents, export: Callable[[Path], None] | None
-) -> Path:
-    """Write the next version under ``root``. ``export`` adds the SavedModel, if there is one."""
+def is_saved_file(path: Path) -> bool:
+    """Whether ``path`` is one of the files of a saved version."""
+    return any(
+        part.name.lower() in _VERSION_PARTS and (part.parent / _MANIFEST).exists()
+        for part in (path, path.parent)
+    )
+
+
+def require_not_a_version(root: Path) -> None:
+    """Stop a save into a version's own folder."""
     if (root / _MANIFEST).exists():
         raise SavedModelError(
             f"{root} is one version of a model. Save to the model's folder, {root.parent}, and "
             "the next number is used."
         )
+
+
+def write_version(
+    root: Path, kind: str, contents: Contents, export: Callable[[Path], None] | None
+) -> Path:
+    """Write the next version under ``root``. ``export`` adds the SavedModel, if there is one."""
+    require_not_a_version(root)
     draft = root / f".saving-{uuid.uuid4().hex}"  # servers look only at numbered folders
     try:
         (draft / EXTRAS).mkdir(parents=True)
