@@ -4,12 +4,12 @@ import dataclasses
 import json
 import math
 import os
-import uuid
 import zipfile
 from pathlib import Path
 
 import numpy as np
 
+from keras_commod.core.files import replacing
 from keras_commod.errors import TrainingError
 from keras_commod.training import cluster
 
@@ -43,7 +43,7 @@ class Checkpoint:
     so runs share a folder safely and none resumes from another's state."""
 
     def __init__(self, folder: str | os.PathLike[str], digest: str) -> None:
-        self.path = Path(folder) / f"run-{digest[:20]}.npz"
+        self.path = Path(folder).expanduser() / f"run-{digest[:20]}.npz"
 
     def write(self, snapshot: Snapshot) -> None:
         """Replace the file in one step, on the chief only."""
@@ -52,16 +52,8 @@ class Checkpoint:
         arrays = {f"variable_{i}": array for i, array in enumerate(snapshot.variables)}
         arrays |= {f"best_{i}": array for i, array in enumerate(snapshot.best_weights)}
         arrays["progress"] = np.array(json.dumps(dataclasses.asdict(snapshot.progress)))
-        self.path.parent.mkdir(parents=True, exist_ok=True)
-        draft = self.path.with_name(f".{uuid.uuid4().hex}.part")
-        try:
-            with draft.open("wb") as file:
-                np.savez(file, allow_pickle=False, **arrays)
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(self.path)
-        finally:
-            draft.unlink(missing_ok=True)
+        with replacing(self.path) as file:
+            np.savez(file, allow_pickle=False, **arrays)
 
     def read(self) -> Snapshot | None:
         """The last state written, if there is one."""
