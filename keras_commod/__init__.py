@@ -7,12 +7,19 @@ import importlib
 import os
 from typing import Any
 
+from keras_commod.core import backend as _backend
+
 __version__ = "0.1.0"
 
-# TensorFlow reads these once, at import. A user's own values win.
-os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
-# oneDNN prints a banner at any log level, and rounds differently from one batch size to another.
-os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
+# TensorFlow reads these once, when it starts. A user's own values win.
+_ENVIRONMENT = {
+    "TF_CPP_MIN_LOG_LEVEL": "3",
+    # oneDNN prints a banner at any log level, and rounds differently at each batch size.
+    "TF_ENABLE_ONEDNN_OPTS": "0",
+    "TF_FORCE_GPU_ALLOW_GROWTH": "true",  # take a GPU's memory as it is needed, not all at once
+}
+for _name, _value in _ENVIRONMENT.items():
+    os.environ.setdefault(_name, _value)
 
 _MODULES = ("datasets", "errors", "layers", "losses", "models")
 _HOMES = {
@@ -42,6 +49,8 @@ __all__ = [*_HOMES, *_MODULES]
 
 
 def __getattr__(name: str) -> Any:
+    if name in __all__:
+        _backend.prefer_tensorflow()
     if name in _MODULES:
         return importlib.import_module(f"{__name__}.{name}")
     if name in _HOMES:

@@ -5,11 +5,14 @@ from collections.abc import Callable
 
 import keras
 
+from keras_commod.core.backend import require_tensorflow
+
 
 def build_seeded(
     build: Callable[[], keras.Model], seed: int = 0, mixed_precision: bool = False
 ) -> keras.Model:
     """Call ``build`` so that one seed gives one set of initial weights."""
+    require_tensorflow()
     # Keras initialisers take their seeds from Python's generator.
     state, policy = random.getstate(), keras.config.dtype_policy()
     random.seed(int(seed))

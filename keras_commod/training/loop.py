@@ -12,6 +12,7 @@ import tensorflow as tf
 from keras_commod.errors import TrainingError
 from keras_commod.training.building import build_seeded
 from keras_commod.training.checkpoints import Checkpoint, Progress, Snapshot
+from keras_commod.training.devices import describe_devices, warn_of_unusable_gpu
 from keras_commod.training.examples import Examples, batched
 from keras_commod.training.progress_bar import ProgressBar
 from keras_commod.training.settings import TrainingSettings
@@ -104,12 +105,15 @@ class Trainer:
             variable.assign(value)
         if checkpoint:
             checkpoint.write(state)
-        if self._steps is None:
+        heading = None
+        if self._steps is None:  # the first fit
+            warn_of_unusable_gpu()
+            heading = f"{self._label}: on {describe_devices(self._strategy)}."
             self._steps = CompiledSteps(
                 self.model, self._strategy, self._prepare, training, self.settings.batch_size
             )
 
-        bar = ProgressBar(self._label) if self.settings.verbose else None
+        bar = ProgressBar(self._label, heading) if self.settings.verbose else None
         callbacks = keras.callbacks.CallbackList(
             [*(self.settings.callbacks or ()), *([bar] if bar else [])],
             model=self.model,

@@ -9,6 +9,7 @@ import tensorflow as tf
 
 from keras_commod.errors import SettingsError
 from keras_commod.training import cluster
+from keras_commod.training.devices import logical_devices
 
 
 def resolve_strategy(choice: Any) -> tf.distribute.Strategy:
@@ -17,7 +18,7 @@ def resolve_strategy(choice: Any) -> tf.distribute.Strategy:
         strategy = _multi_worker()
     elif choice == "auto" and tf.distribute.has_strategy():
         strategy = tf.distribute.get_strategy()
-    elif choice == "mirrored" or (choice == "auto" and len(_devices("GPU")) > 1):
+    elif choice == "mirrored" or (choice == "auto" and len(logical_devices("GPU")) > 1):
         strategy = _mirrored()
     elif choice == "auto":
         strategy = tf.distribute.get_strategy()
@@ -28,16 +29,12 @@ def resolve_strategy(choice: Any) -> tf.distribute.Strategy:
     return strategy
 
 
-def _devices(kind: str) -> list[str]:
-    return [device.name for device in tf.config.list_logical_devices(kind)]
-
-
 @functools.cache
 def _mirrored() -> tf.distribute.Strategy:
-    if _devices("GPU"):
-        return tf.distribute.MirroredStrategy(_devices("GPU"))
-    # The default's collective keys would clash with those of a user's own strategy.
-    return tf.distribute.MirroredStrategy(_devices("CPU"), tf.distribute.ReductionToOneDevice())
+    # The default's collective keys would clash with those of a user's own strategy. These
+    # networks' gradients are small enough to sum on one device.
+    devices = logical_devices("GPU") or logical_devices("CPU")
+    return tf.distribute.MirroredStrategy(devices, tf.distribute.ReductionToOneDevice())
 
 
 @functools.cache  # a process can join its cluster only once

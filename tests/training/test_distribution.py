@@ -11,6 +11,8 @@ import pytest
 from tests import kinds
 from tests.training.problems import run
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[2]
 # TensorFlow's workers listen on every interface, so they get a network with loopback only.
 ISOLATED = ["unshare", "--map-root-user", "--net"]

@@ -7,6 +7,8 @@ from keras_commod.training.examples import Examples, batched, chronological_spli
 from keras_commod.training.settings import TrainingSettings
 from tests.training.problems import TRAINING, VALIDATION, X, at_epoch, run, trainer
 
+pytestmark = pytest.mark.slow
+
 
 def interrupt(model):
     raise KeyboardInterrupt
@@ -48,7 +50,7 @@ def test_keras_callbacks_work_and_the_bar_is_on_standard_error(tmp_path, capsys)
     assert (tmp_path / "log.csv").read_text().startswith("epoch,loss,val_loss")
     printed = capsys.readouterr()
     assert printed.out == ""
-    assert "epoch 2" in printed.err
+    assert printed.err.startswith("Training: on ") and "epoch 2" in printed.err
 
 
 def test_a_loss_that_is_not_finite_stops_with_a_remedy():
