@@ -2,8 +2,6 @@
 
 import shlex
 import shutil
-import signal
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
@@ -14,8 +12,6 @@ import typer
 from keras_commod.cli.options import JsonFlag
 from keras_commod.cli.output import emit, tell
 from keras_commod.errors import ServingError
-
-_STANDARD_ERROR = 2
 
 
 def serve(
@@ -28,6 +24,19 @@ def serve(
     docker: Annotated[
         bool, typer.Option("--docker", help="Use Docker even if the server is installed.")
     ] = False,
+    image: Annotated[
+        str | None,
+        typer.Option(metavar="NAME:TAG", help="Use Docker, with this image instead of ours."),
+    ] = None,
+    timeout: Annotated[
+        int, typer.Option(min=1, max=86_400, help="Seconds that the server gives a REST request.")
+    ] = 30,
+    batching: Annotated[
+        bool,
+        typer.Option(
+            "--batching", help="Merge concurrent requests. Those that differ in shape then fail."
+        ),
+    ] = False,
     config_dir: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write the config here instead of in ROOT.")
     ] = None,
@@ -38,40 +47,39 @@ def serve(
 ) -> None:
     """Write TensorFlow Serving's config, and start it or its Docker image."""
     from keras_commod.saving.loading import shipped_root
-    from keras_commod.serving import server
+    from keras_commod.serving import config
+    from keras_commod.serving.server import (
+        BINARY,
+        HOW_TO_GET_IT,
+        IMAGE,
+        Server,
+        docker_is_the_only_way,
+    )
 
     folder = (config_dir or root or Path(tempfile.mkdtemp(prefix="keras-commod-"))).resolve()
+    image = image or (IMAGE if docker or docker_is_the_only_way() else None)
     root = (root or shipped_root()).resolve()
-    runner = "docker" if docker else server.find_runner()
-    files = server.write_config(root, folder, runner)
-    command = server.command(root, folder, runner, port, grpc_port)
-    if not config_only and (runner is None or not shutil.which(command[0])):
-        raise ServingError(
-            f"Wrote {files[0]}, but found nothing to serve it with. {server.HOW_TO_GET_IT}"
-        )
-    models = list(server.servable_models(root))
+    server = Server(root, folder, port, grpc_port, image, timeout, batching)
+    command = server.command()
+    if not config_only:
+        server.require_free_ports()  # first, as a server that runs there may read this config
+    files = server.write_config()
+    if not config_only and not shutil.which(command[0]):
+        raise ServingError(f"Wrote {files[0]}, but found nothing to serve it with. {HOW_TO_GET_IT}")
+    models = [model.name for model in server.models]
     text = f"Wrote {files[0]} for {', '.join(models)}.\n{shlex.join(command)}"
     emit(as_json, {"models": models, "files": files, "command": command}, text)
+    if batching:
+        tell("Warning: with --batching, one request of another shape fails all in its batch.")
     if config_only:
+        if listed := [model.name for model in server.models if config.has_classical_version(model)]:
+            tell(
+                f"Warning: the config lists the versions of {', '.join(listed)}, to leave out the "
+                "classical ones. Run this command again after each save; the server can stay up."
+            )
         return
-    if runner == "binary":
-        tell(f"Warning: {server.BINARY} listens on every interface. --docker uses loopback only.")
+    if not image:
+        tell(f"Warning: {BINARY} listens on every interface. --docker uses loopback only.")
     tell(f"Starting the server at http://localhost:{port}/v1/models/NAME. Ctrl-C stops it.")
-    code = _run(command)
-    if code not in (0, -signal.SIGINT, -signal.SIGTERM):
-        hint = server.HOW_TO_GET_IT if runner == "docker" else "Its own message is above."
-        raise ServingError(f"{command[0]} stopped with exit code {code}. {hint}")
-
-
-def _run(command: list[str]) -> int:
-    """Run the server until it ends or we are told to, and never leave it behind."""
     sys.stdout.flush()
-    earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with subprocess.Popen(command, stdout=_STANDARD_ERROR) as process:
-        try:
-            return process.wait()
-        except KeyboardInterrupt:
-            process.terminate()
-            return 0
-        finally:
-            signal.signal(signal.SIGTERM, earlier)
+    server.run(tell)

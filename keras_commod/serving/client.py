@@ -15,10 +15,8 @@ from keras_commod.markets import drivers as joining
 from keras_commod.markets.calendars import future_dates
 from keras_commod.markets.fitted_products import FittedProducts
 from keras_commod.markets.series import clean_prices, require_rows, series_label
-from keras_commod.serving.rest import Endpoint
-from keras_commod.serving.server import MAX_BATCH
-
-_PRICES_PER_CALL = 1_000_000  # about 10 MB of JSON
+from keras_commod.saving.graph import SIGNATURE
+from keras_commod.serving.rest import Endpoint, rows_per_call
 
 
 class ServingClient:
@@ -79,10 +77,8 @@ class ServingClient:
         version, about = self._describe("scenario_generator")
         products = FittedProducts.restored(about["config"]["products"])
         request = scenario_request(curves, expiries, paths, steps, seed, dates, fitted=products)
-        rows = _PRICES_PER_CALL // (
-            PATHS_PER_ROW * len(request.dates) * len(products.layout.labels)
-        )
-        rows = min(max(rows, 1), MAX_BATCH)
+        prices_per_row = PATHS_PER_ROW * len(request.dates) * len(products.layout.labels)
+        rows = rows_per_call(request.part(0, 1).inputs, prices_per_row)
         parts = (request.part(first, rows) for first in range(0, len(request.seeds), rows))
         prices = np.concatenate([part.prices_in(self._run(version, part.inputs)) for part in parts])
         return request.scenarios(prices, about["config"]["model"])
@@ -97,9 +93,12 @@ class ServingClient:
             raise ServingError(f"{self._model} is a {about['kind']}, and this call needs a {kind}.")
         return version, about
 
-    def _run(self, version: int, inputs: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        outputs = self._endpoint.predict(version, inputs)
-        if not outputs["valid"].all():
+    def _run(
+        self, version: int, inputs: dict[str, np.ndarray], signature: str = SIGNATURE
+    ) -> dict[str, np.ndarray]:
+        outputs = self._endpoint.predict(version, inputs, signature)
+        # Graphs saved by 0.1.0 can call an answer valid that has overflowed.
+        if not (outputs["valid"].all() and all(np.isfinite(v).all() for v in outputs.values())):
             raise ServingError(
                 f"{self._model} marked the request as invalid. Look for constant or extreme "
                 "prices with `keras-commod inspect`."

@@ -14,6 +14,11 @@ from keras_commod.core import checks
 from keras_commod.errors import ServingError, SettingsError
 from keras_commod.saving.graph import DESCRIPTION, SIGNATURE
 
+_BYTES_PER_CALL = 10_000_000
+_BYTES_PER_NUMBER = 16  # the server's longest price, "0.000123456789, "
+_ROWS_PER_CALL = 1024  # the most that a server takes with our batching.config
+_MORE_TIME = "Raise the client's timeout and `keras-commod serve --timeout`, or ask for less."
+
 
 class Endpoint:
     """One model on one server."""
@@ -37,16 +42,19 @@ class Endpoint:
     def describe(self, version: int) -> dict[str, Any]:
         """The model's kind, configuration and input shapes."""
         # With one output, the server leaves out its name.
-        return dict(json.loads(self._predict(version, DESCRIPTION, {"row": [0]})[0]))
+        return dict(json.loads(self._predict(version, DESCRIPTION, {"row": np.zeros(1, int)})[0]))
 
-    def predict(self, version: int, inputs: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-        """Run ``serving_default``."""
-        outputs = self._predict(version, SIGNATURE, {k: v.tolist() for k, v in inputs.items()})
-        return {name: np.asarray(values) for name, values in outputs.items()}
+    def predict(
+        self, version: int, inputs: Mapping[str, np.ndarray], signature: str = SIGNATURE
+    ) -> dict[str, np.ndarray]:
+        """Run a signature that has several outputs. All arrays are batch-first."""
+        rows = self._predict(version, signature, inputs)
+        return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
-    def _predict(self, version: int, signature: str, inputs: Mapping[str, Any]) -> Any:
-        body = {"signature_name": signature, "inputs": inputs}
-        return self._call(f"/versions/{version}:predict", body, "outputs")
+    def _predict(self, version: int, signature: str, inputs: Mapping[str, np.ndarray]) -> Any:
+        # The row format: a reply in the column format gives each number an indented line.
+        body = {"signature_name": signature, "instances": _instances(inputs)}
+        return self._call(f"/versions/{version}:predict", body, "predictions")
 
     def _call(self, path: str, body: Mapping[str, Any] | None, key: str) -> Any:
         address = self._address + path
@@ -57,12 +65,14 @@ class Endpoint:
             with self._opener.open(request, timeout=self._timeout) as response:
                 return json.load(response)[key]
         except urllib.error.HTTPError as error:
-            raise ServingError(f"{address} answered {error.code}: {_error_text(error)}") from error
+            remedy = f" {_MORE_TIME}" if error.code in (408, 504) else ""
+            raise ServingError(
+                f"{address} answered {error.code}: {_error_text(error)}{remedy}"
+            ) from error
         except (OSError, http.client.HTTPException) as error:
             if isinstance(getattr(error, "reason", error), TimeoutError):
                 raise ServingError(
-                    f"{address} did not answer within {self._timeout:g} s. Raise timeout, or ask "
-                    "for less at once."
+                    f"{address} did not answer within {self._timeout:g} s. {_MORE_TIME}"
                 ) from error
             raise ServingError(
                 f"Could not reach {address} ({error}). Check the address, and that `keras-commod "
@@ -73,6 +83,17 @@ class Endpoint:
                 f"{address} did not answer as TensorFlow Serving does. Check that the port is its "
                 "REST port, 8501 by default."
             ) from error
+
+
+def rows_per_call(inputs: Mapping[str, np.ndarray], numbers_per_reply: int) -> int:
+    """How many rows fit in 10 MB of JSON, both ways together, given one row and its reply."""
+    size = len(json.dumps(_instances(inputs))) + _BYTES_PER_NUMBER * numbers_per_reply
+    return min(max(_BYTES_PER_CALL // size, 1), _ROWS_PER_CALL)
+
+
+def _instances(inputs: Mapping[str, np.ndarray]) -> list[dict[str, Any]]:
+    rows = zip(*(values.tolist() for values in inputs.values()), strict=True)
+    return [dict(zip(inputs, row, strict=True)) for row in rows]
 
 
 def _error_text(error: urllib.error.HTTPError) -> str:

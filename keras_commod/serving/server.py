@@ -1,103 +1,157 @@
-"""TensorFlow Serving's config files and command line. We write no server of our own."""
+"""Starting TensorFlow Serving, and keeping its config up to date. We write no server of our own."""
 
-import csv
-import io
+import dataclasses
+import errno
+import os
 import shutil
-from pathlib import Path, PurePosixPath
+import signal
+import socket
+import subprocess
+from collections.abc import Callable
+from pathlib import Path, PurePath, PurePosixPath
 
-from keras_commod.core.files import write_text
-from keras_commod.errors import ServingError
-from keras_commod.saving.store import versions
+from keras_commod import _ENVIRONMENT
+from keras_commod.errors import ServingError, SettingsError
+from keras_commod.serving import config, docker
 
 BINARY = "tensorflow_model_server"
-IMAGE = "tensorflow/serving"
+IMAGE = "tensorflow/serving:2.20.0"
 HOW_TO_GET_IT = (
     f"Install {BINARY} (https://www.tensorflow.org/tfx/serving/setup), or install and start "
-    f"Docker, which then fetches the {IMAGE} image. Then run this command again."
+    "Docker, which then fetches the server's image. Then run this command again."
 )
 
-_HEADER = "# Written by `keras-commod serve`. Delete this line to protect your own edits.\n"
-_MODELS, _BATCHING = "models.config", "batching.config"
-_CONTAINER_MODELS, _CONTAINER_CONFIG = PurePosixPath("/models"), PurePosixPath("/config")
-
-MAX_BATCH = 1024
-_BATCHING_TEXT = f"""max_batch_size {{ value: {MAX_BATCH} }}
-batch_timeout_micros {{ value: 1000 }}
-max_enqueued_batches {{ value: 100 }}
-num_batch_threads {{ value: 4 }}
-"""
+_REFRESH_SECONDS = 1.0
+_STANDARD_ERROR = 2
 
 
-def find_runner() -> str | None:
-    """``"binary"`` or ``"docker"``, whichever is on the PATH first, or ``None``."""
-    return "binary" if shutil.which(BINARY) else "docker" if shutil.which("docker") else None
+def docker_is_the_only_way() -> bool:
+    """Whether Docker is on the PATH, and the server itself is not."""
+    return not shutil.which(BINARY) and bool(shutil.which("docker"))
 
 
-def servable_models(root: Path) -> dict[str, Path]:
-    """The models under ``root`` that have a network, by name. ``root`` may be one model."""
-    if not root.is_dir():
-        raise ServingError(f"{root} is not a folder. Give the folder that holds your models.")
-    folders = [root] if _graphs(root) else sorted(p for p in root.iterdir() if p.is_dir())
-    models = {folder.name: folder for folder in folders if _graphs(folder)}
-    if not models:
-        raise ServingError(
-            f"{root} holds no model to serve. It needs folders like NAME/1/saved_model.pb, as "
-            "`save` writes them. Classical models have no network, and are not served."
-        )
-    return models
+@dataclasses.dataclass
+class Server:
+    """One run of TensorFlow Serving.
 
+    Attributes:
+        root: The folder of models, without links in its path.
+        folder: Where the config is written.
+        port: The REST port.
+        grpc_port: The gRPC port.
+        image: The Docker image to run, or ``None`` for the installed server.
+        timeout: Seconds after which the server gives up on a REST request.
+        batching: Whether to merge concurrent requests, which fail if their shapes differ.
+    """
 
-def write_config(root: Path, folder: Path, runner: str | None) -> list[Path]:
-    """Write the model list and the batching settings into ``folder``."""
-    from google.protobuf import text_format
-    from tensorflow_serving.config import model_server_config_pb2
+    root: Path
+    folder: Path
+    port: int
+    grpc_port: int
+    image: str | None = None
+    timeout: int = 30
+    batching: bool = False
 
-    config = model_server_config_pb2.ModelServerConfig()
-    for name, path in servable_models(root).items():
-        base = _CONTAINER_MODELS / path.relative_to(root).as_posix() if runner == "docker" else path
-        model = config.model_config_list.config.add(
-            name=name, base_path=str(base), model_platform="tensorflow"
-        )
-        # Every version is served, so that a client can choose one.
-        if _graphs(path) == versions(path):
-            model.model_version_policy.all.SetInParent()
-        else:
-            model.model_version_policy.specific.versions.extend(int(v.name) for v in _graphs(path))
-    texts = {
-        folder / _MODELS: text_format.MessageToString(config),
-        folder / _BATCHING: _BATCHING_TEXT,
-    }
-    for path in texts:
-        if path.exists() and not path.read_bytes().startswith(_HEADER.encode()):
-            raise ServingError(
-                f"{path} holds somebody's own settings, and would be overwritten. Move it, or "
-                "choose another folder with --config-dir."
+    def __post_init__(self) -> None:
+        if self.port == self.grpc_port:
+            raise SettingsError(
+                f"--port and --grpc-port are both {self.port}, and the server would start without "
+                "its REST API. Give each its own port."
             )
-    return [write_text(path, _HEADER + text) for path, text in texts.items()]
+        self.models = config.servable_models(self.root)
+        self._mounts: dict[PurePosixPath, Path] = {docker.MODELS: self.root}
+        for model in self.models if self.image else []:
+            self._mounts |= docker.located(self.root, model)[1]
+        self._base_paths: dict[Path, PurePath] = {}
 
+    def write_config(self) -> list[Path]:
+        """Write the config for the models as they are now, and return its files."""
+        models, unmounted = config.servable_models(self.root), []
+        self._base_paths = {m: path for m, path in self._base_paths.items() if m in models}
+        for model in models:
+            base_path, mounts = docker.located(self.root, model) if self.image else (model, {})
+            # One folder that the server cannot see would stop it from updating any model.
+            if mounts.items() <= self._mounts.items():
+                self._base_paths[model] = base_path
+            else:
+                unmounted.append(model.name)
+        files = config.write_config(self._base_paths, self.folder)
+        if unmounted:
+            raise ServingError(
+                f"What is new in {', '.join(unmounted)} needs a mount, as it has links, and a "
+                "running container cannot gain one. Restart `keras-commod serve` to serve it."
+            )
+        return files
 
-def command(root: Path, folder: Path, runner: str | None, port: int, grpc_port: int) -> list[str]:
-    """The command that serves ``root`` with the config in ``folder``."""
-    seen = _CONTAINER_CONFIG if runner == "docker" else folder
-    flags = [
-        f"--model_config_file={seen / _MODELS}",
-        "--enable_batching=true",
-        f"--batching_parameters_file={seen / _BATCHING}",
-    ]
-    if runner != "docker":
-        return [BINARY, f"--rest_api_port={port}", f"--port={grpc_port}", *flags]
-    ports = ["--publish", f"127.0.0.1:{port}:8501", "--publish", f"127.0.0.1:{grpc_port}:8500"]
-    mounts = [*_mount(root, _CONTAINER_MODELS), *_mount(folder, _CONTAINER_CONFIG)]
-    return ["docker", "run", "--rm", "--init", *ports, *mounts, IMAGE, *flags]
+    def command(self) -> list[str]:
+        """The command that starts the server."""
+        folder = docker.CONFIG if self.image else self.folder
+        flags = [
+            f"--model_config_file={folder / config.MODELS}",
+            "--model_config_file_poll_wait_seconds=5",
+            # A new classical version cannot load, and its five retries hold up every other load.
+            "--load_retry_interval_micros=2000000",
+            f"--rest_api_timeout_in_ms={1000 * self.timeout}",
+        ]
+        if self.batching:
+            settings = folder / config.BATCHING
+            flags += ["--enable_batching=true", f"--batching_parameters_file={settings}"]
+        if not self.image:
+            return [BINARY, f"--rest_api_port={self.port}", f"--port={self.grpc_port}", *flags]
+        command = ["docker", "run", "--rm", "--init"]
+        for outside, inside in ((self.port, 8501), (self.grpc_port, 8500)):
+            command += ["--publish", f"127.0.0.1:{outside}:{inside}"]
+        for target, source in (self._mounts | {docker.CONFIG: self.folder}).items():
+            command += docker.mount_flag(target, source)
+        return [*command, self.image, *flags]
 
+    def require_free_ports(self) -> None:
+        """The server keeps running without a REST port that is taken, and shares a gRPC port."""
+        # Docker's daemon may open a low port that we may not.
+        refusals = {errno.EADDRINUSE} if self.image else {errno.EADDRINUSE, errno.EACCES}
+        for flag, port in (("--port", self.port), ("--grpc-port", self.grpc_port)):
+            for host, family in (("127.0.0.1", socket.AF_INET), ("::1", socket.AF_INET6)):
+                try:
+                    socket.create_server((host, port), family=family).close()
+                except OSError as error:
+                    if error.errno in refusals:  # others mean a machine without IPv6
+                        raise ServingError(
+                            f"Port {port} is taken or reserved. Stop the program that listens "
+                            f"there, or choose another port with {flag}."
+                        ) from error
 
-def _graphs(model: Path) -> list[Path]:
-    return [version for version in versions(model) if (version / "saved_model.pb").is_file()]
+    def run(self, warn: Callable[[str], None]) -> None:
+        """Serve until the server ends or we are told to stop, and never leave it behind."""
+        # Our settings for TensorFlow would hide the server's log, errors included.
+        environment = {k: value for k, value in os.environ.items() if value != _ENVIRONMENT.get(k)}
+        command = self.command()
+        with subprocess.Popen(command, stdout=_STANDARD_ERROR, env=environment) as process:
+            earlier = signal.signal(signal.SIGTERM, signal.default_int_handler)
+            try:
+                code = self._refresh_until_exit(process, warn)
+            except KeyboardInterrupt:
+                code = 0
+            finally:
+                process.terminate()
+                signal.signal(signal.SIGTERM, earlier)
+        if code not in (0, -signal.SIGINT, -signal.SIGTERM):
+            hint = f" {HOW_TO_GET_IT}" if self.image else ""
+            raise ServingError(
+                f"{command[0]} stopped with exit code {code}. Its own message is above.{hint}"
+            )
 
-
-def _mount(source: Path, target: PurePosixPath) -> list[str]:
-    # Docker reads this as a CSV row, so a comma or quote in a path must be quoted as one.
-    row = io.StringIO()
-    fields = ["type=bind", f"source={source}", f"target={target}", "readonly"]
-    csv.writer(row).writerow(fields)
-    return ["--mount", row.getvalue().removesuffix("\r\n")]
+    def _refresh_until_exit(
+        self, process: subprocess.Popen[bytes], warn: Callable[[str], None]
+    ) -> int:
+        """Keep the config in step with later saves. The server reads it again by itself."""
+        warned = set()
+        while True:
+            try:
+                return process.wait(_REFRESH_SECONDS)
+            except subprocess.TimeoutExpired:
+                try:
+                    self.write_config()
+                except (ServingError, OSError) as error:
+                    if str(error) not in warned:
+                        warned.add(str(error))
+                        warn(f"Warning: the server's config is not up to date. {error}")

@@ -1,8 +1,11 @@
 import contextlib
+import json
 import shutil
 import socket
 import subprocess
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -10,11 +13,13 @@ import pytest
 
 import keras_commod as kc
 from keras_commod.errors import DataError, ServingError, SettingsError
-from keras_commod.serving import server
+from keras_commod.serving import rest, server
 from tests.kinds import CURVES, KINDS
 from tests.saving.freeze import FROZEN
 from tests.serving.stand_in import stand_in
 from tests.training.cluster import free_port
+
+pytestmark = pytest.mark.slow
 
 TABLE = KINDS["cnn_gru"].inputs()
 PRICES = TABLE.iloc[:, 0]
@@ -31,10 +36,10 @@ def root(tmp_path_factory):
 
 @contextlib.contextmanager
 def real_server(root):
-    server.write_config(root, root, "binary")
-    port = free_port()
-    url = f"http://127.0.0.1:{port}"
-    with subprocess.Popen(server.command(root, root, "binary", port, free_port())) as process:
+    real = server.Server(root, root, free_port(), free_port())
+    real.write_config()
+    url = f"http://127.0.0.1:{real.port}"
+    with subprocess.Popen(real.command()) as process:
         try:
             for _ in range(120):
                 with contextlib.suppress(ServingError):
@@ -100,3 +105,65 @@ def test_a_silent_or_closed_server_is_reported():
             client.versions()
     with pytest.raises(SettingsError, match="url must be like"):
         kc.ServingClient("localhost:8501", "gold")
+
+
+def errors_of_concurrent_clients(url):
+    """Eight valid requests of two lengths, and last a forecast of the wrong length."""
+    gold, wti = kc.ServingClient(url, "gold", version=1), kc.ServingClient(url, "wti")
+    calls = [lambda steps=steps: wti.simulate(CURVES, 2, steps) for steps in (21, 42, 21, 42)]
+    calls += [lambda: gold.predict(PRICES)] * 4
+    calls += [lambda: gold._endpoint.predict(1, {"prices": np.ones((1, 7))})]
+    together, predict = threading.Barrier(len(calls), timeout=60), rest.Endpoint.predict
+
+    def predict_together(*arguments):
+        together.wait()
+        return predict(*arguments)
+
+    with pytest.MonkeyPatch.context() as patch, ThreadPoolExecutor(len(calls)) as pool:
+        patch.setattr(rest.Endpoint, "predict", predict_together)
+        return [future.exception() for future in [pool.submit(call) for call in calls]]
+
+
+def test_no_request_fails_because_of_another(cli, root):
+    def errors(*flags):
+        command = json.loads(cli("serve", root, "--config-only", "--json", *flags).out)["command"]
+        with stand_in(root, command) as url:
+            return errors_of_concurrent_clients(url)
+
+    *valid, wrong = errors()
+    assert valid == [None] * 8
+    assert isinstance(wrong, ServingError)
+    assert any("different shapes" in str(error) for error in errors("--batching")[:8])
+
+
+def test_requests_of_one_shape_share_a_batch_and_keep_their_own_answers(root):
+    with stand_in(root, ["--enable_batching=true"]) as url, ThreadPoolExecutor(3) as pool:
+        client, series = kc.ServingClient(url, "gold", version=1), [PRICES, PRICES + 1, PRICES + 2]
+        served = list(pool.map(client.predict, series))
+    local = kc.load(root / "gold" / "1")
+    for prices, forecast in zip(series, served, strict=True):
+        np.testing.assert_allclose(forecast.median, local.predict(prices).median, rtol=1e-4)
+
+
+@pytest.mark.parametrize(("paths", "steps"), [(2000, 21), (6000, 1)])
+def test_a_simulation_is_split_by_the_bytes_that_it_sends_and_gets(root, monkeypatch, paths, steps):
+    limit, sizes = 800_000, []
+    monkeypatch.setattr(rest, "_BYTES_PER_CALL", limit)
+    with stand_in(root, sizes=sizes) as url:
+        served = kc.ServingClient(url, "wti").simulate(CURVES, paths, steps)
+    assert limit / 2 < max(sizes) <= limit < sum(sizes)
+    local = kc.load(root / "wti").simulate(CURVES, paths, steps)
+    np.testing.assert_allclose(served.prices, local.prices, rtol=1e-5)
+
+
+def test_an_overflow_that_the_graph_calls_valid_is_no_answer(url, monkeypatch):
+    predict = rest.Endpoint.predict
+
+    def overflowing(*arguments):
+        outputs = predict(*arguments)
+        outputs["prices"][0, 0, -1] = np.inf
+        return outputs
+
+    monkeypatch.setattr(rest.Endpoint, "predict", overflowing)
+    with pytest.raises(ServingError, match="marked the request as invalid"):
+        kc.ServingClient(url, "wti").simulate(CURVES, paths=2, steps=2)
