@@ -1,30 +1,30 @@
 """The default fill: the most likely path of a correlated random walk through the observed cells.
 
-Each row's move has the covariance of the rows around it, times that day's own scale. The normal
-equations of the missing cells are block tridiagonal. Eliminating them forwards gives the causal
-answer, and substituting backwards brings in each gap's far end.
+Row ``t`` moves by ``x_t - S_t x_(t-1) ~ N(0, C_t)``, where ``S_t`` follows contracts through a
+roll, and ``C_t`` is the covariance of the rows around it times that day's own scale. With ``g_t``
+the corrections to a rough fill of the row's gaps, the whitened moves give a least-squares problem::
+
+    minimise  sum_t |A_t g_t + B_t g_(t-1) - y_t|^2
+
+Its normal equations are block tridiagonal. Eliminating forwards gives the causal answer, and
+substituting backwards brings in each gap's far end. With noise for ``y`` they give its errors.
 """
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import lfilter
 from threadpoolctl import threadpool_limits
 
+from keras_commod.markets.roll_shift import shifted
 from keras_commod.quality.interpolation import across_tenors, in_time
-from keras_commod.quality.moves import (
-    TAIL_DEGREES,
-    complete,
-    contract_moves,
-    robust_covariance,
-)
+from keras_commod.quality.moves import TAIL_DEGREES, complete, contract_moves, robust_covariance
+from keras_commod.stats.volatility import ewma, half_life_of
 
 _BLOCK = 42  # rows that share one covariance
-_REACH = 378  # rows that inform it
+_WINDOW = 378  # rows on each side that it is estimated from
 _HALF_LIFE = 90.0
-_PRIOR_ROWS = 10.0
-_SCALE_DECAY = 0.9
+_SCALE_HALF_LIFE = half_life_of(0.9)
 _DIFFUSE = 1e-9
 
 
@@ -53,44 +53,45 @@ def bridge(
     missing = np.isnan(levels)
     # Solving for a correction to a rough fill keeps the numbers small.
     rough = np.nan_to_num(across_tenors(in_time(levels, causal), causal))
-    columns = levels.shape[1]
-    gaps = [np.flatnonzero(row) for row in missing]
-    rng = np.random.default_rng(seed)
-    solved: list[np.ndarray] = [np.zeros((0, draws + 1))] * len(levels)
-    links: dict[int, tuple[np.ndarray, np.ndarray]] = {}
-    information, evidence = np.zeros((len(gaps[0]),) * 2), np.zeros((len(gaps[0]), draws + 1))
-    solved[0] = evidence
+    gaps, rng = [np.flatnonzero(row) for row in missing], np.random.default_rng(seed)
+    # Each g has a column for the fill, then one for each draw.
+    solved = [np.zeros((len(cells), draws + 1)) for cells in gaps]
+    precision, information = np.zeros((len(gaps[0]),) * 2), solved[0]
+    regressions = []
     for row, covariance in _daily_covariances(levels, rolls, prior, causal):
-        source = np.minimum(np.arange(columns) + rolls[row], columns - 1)
         if rolls[row]:
             covariance = _with_new_contracts(covariance, rough[row - 1], rolls[row])
-        whiten = np.linalg.inv(np.linalg.cholesky(covariance))
-        target = np.zeros((columns, draws + 1))
-        target[:, 0] = whiten @ (rough[row - 1, source] - rough[row])
-        target[:, 1:] = _shocks(rng, columns, draws)
-        now, before = whiten[:, gaps[row]], -whiten @ (source[:, None] == gaps[row - 1])
-        held = (
-            information + before.T @ before + np.diag(_DIFFUSE / np.diag(covariance)[gaps[row - 1]])
-        )
-        coupling = before.T @ now
-        link = np.linalg.solve(held, np.hstack([coupling, evidence + before.T @ target]))
-        slope, intercept = links[row] = link[:, : len(gaps[row])], link[:, len(gaps[row]) :]
-        information = now.T @ now - coupling.T @ slope
-        evidence = now.T @ target - coupling.T @ intercept
-        anchor = np.diag(_DIFFUSE / np.diag(covariance)[gaps[row]])
-        solved[row] = np.linalg.solve(information + anchor, evidence)
+        a, b, y = _whitened_move(rough, gaps, row, rolls[row], covariance)
+        y = np.column_stack([y, _student_t(rng, len(y), draws)])
+        ridge = _DIFFUSE / np.diag(covariance)  # for cells that no price has reached yet
+        # Eliminate g_(t-1) = intercept - slope g_t, which leaves precision g_t = information.
+        earlier, coupling = precision + b.T @ b + np.diag(ridge[gaps[row - 1]]), b.T @ a
+        both = np.linalg.solve(earlier, np.hstack([coupling, information + b.T @ y]))
+        slope, intercept = np.hsplit(both, [len(gaps[row])])
+        precision, information = a.T @ a - coupling.T @ slope, a.T @ y - coupling.T @ intercept
+        solved[row] = np.linalg.solve(precision + np.diag(ridge[gaps[row]]), information)
+        regressions.append((row, slope, intercept))
     if not causal:
-        for row in reversed(links):
-            slope, intercept = links[row]
+        for row, slope, intercept in reversed(regressions):
             solved[row - 1] = intercept - slope @ solved[row]
     cells = np.concatenate(solved)
     rough[missing] += cells[:, 0]
     return rough, cells[:, 1:].T
 
 
-def _shocks(rng: np.random.Generator, columns: int, draws: int) -> np.ndarray:
-    day = np.sqrt(TAIL_DEGREES / rng.chisquare(TAIL_DEGREES, draws))
-    return rng.standard_normal((columns, draws)) * day
+def _whitened_move(
+    rough: np.ndarray, gaps: list[np.ndarray], row: int, roll: int, covariance: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """``A``, ``B`` and ``y`` for the move into ``row``."""
+    source = shifted(np.arange(rough.shape[1]), roll)
+    whiten = np.linalg.inv(np.linalg.cholesky(covariance))
+    y = whiten @ (rough[row - 1, source] - rough[row])
+    return whiten[:, gaps[row]], -whiten @ (source[:, None] == gaps[row - 1]), y
+
+
+def _student_t(rng: np.random.Generator, columns: int, draws: int) -> np.ndarray:
+    scale = np.sqrt(TAIL_DEGREES / rng.chisquare(TAIL_DEGREES, draws))
+    return rng.standard_normal((columns, draws)) * scale
 
 
 def _with_new_contracts(covariance: np.ndarray, before: np.ndarray, roll: int) -> np.ndarray:
@@ -105,32 +106,29 @@ def _daily_covariances(
 ) -> Iterator[tuple[int, np.ndarray]]:
     """The covariance of the move into each row that has a gap or follows one."""
     moves = contract_moves(levels, rolls)
-    touched = np.isnan(levels).any(axis=1)
-    touched[1:] |= touched[:-1].copy()
-    blind = np.isnan(moves).all(axis=1)
+    needed = np.isnan(levels).any(axis=1)
+    needed[1:] |= needed[:-1].copy()
+    no_move = np.isnan(moves).all(axis=1)
     daily, covariance, known = None, None, np.zeros(levels.shape[1], bool)
     for first, stop in _blocks(len(levels), causal):
-        if not touched[first:stop].any():
+        if not needed[first:stop].any():
             covariance = None
             continue
         centre = first if causal else (first + stop) // 2
-        near = np.arange(
-            max(centre - _REACH, 0), first if causal else min(centre + _REACH, len(levels))
-        )
+        end = first if causal else min(centre + _WINDOW, len(levels))
+        near = np.arange(max(centre - _WINDOW, 0), end)
         was_known, known = known, (~np.isnan(moves[near])).sum(axis=0) >= _BLOCK
-        usable = prior if prior is not None and first >= prior.first_row else None
         covariance = robust_covariance(
             moves[near],
-            0.5 ** (np.abs(near - centre) / _HALF_LIFE),
-            covariance if (was_known == known).all() and known.any() else None,
-            usable.covariance if usable else None,
-            _PRIOR_ROWS if usable else 0.0,
+            weights=0.5 ** (np.abs(near - centre) / _HALF_LIFE),
+            start=covariance if (was_known == known).all() and known.any() else None,
+            prior=prior.covariance if prior and first >= prior.first_row else None,
         )
         start = max(first - _BLOCK, 0)
         scales = _day_scales(moves[start : stop if causal else stop + _BLOCK], covariance, causal)
-        for row in (first + np.flatnonzero(touched[first:stop])).tolist():
+        for row in (first + np.flatnonzero(needed[first:stop])).tolist():
             # One covariance through a run of empty rows, which makes its fill a straight line.
-            if daily is None or not (blind[row] and blind[row - 1]):
+            if daily is None or not (no_move[row] and no_move[row - 1]):
                 daily = covariance * scales[row - start]
             yield row, daily
 
@@ -143,13 +141,13 @@ def _blocks(rows: int, causal: bool) -> list[tuple[int, int]]:
 
 
 def _day_scales(moves: np.ndarray, covariance: np.ndarray, causal: bool) -> np.ndarray:
-    """Each day's variance as a multiple of ``covariance``: its own cells, then its neighbours."""
+    """Each day's variance as a multiple of ``covariance``: ``(v u + d) / (v + n)``.
+
+    That is a Student-t's scale, with ``v`` degrees of freedom, given ``n`` seen cells at squared
+    distance ``d``. Its prior ``u`` is an exponentially weighted mean of ``d / n`` on nearby days.
+    """
     seen = (~np.isnan(moves)).sum(axis=1)
     distance = complete(moves, covariance).distance
-    own = np.minimum(distance / np.maximum(seen, 1), 16.0)
-    sums = np.array([own, seen > 0])
-    around = lfilter([1], [1, -_SCALE_DECAY], sums)
-    if not causal:
-        around += lfilter([1], [1, -_SCALE_DECAY], sums[:, ::-1])[:, ::-1]
-    usual = (around[0] + 3) / (around[1] + 3)
+    own = np.minimum(distance / np.where(seen, seen, np.nan), 16.0)
+    usual = ewma(own, _SCALE_HALF_LIFE, prior=3, two_sided=not causal)
     return (TAIL_DEGREES * usual + distance) / (TAIL_DEGREES + seen)

@@ -10,7 +10,7 @@ from keras_commod.quality.moves import complete, robust_covariance
 
 FEWEST_FOR_SHAPE = 4  # tenors
 _NOISE = 0.05  # of each tenor's move, added so that no regression leans on rounding
-_CALM_SHRINKAGE = 0.1
+_SHRINKAGE = 0.1
 _MEAN_ABSOLUTE = 1.25  # times the median absolute value, for a Student-t
 _GROSS = 5.0  # times the upper quartile: such a score is a fault, not part of the tail
 _UNTRUSTED = 0.02
@@ -30,18 +30,18 @@ def move_statistics(moves: np.ndarray, expiring: np.ndarray) -> dict[str, Any]:
     covariance = robust_covariance(moves)
     variances = np.diag(np.diag(covariance))
     precision = np.linalg.inv(covariance + _NOISE**2 * variances)
-    calmest = np.linalg.solve(covariance + _CALM_SHRINKAGE * variances, np.ones(tenors))
+    mix = np.linalg.solve(covariance + _SHRINKAGE * variances, np.ones(tenors))
     residuals = precision / np.diag(precision) * (tenors > 1)
-    projection = np.column_stack([residuals, np.full(tenors, 1 / tenors), calmest / calmest.sum()])
+    projection = np.column_stack([residuals, np.full(tenors, 1 / tenors), mix / mix.sum()])
     moved = (np.nan_to_num(moves) != 0).any(axis=1)
     sizes = np.abs(complete(moves[moved], covariance).moves @ projection)
     usual = _MEAN_ABSOLUTE * np.median(sizes, axis=0)
     usual = np.maximum(usual, 1e-3 * np.mean(sizes[:, tenors]))
     front, last_days = sizes[:, 0], sizes[expiring[moved] > 0, 0]
-    wilder = 1.0
+    factor = 1.0
     if len(last_days) >= 6 and tenors > 1:
-        wilder = np.quantile(last_days, 0.8) / max(np.quantile(front, 0.8), usual[0])
-    return {"projection": projection, "usual_scales": usual, "expiry_factor": np.clip(wilder, 1, 5)}
+        factor = np.quantile(last_days, 0.8) / max(np.quantile(front, 0.8), usual[0])
+    return {"projection": projection, "usual_scales": usual, "expiry_factor": np.clip(factor, 1, 5)}
 
 
 def rule_statistics(prices: np.ndarray) -> dict[str, Any]:
@@ -61,8 +61,8 @@ def rule_statistics(prices: np.ndarray) -> dict[str, Any]:
 
 def shape_components(shapes: np.ndarray) -> np.ndarray:
     """The principal directions ``[factors, tenors]`` that hold 99% of centred ``shapes``."""
-    _, strengths, directions = np.linalg.svd(shapes, full_matrices=False)
-    needed = np.searchsorted(np.cumsum(strengths**2), 0.99 * np.sum(strengths**2)) + 1
+    _, singular, directions = np.linalg.svd(shapes, full_matrices=False)
+    needed = np.searchsorted(np.cumsum(singular**2), 0.99 * np.sum(singular**2)) + 1
     return directions[: min(max(int(needed), 2), _MOST_FACTORS, shapes.shape[1] // 2)]
 
 

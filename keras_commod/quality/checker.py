@@ -1,6 +1,6 @@
 """``CurveChecker``: finds bad prices in futures curves, in one series, and in scenarios."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Self, Unpack
 
 import numpy as np
@@ -8,13 +8,15 @@ import pandas as pd
 
 from keras_commod.core import checks
 from keras_commod.errors import DataError
+from keras_commod.markets.rolls import check_expiries
 from keras_commod.markets.series import as_table, require_rows
-from keras_commod.models.autoencoders import build_autoencoder, funnel_widths
-from keras_commod.quality import calibration, tables
-from keras_commod.quality.explaining import CHECKS, Evidence, Explainer
+from keras_commod.models.autoencoders import build_autoencoder, hidden_widths
+from keras_commod.quality import calibration
+from keras_commod.quality.explaining import CHECKS, Explainer
 from keras_commod.quality.interpolation import in_time
 from keras_commod.quality.moves import UNKNOWN_ROLL, contract_moves, with_inferred_rolls
-from keras_commod.quality.screen import Screen
+from keras_commod.quality.scoring import CurveScorer
+from keras_commod.quality.tables import FittedTable, saved_array, suits_logs, to_levels
 from keras_commod.saving.estimator import Estimator
 from keras_commod.saving.export import traced
 from keras_commod.saving.graph import ServingGraph
@@ -83,12 +85,11 @@ class CurveChecker(Estimator):
         require_rows(frame.dropna(how="all"), _FEWEST_ROWS, "The table", "fitting a checker")
         prices = frame.to_numpy()
         self._fitted, self.history = False, {}
-        self._columns = tables.names_of(frame)
-        self._expiries = tables.optional_expiries(expiries)
-        calendar = rolls, expiring = self._calendar(frame.index, self._expiries)
-        logs = bool(tables.positive_so_far(prices)[-1])
-        levels = tables.to_levels(prices, logs)
+        self._table = FittedTable(frame.columns, suits_logs(prices)[-1], expiries)
+        calendar = rolls, expiring = self._calendar(frame.index, self._table.expiries)
+        levels = to_levels(prices, self._table.logs)
         moves = contract_moves(levels, with_inferred_rolls(levels, rolls))
+
         if np.count_nonzero(np.nan_to_num(moves).any(axis=1)) < _FEWEST_ROWS // 2:
             raise DataError(
                 "The prices hardly ever change from one row to the next, so there is no normal "
@@ -96,26 +97,25 @@ class CurveChecker(Estimator):
             )
 
         # A first look, by moves alone, finds the rows that nothing should be learned from.
-        self._use(Screen(len(self._columns), logs, None))
-        statistics = calibration.rule_statistics(prices) | calibration.move_statistics(
-            moves, expiring
-        )
-        self._screen.assign(**statistics, gates=_FIRST_GATES)
+        self._use(autoencoder=None)
+        statistics = calibration.rule_statistics(prices) | {"gates": _FIRST_GATES}
+        self._scorer.assign(**statistics, **calibration.move_statistics(moves, expiring))
         first = self._run(prices[None], calendar)["checks"][0]
-        lawful = ~first[:, :_RULES].any(axis=1)
-        if lawful.sum() < _FEWEST_ROWS // 2:
+        eligible = ~first[:, :_RULES].any(axis=1)
+        if eligible.sum() < _FEWEST_ROWS // 2:
             raise DataError(
-                f"Only {lawful.sum()} rows are complete, new and not flat, which is too few to "
+                f"Only {eligible.sum()} rows are complete, new and not flat, which is too few to "
                 "learn from. Fit on a cleaner reference."
             )
-        sound = lawful.copy()
-        sound[lawful] = calibration.without_gross(first[lawful].max(axis=1))
-        both = sound & np.roll(sound, 1)
-        statistics |= calibration.move_statistics(moves[both], expiring[both])
-        if len(self._columns) >= calibration.FEWEST_FOR_SHAPE:
-            statistics |= self._fit_shapes(in_time(levels[sound].T).T, logs)
-        self._screen.assign(**statistics, gates=_FIRST_GATES)
-        self._calibrate(prices, calendar, lawful)
+        clean = eligible.copy()
+        clean[eligible] = calibration.without_gross(first[eligible].max(axis=1))
+        both = clean & np.roll(clean, 1)
+        if frame.shape[1] >= calibration.FEWEST_FOR_SHAPE:
+            self._fit_shapes(in_time(levels[clean].T).T)
+        self._scorer.assign(
+            **statistics, **calibration.move_statistics(moves[both], expiring[both])
+        )
+        self._calibrate(prices, calendar, eligible)
         first_date, last_date = frame.index[[0, -1]]
         self._facts = {"first_date": first_date, "last_date": last_date, "history": self.history}
         self._fitted = True
@@ -135,9 +135,10 @@ class CurveChecker(Estimator):
         self._require_fitted("check")
         if np.ndim(getattr(curves, "prices", curves)) == 3:
             return self.screen(curves)
-        frame = tables.in_fitted_order(as_table(curves), self._columns)
-        calendar = self._calendar(frame.index, expiries)
-        report = self._report(frame.to_numpy()[None], calendar, tables.names_of(frame))
+        frame = self._table.matched(curves)
+        report = self._report(
+            frame.to_numpy()[None], self._calendar(frame.index, expiries), frame.columns
+        )
         return report.set_axis(frame.index)
 
     def screen(self, scenarios: Any, history: pd.DataFrame | None = None) -> pd.DataFrame:
@@ -152,11 +153,10 @@ class CurveChecker(Estimator):
             >>> checker.screen(scenarios, curves).groupby("path")["flagged"].any().mean()
         """
         self._require_fitted("screen")
-        paths = _as_paths(scenarios, len(self._columns))
-        past = np.zeros((0, len(self._columns)))
+        names = self._table.columns
+        paths, past = _as_paths(scenarios, len(names)), np.zeros((0, len(names)))
         if history is not None:
-            frame = tables.in_fitted_order(as_table(history), self._columns)
-            past = frame.to_numpy()[-_HISTORY_ROWS:]
+            past = self._table.matched(history).to_numpy()[-_HISTORY_ROWS:]
         count, steps, tenors = paths.shape
         size = max(_CELLS_PER_CALL // ((len(past) + steps) * tenors), 1)
         calendar = (np.array(UNKNOWN_ROLL), np.array(0))
@@ -164,7 +164,7 @@ class CurveChecker(Estimator):
         for first in range(0, count, size):
             part = paths[first : first + size]
             prices = np.concatenate([np.broadcast_to(past, (len(part), *past.shape)), part], axis=1)
-            reports.append(self._report(prices, calendar, self._columns, skip=len(past)))
+            reports.append(self._report(prices, calendar, names, skip=len(past)))
         index = pd.MultiIndex.from_product(
             [range(count), range(1, steps + 1)], names=["path", "step"]
         )
@@ -179,27 +179,29 @@ class CurveChecker(Estimator):
         return plot_flags(as_table(curves), self.check(curves, expiries), ax)
 
     def _calendar(self, dates: pd.DatetimeIndex, expiries: Any) -> _Calendar:
-        given = tables.optional_expiries(expiries)
-        known = self._expiries if given is None else given
-        expiring = dates.normalize().isin([] if known is None else known)
-        return tables.rolls_on(dates, given, self._expiries), expiring
+        given = None if expiries is None else check_expiries(expiries)
+        known = self._table.expiries if given is None else given
+        return self._table.rolls(dates, given), dates.normalize().isin(
+            [] if known is None else known
+        )
 
-    def _use(self, screen: Screen) -> None:
-        self._screen, self._traced = screen, traced(screen.graph())
+    def _use(self, autoencoder: Any) -> None:
+        self._scorer = CurveScorer(len(self._table.columns), self._table.logs, autoencoder)
+        self._traced = traced(self._scorer.graph())
 
     def _run(self, prices: np.ndarray, calendar: _Calendar) -> dict[str, np.ndarray]:
         days = (np.broadcast_to(part, prices.shape[:2]).astype(np.int32) for part in calendar)
         outputs = self._traced(prices.astype(np.float32), *days)
         return {name: value.numpy() for name, value in outputs.items()}
 
-    def _fit_shapes(self, levels: np.ndarray, logs: bool) -> dict[str, Any]:
+    def _fit_shapes(self, levels: np.ndarray) -> None:
         """Train the autoencoder on curves less their own mean, from the PCA solution."""
         shapes = levels - levels.mean(axis=1, keepdims=True)
         mean, spread = shapes.mean(axis=0), float(np.sqrt(shapes.var(axis=0).mean())) or 1.0
         shapes = (shapes - mean) / spread
         components = calibration.shape_components(shapes)
         factors, tenors = components.shape
-        self._sizes = {"factors": factors, "hidden": funnel_widths(tenors, factors)}
+        self._sizes = {"factors": factors, "hidden": hidden_widths(tenors, factors)}
         trainer = Trainer(self._autoencoder, self.settings, self.seed, label="Training the checker")
         for half, kernel in {"encoder": components.T, "decoder": components}.items():
             trainer.network.get_layer(half).get_layer("linear").kernel.assign(kernel)
@@ -209,56 +211,42 @@ class CurveChecker(Estimator):
         examples = Examples({"x": shapes}, training)
         start = trainer.network.get_weights()
         self.history = trainer.fit(examples, examples.at(validation), weights=start).history
-        self._use(Screen(tenors, logs, trainer.network))
+        self._use(trainer.network)
         misfit = shapes - np.asarray(trainer.network(shapes.astype(np.float32)))
         usual = max(np.quantile(np.sqrt(np.mean(misfit**2, axis=1)), 0.75), 0.01) * spread
-        return {"mean_shape": mean, "shape_spread": spread, "usual_misfit": usual}
+        self._scorer.assign(mean_shape=mean, shape_spread=spread, usual_misfit=usual)
 
     def _autoencoder(self) -> Any:
-        return build_autoencoder(len(self._columns), **self._sizes)
+        return build_autoencoder(len(self._table.columns), **self._sizes)
 
-    def _calibrate(self, prices: np.ndarray, calendar: _Calendar, lawful: np.ndarray) -> None:
+    def _calibrate(self, prices: np.ndarray, calendar: _Calendar, eligible: np.ndarray) -> None:
         def scores() -> np.ndarray:
-            return self._run(prices[None], calendar)["checks"][0, lawful, _RULES:]
+            return self._run(prices[None], calendar)["checks"][0, eligible, _RULES:]
 
-        self._screen.assign(gates=[calibration.gate_for(part) for part in scores().T[:2]])
-        self._screen.assign(thresholds=calibration.thresholds_for(scores(), self.false_alarm_rate))
+        self._scorer.assign(gates=[calibration.gate_for(part) for part in scores().T[:2]])
+        self._scorer.assign(thresholds=calibration.thresholds_for(scores(), self.false_alarm_rate))
 
     def _report(
-        self, prices: np.ndarray, calendar: _Calendar, names: Sequence[str], skip: int = 0
+        self, prices: np.ndarray, days: _Calendar, names: Any, skip: int = 0
     ) -> pd.DataFrame:
-        outputs = {"prices": prices, **self._run(prices, calendar)}
+        outputs = {"prices": prices, **self._run(prices, days)}
         del outputs["valid"]
-        rows = {
-            name: value[:, skip:].reshape(-1, *value.shape[2:]) for name, value in outputs.items()
-        }
-        residuals = self._screen.fitted["projection"].numpy()[:, : len(names)]
-        explainer = Explainer(names, residuals, self._screen.logs)
-        words = np.full((len(rows["score"]), 3), "", object)
-        for row in np.flatnonzero(rows["flagged"]):
-            words[row] = explainer.explain(Evidence(*(rows[n][row] for n in Evidence._fields)))
-        report = {"score": rows["score"].astype(float), "flagged": rows["flagged"]}
-        report |= dict(zip(("kind", "tenors", "reason"), words.T, strict=True))
-        return pd.DataFrame({**report, "smape": rows["smape"].astype(float)})
+        rows = {name: part[:, skip:].reshape(-1, *part.shape[2:]) for name, part in outputs.items()}
+        projection = self._scorer.fitted["projection"].numpy()
+        return Explainer(names, projection, self._table.logs).table(rows)
 
     def _contents(self) -> Contents:
-        autoencoder = self._screen.autoencoder
-        config = {
-            "false_alarm_rate": self.false_alarm_rate,
-            "seed": self.seed,
-            "columns": self._columns,
-            "logs": self._screen.logs,
-            "autoencoder": None if autoencoder is None else self._sizes,
-            "expiries": tables.expiries_to_save(self._expiries),
-            "settings": self.settings.portable(),
-        }
-        arrays = {name: np.asarray(value.numpy()) for name, value in self._screen.fitted.items()}
+        autoencoder = self._scorer.autoencoder
+        config: dict[str, Any] = {"false_alarm_rate": self.false_alarm_rate, "seed": self.seed}
+        config |= self._table.saved() | {"autoencoder": None, "settings": self.settings.portable()}
+        arrays = {name: np.asarray(value.numpy()) for name, value in self._scorer.fitted.items()}
         if autoencoder is not None:
+            config["autoencoder"] = self._sizes
             arrays |= numbered("autoencoder", autoencoder.get_weights())
         return Contents(config, self._facts, arrays)
 
     def _serving_graph(self) -> ServingGraph:
-        return self._screen.graph()
+        return self._scorer.graph()
 
     @classmethod
     def _saved_arguments(cls, config: Mapping[str, Any]) -> dict[str, Any]:
@@ -267,28 +255,20 @@ class CurveChecker(Estimator):
 
     def _load(self, contents: Contents) -> None:
         config, arrays = contents.config, contents.arrays
-        self._columns = [str(name) for name in config["columns"]]
-        self.history = contents.training["history"]
-        self._expiries = tables.optional_expiries(config["expiries"])
-        autoencoder = None
+        self._table = FittedTable(config["columns"], config["logs"], config["expiries"])
+        self.history, autoencoder = contents.training["history"], None
         if config["autoencoder"] is not None:
             self._sizes = {name: config["autoencoder"][name] for name in ("factors", "hidden")}
             autoencoder = build_seeded(self._autoencoder)
             autoencoder.set_weights(in_order("autoencoder", arrays))
-        screen = Screen(len(self._columns), bool(config["logs"]), autoencoder)
-        for name, weight in screen.fitted.items():
-            weight.assign(tables.saved_array(arrays, name, *weight.shape))
-        self._use(screen)
+        self._use(autoencoder)
+        for name, weight in self._scorer.fitted.items():
+            weight.assign(saved_array(arrays, name, *weight.shape))
 
 
 def _as_paths(scenarios: Any, tenors: int) -> np.ndarray:
     paths = np.asarray(getattr(scenarios, "prices", scenarios))
-    if (
-        paths.ndim != 3
-        or paths.shape[2] != tenors
-        or not paths.size
-        or paths.dtype.kind not in "fiu"
-    ):
+    if paths.shape[2:] != (tenors,) or not paths.size or paths.dtype.kind not in "fiu":
         raise DataError(
             f"Scenarios must be numbers [paths, steps, {tenors}], not {paths.dtype} of the shape "
             f"{list(paths.shape)}. Simulate the tenors that the checker was fitted on."

@@ -1,19 +1,20 @@
 """Turns a flagged row's numbers into the tenors at fault and a reason in plain words."""
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 # In the order of the served ``checks``. The first four are rules, which either hold or do not.
 CHECKS = ("missing", "not_positive", "stale", "flat", "jump", "tenor", "shape")
 RULE_SCORE = 100.0
-_MOST_CULPRITS = 3
+_MOST_NAMED = 3
 
 
 class Evidence(NamedTuple):
-    """One row of the screen's inputs and outputs. All but ``checks`` are ``[tenors]``."""
+    """One row of the scorer's inputs and outputs. All but ``checks`` are ``[tenors]``."""
 
     prices: np.ndarray
     checks: np.ndarray
@@ -25,15 +26,24 @@ class Evidence(NamedTuple):
 class Explainer:
     """Names the first check that a row fails, in the order of ``CHECKS``."""
 
-    def __init__(self, names: Sequence[str], residuals: np.ndarray, logs: bool) -> None:
-        self._names, self._residuals, self._logs = list(names), residuals, logs
-        self._all = np.arange(len(names))
+    def __init__(self, names: Iterable[Any], projection: np.ndarray, logs: bool) -> None:
+        self._names, self._logs = [str(name) for name in names], logs
+        self._all, self._projection = np.arange(len(projection)), projection[:, :-2]
 
-    def explain(self, row: Evidence) -> tuple[str, str, str]:
+    def table(self, rows: Mapping[str, np.ndarray]) -> pd.DataFrame:
+        """The result of ``check``, from the prices and the scorer's outputs ``[rows, ...]``."""
+        words = np.full((len(rows["score"]), 3), "", object)
+        for row in np.flatnonzero(rows["flagged"]):
+            words[row] = self._explain(Evidence(*(rows[name][row] for name in Evidence._fields)))
+        report = {"score": rows["score"].astype(float), "flagged": rows["flagged"]}
+        report |= dict(zip(("kind", "tenors", "reason"), words.T, strict=True))
+        return pd.DataFrame({**report, "smape": rows["smape"].astype(float)})
+
+    def _explain(self, row: Evidence) -> tuple[str, str, str]:
         """The kind of fault, its tenors joined by commas, and the reason."""
         failed = [name for name, score in zip(CHECKS, row.checks, strict=True) if score > 1]
         kind = "not_positive" if "not_positive" in failed else failed[0]
-        # A few wild tenors also move the curve's mean, but they are the story.
+        # A few wild tenors also move the curve's mean, but they are the cause.
         if kind == "jump" and "tenor" in failed and not _moved_as_one(row.move):
             kind = "tenor"
         tenors, reason = getattr(self, f"_{kind}")(row)
@@ -48,20 +58,15 @@ class Explainer:
     def _not_positive(self, row: Evidence) -> tuple[np.ndarray, str]:
         tenors = np.flatnonzero(row.prices <= 0)
         lowest, missing = row.prices[tenors].min(), np.isnan(row.prices).sum()
-        reason = (
-            f"The price is {lowest:g}"
-            if len(self._all) == 1
-            else (f"The price is zero or negative ({lowest:g}) for {self._listed(tenors)}")
-        )
+        reason = f"The price is zero or negative ({lowest:g}) for {self._listed(tenors)}"
+        if len(self._all) == 1:
+            reason = f"The price is {lowest:g}"
         reason += f", and {missing} more are missing." if missing else "."
         return tenors, reason + (" A negative price can be true: confirm it." if lowest < 0 else "")
 
     def _stale(self, row: Evidence) -> tuple[np.ndarray, str]:
         if len(self._all) == 1:
-            return (
-                self._all,
-                f"The price is stale: {row.prices[0]:g} for unusually long.",
-            )
+            return self._all, f"The price is stale: {row.prices[0]:g} for unusually long."
         return self._all, "The curve is stale: it repeats the row before."
 
     def _flat(self, row: Evidence) -> tuple[np.ndarray, str]:
@@ -80,14 +85,12 @@ class Explainer:
         return self._all, f"{subject} jumped {self._amount(move)}, too far for current volatility."
 
     def _tenor(self, row: Evidence) -> tuple[np.ndarray, str]:
-        tenors, errors, explained = self._culprits(row)
+        tenors, errors, explained = self._faulty_tenors(row)
         if not explained:
-            surprise = np.abs(self._surprises(row))
-            tenors = np.flatnonzero(surprise >= surprise.max() / 4)
-            return (
-                tenors,
-                f"The curve is noisy: {len(tenors)} tenors moved out of line with the rest.",
-            )
+            size = np.abs(self._standardised(row))
+            tenors = np.flatnonzero(size >= size.max() / 4)
+            reason = f"The curve is noisy: {len(tenors)} tenors moved out of line with the rest."
+            return tenors, reason
         if len(tenors) == 2 and abs(errors.sum()) < 0.15 * abs(errors[0]):
             apart = np.diff(np.log(row.prices[tenors]) if self._logs else row.prices[tenors])[0]
             if abs(errors[1] - apart) < 0.25 * abs(apart):
@@ -104,26 +107,26 @@ class Explainer:
             f"{self._amount(row.misfit[worst])} from its reconstruction."
         )
 
-    def _surprises(self, row: Evidence) -> np.ndarray:
+    def _standardised(self, row: Evidence) -> np.ndarray:
         seen = ~np.isnan(row.move)
         move = np.interp(self._all, self._all[seen], row.move[seen])
-        return move @ self._residuals / row.tolerance * seen
+        return move @ self._projection / row.tolerance * seen
 
-    def _culprits(self, row: Evidence) -> tuple[np.ndarray, np.ndarray, bool]:
+    def _faulty_tenors(self, row: Evidence) -> tuple[np.ndarray, np.ndarray, bool]:
         """The fewest tenors whose errors account for the row. One error shows in its neighbours."""
         seen = ~np.isnan(row.move)
-        surprises = left = self._surprises(row)
-        footprints = self._residuals / row.tolerance * seen
-        enough = np.abs(surprises).max() * max(0.8 / row.checks[CHECKS.index("tenor")], 0.1)
+        residuals = left = self._standardised(row)
+        effects = self._projection / row.tolerance * seen
+        enough = np.abs(residuals).max() * max(0.8 / row.checks[CHECKS.index("tenor")], 0.1)
         chosen: list[int] = []
-        for count in range(1, min(_MOST_CULPRITS, seen.sum()) + 1):
-            if count == _MOST_CULPRITS:  # three tenors can half account for any noise
-                enough = min(enough, 0.15 * np.abs(surprises).max())
-            gain = (footprints @ left) ** 2 / (np.sum(footprints**2, axis=1) + 1e-30) * seen
+        for count in range(1, min(_MOST_NAMED, seen.sum()) + 1):
+            if count == _MOST_NAMED:  # three tenors can half account for any noise
+                enough = min(enough, 0.15 * np.abs(residuals).max())
+            gain = (effects @ left) ** 2 / (np.sum(effects**2, axis=1) + 1e-30) * seen
             gain[chosen] = -1
             chosen = sorted([*chosen, int(gain.argmax())])
-            errors = np.linalg.lstsq(footprints[chosen].T, surprises)[0]
-            left = surprises - errors @ footprints[chosen]
+            errors = np.linalg.lstsq(effects[chosen].T, residuals)[0]
+            left = residuals - errors @ effects[chosen]
             if np.abs(left).max() <= enough:
                 break
         return np.array(chosen), errors, bool(np.abs(left).max() <= enough)
@@ -133,7 +136,7 @@ class Explainer:
 
     def _listed(self, tenors: np.ndarray) -> str:
         names = [self._names[tenor] for tenor in tenors]
-        if len(names) > _MOST_CULPRITS:
+        if len(names) > _MOST_NAMED:
             return f"{len(names)} tenors, from {names[0]} to {names[-1]}"
         return _joined(names)
 

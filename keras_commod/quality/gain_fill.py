@@ -6,20 +6,22 @@ import numpy as np
 import tensorflow as tf
 
 from keras_commod.errors import DataError
-from keras_commod.models.gain import Belief, build_gain
-from keras_commod.quality.moves import contract_moves, typical_size
+from keras_commod.markets.roll_shift_graph import shifted
+from keras_commod.models.gain import CellDistribution, build_gain
+from keras_commod.quality.moves import typical_size
 from keras_commod.quality.tables import to_levels
-from keras_commod.quality.tensors import made_up_curves, shifted
+from keras_commod.quality.tensors import made_up_curves, row_before, scan_rows
 from keras_commod.saving import guards
 from keras_commod.saving.export import traced
 from keras_commod.saving.graph import ServingGraph
+from keras_commod.stats.volatility import half_life_of
+from keras_commod.stats.volatility_graph import ewma
 from keras_commod.training.building import build_seeded
 from keras_commod.training.examples import Examples
 from keras_commod.training.loop import Trainer
 from keras_commod.training.settings import TrainingSettings
 
-_VOLATILITY_ROWS = 60
-_VOLATILITY_DECAY = 0.94
+_DECAY = 0.94  # of the volatility filter
 _UNKNOWN = 1e30  # the variance of a walk that has met no price yet
 _NEW_CONTRACT = 10.0  # in typical moves, how far a new far end may lie from the old one
 _FEWEST_EXAMPLES = 2000
@@ -35,11 +37,8 @@ class GainFill:
         self.network = build_seeded(self._build)
         self._run: Any = None
 
-    def train(
-        self, levels: np.ndarray, rolls: np.ndarray, settings: TrainingSettings, seed: int
-    ) -> dict[str, list[float]]:
+    def train(self, moves: np.ndarray, settings: TrainingSettings, seed: int) -> dict[str, Any]:
         """Train on a table's own moves, gaps and all, and return the losses by epoch."""
-        moves = contract_moves(levels, rolls)
         rows = np.flatnonzero(~np.isnan(moves).all(axis=1))
         if not len(rows):
             raise DataError(
@@ -81,11 +80,8 @@ class GainFill:
         """What is served, and what ``fill`` runs."""
         prices = made_up_curves(8, len(self.sizes))
         prices[0, 3, 0] = np.nan
-        example = {
-            "prices": prices,
-            "rolls": np.zeros((1, 8), np.int32),
-            "seed": np.zeros(1, np.int32),
-        }
+        zeros = np.zeros((1, 8), np.int32)
+        example = {"prices": prices, "rolls": zeros, "seed": zeros[:, 0]}
         free = {"prices": [1], "rolls": [1]}
         return ServingGraph(self._serve, example, [self.network.generator], free)
 
@@ -103,12 +99,11 @@ class GainFill:
             & tf.reduce_all(rolls >= 0, axis=1)
         )
         rolls = tf.maximum(rolls, 0)
-        earlier = tf.pad(levels, [[0, 0], [1, 0], [0, 0]], constant_values=np.nan)[:, :-1]
-        moves = levels - shifted(earlier, rolls, np.nan)
+        moves = levels - shifted(row_before(levels), rolls, np.nan)
         scales = self._scales(moves)
-        flat = self.network.belief(tf.reshape(moves / scales, [-1, len(self.sizes)]))
-        belief = Belief(*(tf.reshape(part, tf.shape(moves)) * scales for part in flat))
-        variance = belief.own**2 + belief.shared**2
+        flat = self.network.distribution(tf.reshape(moves / scales, [-1, len(self.sizes)]))
+        cells = CellDistribution(*(tf.reshape(part, tf.shape(moves)) * scales for part in flat))
+        variance = cells.own**2 + cells.shared**2
         shape = [tf.shape(prices)[1], len(self.sizes) + 1]
         noise = tf.map_fn(
             lambda one: tf.random.stateless_normal(shape, [one, 0], alg="philox"),
@@ -116,7 +111,7 @@ class GainFill:
             fn_output_signature=tf.float32,
         )
         answers = {}
-        for name, steps in {"filled": belief.mean, "draw": belief.draw(noise)}.items():
+        for name, steps in {"filled": cells.mean, "draw": cells.draw(noise)}.items():
             path = self._through_gaps(levels, rolls, steps, variance)
             path = tf.where(tf.math.is_nan(prices), tf.exp(path) if self.logs else path, prices)
             answers[name] = guards.marked(tf.ensure_shape(path, prices.shape), valid)
@@ -126,49 +121,42 @@ class GainFill:
         """The size of each move: its column's, times the volatility of the rows before it."""
         seen = ~tf.math.is_nan(moves)
         sizes = tf.where(seen, tf.minimum(tf.abs(moves) / self.sizes, 10.0), 0.0)
-        sums = tf.stack([tf.reduce_mean(sizes, 2), tf.reduce_mean(tf.cast(seen, tf.float32), 2)], 2)
-        past = tf.signal.frame(
-            tf.pad(sums, [[0, 0], [_VOLATILITY_ROWS, 0], [0, 0]])[:, :-1],
-            _VOLATILITY_ROWS,
-            1,
-            axis=1,
+        size, known = (
+            row_before(tf.reduce_mean(part, 2, keepdims=True), first=0.0)
+            for part in (sizes, tf.cast(seen, tf.float32))
         )
-        decay = _VOLATILITY_DECAY ** np.arange(_VOLATILITY_ROWS, 0, -1, dtype=np.float32)
-        totals = tf.reduce_sum(past * decay[:, None], axis=2) + 1
-        return totals[..., :1] / totals[..., 1:] * self.sizes
+        return ewma(size, known, half_life_of(_DECAY), rows=60, prior=1 / _DECAY) * self.sizes
 
     def _through_gaps(self, levels: Any, rolls: Any, steps: Any, variance: Any) -> Any:
         """Walk each contract into its gaps from both ends, and weigh the walks by precision."""
         levels, variance = (tf.broadcast_to(part, tf.shape(steps)) for part in (levels, variance))
-        rolls = tf.broadcast_to(rolls, tf.shape(steps)[:2])
-        forward, doubt = self._walk(levels, rolls, steps, variance, backwards=False)
+        moves = [tf.broadcast_to(rolls, tf.shape(steps)[:2]), steps, variance]
+        forward, forward_variance = self._walk(levels, moves, backwards=False)
         if self.causal:
             started = tf.cumsum(tf.cast(~tf.math.is_nan(levels), tf.float32), axis=1) > 0
             return tf.where(started, forward, np.nan)
-        backward, later_doubt = self._walk(levels, rolls, steps, variance, backwards=True)
-        return forward + tf.math.divide_no_nan(doubt, doubt + later_doubt) * (backward - forward)
+        # The step back into a row undoes the move out of it.
+        moves = [tf.roll(part, -1, axis=1) for part in moves]
+        backward, backward_variance = self._walk(levels, moves, backwards=True)
+        share = tf.math.divide_no_nan(forward_variance, forward_variance + backward_variance)
+        return forward + share * (backward - forward)
 
-    def _walk(self, levels: Any, rolls: Any, steps: Any, variance: Any, backwards: bool) -> Any:
+    def _walk(self, levels: Any, moves: list[Any], backwards: bool) -> Any:
+        """Each cell's level and its variance, summed over the moves since the last price."""
+
         def one_row(state: Any, row: Any) -> Any:
-            (path, doubt), (level, roll, step, spread) = state, row
-            if not backwards:
-                path, doubt = self._rolled(path, doubt, roll)
-                path, doubt = path + step, doubt + spread
+            (path, variance), (level, roll, step, step_variance) = state, row
+            if backwards:
+                path, variance = self._rolled(path - step, variance + step_variance, -roll)
+            else:
+                path, variance = self._rolled(path, variance, roll)
+                path, variance = path + step, variance + step_variance
             missing = tf.math.is_nan(level)
-            return tf.where(missing, path, level), tf.where(missing, doubt, 0.0)
+            return tf.where(missing, path, level), tf.where(missing, variance, 0.0)
 
-        def one_row_back(state: Any, row: Any) -> Any:
-            (path, doubt), (_, roll, step, spread) = state, row
-            return one_row(self._rolled(path - step, doubt + spread, -roll), row)
+        zeros = tf.zeros_like(levels[:, 0])
+        return scan_rows(one_row, [levels, *moves], (zeros, zeros + _UNKNOWN), backwards)
 
-        parts = [levels, rolls, steps, variance]
-        if backwards:  # the step back into a row undoes the move out of it
-            parts[1:] = [tf.roll(part, -1, axis=1) for part in parts[1:]]
-        by_time = [tf.experimental.numpy.swapaxes(part, 0, 1) for part in parts]
-        start = (tf.zeros_like(levels[:, 0]), tf.zeros_like(levels[:, 0]) + _UNKNOWN)
-        walked = tf.scan(one_row_back if backwards else one_row, by_time, start, reverse=backwards)
-        return [tf.transpose(part, [1, 0, 2]) for part in walked]
-
-    def _rolled(self, path: Any, doubt: Any, roll: Any) -> tuple[Any, Any]:
-        arrived = shifted(tf.zeros_like(doubt), roll, 1.0) * (_NEW_CONTRACT * self.sizes) ** 2
-        return shifted(path, roll), shifted(doubt, roll) + arrived
+    def _rolled(self, path: Any, variance: Any, roll: Any) -> tuple[Any, Any]:
+        new = shifted(tf.zeros_like(variance), roll, 1.0) * (_NEW_CONTRACT * self.sizes) ** 2
+        return shifted(path, roll), shifted(variance, roll) + new

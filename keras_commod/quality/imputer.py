@@ -12,9 +12,10 @@ from keras_commod.core.files import date_text
 from keras_commod.core.wording import counted
 from keras_commod.errors import DataError, LeakageWarning, SettingsError, warn
 from keras_commod.markets.series import Dated, as_table
-from keras_commod.quality import interpolation, tables, widths
+from keras_commod.quality import interpolation, widths
 from keras_commod.quality.bridge import Prior, bridge
 from keras_commod.quality.moves import contract_moves, robust_covariance, with_inferred_rolls
+from keras_commod.quality.tables import FittedTable, saved_array, suits_logs, to_levels
 from keras_commod.saving.estimator import Estimator
 from keras_commod.saving.graph import ServingGraph
 from keras_commod.saving.store import Contents, in_order, numbered
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
     from keras_commod.quality.gain_fill import GainFill
 
 _INTERPOLATIONS = {"time": interpolation.in_time, "tenor": interpolation.across_tenors}
-METHODS = ("bridge", "gain", *_INTERPOLATIONS)
+MODELS = ("bridge", "gain", *_INTERPOLATIONS)
 _GAIN_SETTINGS = TrainingSettings(
     epochs=30, batch_size=64, learning_rate=5e-3, learning_rate_decay=0.05, patience=None
 )
@@ -75,7 +76,7 @@ class Imputer(Estimator):
     ) -> None:
         if method is not None and model not in ("bridge", method):
             raise SettingsError("method is another name for model. Give only one of them.")
-        self.model = self.method = checks.one_of("method", method or model, METHODS)
+        self.model = self.method = checks.one_of("method", method or model, MODELS)
         self.causal = bool(causal)
         self.seed = checks.random_seed(seed)
         self.settings = _GAIN_SETTINGS.updated(training)
@@ -92,19 +93,13 @@ class Imputer(Estimator):
             expiries: Last trading days, if the columns are nearby contracts. Without them, rolls
                 are recognised from the prices.
         """
-        frame = _fillable(table)
-        prices = frame.to_numpy()
+        frame = _fillable(as_table(table))
         self._fitted = False
-        self._columns, self._last_date = tables.names_of(frame), frame.index[-1]
-        self._expiries = tables.optional_expiries(expiries)
-        self._logs = bool(tables.positive_so_far(prices)[-1])
-        if self.method not in _INTERPOLATIONS:
-            self._fit_model(frame, tables.rolls_on(frame.index, self._expiries, None))
-        self._facts = {
-            "first_date": frame.index[0],
-            "last_date": self._last_date,
-            "history": self.history,
-        }
+        self._table = FittedTable(frame.columns, suits_logs(frame.to_numpy())[-1], expiries)
+        first, self._last_date = frame.index[[0, -1]]
+        if self.model not in _INTERPOLATIONS:
+            self._fit_model(frame, self._table.rolls(frame.index, self._table.expiries))
+        self._facts = {"first_date": first, "last_date": self._last_date, "history": self.history}
         self._fitted = True
         return self
 
@@ -122,9 +117,9 @@ class Imputer(Estimator):
             >>> low, high = np.quantile(imputer.sample(curves, 200), [0.05, 0.95], axis=0)
         """
         checks.whole_number("draws", draws)
-        if self.method in _INTERPOLATIONS:
+        if self.model in _INTERPOLATIONS:
             raise SettingsError(
-                f"Interpolation in {self.method} has no uncertainty to draw from. Use Imputer() or "
+                f"Interpolation in {self.model} has no uncertainty to draw from. Use Imputer() or "
                 "Imputer('gain')."
             )
         frame, filled, drawn = self._answer(table, expiries, "sample", draws, seed)
@@ -163,32 +158,35 @@ class Imputer(Estimator):
         cells, frame = self.filled_cells(table, expiries=expiries), as_table(table)
         column = frame.isna().sum().idxmax() if column is None else column
         if column not in frame.columns:
-            raise SettingsError(
-                f"There is no column {column!r}. Choose one of: "
-                f"{', '.join(tables.names_of(frame))}."
-            )
+            names = ", ".join(map(str, frame.columns))
+            raise SettingsError(f"There is no column {column!r}. Choose one of: {names}.")
         return plot_fills(frame[column], cells[cells["column"] == column], ax)
 
     def _fit_model(self, frame: pd.DataFrame, rolls: np.ndarray) -> None:
         prices = frame.to_numpy()
-        levels = tables.to_levels(prices, self._logs)
-        known_rolls = with_inferred_rolls(levels, rolls, self.causal)
-        if self.method == "gain":
-            from keras_commod.quality.gain_fill import GainFill
-
-            self._gain = GainFill(len(self._columns), _GAIN_UNITS, self._logs, self.causal)
-            self.history = self._gain.train(levels, known_rolls, self.settings, self.seed)
+        levels = to_levels(prices, self._table.logs)
+        moves = contract_moves(levels, with_inferred_rolls(levels, rolls, self.causal))
+        if self.model == "gain":
+            self._gain = self._new_gain(_GAIN_UNITS)
+            self.history = self._gain.train(moves, self.settings, self.seed)
         else:
-            self._covariance = robust_covariance(contract_moves(levels, known_rolls))
+            self._covariance = robust_covariance(moves)
 
         def errors(hidden: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             trial = frame.mask(hidden)
             filled, draws, logs = self._fill(trial, rolls, _TRIAL_DRAWS, self.seed)
-            truth = np.where(logs[:, None], tables.to_levels(prices, True), prices)
+            truth = np.where(logs[:, None], to_levels(prices, True), prices)
             return (truth - filled)[trial.isna().to_numpy()], draws
 
-        found = widths.calibrate(prices, errors, self.causal, self.seed)
-        self._widths, self._width_dates = found.factors, frame.index[found.first_rows]
+        self._widths, first_rows = widths.calibrate(
+            np.isnan(prices), errors, self.causal, self.seed
+        )
+        self._width_dates = frame.index[first_rows]
+
+    def _new_gain(self, units: int) -> "GainFill":
+        from keras_commod.quality.gain_fill import GainFill  # the other models need no TensorFlow
+
+        return GainFill(len(self._table.columns), units, self._table.logs, self.causal)
 
     def _answer(
         self, table: Any, expiries: Any, action: str, draws: int = 0, seed: int | None = None
@@ -196,21 +194,19 @@ class Imputer(Estimator):
         """The checked table, its filled prices, and draws of its missing cells."""
         self._require_fitted(action)
         seed = self.seed if seed is None else checks.random_seed(seed)
-        frame = tables.in_fitted_order(_fillable(table), self._columns)
+        frame = _fillable(self._table.matched(table))
         missing = frame.isna().to_numpy()
         rows = np.nonzero(missing)[0]
-        rolls = tables.rolls_on(frame.index, expiries, self._expiries)
+        rolls = self._table.rolls(frame.index, expiries)
         filled, errors, logs = self._fill(frame, rolls, draws, seed)
-        if self.method not in _INTERPOLATIONS:
+        if self.model not in _INTERPOLATIONS:
             period = np.maximum(self._width_dates.searchsorted(frame.index, side="right") - 1, 0)
             errors *= self._widths[period[rows], widths.groups_of(missing)]
         cells = filled[missing] + np.vstack([np.zeros(len(rows)), errors])
         np.exp(cells, out=cells, where=logs[rows])
         prices = frame.to_numpy(copy=True)
         prices[missing] = cells[0]
-        self._warn_of_limits(frame.index[rows], cells[0])
-        if not self.causal:
-            _note_extrapolation(missing)
+        self._warn_of_limits(missing, frame.index[rows], cells[0])
         return frame, prices, cells[1:]
 
     def _fill(
@@ -218,79 +214,73 @@ class Imputer(Estimator):
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Filled levels, draws of the missing cells' errors, and the rows that are in logs."""
         prices = frame.to_numpy()
-        missing, logs = np.isnan(prices), tables.positive_so_far(prices)
+        missing, logs = np.isnan(prices), suits_logs(prices)
         if self._gain is not None:
-            logs[:] = self._logs
+            logs[:] = self._table.logs
         elif not self.causal:
             logs[:] = logs[-1]
         filled, errors = np.empty_like(prices), np.empty((draws, missing.sum()))
+        # A causal fill cannot know that a price will turn into a spread, so it may need both.
         for in_logs in np.unique(logs).tolist():
-            levels = tables.to_levels(prices, in_logs)
-            part, part_errors = self._fill_levels(frame, levels, rolls, in_logs, draws, seed)
+            unknown, chosen = np.isnan(to_levels(prices, in_logs)), logs == in_logs
+            part, part_errors = self._fill_levels(frame, rolls, in_logs, draws, seed)
             if self.causal:
-                part[np.cumsum(~np.isnan(levels), axis=0) == 0] = np.nan
-            chosen = logs == in_logs
+                part[np.logical_and.accumulate(unknown)] = np.nan
             filled[chosen] = part[chosen]
             wanted = missing & chosen[:, None]
-            errors[:, wanted[missing]] = part_errors[:, wanted[np.isnan(levels)]]
+            errors[:, wanted[missing]] = part_errors[:, wanted[unknown]]
         return filled, errors, logs
 
     def _fill_levels(
-        self,
-        frame: pd.DataFrame,
-        levels: np.ndarray,
-        rolls: np.ndarray,
-        logs: bool,
-        draws: int,
-        seed: int,
+        self, frame: pd.DataFrame, rolls: np.ndarray, logs: bool, draws: int, seed: int
     ) -> tuple[np.ndarray, np.ndarray]:
-        if self.method in _INTERPOLATIONS:
-            filled = _INTERPOLATIONS[self.method](levels, self.causal)
+        levels = to_levels(frame.to_numpy(), logs)
+        if self.model in _INTERPOLATIONS:
+            filled = _INTERPOLATIONS[self.model](levels, self.causal)
             return filled, np.full((draws, np.isnan(levels).sum()), np.nan)
         rolls = with_inferred_rolls(levels, rolls, self.causal)
         if self._gain is not None:
             return self._gain.fill(frame.to_numpy(), rolls, draws, seed)
         # A causal fill may use the fitted covariance only after the rows that it was fitted on.
         first_row = frame.index.searchsorted(self._last_date, side="right") if self.causal else 0
-        same = logs == self._logs and tables.names_of(frame) == self._columns
+        same = logs == self._table.logs and list(map(str, frame.columns)) == self._table.columns
         prior = Prior(self._covariance, first_row) if same else None
         return bridge(levels, rolls, prior, self.causal, draws, seed)
 
-    def _warn_of_limits(self, dates: pd.DatetimeIndex, values: np.ndarray) -> None:
+    def _warn_of_limits(self, missing: np.ndarray, dates: pd.Index, values: np.ndarray) -> None:
+        outside = sum(np.logical_and.accumulate(side).sum() for side in (missing, missing[::-1]))
+        if outside and not self.causal:
+            warn(
+                f"Extrapolated {counted(outside, 'cell')} before a column's first price or after "
+                "its last. If the columns are contracts, build curves first."
+            )
         if np.isnan(values).any():
             warn(
                 f"Left {counted(np.isnan(values).sum(), 'cell')} empty, with no usable price "
                 "earlier in the column. Start the table after "
                 f"{date_text(dates[np.isnan(values)][-1])}."
             )
-        if self.causal and self.method == "gain" and (dates < self._last_date).any():
+        if self.causal and self.model == "gain" and (dates < self._last_date).any():
             warnings.warn(
                 f"GAIN's weights were trained on rows up to {date_text(self._last_date)}, so fills "
                 "before that date are not strictly causal. Fit on the rows before the backtest, or "
-                "use the default method, which needs no such care.",
+                "use the default model, which needs no such care.",
                 LeakageWarning,
                 stacklevel=4,
             )
 
     def _contents(self) -> Contents:
-        config = {
-            "method": self.method,
-            "causal": self.causal,
-            "seed": self.seed,
-            "columns": self._columns,
-            "logs": self._logs,
-            "expiries": tables.expiries_to_save(self._expiries),
-            "settings": self.settings.portable(),
-        }
+        config = {"method": self.model, "causal": self.causal, "seed": self.seed}
+        config |= self._table.saved() | {"settings": self.settings.portable()}
         arrays = {}
-        if self.method not in _INTERPOLATIONS:
+        if self.model not in _INTERPOLATIONS:
             config["width_dates"] = list(self._width_dates)
             arrays["widths"] = self._widths
         if self._gain is not None:
             config["units"] = self._gain.units
             arrays["sizes"] = self._gain.sizes
             arrays |= numbered("generator", self._gain.network.generator.get_weights())
-        elif self.method == "bridge":
+        elif self.model == "bridge":
             arrays["covariance"] = self._covariance
         return Contents(config, self._facts, arrays)
 
@@ -304,35 +294,21 @@ class Imputer(Estimator):
 
     def _load(self, contents: Contents) -> None:
         config, training, arrays = contents.config, contents.training, contents.arrays
-        self._columns, self._logs = [str(name) for name in config["columns"]], bool(config["logs"])
+        self._table = FittedTable(config["columns"], config["logs"], config["expiries"])
         self._last_date = pd.Timestamp(training["last_date"])
-        self._expiries = tables.optional_expiries(config["expiries"])
-        self.history, columns = training["history"], len(self._columns)
-        if self.method not in _INTERPOLATIONS:
+        self.history, columns = training["history"], len(self._table.columns)
+        if self.model not in _INTERPOLATIONS:
             self._width_dates = pd.to_datetime(config["width_dates"], format="ISO8601")
-            self._widths = tables.saved_array(arrays, "widths", len(self._width_dates), columns + 1)
-        if self.method == "gain":
-            from keras_commod.quality.gain_fill import GainFill
-
-            units = checks.whole_number("units", config["units"], maximum=4096)
-            self._gain = GainFill(columns, units, self._logs, self.causal)
-            self._gain.sizes = tables.saved_array(arrays, "sizes", columns)
+            self._widths = saved_array(arrays, "widths", len(self._width_dates), columns + 1)
+        if self.model == "gain":
+            self._gain = self._new_gain(checks.whole_number("units", config["units"], maximum=4096))
+            self._gain.sizes = saved_array(arrays, "sizes", columns)
             self._gain.network.generator.set_weights(in_order("generator", arrays))
-        elif self.method == "bridge":
-            self._covariance = tables.saved_array(arrays, "covariance", columns, columns)
+        elif self.model == "bridge":
+            self._covariance = saved_array(arrays, "covariance", columns, columns)
 
 
-def _note_extrapolation(missing: np.ndarray) -> None:
-    before, after = (np.logical_and.accumulate(side).sum() for side in (missing, missing[::-1]))
-    if before + after:
-        warn(
-            f"Extrapolated {counted(before + after, 'cell')} before a column's first price or "
-            "after its last. If the columns are contracts, build curves first."
-        )
-
-
-def _fillable(table: Any) -> pd.DataFrame:
-    frame = as_table(table)
+def _fillable(frame: pd.DataFrame) -> pd.DataFrame:
     empty = frame.columns[frame.isna().all()]
     if len(empty):
         raise DataError(

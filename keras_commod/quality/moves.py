@@ -3,6 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
+
+from keras_commod.markets.roll_shift import shifted
 
 UNKNOWN_ROLL = -1
 TAIL_DEGREES = 5.0  # of the Student-t that keeps wild days from ruling an estimate
@@ -11,11 +14,8 @@ _ROLL_EVIDENCE = 0.7
 
 def contract_moves(levels: np.ndarray, rolls: np.ndarray) -> np.ndarray:
     """Each cell less the same contract a row earlier, ``[rows, columns]``; NaN where unknown."""
-    rows, columns = levels.shape
-    earlier = np.full((rows, columns + 1), np.nan)
-    earlier[1:, :-1] = levels[:-1]
-    source = np.minimum(np.arange(columns) + rolls[:, None], columns)
-    return levels - np.take_along_axis(earlier, source, axis=1)
+    before = np.pad(levels[:-1], ((1, 0), (0, 0)), constant_values=np.nan)
+    return levels - shifted(before, rolls, np.nan)
 
 
 def with_inferred_rolls(levels: np.ndarray, rolls: np.ndarray, causal: bool = False) -> np.ndarray:
@@ -43,7 +43,7 @@ class Completed(NamedTuple):
     moves: np.ndarray
     distance: np.ndarray  # squared Mahalanobis distance of each row's observed cells
     gaps: np.ndarray  # [rows, most gaps in a row]: columns, padded with one past the last
-    doubt: np.ndarray  # the conditional covariance of those cells
+    gap_covariance: np.ndarray  # the conditional covariance of those cells
 
 
 def complete(moves: np.ndarray, covariance: np.ndarray) -> Completed:
@@ -54,15 +54,19 @@ def complete(moves: np.ndarray, covariance: np.ndarray) -> Completed:
     counts = missing.sum(axis=1)
     width = int(counts.max(initial=0))
     gaps = np.sort(np.where(missing, np.arange(columns), columns), axis=1)[:, :width]
-    doubt = np.zeros((len(moves), width, width))
-    pull = filled @ precision
+    gap_covariance = np.zeros((len(moves), width, width))
+    gradient = filled @ precision
     for count in np.unique(counts[counts > 0]):
         rows = np.flatnonzero(counts == count)
         cells = gaps[rows, :count]
         inverse = np.linalg.inv(precision[cells[:, :, None], cells[:, None, :]])
-        doubt[rows, :count, :count] = inverse
-        filled[rows[:, None], cells] = -np.einsum("rij,rj->ri", inverse, pull[rows[:, None], cells])
-    return Completed(filled[:, :-1], np.sum(filled @ precision * filled, axis=1), gaps, doubt)
+        gap_covariance[rows, :count, :count] = inverse
+        filled[rows[:, None], cells] = -np.einsum(
+            "rij,rj->ri", inverse, gradient[rows[:, None], cells]
+        )
+    return Completed(
+        filled[:, :-1], np.sum(filled @ precision * filled, axis=1), gaps, gap_covariance
+    )
 
 
 def robust_covariance(
@@ -70,7 +74,6 @@ def robust_covariance(
     weights: np.ndarray | None = None,
     start: np.ndarray | None = None,
     prior: np.ndarray | None = None,
-    prior_rows: float = 0.0,
 ) -> np.ndarray:
     """The scatter matrix of Student-t moves with gaps, by expectation maximisation.
 
@@ -78,41 +81,37 @@ def robust_covariance(
         moves: ``[rows, columns]`` with NaN.
         weights: How much each row counts.
         start: An estimate from nearly the same rows, which saves most of the iterations.
-        prior: A matrix to shrink towards, worth ``prior_rows`` rows.
+        prior: A matrix to shrink towards, worth ten rows.
     """
     columns = moves.shape[1]
     # Repeated rows say nothing of how columns move together, and would shrink the scale to zero.
-    telling = (np.nan_to_num(moves) != 0).any(axis=1)
-    weights = (np.ones(len(moves)) if weights is None else weights)[telling]
-    moves = moves[telling]
+    moved = (np.nan_to_num(moves) != 0).any(axis=1)
+    weights = (np.ones(len(moves)) if weights is None else weights)[moved]
+    moves = moves[moved]
     if not len(moves):
         return _first_guess(moves) if prior is None else prior
     seen = (~np.isnan(moves)).sum(axis=1)
-    total = weights.sum() + prior_rows
-    ridge = 1e-5 + min(0.05 * (columns / total) ** 3, 1.0)
+    prior_rows = 0.0 if prior is None else 10.0
+    ridge = 1e-5 + min(0.05 * (columns / (weights.sum() + prior_rows)) ** 3, 1.0)
     first = _first_guess(moves) if start is None else start
     covariance = prior if start is None and prior is not None else first
     for _ in range(12 if start is None else 3):
-        filled, distance, gaps, doubt = complete(moves, covariance)
-        trust = weights * (TAIL_DEGREES + seen) / (TAIL_DEGREES + distance)
+        filled, distance, gaps, gap_covariance = complete(moves, covariance)
+        robust_weights = weights * (TAIL_DEGREES + seen) / (TAIL_DEGREES + distance)
         cells = (gaps[:, :, None] * (columns + 1) + gaps[:, None, :]).ravel()
-        spread = np.bincount(cells, (doubt * weights[:, None, None]).ravel(), (columns + 1) ** 2)
-        scatter = (filled.T * trust) @ filled + spread.reshape(columns + 1, -1)[:-1, :-1]
+        weighted = (gap_covariance * weights[:, None, None]).ravel()
+        unseen = np.bincount(cells, weighted, (columns + 1) ** 2).reshape(columns + 1, -1)
+        scatter = (filled.T * robust_weights) @ filled + unseen[:-1, :-1]
         if prior is not None:
             scatter += prior_rows * prior
-        covariance = scatter / (trust.sum() + prior_rows)
-        variances = np.diag(covariance)
-        covariance = covariance + np.diag(ridge * variances + 1e-8 * np.diag(first))
+        covariance = scatter / (robust_weights.sum() + prior_rows)
+        covariance += np.diag(ridge * np.diag(covariance) + 1e-8 * np.diag(first))
     return covariance
 
 
 def typical_size(moves: np.ndarray) -> np.ndarray:
     """A robust standard deviation of each column's moves, above zero even where there is none."""
-    sizes = np.zeros(moves.shape[1])
-    for column, cells in enumerate(np.abs(moves.T)):
-        moved = cells[cells > 0]
-        if len(moved):
-            sizes[column] = 1.4826 * np.median(moved)
+    sizes = 1.4826 * pd.DataFrame(np.abs(moves)).replace(0.0, np.nan).median().fillna(0).to_numpy()
     return np.where(sizes > 0, sizes, np.median(sizes[sizes > 0]) if sizes.any() else 1e-6)
 
 
@@ -123,5 +122,6 @@ def _first_guess(moves: np.ndarray) -> np.ndarray:
     power = (clipped**2).T @ ~np.isnan(moves)
     correlation = clipped.T @ clipped / np.sqrt((power + 1) * (power.T + 1))
     np.fill_diagonal(correlation, 1)
-    strengths, directions = np.linalg.eigh(correlation)
-    return (directions * np.maximum(strengths, 1e-3)) @ directions.T * np.outer(sizes, sizes)
+    eigenvalues, eigenvectors = np.linalg.eigh(correlation)
+    correlation = (eigenvectors * np.maximum(eigenvalues, 1e-3)) @ eigenvectors.T
+    return correlation * np.outer(sizes, sizes)

@@ -6,17 +6,18 @@ import numpy as np
 import tensorflow as tf
 
 
-def shifted(curves: Any, rolls: Any, beyond: float | None = None) -> Any:
-    """Move ``curves`` ``[..., tenors]`` nearer by ``rolls`` ``[...]`` columns.
+def row_before(values: Any, first: float = np.nan) -> Any:
+    """What each row of ``[batch, rows, columns]`` follows."""
+    return tf.pad(values, [[0, 0], [1, 0], [0, 0]], constant_values=first)[:, :-1]
 
-    Columns that come in from outside hold ``beyond``, or else repeat the end of the curve.
-    """
-    tenors = curves.shape[-1]
-    source = tf.range(tenors) + rolls[..., None]
-    inside = tf.clip_by_value(source, 0, tenors - 1)
-    moved = tf.gather(curves, inside, batch_dims=len(curves.shape) - 1)
-    moved = moved if beyond is None else tf.where(source == inside, moved, beyond)
-    return tf.ensure_shape(moved, curves.shape)
+
+def scan_rows(step: Any, rows: Any, start: Any, reverse: bool = False) -> Any:
+    """``tf.scan`` along the second axis of nested tensors ``[batch, rows, ...]``."""
+
+    def swapped(parts: Any) -> Any:
+        return tf.nest.map_structure(lambda x: tf.experimental.numpy.swapaxes(x, 0, 1), parts)
+
+    return swapped(tf.scan(step, swapped(rows), start, reverse=reverse))
 
 
 def made_up_curves(rows: int, tenors: int) -> np.ndarray:

@@ -37,9 +37,8 @@ def fill(table, *arguments, **options):
 
 @pytest.fixture(scope="module")
 def imputers():
-    return {
-        method: kc.Imputer(method, epochs=4, verbose=False).fit(TABLE)
-        for method in ("bridge", "gain", "time", "tenor")
+    return {method: kc.Imputer(method).fit(TABLE) for method in ("bridge", "time", "tenor")} | {
+        "gain": kc.Imputer("gain", epochs=4, verbose=False).fit(TABLE)
     }
 
 
@@ -169,7 +168,7 @@ def test_bad_input_is_explained(imputers):
     with pytest.raises(DataError, match="fitted on 8"):
         imputers["bridge"].transform(TABLE.iloc[:, :3])
     with pytest.raises(DataError, match="two rows running"):
-        GainFill(1, 4, True, False).train(np.array([[1], [np.nan], [2]]), np.zeros(3, int), None, 0)
+        GainFill(1, 4, True, False).train(np.full((3, 1), np.nan), None, 0)
     with pytest.raises(SettingsError, match="no uncertainty"):
         imputers["time"].sample(TABLE)
     with pytest.raises(SettingsError, match="no column 'X'"):
