@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from scipy import special
+from scipy import fft, special
 
-_ORIGINS_PER_SQUARED_TERM = 8
+_ORIGINS_PER_SQUARED_TERM = 7
 
 
 def fewest_origins(horizon: int) -> int:
@@ -34,10 +34,10 @@ def diebold_mariano(losses: np.ndarray, other: np.ndarray, horizon: int) -> tupl
     # Each cosine must be slower than the overlap, and than the months for which a change in
     # volatility can favour one forecast. benchmarks/significance.py measures this choice.
     terms = min(count // (2 * horizon), math.isqrt(count // _ORIGINS_PER_SQUARED_TERM))
-    angles = np.outer(np.arange(1, terms + 1), np.pi * (np.arange(count) + 0.5) / count)
-    variance = 2 * np.mean((np.cos(angles) @ difference / count) ** 2)
+    cosines = fft.dct(difference, norm="ortho")  # the first is the mean times the root of n
+    deviation = np.sqrt(max(np.mean(cosines[1 : terms + 1] ** 2), 1e-300))
     correction = np.sqrt((count - horizon) * (count - horizon + 1)) / count
-    statistic = float(correction * difference.mean() / np.sqrt(max(variance, 1e-300)))
+    statistic = float(correction * cosines[0] / deviation)
     return statistic, float(2 * special.stdtr(terms, -abs(statistic)))
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 import statsmodels.api as sm
-from scipy import fft, signal, stats
+from scipy import signal, stats
 
 from keras_commod.stats.significance import diebold_mariano, fewest_origins, standard_error
 
@@ -17,7 +17,7 @@ def rejected(differences, horizon):
 
 
 @pytest.mark.parametrize(
-    ("origins", "horizon"), [(32, 1), (32, 5), (100, 20), (250, 20), (300, 60)]
+    ("origins", "horizon"), [(28, 1), (28, 5), (100, 20), (250, 20), (300, 60)]
 )
 @pytest.mark.parametrize("persistence", [0.0, 0.5])
 def test_a_true_null_is_rejected_at_most_7_percent_of_the_time(origins, horizon, persistence):
@@ -34,8 +34,9 @@ def test_a_gap_of_five_standard_errors_is_found_in_a_year(horizon):
 
 def test_the_statistic_is_a_t_ratio_of_cosine_terms():
     difference = overlapping(250, 20, samples=1)[0]
-    terms = fft.dct(difference, norm="ortho")
-    ratio = np.sqrt(230 * 231) / 250 * terms[0] / np.sqrt(np.mean(terms[1:6] ** 2))
+    terms = np.sqrt(2) * np.cos(np.outer(range(1, 6), np.pi * np.arange(0.5, 250) / 250))
+    error = np.sqrt(np.mean((terms @ difference / 250) ** 2))
+    ratio = np.sqrt(230 * 231) / 250 * difference.mean() / error
     expected = ratio, 2 * stats.t(5).sf(abs(ratio))
     assert diebold_mariano(difference, np.zeros(250), 20) == pytest.approx(expected)
 
