@@ -10,12 +10,15 @@ import numpy as np
 import pandas as pd
 
 from keras_commod.core import checks
+from keras_commod.core.files import date_text
 from keras_commod.core.levels import LEVELS, level_name, on_grid
 from keras_commod.core.wording import counted
+from keras_commod.forecasting import scoreboard
 from keras_commod.forecasting.forecast import Forecast
-from keras_commod.forecasting.scoreboard import Outcomes, score_table, var_table
-from keras_commod.forecasting.verdict import display_name, verdict
+from keras_commod.forecasting.verdict import display_name, main_horizons, main_rows, verdict
 from keras_commod.markets.calendars import step_name
+from keras_commod.reporting.notebook import notebook_html
+from keras_commod.stats.var_tests import var_table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,7 +29,8 @@ class Backtest:
 
     Attributes:
         models: The names of the models tested, without the baselines.
-        scores: A row per model and horizon, the baselines ``no_change`` and ``garch`` included.
+        baselines: The names of the baselines, such as ``no_change`` and ``garch``.
+        scores: A row per model and horizon, the baselines included.
         notes: Anything that limits what the scores prove.
 
     Example:
@@ -38,7 +42,7 @@ class Backtest:
     def __init__(
         self,
         prices: pd.Series,
-        outcomes: Outcomes,
+        outcomes: scoreboard.Outcomes,
         models: Sequence[str],
         *,
         method: str,
@@ -46,8 +50,8 @@ class Backtest:
         histories: Mapping[str, pd.DataFrame],
         latest: Forecast | None,
     ) -> None:
-        self.models, self.notes = list(models), list(notes)
-        self.scores = score_table(outcomes)
+        self.models, self.baselines = list(models), list(outcomes.baselines)
+        self.scores, self.notes = scoreboard.score_table(outcomes), list(notes)
         self._prices, self._outcomes, self._unit = prices, outcomes, step_name(prices.index)
         self._method, self._histories, self._latest = method, histories, latest
 
@@ -63,7 +67,7 @@ class Backtest:
     @functools.cached_property
     def var_tests(self) -> pd.DataFrame:
         """Breaches of the 95% and 99% value at risk, with Kupiec and Christoffersen p-values."""
-        return var_table(self._outcomes)
+        return var_table(scoreboard.var_breaches(self._outcomes))
 
     @property
     def verdict(self) -> str:
@@ -71,7 +75,7 @@ class Backtest:
         return "\n".join(
             f"{display_name(name)}. {line}" if len(self.models) > 1 else line
             for name in self.models
-            for line in verdict(self.scores, name, self._unit)
+            for line in verdict(self.scores, name, self.baselines, self._unit)
         )
 
     def plot(self, horizon: int = 1, ax: "Axes | None" = None, model: str | None = None) -> "Axes":
@@ -89,9 +93,28 @@ class Backtest:
 
     def to_html(self, path: str | os.PathLike[str]) -> Path:
         """Write a report in one self-contained file."""
-        from keras_commod.forecasting.report import write_backtest_report
+        from keras_commod.forecasting import report
+        from keras_commod.reporting.page import write_page
 
-        return write_backtest_report(self, path)
+        unit, origins = self._unit, self._outcomes.origins
+        horizons = main_horizons(self.scores.index.unique("horizon").max())
+        best = scoreboard.strongest(self.scores, self.baselines)
+        curves = {h: scoreboard.calibration(self._outcomes, self.models[0], h) for h in horizons}
+        sections = [
+            *report.outlook(self._latest, self._prices.iloc[-1], unit),
+            report.range_scores(self.scores, curves, self.baselines, best, unit),
+            report.through_time(functools.partial(self.plot, horizons[len(horizons) // 2])),
+            report.value_at_risk(self.var_tests, [*self.models, best], unit),
+            report.median_scores(self.scores, unit),
+            *report.training(self._histories),
+        ]
+        title = f"{self._prices.name or 'Price'}: forecast and backtest"
+        subtitle = (
+            f"{', '.join(map(display_name, self.models))}, tested on {len(origins):,} origins from "
+            f"{date_text(origins[0])} to {date_text(origins[-1])}. {self._method}"
+        )
+        summary = self.verdict.splitlines()
+        return write_page(path, title, subtitle, sections, summary=summary, warnings=self.notes)
 
     def _predictions(self, model: str) -> pd.DataFrame:
         outcomes = self._outcomes
@@ -101,7 +124,14 @@ class Backtest:
         columns["actual"] = outcomes.actual[origin, step]
         return pd.DataFrame(columns | dict(zip(map(level_name, LEVELS), quantiles.T, strict=True)))
 
+    def _summary(self) -> list[str]:
+        return [f"Backtest on {len(self._outcomes.origins):,} origins", *self.notes, self.verdict]
+
     def __repr__(self) -> str:
-        return "\n".join(
-            [f"Backtest on {len(self._outcomes.origins):,} origins", *self.notes, self.verdict]
-        )
+        return "\n".join(self._summary())
+
+    def _repr_html_(self) -> str:
+        against = [f"{score}_{name}" for name in self.baselines for score in ("ratio_to", "p_vs")]
+        table = main_rows(self.scores)[["pinball", *against, "coverage_90"]]
+        title, *text = self._summary()
+        return notebook_html(title, *text, table.round(dict.fromkeys(table.columns[1:], 3)))

@@ -52,24 +52,24 @@ def calibration_plot(ax: Axes, curves: Mapping[str, pd.Series]) -> Axes:
     return finish(ax, "Calibration", "Forecast quantile", "Outcomes below it")
 
 
-def ratio_plot(ax: Axes, ratios: pd.Series, unit: str) -> Axes:
-    """Each model's loss against GARCH-t's. ``ratios`` is indexed by model and horizon."""
+def ratio_plot(ax: Axes, scores: pd.DataFrame, baseline: str, unit: str) -> Axes:
+    """Each model's loss against a baseline's. ``scores`` is indexed by model and horizon."""
+    ratios = scores[f"ratio_to_{baseline}"]
     for position, (model, values) in enumerate(ratios.groupby(level=0, sort=False)):
         style: dict[str, Any] = {"color": INK, "linestyle": "--", "linewidth": 0.8}
-        if model != "garch":
+        if model != baseline:
             style = {"color": COLOURS[position % len(COLOURS)], "marker": "o", "markersize": 3}
         ax.plot(values.index.get_level_values(1), values - 1, label=display_name(model), **style)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.yaxis.set_major_formatter(PercentFormatter(1))
-    return finish(ax, "Pinball loss against GARCH-t (lower is better)", f"{unit.title()}s ahead")
+    title = f"Pinball loss against {display_name(baseline)} (lower is better)"
+    return finish(ax, title, f"{unit.title()}s ahead")
 
 
 def loss_curves(ax: Axes, history: pd.DataFrame, model: str) -> Axes:
     """Training and validation loss by epoch."""
-    for column, label, colour in (
-        ("loss", "Training", COLOURS[1]),
-        ("val_loss", "Validation", ACCENT),
-    ):
+    curves = ("loss", "Training", COLOURS[1]), ("val_loss", "Validation", ACCENT)
+    for column, label, colour in curves:
         ax.plot(history.index, history[column], marker="o", markersize=3, color=colour, label=label)
     best = history["val_loss"].idxmin()
     ax.axvline(best, color=INK, linewidth=0.8, linestyle="--", label="Best epoch")

@@ -1,22 +1,22 @@
 """From the quantiles of several models to tables of scores and tests."""
 
 import dataclasses
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
-from keras_commod.core.levels import GRID, LEVELS, MEDIAN, PINBALL_LEVELS, on_grid
+from keras_commod.core.levels import GRID, LEVELS, MEDIAN, on_grid
 from keras_commod.stats import metrics
 from keras_commod.stats.significance import diebold_mariano
-from keras_commod.stats.var_tests import christoffersen, kupiec
 
 BASELINES = ("no_change", "garch")
 
 
 @dataclasses.dataclass(frozen=True)
 class Outcomes:
-    """What happened after each origin, and what each model had said.
+    """The actual prices after each origin, and what each model had predicted.
 
     Attributes:
         origins: The last date that the models saw, ``[n]``.
@@ -24,6 +24,7 @@ class Outcomes:
         size: What a loss is divided by to make it relative, ``[n]``.
         actual: The later prices, ``[n, horizon]``; NaN past the end of the data.
         quantiles: For each model, ``[n, horizon, len(GRID)]``.
+        baselines: The models among them that every model is compared with.
     """
 
     origins: pd.DatetimeIndex
@@ -31,6 +32,7 @@ class Outcomes:
     size: np.ndarray
     actual: np.ndarray
     quantiles: Mapping[str, np.ndarray]
+    baselines: Sequence[str] = BASELINES
 
     def steps(self) -> Iterator[tuple[int, np.ndarray]]:
         """Each horizon that has outcomes, and which origins have them."""
@@ -45,15 +47,10 @@ def score_table(outcomes: Outcomes) -> pd.DataFrame:
     rows = {}
     for horizon, known in outcomes.steps():
         actual = outcomes.actual[known, horizon - 1]
-        said = {name: q[known, horizon - 1] for name, q in outcomes.quantiles.items()}
-        losses = {
-            name: metrics.pinball(actual, q[:, on_grid(PINBALL_LEVELS)], PINBALL_LEVELS).mean(
-                axis=1
-            )
-            for name, q in said.items()
-        }
+        predicted = {name: q[known, horizon - 1] for name, q in outcomes.quantiles.items()}
+        losses = {name: metrics.mean_pinball(actual, q) for name, q in predicted.items()}
         relative = {name: loss / outcomes.size[known] for name, loss in losses.items()}
-        for name, quantiles in said.items():
+        for name, quantiles in predicted.items():
             row: dict[str, float] = {"origins": len(actual)}
             row |= metrics.point_scores(actual, quantiles[:, MEDIAN], outcomes.last[known])
             row["pinball"] = losses[name].mean()
@@ -62,7 +59,7 @@ def score_table(outcomes: Outcomes) -> pd.DataFrame:
             for percent in (50, 90, 98):
                 ends = on_grid([0.5 - percent / 200, 0.5 + percent / 200])
                 row[f"coverage_{percent}"] = metrics.coverage(actual, *quantiles[:, ends].T)
-            for baseline in BASELINES:
+            for baseline in outcomes.baselines:
                 row[f"ratio_to_{baseline}"] = relative[name].mean() / relative[baseline].mean()
                 test = diebold_mariano(relative[name], relative[baseline], horizon)
                 row[f"dm_vs_{baseline}"], row[f"p_vs_{baseline}"] = test
@@ -72,41 +69,24 @@ def score_table(outcomes: Outcomes) -> pd.DataFrame:
     return pd.DataFrame([rows[key] for key in order], index=index)
 
 
-def var_table(outcomes: Outcomes) -> pd.DataFrame:
-    """Kupiec and Christoffersen tests of the 95% and 99% VaR of a long and a short position.
+def strongest(scores: pd.DataFrame, baselines: Sequence[str]) -> str:
+    """The baseline with the lowest relative pinball loss over all horizons."""
+    return min(baselines, key=lambda name: scores.loc[name, "relative_pinball"].mean())
 
-    Only every ``horizon``-th origin is used, since both tests need periods that do not overlap.
+
+def var_breaches(outcomes: Outcomes) -> dict[tuple[str, int, str, float], np.ndarray]:
+    """The breaches of the 95% and 99% VaR, by model, horizon, position and level.
+
+    Only every ``horizon``-th origin is used, since the tests need periods that do not overlap.
     """
-    rows = []
-    for name, quantiles in outcomes.quantiles.items():
-        for horizon, known in outcomes.steps():
-            apart = np.flatnonzero(known)[::horizon]
-            actual = outcomes.actual[apart, horizon - 1]
-            for position, level in (
-                ("long", 0.95),
-                ("long", 0.99),
-                ("short", 0.95),
-                ("short", 0.99),
-            ):
-                tail = 1 - level if position == "long" else level
-                limit = quantiles[apart, horizon - 1, on_grid([tail])[0]]
-                breaches = actual < limit if position == "long" else actual > limit
-                independence, both = christoffersen(breaches, 1 - level)
-                rows.append(
-                    {
-                        "model": name,
-                        "horizon": horizon,
-                        "position": position,
-                        "level": level,
-                        "periods": len(apart),
-                        "breaches": int(breaches.sum()),
-                        "expected": len(apart) * (1 - level),
-                        "kupiec_p": kupiec(breaches, 1 - level),
-                        "independence_p": independence,
-                        "christoffersen_p": both,
-                    }
-                )
-    return pd.DataFrame(rows)
+    breaches = {}
+    for name, (horizon, known) in product(outcomes.quantiles, outcomes.steps()):
+        at = np.flatnonzero(known)[::horizon], horizon - 1
+        above = outcomes.actual[at][:, None] - outcomes.quantiles[name][at]
+        for position, level in product(("long", "short"), (0.95, 0.99)):
+            low, high = above[:, on_grid([1 - level, level])].T
+            breaches[name, horizon, position, level] = low < 0 if position == "long" else high > 0
+    return breaches
 
 
 def calibration(outcomes: Outcomes, model: str, horizon: int) -> pd.Series:

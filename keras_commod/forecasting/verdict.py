@@ -1,10 +1,11 @@
 """Scores in plain words."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from keras_commod.core.wording import counted
-from keras_commod.forecasting.scoreboard import BASELINES
 
 _SIGNIFICANCE = 0.05
 _DISPLAY = {"no_change": "no-change", "garch": "GARCH-t"}
@@ -20,15 +21,16 @@ def main_horizons(longest: int) -> list[int]:
     return sorted({1, min(5, longest), longest})
 
 
-def verdict(scores: pd.DataFrame, model: str, unit: str) -> list[str]:
+def main_rows(scores: pd.DataFrame) -> pd.DataFrame:
+    """The rows of ``scores`` at those horizons."""
+    horizons = scores.index.get_level_values(-1)
+    return scores[horizons.isin(main_horizons(horizons.max()))]
+
+
+def verdict(scores: pd.DataFrame, model: str, baselines: Sequence[str], unit: str) -> list[str]:
     """A sentence a baseline on whether ``model`` beat it, and one on its intervals."""
-    rows = scores.loc[model]
-    rows = rows.loc[main_horizons(rows.index.max())]
-    sentences = [
-        _against(rows, display_name(model), baseline, unit)
-        for baseline in BASELINES
-        if baseline != model
-    ]
+    rows = main_rows(scores).loc[model]
+    sentences = [_against(rows, display_name(model), b, unit) for b in baselines if b != model]
     held = [f"{row.coverage_90:.0%} at {counted(h, unit)}" for h, row in rows.iterrows()]
     return [*sentences, f"Its 90% intervals held the price {_listed(held)}."]
 

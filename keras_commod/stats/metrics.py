@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from keras_commod.core.levels import PINBALL_LEVELS, on_grid
+
 
 def smape(actual: Any, predicted: Any, axis: int | tuple[int, ...] | None = None) -> Any:
     """The mean of ``|a - p| / ((|a| + |p|) / 2)``, from 0 to 2. Two zeros count as no error."""
@@ -40,6 +42,11 @@ def pinball(actual: np.ndarray, quantiles: np.ndarray, levels: np.ndarray) -> np
     """The pinball loss of each quantile: ``[...]`` and ``[..., levels]`` to ``[..., levels]``."""
     shortfall = actual[..., None] - quantiles
     return np.maximum(levels * shortfall, (levels - 1) * shortfall)
+
+
+def mean_pinball(actual: np.ndarray, grid: np.ndarray) -> np.ndarray:
+    """The mean loss at 0.05, 0.10 ... 0.95 of each forecast ``[..., len(GRID)]``."""
+    return pinball(actual, grid[..., on_grid(PINBALL_LEVELS)], PINBALL_LEVELS).mean(axis=-1)
 
 
 def crps(actual: np.ndarray, quantiles: np.ndarray, levels: np.ndarray) -> np.ndarray:

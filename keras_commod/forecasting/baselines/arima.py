@@ -9,12 +9,13 @@ import numpy as np
 
 from keras_commod.core import checks
 from keras_commod.errors import SettingsError
-from keras_commod.forecasting.baselines.classical import PointMethod
+from keras_commod.forecasting.baselines.classical import PointModel
 from keras_commod.forecasting.history import History
+from keras_commod.stats.scaling import Scaler
 
 
 @dataclasses.dataclass
-class Arima(PointMethod):
+class Arima(PointModel):
     """ARIMA of ``order`` (p, d, q). Its coefficients stay fixed; its state follows each origin."""
 
     order: Sequence[int] = (1, 1, 1)
@@ -40,11 +41,10 @@ class Arima(PointMethod):
         for _ in range(self.horizon):
             steps.append(filtered.design[0, :, 0] @ state)
             state = filtered.transition[:, :, 0] @ state
-        centre, unit = self.learned["scaler"]
-        return centre + unit * np.stack(steps, axis=1)
+        return Scaler(*self.learned["scaler"]).inverse(np.stack(steps, axis=1))
 
     def _model(self, history: History) -> Any:
         from statsmodels.tsa.arima.model import ARIMA
 
-        centre, unit = self.learned["scaler"]
-        return ARIMA((history.prices - centre) / unit, order=tuple(self.order), trend="n")
+        scaled = Scaler(*self.learned["scaler"]).forward(history.prices)
+        return ARIMA(scaled, order=tuple(self.order), trend="n")

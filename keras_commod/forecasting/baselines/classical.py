@@ -8,7 +8,8 @@ import numpy as np
 
 from keras_commod.core.levels import ERROR_QUANTILES
 from keras_commod.errors import SettingsError
-from keras_commod.forecasting.history import MIN_HISTORY, History, Split, later_prices, volatility
+from keras_commod.forecasting.history import MIN_HISTORY, History, Split, later_prices
+from keras_commod.stats.volatility import volatility
 
 
 @dataclasses.dataclass
@@ -47,7 +48,7 @@ class Classical:
         self.learned = dict(arrays)
 
 
-class PointMethod(Classical):
+class PointModel(Classical):
     """A point forecast inside a Student-t that follows recent volatility, and whose size is that
     of the errors on the validation rows."""
 

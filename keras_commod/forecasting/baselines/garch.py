@@ -5,13 +5,13 @@ import functools
 import warnings
 
 import numpy as np
-import pandas as pd
 from scipy import signal, special
 
 from keras_commod.core import checks
 from keras_commod.core.levels import GRID
 from keras_commod.forecasting.baselines.classical import Classical
 from keras_commod.forecasting.history import History, Split
+from keras_commod.markets.positivity import log_prices, positive_so_far
 
 _PATHS = 30_000
 _LOG_VARIANCES = np.linspace(-5, 5, 15)
@@ -35,22 +35,21 @@ class Garch(Classical):
     def _fit(self, split: Split) -> None:
         prices = split.history.prices[-self.rows - 1 :]
         self.learned["differences"] = _estimate(np.diff(prices))
-        if np.mean(prices > 0) > 0.99:
+        if positive_so_far(prices, share=0.01)[-1]:
             self.learned["log_returns"] = _estimate(_log_returns(prices))
 
     def quantiles(self, history: History, origins: np.ndarray) -> np.ndarray:
         prices = history.prices
         last = prices[origins, None, None]
-        lowest = pd.Series(prices).rolling(_POSITIVE_ROWS, min_periods=1).min().to_numpy()
-        logs = (lowest[origins] > 0) & ("log_returns" in self.learned)
+        positive = positive_so_far(prices, share=1, recent=_POSITIVE_ROWS)
+        logs = positive[origins] & ("log_returns" in self.learned)
         result = np.empty((len(origins), self.horizon, len(GRID)))
         if logs.any():
             moves = self._moves("log_returns", _log_returns(prices), origins[logs])
             result[logs] = last[logs] * np.exp(np.minimum(moves, 50))
         if not logs.all():
-            result[~logs] = last[~logs] + self._moves(
-                "differences", np.diff(prices), origins[~logs]
-            )
+            moves = self._moves("differences", np.diff(prices), origins[~logs])
+            result[~logs] = last[~logs] + moves
         return result
 
     def _moves(self, model: str, changes: np.ndarray, origins: np.ndarray) -> np.ndarray:
@@ -69,7 +68,7 @@ class Garch(Classical):
 
 
 def _log_returns(prices: np.ndarray) -> np.ndarray:
-    return np.nan_to_num(np.diff(np.log(np.where(prices > 0, prices, np.nan))))
+    return np.nan_to_num(np.diff(log_prices(prices)))
 
 
 def _estimate(changes: np.ndarray) -> np.ndarray:

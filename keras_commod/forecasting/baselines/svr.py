@@ -5,12 +5,14 @@ import dataclasses
 import numpy as np
 
 from keras_commod.core import checks
-from keras_commod.forecasting.baselines.classical import PointMethod
-from keras_commod.forecasting.history import History, later_prices, volatility, windows
+from keras_commod.forecasting.baselines.classical import PointModel
+from keras_commod.forecasting.history import History, later_prices, windows
+from keras_commod.stats.scaling import Scaler
+from keras_commod.stats.volatility import volatility
 
 
 @dataclasses.dataclass
-class SupportVectors(PointMethod):
+class SupportVectors(PointModel):
     """One RBF regression a step ahead, on the last ``rows`` training origins.
 
     It reads ``lags`` changes over their volatility or, with ``levels``, standardised prices.
@@ -33,9 +35,8 @@ class SupportVectors(PointMethod):
     def _fit_point(self, history: History, origins: np.ndarray) -> None:
         from sklearn.svm import SVR
 
-        series = np.ma.masked_invalid(np.column_stack([history.prices, history.drivers]))
-        spread = series.std(axis=0).filled(0)
-        self.learned["scaler"] = np.stack([series.mean(0).filled(0), np.where(spread, spread, 1)])
+        series = np.column_stack([history.prices, history.drivers])
+        self.learned["scaler"] = Scaler.fit(series).array()
         origins = origins[-self.rows :]
         features, anchor, unit = self._features(history, origins)
         targets = (later_prices(history.prices, origins, self.horizon) - anchor) / unit
@@ -57,8 +58,8 @@ class SupportVectors(PointMethod):
         """The inputs, and the anchor and unit that turn an output into a price."""
         series = np.column_stack([history.prices, history.drivers])
         if self.levels:
-            centre, spread = self.learned["scaler"]
-            lagged, anchor, unit = (series - centre) / spread, centre[0], spread[0]
+            scaler = Scaler(*self.learned["scaler"])
+            lagged, anchor, unit = scaler.forward(series), scaler.offset[0], scaler.scale[0]
         else:
             scale = volatility(series)
             lagged = np.arcsinh(np.diff(series, axis=0, prepend=np.nan) / scale)

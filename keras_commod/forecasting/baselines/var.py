@@ -5,14 +5,14 @@ import dataclasses
 import numpy as np
 
 from keras_commod.core import checks
-from keras_commod.forecasting.baselines.classical import PointMethod
+from keras_commod.forecasting.baselines.classical import PointModel
 from keras_commod.forecasting.history import History, windows
 
 _ROWS_PER_REGRESSOR = 20
 
 
 @dataclasses.dataclass
-class VectorAutoregression(PointMethod):
+class VectorAutoregression(PointModel):
     """Least squares with ``lags`` lags and no constant. Without drivers it is an autoregression.
 
     With too many drivers for its rows it is a ridge regression, chosen by leave-one-out.
