@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from keras_commod.core.wording import counted
+from keras_commod.stats.significance import fewest_origins
 
 _SIGNIFICANCE = 0.05
+_LARGE_GAP = 0.1  # of the loss; a short test can miss even this
 _DISPLAY = {"no_change": "no-change", "garch": "GARCH-t"}
 
 
@@ -37,22 +39,24 @@ def verdict(scores: pd.DataFrame, model: str, baselines: Sequence[str], unit: st
 
 def _against(rows: pd.DataFrame, name: str, baseline: str, unit: str) -> str:
     ratios, p_values = rows[f"ratio_to_{baseline}"], rows[f"p_vs_{baseline}"]
-    # Several horizons are several chances to be lucky.
+    # Bonferroni's correction: each horizon is another chance of a false finding.
     clear = p_values < _SIGNIFICANCE / len(rows)
     other = display_name(baseline)
-
-    def at(which: pd.Series) -> str:
-        return _listed([counted(horizon, unit) for horizon in rows.index[which]])
-
-    findings = []
-    if (won := clear & (ratios < 1)).any():
-        findings.append(f"{name} beat {other} at {at(won)}")
-    if (lost := clear & (ratios > 1)).any():
-        findings.append(f"{name} lost to {other} at {at(lost)}")
-    if (noise := ~clear & p_values.notna()).any():
-        findings.append(f"at {at(noise)} the difference is noise")
-    if p_values.isna().any():
-        findings.append(f"at {at(p_values.isna())} there are too few origins to tell")
+    untested, large = p_values.isna(), (ratios - 1).abs() > _LARGE_GAP
+    noise = ~clear & ~untested
+    needed = max(map(fewest_origins, rows.index[untested]), default=0)
+    cases = [
+        (clear & (ratios < 1), f"{name} beat {other} at ", ""),
+        (clear & (ratios > 1), f"{name} lost to {other} at ", ""),
+        (noise & ~large, "at ", " the difference is noise"),
+        (noise & large, "at ", " the difference is large but may be noise"),
+        (untested, "at ", f" there are too few origins to tell, as the test needs {needed:,}"),
+    ]
+    findings = [
+        before + _listed([counted(horizon, unit) for horizon in rows.index[which]]) + after
+        for which, before, after in cases
+        if which.any()
+    ]
     changes = _listed([f"{np.round(ratio - 1, 3) + 0:+.1%}" for ratio in ratios])
     return f"Against {other}: {'; '.join(findings)} (pinball loss {changes})."
 

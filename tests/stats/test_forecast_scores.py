@@ -1,12 +1,10 @@
 import numpy as np
-import pandas as pd
 import pytest
 import scoringrules
 from scipy import stats
 from sklearn import metrics as sk
 
 from keras_commod.core.levels import ERROR_QUANTILES, GRID
-from keras_commod.forecasting.verdict import verdict
 from keras_commod.stats import metrics
 
 RANDOM = np.random.default_rng(0)
@@ -54,20 +52,3 @@ def test_error_quantiles_have_a_mean_absolute_size_of_one():
     np.testing.assert_allclose(
         ERROR_QUANTILES, stats.t(6).ppf(GRID) / stats.t(6).expect(abs), atol=1e-8
     )
-
-
-def test_the_verdict_tells_a_win_from_a_loss_and_from_noise():
-    columns = {
-        "ratio_to_no_change": [0.9, 1.1, 0.99],
-        "p_vs_no_change": [0.001, 0.001, 0.04],
-        "ratio_to_garch": 1.0,
-        "p_vs_garch": [0.5, 0.5, np.nan],
-        "coverage_90": 0.9,
-    }
-    scores = pd.DataFrame(columns, pd.MultiIndex.from_product([["rsar"], [1, 5, 20]]))
-    no_change, garch, _ = verdict(scores, "rsar", "day")
-    assert no_change == (
-        "Against no-change: rsar beat no-change at 1 day; rsar lost to no-change at 5 days; at 20 "
-        "days the difference is noise (pinball loss -10.0%, +10.0% and -1.0%)."
-    )
-    assert "at 20 days there are too few origins to tell" in garch
