@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from keras_commod.errors import SettingsError
+from keras_commod.markets.settlement import check_calendar, settlement_days, warn_of_disagreement
 
 _DAY = pd.Timedelta(days=1)
 _RECENT_ROWS = 400
+_WEEK_ROWS = 60  # that show the trading week, which exchanges do change
 
 
 def typical_step(dates: pd.DatetimeIndex) -> pd.Timedelta:
@@ -31,16 +32,19 @@ def step_name(dates: pd.DatetimeIndex) -> str:
     return next((name for name, (low, high) in ranges.items() if low <= days <= high), "step")
 
 
-def check_calendar(calendar: str | None) -> str | None:
-    """Return ``calendar``, if pandas_market_calendars knows it."""
-    if calendar is None:
-        return None
-    import pandas_market_calendars
-
-    names = pandas_market_calendars.get_calendar_names()
-    if calendar not in names:
-        raise SettingsError(f"Unknown calendar {calendar!r}. Choose one of: {', '.join(names)}.")
-    return calendar
+def row_phrase(step: str | pd.DatetimeIndex) -> str:
+    """Such as ``a row an hour``, for a ``step_name``, or ``a row every 15 minutes``, for dates."""
+    name = step if isinstance(step, str) else step_name(step)
+    if name != "step":
+        return f"a row {'an' if name == 'hour' else 'a'} {name}"
+    if isinstance(step, str):
+        return "rows at another interval"
+    seconds = typical_step(step).total_seconds()
+    units = {"week": 604_800, "day": 86_400, "hour": 3600, "minute": 60, "second": 1}
+    whole = (unit for unit, size in units.items() if seconds % size == 0 or seconds >= 20 * size)
+    unit = next(whole, "second")
+    count = round(seconds / units[unit], 0 if seconds >= 1 else 6)
+    return f"a row a {unit}" if count == 1 else f"a row every {count:g} {unit}s"
 
 
 def future_dates(
@@ -48,12 +52,12 @@ def future_dates(
 ) -> pd.DatetimeIndex:
     """The ``steps`` dates after the last of ``dates``.
 
-    Daily rows go on over business days, or over the days of an exchange ``calendar``; weekend
-    days are kept where the series has them. Weekly, monthly and intraday rows keep their step.
+    Daily rows keep their own trading week, or follow the settlement days of an exchange
+    ``calendar``, with a warning if their past did not. Other rows keep their step.
     """
     recent, step = dates[-_RECENT_ROWS:], typical_step(dates)
     if step < 0.9 * _DAY:
-        future = _intraday(recent, step, steps)
+        future = _intraday(dates[dates >= min(recent[0], dates[-1] - 28 * _DAY)], step, steps)
     elif step_name(dates) == "day":
         future = _daily(recent, steps, check_calendar(calendar))
     elif step < 27 * _DAY:
@@ -64,16 +68,42 @@ def future_dates(
 
 
 def _daily(dates: pd.DatetimeIndex, steps: int, calendar: str | None) -> pd.DatetimeIndex:
-    days = pd.DatetimeIndex(dates.to_numpy()[-1] + np.arange(1, 2 * steps + 30, dtype="m8[D]"))
+    days = _row_days(dates)
+    coming = pd.DatetimeIndex(days.to_numpy()[-1] + np.arange(1, 7 * steps + 30, dtype="m8[D]"))
     if calendar is None:
-        trades = np.bincount(dates.day_of_week, minlength=7) > 0.07 * len(dates)
-        trades[:5] = True
-        return days[np.flatnonzero(trades[days.day_of_week])[:steps]]
-    import pandas_market_calendars
+        trades = _trading_week(days[-_WEEK_ROWS:])[coming.day_of_week]
+    else:
+        coming = coming[: 2 * steps + 30]
+        settled = settlement_days(calendar, days[0] - _DAY, coming[-1] + _DAY, days)
+        # Stored in UTC, a session may be dated the evening before, or the morning after.
+        shifts = (0 * _DAY, _DAY, -_DAY)
+        shift = max(shifts, key=lambda s: (days + s).isin(settled).mean() - 0.1 * abs(s.days))
+        if shift:
+            settled = settlement_days(calendar, days[0] - _DAY, coming[-1] + _DAY, days + shift)
+        warn_of_disagreement(calendar, settled, days + shift)
+        trades = (coming + shift).isin(settled)
+    return coming[trades][:steps] + (dates[-1] - days[-1])
 
-    exchange = pandas_market_calendars.get_calendar(calendar)
-    open_days = exchange.valid_days(days[0].date(), days[-1].date())
-    return days[np.isin(days.date, open_days.date)][:steps]
+
+def _row_days(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """Each row's day. A time that summer time took across midnight keeps to the last row's side."""
+    stamps = dates.to_numpy()
+    days = stamps.astype("M8[D]")
+    hours = (stamps - days) / np.timedelta64(1, "h")
+    return pd.DatetimeIndex(days + np.trunc((hours - hours[-1]) / 22).astype(int))
+
+
+def _trading_week(days: pd.DatetimeIndex) -> np.ndarray:
+    """Whether a series has rows on each weekday, from Monday."""
+    rows = np.bincount(days.day_of_week, minlength=7)
+    chances = np.bincount(
+        (days[0].day_of_week + np.arange((days[-1] - days[0]).days + 1)) % 7, minlength=7
+    )
+    shares = rows / np.maximum(chances, 1)
+    trades = shares > 0.4 * shares.max()
+    # In a short history, a weekday without rows may have been a holiday.
+    trades[:5] |= chances[:5] <= (0 if trades[5:].any() else 2)
+    return trades
 
 
 def _weekly(dates: pd.DatetimeIndex, step: pd.Timedelta, steps: int) -> pd.DatetimeIndex:
@@ -102,10 +132,15 @@ def _intraday(dates: pd.DatetimeIndex, step: pd.Timedelta, steps: int) -> pd.Dat
     times = pd.Series(dates - dates.normalize()).value_counts()
     usual = times.index[times > 1]
     regular = _DAY % step == pd.Timedelta(0) and last - last.normalize() in usual
+    # Each weekday's own hours: futures open on Sunday evening and close early on Friday.
+    hours = pd.Series(dates - dates.normalize()).groupby(dates.day_of_week).agg(["min", "max"])
     while len(found) < steps:
         slots = pd.date_range(last + step, periods=max(steps, 2000), freq=step)
         kept = slots.day_of_week.isin(weekdays)
         if regular and span >= 2 * _DAY:
-            kept &= (slots - slots.normalize()).isin(usual)
+            clock, session = slots - slots.normalize(), hours.reindex(slots.day_of_week)
+            kept &= clock.isin(usual)
+            if span >= 14 * _DAY:
+                kept &= (clock >= session["min"].to_numpy()) & (clock <= session["max"].to_numpy())
         found, last = found.append(slots[kept]), slots[-1]
     return found[:steps]
