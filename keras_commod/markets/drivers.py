@@ -10,14 +10,16 @@ import pandas as pd
 from keras_commod.core import checks
 from keras_commod.errors import DataError, SettingsError, warn
 from keras_commod.markets.calendars import step_name, typical_step
-from keras_commod.markets.series import dated
+from keras_commod.markets.series import as_series, dated, to_pandas
 
 Drivers: TypeAlias = Mapping[str, pd.Series] | pd.DataFrame | pd.Series | Sequence[pd.Series] | None
 
 _DAY = pd.Timedelta(days=1)
 _EARLY_ROWS = 36
-# The days in a period, and a safe wait for publication after it ends.
-_PERIODS = {"week": (0, 7), "month": (31, 45), "quarter": (92, 90), "year": (366, 180)}
+# The days in a period, and a safe wait for publication after it ends. The slowest of the usual
+# drivers set the waits: EIA's monthly supply data take two months, its quarterly coal data three,
+# and its annual reports up to ten.
+_PERIODS = {"week": (7, 7), "month": (31, 65), "quarter": (92, 95), "year": (366, 305)}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -36,12 +38,14 @@ class DriverRule:
 def named_drivers(drivers: Drivers) -> dict[str, pd.Series]:
     """Any accepted form of drivers as clean series by name."""
     pairs: list[tuple[Any, Any]]
+    drivers = to_pandas(drivers, "The table of drivers")
     if drivers is None:
         pairs = []
     elif isinstance(drivers, Mapping | pd.DataFrame):
-        pairs = list(drivers.items())
+        pairs = [(name, as_series(one, f"The driver {name!r}")) for name, one in drivers.items()]
     else:
         listed = drivers if isinstance(drivers, list | tuple) else [drivers]
+        listed = [as_series(one, "A driver") for one in listed]
         pairs = [(getattr(series, "name", None), series) for series in listed]
     names = {
         str(name) for name, series in pairs if name is not None and isinstance(series, pd.Series)
@@ -137,9 +141,11 @@ def _safe_lag(stamps: pd.DatetimeIndex, price_dates: pd.DatetimeIndex) -> float:
     period = step_name(stamps)
     if period in _PERIODS:
         length, wait = _PERIODS[period]
-        months = max(round(length / 30.5), 1)
-        stamped_at_end = np.mean((stamps.day >= 26) & (stamps.month % months == 0)) > 0.8
-        return wait if stamped_at_end else length + wait
+        if period == "week":
+            at_end = ~stamps.day_of_week.isin([6, 0])  # a Sunday or Monday may start its week
+        else:
+            at_end = (stamps.day >= 26) & (stamps.month % round(length / 30.5) == 0)
+        return wait if at_end.mean() > 0.8 else length + wait
     step = typical_step(stamps)
     if step > 3 * _DAY:  # an unusual period: wait for it to end, and as long again
         return 2 * step.days

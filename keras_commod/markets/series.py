@@ -1,4 +1,4 @@
-"""Checks on the pandas objects that users pass in. The input is never changed."""
+"""Checks on the tables and series that users pass in. The input is never changed."""
 
 import re
 from typing import Any, TypeVar
@@ -32,6 +32,45 @@ def as_date(name: str, value: Any, *, end_of_period: bool = False) -> pd.Timesta
     return date.tz_localize(None)
 
 
+def to_pandas(table: Any, label: str = "The table", *, date_index: bool = True) -> Any:
+    """A polars, Arrow or like frame as a pandas one. Anything else comes back as it is.
+
+    With ``date_index``, its first column of dates becomes the index.
+    """
+    if table is None or isinstance(table, pd.Series | pd.DataFrame | dict | list | np.ndarray):
+        return table
+    import narwhals as nw
+
+    frame = nw.from_native(table, pass_through=True, allow_series=True)
+    if isinstance(frame, nw.Series):
+        frame = frame.to_frame()
+    elif isinstance(frame, nw.LazyFrame):
+        frame = frame.collect()
+    elif not isinstance(frame, nw.DataFrame):
+        return table
+    # By way of NumPy, since the libraries' own conversions need pyarrow.
+    result = pd.DataFrame({name: frame[name].to_numpy() for name in frame.columns})
+    for name, dtype in frame.schema.items():
+        if isinstance(dtype, nw.Datetime) and dtype.time_zone:
+            result[name] = pd.to_datetime(result[name], utc=True).dt.tz_convert(dtype.time_zone)
+    if not date_index:
+        return result
+    dates = [name for name, dtype in frame.schema.items() if dtype in (nw.Date, nw.Datetime)]
+    dates += [name for name in frame.columns if name.lower() in ("date", "datetime", "time")]
+    if not dates:
+        raise DataError(
+            f"{label} has no column of dates, only {', '.join(frame.columns)}. Give a frame that "
+            "holds the dates beside the values, such as frame.select('date', 'close')."
+        )
+    return result.set_index(dates[0])
+
+
+def as_series(table: Any, label: str) -> Any:
+    """The column of a frame that has only one beside its dates. Else as ``to_pandas``."""
+    table = to_pandas(table, label)
+    return table.iloc[:, 0] if isinstance(table, pd.DataFrame) and table.shape[1] == 1 else table
+
+
 def dated(table: Dated, label: str) -> Dated:
     """A float copy on sorted, unique, zone-free dates. NaN stays; infinity is an error."""
     index = _dates(table.index, label)
@@ -59,12 +98,13 @@ def dated(table: Dated, label: str) -> Dated:
 
 def as_table(table: Any, label: str = "The table") -> pd.DataFrame:
     """A float copy of a DataFrame, or of a Series as one column, in date and tenor order."""
+    table = to_pandas(table, label)
     if isinstance(table, pd.Series):
         table = table.to_frame("price" if table.name is None else table.name)
     if not isinstance(table, pd.DataFrame):
         raise DataError(
-            f"{label} must be a pandas DataFrame with a row per date and a column per tenor, not "
-            f"a {type(table).__name__}. See kc.read_curves and kc.build_curves."
+            f"{label} must be a pandas or polars DataFrame with a row per date and a column per "
+            f"tenor, not a {type(table).__name__}. See kc.read_curves and kc.build_curves."
         )
     if table.empty:
         raise DataError(f"{label} is empty. Give a row per date and a column per tenor.")
@@ -94,8 +134,7 @@ def _nearest_first(table: pd.DataFrame, label: str) -> pd.DataFrame:
 
 def clean_prices(prices: Any, label: str | None = None) -> pd.Series:
     """One price series with no gaps. Rows without a price are left out, with a note."""
-    if isinstance(prices, pd.DataFrame) and prices.shape[1] == 1:
-        prices = prices.iloc[:, 0]
+    prices = as_series(prices, label or "The price table")
     if not isinstance(prices, pd.Series):
         hint = "Pick one column." if isinstance(prices, pd.DataFrame) else "See kc.read_prices."
         raise DataError(
