@@ -10,10 +10,12 @@ import pandas as pd
 
 from keras_commod.core.wording import counted
 from keras_commod.errors import DataError, warn
-from keras_commod.markets.contract_codes import Contract, parse_contract, skipped_contracts
+from keras_commod.markets.contract_codes import Contract, parse_contract
+from keras_commod.markets.delivery_cycle import LONGEST_MONTH, rows_before_a_skip, skipped_contracts
+from keras_commod.markets.series import to_pandas
 
 _DAY = pd.Timedelta(days=1)
-_LONGEST_MONTH = 50  # days between the expiries of a monthly product, with room for holidays
+_LONGEST_GAP = 153  # days between expiries in any cycle: sugar's, from October to March
 
 
 def check_expiries(expiries: Any) -> pd.Series:
@@ -126,6 +128,8 @@ def require_cover(expiries: pd.Series, first: pd.Timestamp, last: pd.Timestamp) 
         )
     gaps = expiries.diff().dropna() / _DAY
     usual = gaps.quantile(0.9) if len(gaps) else 31
+    if (gaps > LONGEST_MONTH).mean() > 0.1:  # not every month, and less than a year hides some gaps
+        usual = gaps.max() if gaps.sum() > 350 else max(gaps.max(), _LONGEST_GAP)
     if (expiries.iloc[0] - first) / _DAY > usual + 3:
         raise DataError(
             f"The expiry table starts too late: its first contract, {expiries.index[0]}, expires "
@@ -156,19 +160,11 @@ def _rows_before_a_skip(expiries: pd.Series) -> list[int]:
         serials = [contract.serial for contract in contracts]
         missing = [contract.serial for contract in skipped_contracts(contracts)]
         return sorted(set((np.searchsorted(serials, missing) - 1).tolist()))
-    days = ((expiries - expiries.iloc[0]) / _DAY).to_numpy()
-    gaps = np.diff(days)
-    if len(gaps) and np.mean(gaps <= 38) >= 0.75:
-        return np.flatnonzero(gaps > _LONGEST_MONTH).tolist()
-    other_years = np.concatenate([days - 365, days + 365])
-    return [
-        row
-        for row in range(len(gaps))
-        if ((other_years > days[row] + 20) & (other_years < days[row + 1] - 20)).any()
-    ]
+    return rows_before_a_skip(((expiries - expiries.iloc[0]) / _DAY).to_numpy())
 
 
 def _as_series(expiries: Any) -> pd.Series:
+    expiries = to_pandas(expiries, "The expiry table", date_index=False)
     if isinstance(expiries, pd.DataFrame) and {"contract", "expiry"} <= set(expiries.columns):
         expiries = expiries.set_index("contract")["expiry"]
     elif isinstance(expiries, pd.DataFrame) and expiries.shape[1] == 1:

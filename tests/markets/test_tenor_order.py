@@ -29,6 +29,7 @@ def checked(curves):
     return checker.check(curves)["score"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("answer", "curves"), [(simulated, CURVES), (filled, GAPPY), (checked, CURVES)]
 )
