@@ -140,7 +140,7 @@ def speed(data: Path, products: list[str]) -> None:
     table, random = Table("10,000 paths x 42 steps x 36 tenors, warm"), np.random.default_rng(0)
     fill = functools.partial(random.standard_normal, (10_000, 42, 36), np.float32)
     for model in (*GANS, "andersen", "historical"):
-        generator = fitted(data, "wti", TRAINED, model, epochs=1)
+        generator = fitted(data, "wti", TRAINED, model, **({"epochs": 1} if model in GANS else {}))
         simulate = functools.partial(generator.simulate, read(data, "wti")[0][:TRAINED], 10_000)
         first = timeit.timeit(simulate, number=1)
         pairs = [[timeit.timeit(job, number=1) for job in (simulate, fill)] for _ in range(9)]

@@ -69,8 +69,12 @@ def split(data: Path, tenors: int = 36) -> tuple[dict[str, pd.DataFrame], pd.Dat
 
 def reconstruction_error(data: Path, model: str, factors: int, scaling: str) -> str:
     training, test = split(data)
-    compressor = kc.CurveCompressor(model, factors, scaling=scaling, recipe="paper", verbose=False)
-    rebuilt = compressor.fit(training).reconstruct(test, product="wti")
+    recipe = "default" if model == "pca" else "paper"
+    compressor = kc.CurveCompressor(model, factors, scaling=scaling, recipe=recipe, verbose=False)
+    codes = compressor.fit(training).transform(test, product="wti")
+    # As in the thesis, log returns are added up from one curve, and so are their errors.
+    start = test.iloc[max(len(test) - len(codes) - 1, 0)]
+    rebuilt = compressor.inverse_transform(codes, product="wti", start=start)
     return f"{smape(test.loc[rebuilt.index], rebuilt):.2g}"
 
 

@@ -20,6 +20,10 @@ ExpiryFiles = Annotated[
     list[Path] | None,
     typer.Option("--expiries", metavar="FILE", help="Last trading days. Once for each FILE."),
 ]
+Repair = Annotated[
+    bool,
+    typer.Option("--repair", help="Mend misplaced decimals, unit changes, zeros and stale prices."),
+]
 
 
 def curves(
@@ -112,11 +116,13 @@ def train_curves(
         bool, typer.Option("--seasonal", help="For andersen: a volatility per delivery month.")
     ] = False,
     seed: Seed = 0,
+    repair: Repair = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Fit and save a scenario generator. Several files are simulated jointly."""
     from keras_commod.core.files import date_text
     from keras_commod.curves.generator import ScenarioGenerator
+    from keras_commod.markets.columns import column_kind
 
     options = _given(model=model, compressor=compressor, factors=factors) | training.keywords()
     generator = ScenarioGenerator(recipe=recipe, seasonal=seasonal, seed=seed, **options)
@@ -126,12 +132,12 @@ def train_curves(
     if len(set(names)) < len(names):
         raise SettingsError("The products are named after their files. Give each its own name.")
     tables, last_days = _products(names, files, expiries, reading, until)
-    if last_days is None:
+    if last_days is None and not all(column_kind(list(map(str, t))) for t in tables.values()):
         tell(
             "Note: without --expiries, the paths do not follow contracts through their rolls. "
             "That is right for constant maturities only."
         )
-    saved = generator.fit(tables, last_days).save(out)
+    saved = generator.fit(tables, last_days, repair=repair).save(out)
     facts = {name: generator._facts[name] for name in ("rows", "first_date", "last_date")}
     emit(
         as_json,
@@ -167,17 +173,15 @@ def simulate(
         typer.Option(metavar="NAME", help="Skip this exchange's holidays, as in CMEGlobex_CL."),
     ] = None,
     seed: Seed = 0,
+    repair: Repair = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Simulate paths from the last curve, and report their risk."""
     import numpy as np
     import pandas as pd
 
-    from keras_commod.core import checks
     from keras_commod.core.files import date_text, write_csv
     from keras_commod.curves.generator import ScenarioGenerator
-    from keras_commod.curves.scenario_requests import LOOKBACK
-    from keras_commod.markets.calendars import future_dates
     from keras_commod.saving.loading import load
 
     book, generator = _book(position), load(saved)
@@ -190,18 +194,26 @@ def simulate(
         raise SettingsError(
             f"{saved} simulates {counted(len(names), 'product')}. Give a file each."
         )
-    names = stems if len(files) == 1 or set(stems) == set(names) else names
+    if len(files) == 1 or set(stems) == set(names):
+        names = stems
+    elif misplaced := [s for s, name in zip(stems, names, strict=True) if s in names and s != name]:
+        raise SettingsError(
+            f"{saved} takes its files in the order {', '.join(names)}, and {misplaced[0]} is out "
+            "of place. Give them in that order, or name each after its product."
+        )
+    else:
+        pairs = ", ".join(f"{file.name} as {n}" for file, n in zip(files, names, strict=True))
+        tell(f"Note: the files are taken in order: {pairs}.")
     tables, last_days = _products(names, files, expiries, reading, until)
-    with _silently():
-        history = generator._products.history(tables, last_days, LOOKBACK)
-    coming = future_dates(history.dates, checks.whole_number("--steps", steps, 1, 10_000), calendar)
-    scenarios = generator.simulate(tables, paths, steps, seed, coming, expiries=last_days)
+    scenarios = generator.simulate(
+        tables, paths, steps, seed, expiries=last_days, calendar=calendar, repair=repair
+    )
     book = book or {scenarios.tenors[0]: 1.0}
     risk = scenarios.risk(book).join(scenarios.exposure(book).drop(columns="date"))
     fans = {tenor: scenarios.quantiles(tenor=tenor) for tenor in scenarios.tenors}
-    recent = {name: table.loc[history.dates[0] :] for name, table in tables.items()}
+    recent = {name: table.loc[scenarios.history.dates[0] :] for name, table in tables.items()}
     with _silently():
-        factors = generator.latent_factors(recent, expiries=last_days)
+        factors = generator.latent_factors(recent, expiries=last_days, repair=repair)
         report = scenarios.to_html(out / "report.html", book, factors)
     written = {
         "report": report,
@@ -211,7 +223,7 @@ def simulate(
     }
     days, tenors = scenarios.dates.to_numpy(), np.array(scenarios.tenors)
     np.savez(written["scenarios"], prices=scenarios.prices, dates=days, tenors=tenors)
-    for note in scenarios.notes[len(scenarios._recent.notes) :]:
+    for note in scenarios.notes[len(scenarios.history.notes) :]:
         tell(f"Note: {note}")
     shown = risk.loc[sorted({1, min(10, steps), steps})].filter(regex="^(date|var|es)")
     origin = date_text(scenarios.today.name)

@@ -6,7 +6,6 @@ import warnings
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from keras_commod.core import checks
@@ -34,6 +33,7 @@ def backtest_scenarios(
     every: int = 10,
     positions: Any = None,
     seed: int = 0,
+    repair: bool = False,
 ) -> ScenarioBacktest:
     """Simulate from past dates, and score the paths against what happened.
 
@@ -49,6 +49,7 @@ def backtest_scenarios(
         every: Rows from one origin to the next. ``every=1, steps=1`` is a daily VaR backtest.
         positions: By tenor, for the VaR backtest. The default is one unit of the first.
         seed: One seed gives one result.
+        repair: As for ``fit``. It sees the whole history, which flatters the repaired dates.
 
     Example:
         >>> result = kc.backtest_scenarios(
@@ -61,9 +62,9 @@ def backtest_scenarios(
     paths, steps = checks.whole_number("paths", paths, 20), checks.whole_number("steps", steps)
     every, seed = checks.whole_number("every", every), checks.random_seed(seed)
     if generator._fitted:
-        history = generator._products.history(curves, expiries)
+        history = generator._products.history(curves, expiries, repair=repair, backtest=True)
     else:
-        history = clean_history(curves, expiries)
+        history = clean_history(curves, expiries, repair=repair, backtest=True)
     require_memory(paths, steps, history.prices.shape[1])
     origins = _origins(history, start, end, steps, every)
     training = history[: history.dates.searchsorted(as_date("start", start))]
@@ -78,8 +79,8 @@ def backtest_scenarios(
     notes = list(history.notes)
     if not generator._fitted:
         generator = copy.copy(generator)._fit([training])
-    elif pd.Timestamp(generator._facts["last_date"]) > history.dates[origins[0]]:
-        seen_until = pd.Timestamp(generator._facts["last_date"]).date()
+    elif generator.trained_until > history.dates[origins[0]]:
+        seen_until = generator.trained_until.date()
         notes.append(
             f"The generator was trained up to {seen_until}, "
             f"after the first origin, {history.dates[origins[0]].date()}, so its scores flatter "

@@ -1,6 +1,7 @@
 """``CurveCompressor``: a whole futures curve in a few numbers, and back."""
 
 import dataclasses
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, Self, Unpack
 
@@ -11,9 +12,13 @@ from keras_commod.core import checks
 from keras_commod.curves import codecs
 from keras_commod.curves.codecs import Codec, CodecSpec
 from keras_commod.curves.scaling import SCALINGS, LogReturns, TenorScaler, smoothing_matrix
-from keras_commod.errors import DataError, SettingsError, warn
+from keras_commod.errors import DataError, SettingsError, SettingsWarning, warn
 from keras_commod.markets import curve_cleaning
+from keras_commod.markets.columns import match_columns
 from keras_commod.markets.curve_history import label_of, product_tables
+from keras_commod.markets.curve_profile import CurveProfile
+from keras_commod.markets.positivity import positive_so_far
+from keras_commod.markets.price_faults import checked
 from keras_commod.markets.series import require_rows
 from keras_commod.saving.estimator import Estimator
 from keras_commod.saving.graph import ServingGraph
@@ -75,7 +80,10 @@ class CurveCompressor(Estimator):
         self._spec = CodecSpec(model, factors, window, recipe)
         self._settings = codecs.SETTINGS[recipe].updated(training)
         if model == "pca":
-            warn_unused(model, training)
+            warn_unused(model, {**training, "recipe": recipe == "paper"})
+        if scaling != "log_returns" and (k, c) != (1, 0):
+            message = "k and c belong to scaling='log_returns', and are not used. Leave them out."
+            warnings.warn(message, SettingsWarning, stacklevel=2)
         self._returns = LogReturns(checks.number("k", k), checks.number("c", c, allow_low=True))
         self.model, self.factors, self.recipe = model, int(factors), recipe
         self.scaling = checks.one_of("scaling", scaling, SCALINGS)
@@ -91,10 +99,16 @@ class CurveCompressor(Estimator):
         self._require_fitted("funnel_weight")
         return self._codec.funnel_weight
 
-    def fit(self, curves: pd.DataFrame | Mapping[str, pd.DataFrame]) -> Self:
-        """Learn from ``[dates, tenors]``, or from a dict of products, each scaled alone."""
+    def fit(
+        self, curves: pd.DataFrame | Mapping[str, pd.DataFrame], *, repair: bool = False
+    ) -> Self:
+        """Learn from ``[dates, tenors]``, or from a dict of products, each scaled alone.
+
+        ``repair`` mends misplaced decimals, changes of units, zeros and stale prices, which
+        otherwise only warn.
+        """
         self._fitted = False
-        tables = {name: self._whole(table, name) for name, table in product_tables(curves).items()}
+        tables = {n: self._cleaned(t, n, repair) for n, t in product_tables(curves).items()}
         widths = {name: table.shape[1] for name, table in tables.items()}
         if len(set(widths.values())) > 1:
             raise DataError(
@@ -104,6 +118,7 @@ class CurveCompressor(Estimator):
             needed = max(_LEAST_ROWS, 5 * self._spec.window, self.factors + 2)
             require_rows(table, needed, label_of(name), "fitting this compressor")
         self._tenors = {name: list(table.columns) for name, table in tables.items()}
+        self._profiles = {name: CurveProfile.of(t.to_numpy()) for name, t in tables.items()}
         self._scalers = {n: TenorScaler.fit(t.to_numpy(), self.scaling) for n, t in tables.items()}
         runs = [self._scaled(t.to_numpy(), self._scalers[name]) for name, t in tables.items()]
         self._codec = Codec(self._spec, runs[0].shape[1]).fit(runs, self._settings, self.seed)
@@ -117,13 +132,16 @@ class CurveCompressor(Estimator):
         self._fitted = True
         return self
 
-    def transform(self, curves: pd.DataFrame, *, product: str | None = None) -> pd.DataFrame:
+    def transform(
+        self, curves: pd.DataFrame, *, product: str | None = None, repair: bool = False
+    ) -> pd.DataFrame:
         """Factors ``[dates, factors]``. Each row uses its own date and earlier ones only.
 
         A window of 20 has no factors for the first 19 rows, and log returns none for the first.
-        ``product`` names one of several that the compressor was fitted on.
+        ``product`` names one of several that the compressor was fitted on, and ``repair`` is
+        as in ``fit``.
         """
-        return self._factors(*self._prepared(curves, product, "transform"))
+        return self._factors(*self._prepared(curves, product, repair, "transform"))
 
     def inverse_transform(
         self,
@@ -147,12 +165,19 @@ class CurveCompressor(Estimator):
         index = factors.index if isinstance(factors, pd.DataFrame) else None
         return pd.DataFrame(prices, index, self._tenors[name])
 
-    def reconstruct(self, curves: pd.DataFrame, *, product: str | None = None) -> pd.DataFrame:
-        """The curves as their factors rebuild them, ``[dates, tenors]``."""
-        table, name = self._prepared(curves, product, "reconstruct")
+    def reconstruct(
+        self, curves: pd.DataFrame, *, product: str | None = None, repair: bool = False
+    ) -> pd.DataFrame:
+        """The curves as their factors rebuild them, ``[dates, tenors]``.
+
+        With log returns, each is the real curve before it moved by the rebuilt return, as it is
+        when served. ``inverse_transform`` adds the returns up from one curve instead.
+        """
+        table, name = self._prepared(curves, product, repair, "reconstruct")
         factors = self._factors(table, name)
-        start = table.iloc[max(len(table) - len(factors) - 1, 0)]
-        return self.inverse_transform(factors, product=name, start=start)
+        before = table.shift().to_numpy()[-len(factors) :]
+        prices = self._prices(self._codec.decode(factors.to_numpy()), self._scalers[name], before)
+        return pd.DataFrame(prices, factors.index, self._tenors[name])
 
     def sample(
         self,
@@ -182,16 +207,21 @@ class CurveCompressor(Estimator):
             return next(iter(self._tenors))
         return checks.one_of("product", product, self._tenors)
 
-    def _prepared(self, curves: Any, product: str | None, action: str) -> tuple[pd.DataFrame, str]:
+    def _prepared(
+        self, curves: Any, product: str | None, repair: bool, action: str
+    ) -> tuple[pd.DataFrame, str]:
         name = self._product(product, action)
-        table = curve_cleaning.as_curves(curves, label_of(name))
-        table = curve_cleaning.in_fitted_order(table, self._tenors[name], label_of(name))
-        table = self._whole(table, name)
-        require_rows(table, self._rows_read, label_of(name), "this compressor")
+        label = label_of(name)
+        table = match_columns(curve_cleaning.as_curves(curves, label), self._tenors[name], label)
+        table = self._cleaned(table, name, repair)
+        require_rows(table, self._rows_read, label, "this compressor")
+        for message in self._profiles[name].mismatches(table.to_numpy(), label):
+            warn(message)
         return table, name
 
-    def _whole(self, table: pd.DataFrame, name: str) -> pd.DataFrame:
+    def _cleaned(self, table: pd.DataFrame, name: str, repair: bool) -> pd.DataFrame:
         notes: list[str] = []
+        table = checked(table, label_of(name), repair=repair)
         table = curve_cleaning.usable_rows(table, label_of(name), notes)
         no_rolls = np.zeros(len(table), int)
         table = curve_cleaning.filled(table, no_rolls, label_of(name), notes)
@@ -201,7 +231,7 @@ class CurveCompressor(Estimator):
                 f"{label_of(name)} is {lowest:g} on {date}, which has no log return. Give a c "
                 f"above {abs(lowest):g}, or another scaling."
             )
-        if lowest <= 0 < table.median(axis=None) and (table <= 0).mean(axis=None) < 0.01:
+        if lowest <= 0 and positive_so_far(table.to_numpy().ravel(), share=0.01)[-1]:
             notes.append(f"{label_of(name)} is {lowest:g} on {date}. It is used as it stands.")
         for message in notes:
             warn(message)
@@ -234,7 +264,10 @@ class CurveCompressor(Estimator):
             "scaling": self.scaling,
             "smooth": self.smooth,
             **dataclasses.asdict(self._returns),
-            "products": [{"name": name, "tenors": names} for name, names in self._tenors.items()],
+            "products": [
+                {"name": name, "tenors": names, "profile": dataclasses.asdict(self._profiles[name])}
+                for name, names in self._tenors.items()
+            ],
             "seed": self.seed,
             "settings": self._settings.portable(),
         }
@@ -258,6 +291,12 @@ class CurveCompressor(Estimator):
         self._tenors = {str(p["name"]): list(map(str, p["tenors"])) for p in config["products"]}
         scalers = [TenorScaler(*pair) for pair in arrays["scalers"]]
         self._scalers = dict(zip(self._tenors, scalers, strict=True))
+        self._profiles = {}
+        for name, scaler, saved in zip(self._tenors, scalers, config["products"], strict=True):
+            # The first release saved no profile, and its scaler knows the level.
+            middle = scaler.offset + (self.scaling != "standardise") * scaler.scale / 2
+            level = {"level": CurveProfile.of(middle[None]).level}
+            self._profiles[name] = CurveProfile.restored(saved.get("profile", level))
         self._code_mean, self._code_covariance = arrays["code_mean"], arrays["code_covariance"]
 
     def _serving_graph(self) -> ServingGraph | None:
@@ -287,11 +326,8 @@ class CurveCompressor(Estimator):
             valid = tf.reduce_all(tf.math.is_finite(scaled), [1, 2]) & tf.equal(known, product)
             codes = self._codec.encode(scaled)
             rebuilt = self._prices(self._codec.decode(codes), scaler, rows[:, -2:][:, :1], tf.math)
-            return {
-                "factors": guards.marked(codes[:, 0], valid),
-                "reconstruction": guards.marked(rebuilt[:, 0], valid),
-                "valid": valid,
-            }
+            outputs = {"factors": codes[:, 0], "reconstruction": rebuilt[:, 0]}
+            return guards.validated(outputs, valid, curves)
 
         return serve
 

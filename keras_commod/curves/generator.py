@@ -103,7 +103,8 @@ class ScenarioGenerator(Estimator):
         self.seasonal, self.seed = bool(seasonal), checks.random_seed(seed)
         self._settings = _SETTINGS[recipe].updated(training)
         if model in CLASSICAL:
-            warn_unused(model, training)
+            paper = model == "historical" and recipe == "paper"
+            warn_unused(model, {**training, "recipe": paper})
         if seasonal and model != "andersen":
             raise SettingsError("seasonal belongs to the model 'andersen'. Leave it out.")
         if model in CLASSICAL and (compressor != "pca" or factors is not None):
@@ -119,8 +120,8 @@ class ScenarioGenerator(Estimator):
             shared: Any = {k: v for k, v in training.items() if k in _SHARED_WITH_COMPRESSOR}
             if self._settings.checkpoint is not None:
                 shared["checkpoint"] = Path(self._settings.checkpoint) / "compressor"
-            shared = {} if compressor == "pca" else shared
-            compressor = CurveCompressor(compressor, recipe=recipe, **shared)
+            options = {} if compressor == "pca" else {**shared, "recipe": recipe}
+            compressor = CurveCompressor(compressor, **options)
         self._codec_spec, self._codec_settings = compressor._spec, compressor._settings
         self._factors = None if factors is None else checks.whole_number("factors", factors)
 
@@ -137,7 +138,14 @@ class ScenarioGenerator(Estimator):
             return None
         return pd.DataFrame(model.parameters, self._products.layout.products, list(PARAMETERS))
 
-    def fit(self, curves: Curves, expiries: Any = None, *, target: str | None = None) -> Self:
+    def fit(
+        self,
+        curves: Curves,
+        expiries: Any = None,
+        *,
+        target: str | None = None,
+        repair: bool = False,
+    ) -> Self:
         """Learn from prices ``[dates, tenors]``, or from a dict of products to simulate jointly.
 
         Args:
@@ -146,17 +154,21 @@ class ScenarioGenerator(Estimator):
                 them, paths follow contracts through their rolls. Constant maturities take none.
             target: Simulate only this product of the dict. The others, which need as many
                 tenors, then add training examples for a GAN.
+            repair: Mend misplaced decimals, changes of units, zeros and stale prices, which
+                otherwise only warn.
         """
         self._fitted = False
         if target is None:
-            return self._fit([clean_history(curves, expiries)])
+            return self._fit([clean_history(curves, expiries, repair=repair)])
         tables = product_tables(curves)
         checks.one_of("target", target, tables)
         if self.model in CLASSICAL or len({table.shape[1] for table in tables.values()}) > 1:
             raise SettingsError("target needs a GAN, and products with the same number of tenors.")
         schedules = dict(zip(tables, expiries_by_product(expiries, list(tables)), strict=True))
         names = sorted(tables, key=lambda name: name != target)
-        return self._fit([clean_history({name: tables[name]}, schedules[name]) for name in names])
+        return self._fit(
+            [clean_history({n: tables[n]}, schedules[n], repair=repair) for n in names]
+        )
 
     def simulate(
         self,
@@ -167,6 +179,8 @@ class ScenarioGenerator(Estimator):
         dates: Any = None,
         *,
         expiries: Any = None,
+        calendar: str | None = None,
+        repair: bool = False,
     ) -> Scenarios:
         """Paths that start from the last row of ``curves``.
 
@@ -177,8 +191,12 @@ class ScenarioGenerator(Estimator):
             seed: One seed gives one set of paths.
             dates: The coming trading days, which place the rolls. The default is business days.
             expiries: A newer table than the one that the generator was fitted with.
+            calendar: An exchange calendar such as ``"CMEGlobex_CL"``, whose settlement days then
+                take the place of ``dates``.
+            repair: As in ``fit``.
         """
-        return self._scenarios(self._request(curves, expiries, paths, steps, seed, dates))
+        arguments = curves, expiries, paths, steps, seed, dates
+        return self._scenarios(self._request(*arguments, calendar=calendar, repair=repair))
 
     def simulate_chunks(
         self,
@@ -190,6 +208,8 @@ class ScenarioGenerator(Estimator):
         *,
         expiries: Any = None,
         chunk: int = 10_000,
+        calendar: str | None = None,
+        repair: bool = False,
     ) -> Iterator[Scenarios]:
         """The paths of ``simulate``, at most ``chunk`` (250 or more) at a time.
 
@@ -198,18 +218,21 @@ class ScenarioGenerator(Estimator):
             >>> profits = np.concatenate([s.profit_and_loss(book)[:, -1] for s in parts])
         """
         rows = checks.whole_number("chunk", chunk, PATHS_PER_ROW) // PATHS_PER_ROW
-        request = self._request(curves, expiries, paths, steps, seed, dates, chunk)
+        arguments = curves, expiries, paths, steps, seed, dates
+        request = self._request(*arguments, calendar=calendar, repair=repair, paths_at_once=chunk)
         firsts = range(0, len(request.seeds), rows)
         return (self._scenarios(request.part(first, rows)) for first in firsts)
 
-    def latent_factors(self, curves: Curves, *, expiries: Any = None) -> pd.DataFrame:
+    def latent_factors(
+        self, curves: Curves, *, expiries: Any = None, repair: bool = False
+    ) -> pd.DataFrame:
         """The factors through time, ``[dates, factors]``.
 
         They are running sums of factor moves, each move in standard deviations; with the paper
         recipe, the compressor's codes. A classical model gives principal components.
         """
         self._require_fitted("latent_factors")
-        history = self._products.history(curves, expiries)
+        history = self._products.history(curves, expiries, repair=repair)
         _require_rows(history, max(LEAST_ROWS, self._codec_spec.window + 11), "showing the factors")
         values = self._engine.factors(history)
         return pd.DataFrame(values, history.dates[-len(values) :], factor_names(values.shape[1]))
@@ -241,7 +264,7 @@ class ScenarioGenerator(Estimator):
             )
             self._engine = NeuralEngine(pipeline, layout, matrix, follows)
             losses = pipeline.gan.losses
-        self._products = FittedProducts(layout, history.expiries)
+        self._products = FittedProducts.of(history)
         self._facts = {
             "first_date": min(one.dates[0] for one in histories),
             "last_date": max(one.dates[-1] for one in histories),
@@ -251,20 +274,10 @@ class ScenarioGenerator(Estimator):
         self._fitted = True
         return self
 
-    def _request(
-        self,
-        curves: Curves,
-        expiries: Any,
-        paths: int,
-        steps: int | None,
-        seed: int,
-        dates: Any,
-        chunk: int | None = None,
-    ) -> ScenarioRequest:
+    def _request(self, *arguments: Any, **options: Any) -> ScenarioRequest:
+        """``scenario_request`` for this generator, which warns if training saw the future."""
         self._require_fitted("simulate")
-        request = scenario_request(
-            curves, expiries, paths, steps, seed, dates, fitted=self._products, paths_at_once=chunk
-        )
+        request = scenario_request(*arguments, fitted=self._products, **options)
         today, trained = request.recent.dates[-1], self.trained_until
         if today < trained:
             request.recent.notes.append(
@@ -300,9 +313,8 @@ class ScenarioGenerator(Estimator):
             return arguments
         codec = config["codec"]
         window = codec["window"] if codec["model"] == "window_autoencoder" else None
-        compressor = CurveCompressor(
-            codec["model"], codec["factors"], window=window, recipe=codec["recipe"]
-        )
+        recipe = "default" if codec["model"] == "pca" else codec["recipe"]
+        compressor = CurveCompressor(codec["model"], codec["factors"], window=window, recipe=recipe)
         return arguments | {"compressor": compressor} | saved_options(config["settings"])
 
     def _load(self, contents: Contents) -> None:

@@ -49,10 +49,8 @@ def serving_graph(
         prices = paths(
             tf.where(keep, curves, 1.0), counts[:, :LOOKBACK], counts[:, LOOKBACK:], seed
         )
-        # Marking is a pass over every price, which a sound request should not pay for.
-        prices = tf.cond(tf.reduce_all(valid), lambda: prices, lambda: guards.marked(prices, valid))
         shape = [None, PATHS_PER_ROW, None, len(layout.labels)]
-        return {"prices": tf.ensure_shape(prices, shape), "valid": valid}
+        return guards.validated({"prices": tf.ensure_shape(prices, shape)}, valid, curves)
 
     made_up = 50 + np.sin(np.arange(LOOKBACK)[:, None] * (1 + 0.1 * np.arange(len(layout.labels))))
     example = {

@@ -61,13 +61,12 @@ def write_scenario_report(
 
 def write_backtest_report(path: str | os.PathLike[str], result: "ScenarioBacktest") -> Path:
     """Scores, diagnostics and the VaR backtest, each beside the baselines."""
-    model, origins = result.scores.index[0], result.by_origin["origin"]
-    own = result.scores.loc[model]
+    origins = result.by_origin["origin"]
     scores = (
         "Energy scores the log moves of all tenors at 1, 5 and 21 steps and at the last, and "
         "spread the first tenor less the twelfth; the variogram score weighs correlation. Lower "
-        "is better, and the ratios are to historical simulation. SMAPE favours paths that are "
-        "too calm, so do not choose by it."
+        "is better, and the ratios are to historical simulation; a ratio with a p-value over "
+        "0.025 may be noise. SMAPE favours paths that are too calm, so do not choose by it."
     )
     checks = (
         "Volatility, the 99% tail, kurtosis and clustering are of the first tenor's daily returns, "
@@ -88,10 +87,7 @@ def write_backtest_report(path: str | os.PathLike[str], result: "ScenarioBacktes
             Section("Realism", [checks], tables=[_formatted(result.diagnostics.reset_index())]),
             Section("Value at risk", [var], [picture(result.plot)], [_formatted(result.var)]),
         ],
-        summary=[
-            f"The energy score of {model} is {own['energy_ratio']:.3f} times that of historical "
-            f"simulation. Its 90% intervals held {own['coverage']:.0%} of the outcomes."
-        ],
+        summary=[line for line in result.verdict.splitlines() if line not in result.findings],
         warnings=[*result.findings, *result.notes],
     )
 

@@ -7,12 +7,15 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from keras_commod.reporting.notebook import notebook_html
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 REAL = "real"
 
 _COLLAPSED, _COPYING = 0.5, 0.05
+_SIGNIFICANCE = 0.05
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -21,12 +24,13 @@ class ScenarioBacktest:
 
     Attributes:
         scores: A row per model: ``energy``, ``spread``, ``variogram`` and ``smape`` (lower is
-            better), ``coverage`` of the 90% interval, and ``energy_ratio`` and ``spread_ratio``
-            to historical simulation.
+            better), ``coverage`` of the 90% interval, ``energy_ratio`` and ``spread_ratio`` to
+            historical simulation, and the Diebold-Mariano p-values of those two differences,
+            ``energy_p`` and ``spread_p``, which are NaN with too few origins.
         diagnostics: A row per model and one for the ``real`` returns: ``covariance_error``; the
             first tenor's ``volatility``, ``tail``, ``kurtosis`` and ``clustering``; ``diversity``
             (1 if calibrated, 0 if collapsed); and the share of paths ``copied`` from training.
-        var: A row per model, step and level: breaches, and the p-values of Kupiec's and
+        var_tests: A row per model, horizon and level: breaches, and the p-values of Kupiec's and
             Christoffersen's tests.
         by_origin: The scores of each model from each origin.
         losses: The ``var``, ``es`` and real ``loss`` of each model, origin, step and level.
@@ -35,13 +39,43 @@ class ScenarioBacktest:
 
     scores: pd.DataFrame
     diagnostics: pd.DataFrame
-    var: pd.DataFrame
+    var_tests: pd.DataFrame
     by_origin: pd.DataFrame
     losses: pd.DataFrame
     notes: list[str]
 
     def __repr__(self) -> str:
-        return "\n".join([self.scores.to_string(float_format="{:.4g}".format), *self.findings])
+        return "\n".join([self.scores.to_string(float_format="{:.4g}".format), self.verdict])
+
+    def _repr_html_(self) -> str:
+        return notebook_html("Scenario backtest", self.verdict, self.scores, *self.notes)
+
+    @property
+    def var(self) -> pd.DataFrame:
+        """``var_tests``, with the columns ``step``, ``origins`` and ``conditional_p``."""
+        names = {"horizon": "step", "periods": "origins", "christoffersen_p": "conditional_p"}
+        return self.var_tests.drop(columns="position").rename(columns=names)
+
+    @property
+    def verdict(self) -> str:
+        """Whether the generator beat historical simulation, its coverage, and the ``findings``."""
+        model, own = self.scores.index[0], self.scores.iloc[0]
+        names = [name for name in ("energy", "spread") if pd.notna(own[name])]
+        lines = []
+        for name in names:
+            ratio, p_value = own[f"{name}_ratio"], own[f"{name}_p"]
+            if pd.isna(p_value):
+                outcome = "there are too few origins to tell them apart"
+            elif p_value >= _SIGNIFICANCE / len(names):  # each score is a chance of a false win
+                outcome = "the difference is noise"
+            else:
+                outcome = f"{model} {'beat' if ratio < 1 else 'lost to'} it (p = {p_value:.2g})"
+            lines.append(
+                f"The {name} score of {model} is {ratio:.3f} times that of historical simulation: "
+                f"{outcome}."
+            )
+        lines.append(f"Its 90% intervals held {own['coverage']:.0%} of the outcomes.")
+        return "\n".join([*lines, *self.findings])
 
     @property
     def findings(self) -> list[str]:

@@ -12,9 +12,10 @@ from keras_commod.curves.scenarios import Scenarios
 from keras_commod.errors import SettingsError
 from keras_commod.markets.curve_history import CurveHistory
 from keras_commod.stats import scenario_scores as scoring
-from keras_commod.stats.metrics import smape
+from keras_commod.stats.metrics import coverage, smape
 from keras_commod.stats.risk import expected_shortfall, value_at_risk
-from keras_commod.stats.var_tests import christoffersen, kupiec
+from keras_commod.stats.significance import diebold_mariano
+from keras_commod.stats.var_tests import var_table
 
 _HORIZONS = (1, 5, 21)  # and the last step
 _SPREAD_TENOR = 12
@@ -32,7 +33,7 @@ class ScenarioRecord:
         if (described(positions, history[: origins[0] + 1])["held"] == "to expiry").any():
             raise SettingsError("A backtest outlasts its contracts. Give positions by tenor.")
         self._history, self._origins, self._steps = history, origins, steps
-        self._positions = positions
+        self._positions, self._overlap = positions, -(-steps // every)
         self._horizons = np.array([*(h for h in _HORIZONS if h < steps), steps])
         # Longer horizons would overlap, and the tests need independent breaches.
         self._var_steps = sorted({1, min(every, steps)})
@@ -59,7 +60,7 @@ class ScenarioRecord:
                 "energy": to_real - 0.5 * between,
                 "spread": scoring.energy_score(*spreads) if far else np.nan,
                 "variogram": scoring.variogram_score(drawn[..., some], real[:, some]),
-                "coverage": scoring.coverage(drawn[..., 0], real[:, 0]),
+                "coverage": coverage(real[:, 0], *np.quantile(drawn[..., 0], [0.05, 0.95], axis=0)),
                 "smape": float(smape(np.broadcast_to(future.quoted, kept.shape), kept)),
                 "between": between,
             }
@@ -89,6 +90,14 @@ class ScenarioRecord:
         between = scores.pop("between")
         for name in ("energy", "spread"):
             scores[f"{name}_ratio"] = scores[name] / scores.loc["historical", name]
+        for name in ("energy", "spread"):
+            each = by_origin.pivot(index="origin", columns="model", values=name)
+            scores[f"{name}_p"] = [
+                diebold_mariano(
+                    each[model].to_numpy(), each["historical"].to_numpy(), self._overlap
+                )[1]
+                for model in scores.index
+            ]
 
         every_move = self._history.moves()
         real = np.stack([every_move[row : row + self._steps] for row in self._origins])
@@ -125,23 +134,9 @@ def _shape(returns: np.ndarray) -> dict[str, float]:
 
 
 def _var_tests(losses: pd.DataFrame) -> pd.DataFrame:
-    rows = []
-    for (model, step, level), group in losses.groupby(["model", "step", "level"], sort=False):
-        breached = (group["loss"] > group["var"]).to_numpy()
-        independence, conditional = christoffersen(breached, 1 - level)
-        beyond = group[breached]
-        rows.append(
-            {
-                "model": model,
-                "step": step,
-                "level": level,
-                "origins": len(group),
-                "breaches": int(breached.sum()),
-                "expected": len(group) * (1 - level),
-                "kupiec_p": kupiec(breached, 1 - level),
-                "independence_p": independence,
-                "conditional_p": conditional,
-                "shortfall_ratio": (beyond["loss"] / beyond["es"]).mean(),
-            }
-        )
-    return pd.DataFrame(rows)
+    cases = losses.assign(position="portfolio").groupby(
+        ["model", "step", "position", "level"], sort=False
+    )
+    breaches = {case: (rows["loss"] > rows["var"]).to_numpy() for case, rows in cases}
+    ratios = [(rows["loss"] / rows["es"])[breaches[case]].mean() for case, rows in cases]
+    return var_table(breaches).assign(shortfall_ratio=ratios)

@@ -10,7 +10,7 @@ import pandas as pd
 from keras_commod.core import checks
 from keras_commod.curves.memory import require_memory
 from keras_commod.curves.scenarios import Scenarios
-from keras_commod.errors import DataError, SettingsError, warn
+from keras_commod.errors import DataError, SettingsError
 from keras_commod.markets.calendars import future_dates, step_name, typical_step
 from keras_commod.markets.curve_history import CurveHistory, clean_history, rolls_on
 from keras_commod.markets.fitted_products import FittedProducts
@@ -94,12 +94,18 @@ class ScenarioRequest:
             raise DataError(
                 f"The generator gave no valid paths for these {len(self.recent)} curves of "
                 f"{shape[-1]} tenors. Check that they are of the product that it was fitted on, "
-                "and give a longer history."
+                "look for extreme prices with `keras-commod inspect`, and give a longer history."
             )
         return prices.reshape(-1, *shape[2:])[: self.paths]
 
     def scenarios(self, prices: np.ndarray, model: str) -> Scenarios:
         """The ``[paths, steps, tenors]`` that ``model`` drew for this request."""
+        if not np.isfinite(prices.max()):
+            raise DataError(
+                f"The paths from {self.recent.dates[-1].date()} are not finite: a price or a move "
+                "in the recent curves is far too large. Look for it with `keras-commod inspect`, "
+                "or pass repair=True (--repair)."
+            )
         return Scenarios(prices, self.dates, self.rolls, self.recent, model)
 
 
@@ -113,6 +119,8 @@ def scenario_request(
     *,
     fitted: FittedProducts | None = None,
     paths_at_once: int | None = None,
+    calendar: str | None = None,
+    repair: bool = False,
 ) -> ScenarioRequest:
     """Check and clean what a user gave ``simulate``. It needs no TensorFlow.
 
@@ -126,22 +134,26 @@ def scenario_request(
     paths = checks.whole_number("paths", paths)
     if dates is not None and not pd.api.types.is_list_like(dates):
         raise SettingsError(f"dates must list the coming trading days, not be {dates!r}.")
+    if dates is not None and calendar is not None:
+        raise SettingsError("dates and calendar both give the coming trading days. Give one.")
     coming = None if dates is None else pd.DatetimeIndex([as_date("dates", day) for day in dates])
     if steps is None:
         steps = 42 if coming is None else len(coming)
     steps = checks.whole_number("steps", steps, 1, _MOST_STEPS)
-    history = (fitted.history if fitted else clean_history)(curves, expiries, rows=LOOKBACK)
+    if fitted is None:
+        history = clean_history(curves, expiries, repair=repair)
+    else:
+        history = fitted.history(curves, expiries, rows=LOOKBACK, repair=repair)
     require_memory(min(paths, paths_at_once or paths), steps, history.prices.shape[1])
     checks.whole_number("paths", paths, 1, 10**9)
     stale = np.ptp(history.prices[-_STALE_ROWS:], axis=0) == 0
     if stale.any() and len(history) >= _STALE_ROWS:
-        history.notes.append(
+        history.warn(
             f"{history.layout.labels[stale.argmax()]} has not moved in the last {_STALE_ROWS} "
             "rows. If that price is stale, its volatility and its risk come out too low."
         )
-        warn(history.notes[-1])
     if coming is None:
-        coming = future_dates(history.dates, steps)
+        coming = future_dates(history.dates, steps, calendar)
     every = history.dates[-1:].append(coming)
     if len(coming) < steps or not (every.is_monotonic_increasing and every.is_unique):
         raise SettingsError(

@@ -14,6 +14,7 @@ from keras_commod.curves.baselines.historical import HistoricalSimulation
 from keras_commod.errors import warn
 from keras_commod.markets.curve_history import CurveHistory
 from keras_commod.markets.curve_rolling import fit_roll_matrix, prices_after
+from keras_commod.reporting.notebook import notebook_html
 from keras_commod.stats.risk import expected_shortfall, value_at_risk
 
 if TYPE_CHECKING:
@@ -32,6 +33,7 @@ class Scenarios:
             after today. A column is a place on the curve, so its contract changes at each roll.
         dates: The date of each step.
         model: The generator's name.
+        history: The recent curves as the generator read them, with their ``dates`` and ``prices``.
 
     Positions are a dict of what is held to its quantity, in units of the price (barrels, not
     lots), with a minus for short. A tenor, by name or by number from 1, is rolled at each expiry
@@ -50,39 +52,44 @@ class Scenarios:
         model: str,
     ) -> None:
         self.prices, self.dates, self.model = prices, dates, model
-        self._rolls, self._recent = rolls, recent
+        self._rolls, self.history = rolls, recent
 
     def __repr__(self) -> str:
         paths, steps, tenors = self.prices.shape
-        today = self._recent.dates[-1].date()
+        today = self.history.dates[-1].date()
         return f"<Scenarios: {paths} paths x {steps} steps x {tenors} tenors from {today}>"
+
+    def _repr_html_(self) -> str:
+        fan = self.quantiles((0.05, 0.5, 0.95))
+        text = f"Quantiles of {self.tenors[0]}, which is {self.today.iloc[0]:g} today:"
+        return notebook_html(repr(self).strip("<>"), text, fan, *self.notes)
 
     @property
     def tenors(self) -> list[str]:
         """The columns' names; ``product/tenor`` where there are several products."""
-        return self._recent.layout.labels
+        return self.history.layout.labels
 
     @property
     def today(self) -> pd.Series:
         """The curve that every path starts from. Its name is its date."""
-        return pd.Series(self._recent.prices[-1], self.tenors, name=self._recent.dates[-1])
+        return pd.Series(self.history.prices[-1], self.tenors, name=self.history.dates[-1])
 
     @property
     def contracts(self) -> pd.Series:
         """The contract in each tenor today; missing without expiries."""
-        return pd.Series(book.contracts_today(self._recent), self.tenors, name="contract")
+        return pd.Series(book.contracts_today(self.history), self.tenors, name="contract")
 
     @property
     def rolls(self) -> pd.DataFrame:
         """How many contracts roll off before each step, ``[dates, products]``."""
-        names = [product or "rolls" for product in self._recent.layout.products]
+        names = [product or "rolls" for product in self.history.layout.products]
         return pd.DataFrame(self._rolls, self.dates, names)
 
     @property
     def notes(self) -> list[str]:
         """How the recent curves were handled, and what is extrapolated."""
-        notes = list(self._recent.notes)
-        layout = self._recent.layout
+        notes = list(self.history.notes)
+        layout = self.history.layout
         for product, count in enumerate(self._rolls.sum(axis=0)):
             if count:
                 first = self.tenors[layout.columns(product)[-count:][0]]
@@ -104,7 +111,7 @@ class Scenarios:
 
     def profit_and_loss(self, positions: Any) -> np.ndarray:
         """The gain since today on each path, ``[paths, steps]``. The gap at a roll is no gain."""
-        return book.profit_and_loss(self.prices, self._rolls, self._recent, positions)
+        return book.profit_and_loss(self.prices, self._rolls, self.history, positions)
 
     def risk(self, positions: Any, levels: Sequence[float] = (0.95, 0.99)) -> pd.DataFrame:
         """Value at risk and expected shortfall, as positive losses since today.
@@ -141,7 +148,7 @@ class Scenarios:
         from keras_commod.curves.plots import plot_paths
 
         column = book.tenor_column(tenor, self.tenors)
-        return plot_paths(self._recent, self.prices, self.dates, column, ax)
+        return plot_paths(self.history, self.prices, self.dates, column, ax)
 
     def plot_curve(self, step: int | None = None, ax: "Axes | None" = None) -> "Axes":
         """Today's curve, and the fan of curves at a step from 1 (by default the last)."""
@@ -150,7 +157,7 @@ class Scenarios:
         steps = len(self.dates)
         row = checks.whole_number("step", steps if step is None else step, 1, steps) - 1
         columns = np.arange(len(self.tenors))
-        return plot_curve_fan(self._recent, self.prices[:, row], self.dates[row], columns, ax)
+        return plot_curve_fan(self.history, self.prices[:, row], self.dates[row], columns, ax)
 
     def to_html(
         self,
@@ -169,14 +176,14 @@ class Scenarios:
 
         positions = {self.tenors[0]: 1} if positions is None else positions
         risk = self.risk(positions).join(self.exposure(positions).drop(columns="date"))
-        if len(self._recent) >= _BASELINE_ROWS:
+        if len(self.history) >= _BASELINE_ROWS:
             risk["historical_var_99"] = self._baseline().risk(positions, [0.99])["var_99"]
-        held = book.described(positions, self._recent)
-        return write_scenario_report(path, self, self._recent, held, risk, factors)
+        held = book.described(positions, self.history)
+        return write_scenario_report(path, self, self.history, held, risk, factors)
 
     def _baseline(self) -> "Scenarios":
         """The same request, answered by historical simulation on the recent curves alone."""
-        recent, rolls = self._recent, self._rolls
+        recent, rolls = self.history, self._rolls
         model = HistoricalSimulation.fit(recent)
         moves = model.log_moves(recent, rolls, np.zeros(1, int), _BASELINE_PATHS)
         prices = prices_after(moves, recent, rolls, fit_roll_matrix(recent))

@@ -2,15 +2,33 @@
 
 import re
 from collections.abc import Sequence
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from keras_commod.core.wording import counted
 from keras_commod.errors import DataError, warn
+from keras_commod.markets.contract_codes import parse_contract
 
-_CONSTANT_MATURITY = re.compile(r"\d+(d|days?|w|weeks?|m|months?|y|years?)")
-# Names that say which nearby contract a column is, and not of which product.
-_ANY_PRODUCT = re.compile(r"(m|c|f|month|tenor|nearby|contract)?\d+")
+CONSTANT_MATURITIES, SINGLE_CONTRACTS = "constant maturities", "single contracts"
+
+_MATURITY = re.compile(r"\D*?(\d+)(d|days?|w|wks?|weeks?|m|mo|months?|y|yrs?|years?)")
+_DAYS = {"d": 1, "w": 7, "m": 30, "y": 360}
+# Words that say which nearby contract or which field a column is, and not of which product.
+_PLAIN_WORDS = re.compile(
+    r"month|tenor|nearby|contract|generic|futures?|position|settle(ment)?|price|close|last|comdty"
+    r"|col(umn)?|\d"
+)
+_NO_PRODUCT = ("", "m", "c", "f", "t", "p", "n", "x", "pos", "fut")
+_SYMBOLS = {
+    "cl": "wti rcl",
+    "brn": "brent bz co lco",
+    "ng": "rng hh natgas naturalgas henryhub",
+    "ho": "ulsd heatingoil",
+    "rb": "xb rbob gasoline",
+}
+_USUAL_SYMBOL = {other: usual for usual, others in _SYMBOLS.items() for other in others.split()}
 
 
 def match_columns(
@@ -23,10 +41,10 @@ def match_columns(
 ) -> pd.DataFrame:
     """``table``, under its own column names, in the order of a model's ``fitted`` columns.
 
-    Columns are matched by name, whatever its case, spacing or leading zeros. Else they are matched
-    by position, with a warning if the names tell of another product or other tenors. A model that
-    follows ``rolls`` refuses constant maturities, which have none. A list of ``notes`` takes the
-    message in place of a warning.
+    Columns are matched by name, whatever its case, spacing or leading zeros, and constant
+    maturities by their length. Else they are matched by position, with a warning if the names tell
+    of another product or other tenors. A model that follows ``rolls`` refuses constant maturities
+    and single contracts. A list of ``notes`` takes the message in place of a warning.
     """
     names = [str(name) for name in table.columns]
     if len(names) != len(fitted):
@@ -38,16 +56,22 @@ def match_columns(
             f"{len(fitted)} ({_span(fitted)}). {remedy}"
         )
     given, wanted = [_plain(name) for name in names], [_plain(name) for name in fitted]
-    for ours, theirs in ((names, fitted), (given, wanted)):
-        if set(ours) == set(theirs) and len(set(ours)) == len(ours):
+    spellings: list[tuple[Sequence[Any], Sequence[Any]]] = [(names, fitted), (given, wanted)]
+    if same_product(*(re.sub(r"\d.*", "", side[0]) for side in (given, wanted))):
+        spellings.append((_maturities(given), _maturities(wanted)))
+    for ours, theirs in spellings:
+        if set(ours) == set(theirs) and len(set(ours)) == len(names):
             return table.iloc[:, [ours.index(name) for name in theirs]]
-    if rolls and all(re.fullmatch(r"\d+d(ays?)?", name) for name in given):
+    kind = column_kind(names)
+    if rolls and kind and kind != column_kind(fitted):
         raise DataError(
-            f"{label} has constant maturities ({_span(names)}), and the model was fitted on "
+            f"{label} has {kind} ({_span(names)}), and the model was fitted on "
             f"contracts that roll ({_span(fitted)}). Give the nearby contracts, as kc.build_curves "
             "makes them, or fit a model on these columns without expiries."
         )
-    if len(names) > 1 and not _same_nearby_contracts(given, wanted):
+    # One series goes by any name, unless that name gives it a place on a curve.
+    numbered = all(re.search(r"\d", side[0]) for side in (given, wanted))
+    if (len(names) > 1 or numbered) and not _same_nearby_contracts(given, wanted):
         tell = warn if notes is None else notes.append
         tell(
             f"{label} has the columns {_span(names)}, and the model was fitted on {_span(fitted)}. "
@@ -57,22 +81,60 @@ def match_columns(
     return table
 
 
+def column_kind(names: Sequence[str]) -> str | None:
+    """``CONSTANT_MATURITIES`` or ``SINGLE_CONTRACTS``; ``None`` if they may be nearby contracts.
+
+    Example:
+        >>> column_kind(["30d", "60d"]), column_kind(["CLH24", "CLJ24"]), column_kind(["1M", "2M"])
+        ('constant maturities', 'single contracts', None)
+    """
+    plain = [_plain(name) for name in names]
+    if days := _maturities(plain):
+        # 1M, 2M ... is also a way to write the first month, the second month ...
+        in_months = all(re.search(r"\dm", name) for name in plain)
+        return None if in_months and (np.diff(days) == 30).all() else CONSTANT_MATURITIES
+    numbers = _numbers(plain)
+    if len(numbers) == len(names) and len({re.sub(r"\d", "", name) for name in plain}) == 1:
+        in_days = len(names) > 1 and np.diff(numbers).min() >= 28 and max(numbers) < 5000  # CM30
+        return CONSTANT_MATURITIES if in_days else None
+    contracts = [parse_contract(name, pd.Timestamp("2000")) for name in names]
+    return SINGLE_CONTRACTS if all(contracts) else None
+
+
+def same_product(one: str, other: str) -> bool:
+    """Whether two column names or symbols may be of one product, as ``CL01`` and ``WTI 1`` are."""
+    spellings = []
+    for name in (one, other):
+        symbol = _PLAIN_WORDS.sub("", _plain(name))
+        if symbol in _NO_PRODUCT:
+            return True
+        stems = {symbol, symbol[:-1]} if symbol[-1] in "cm" else {symbol}  # CLc1, WTI M1
+        spellings.append({_USUAL_SYMBOL.get(stem, stem) for stem in stems})
+    return bool(spellings[0] & spellings[1])
+
+
 def _plain(name: str) -> str:
     """Such as ``cl1`` for ``CL 01``."""
     return re.sub(r"(?<!\d)0+(?=\d)|[\W_]", "", name.lower())
 
 
+def _maturities(plain: list[str]) -> list[int]:
+    """Days to maturity, if every name gives one, as 30d and 1y do."""
+    parts = [found for name in plain if (found := _MATURITY.fullmatch(name))]
+    return [int(part[1]) * _DAYS[part[2][0]] for part in parts] if len(parts) == len(plain) else []
+
+
+def _numbers(plain: list[str]) -> list[int]:
+    """The numbers in the names, counted from 1: a table without names has its columns from 0."""
+    numbers = [int(number) for name in plain for number in re.findall(r"\d+", name)]
+    return [n + 1 for n in numbers] if numbers[:1] == [0] else numbers
+
+
 def _same_nearby_contracts(given: list[str], wanted: list[str]) -> bool:
-    """Whether both count the same contracts, and one of them names no product."""
-    sides = given, wanted
-    if any(_CONSTANT_MATURITY.fullmatch(name) for side in sides for name in side):
+    """Whether both count the same contracts, of what may be one product."""
+    if _maturities(given) or _maturities(wanted) or not _numbers(given):
         return False
-    numbers = [
-        [int(number) for name in side for number in re.findall(r"\d+", name)] for side in sides
-    ]
-    # A table without names has its columns numbered from 0.
-    counts = [[n + 1 for n in side] if side[:1] == [0] else side for side in numbers]
-    return counts[0] == counts[1] and any(all(map(_ANY_PRODUCT.fullmatch, side)) for side in sides)
+    return _numbers(given) == _numbers(wanted) and all(map(same_product, given, wanted))
 
 
 def _span(names: Sequence[str]) -> str:

@@ -11,6 +11,8 @@ import pandas as pd
 from keras_commod.core.wording import counted
 from keras_commod.errors import DataError, warn
 from keras_commod.markets import curve_cleaning
+from keras_commod.markets.columns import column_kind
+from keras_commod.markets.price_faults import checked
 from keras_commod.markets.rolls import check_expiries, counted_rolls
 
 UNNAMED = ""  # the product of a table that came alone
@@ -105,6 +107,11 @@ class CurveHistory:
         arrays = {name: getattr(self, name)[rows] for name in ("prices", "quoted", "rolls")}
         return dataclasses.replace(self, dates=self.dates[rows], **arrays)
 
+    def warn(self, message: str) -> None:
+        """Warn the user, and keep the message for the reports."""
+        self.notes.append(message)
+        warn(message)
+
     def moves_along(self, prices: np.ndarray, rolls: np.ndarray) -> np.ndarray:
         """The ``moves`` of paths ``[paths, steps, tenors]`` that go on from the last row."""
         today = np.broadcast_to(self.prices[-1], (len(prices), 1, prices.shape[2]))
@@ -116,23 +123,52 @@ class CurveHistory:
 
 
 def clean_history(
-    curves: Any, expiries: Any = None, *, fitted: Layout | None = None, rows: int | None = None
+    curves: Any, expiries: Any = None, *, repair: bool = False, backtest: bool = False
 ) -> CurveHistory:
-    """Check and join what a user gave, and tell them what it needed.
+    """Check and join the curves that a model is to be fitted on, and warn of what they needed.
 
     Args:
         curves: One table, or a dict of product to table. Only their shared dates are kept.
         expiries: One table, or a dict of product to table.
-        fitted: The layout that the curves must have.
-        rows: Look at about this many of the newest rows only.
+        repair: Mend faulty prices, and not only warn of them.
+        backtest: Whether paths will start from past rows, which a repair favours.
     """
-    tables = product_tables(curves, fitted)
+    tables, notes = product_tables(curves), list[str]()
     schedules = expiries_by_product(expiries, list(tables))
-    notes: list[str] = []
+    for product, (name, table) in enumerate(tables.items()):
+        kind = column_kind(list(table.columns))
+        if kind and schedules[product] is not None:
+            schedules[product] = None
+            notes.append(
+                f"{label_of(name)} has {kind}, which do not roll, so its expiries are not used. "
+                "Leave them out, or give nearby curves from kc.build_curves."
+            )
+    return joined_history(tables, schedules, notes, repair=repair, backtest=backtest)
+
+
+def joined_history(
+    tables: Mapping[str, pd.DataFrame],
+    schedules: list[pd.Series | None],
+    notes: list[str],
+    *,
+    rows: int | None = None,
+    repair: bool = False,
+    backtest: bool = False,
+) -> CurveHistory:
+    """The history of ``product_tables`` and their checked expiries. It warns of all ``notes``.
+
+    With ``rows``, only about so many of the newest rows are looked at.
+    """
+    tables = {
+        name: checked(
+            table, label_of(name), repair=repair, rows=rows, backtest=backtest, notes=notes
+        )
+        for name, table in tables.items()
+    }
+    shared = functools.reduce(pd.Index.intersection, [table.index for table in tables.values()])
     for name, table in tables.items():
-        if rows is not None:
-            shared = functools.reduce(pd.Index.intersection, [t.index for t in tables.values()])
-            table = _from_whole_row(table, shared[-rows:][0]) if len(shared) else table
+        if rows is not None and len(shared):
+            table = _from_whole_row(table, shared[-rows:][0])
         tables[name] = curve_cleaning.usable_rows(table, label_of(name), notes)
 
     quoted, prices = [], []
@@ -165,26 +201,12 @@ def label_of(product: str) -> str:
     return "The curve table" if product == UNNAMED else f"The curve table {product!r}"
 
 
-def product_tables(curves: Any, fitted: Layout | None = None) -> dict[str, pd.DataFrame]:
-    """One table per product, in the order and with the tenors of ``fitted``."""
+def product_tables(curves: Any) -> dict[str, pd.DataFrame]:
+    """One table per product, from one table or a dict of them."""
     given = dict(curves) if isinstance(curves, Mapping) else {UNNAMED: curves}
     if not given:
         raise DataError("The dict of curves is empty. Give a table for each product.")
-    tables = {str(p): curve_cleaning.as_curves(t, label_of(str(p))) for p, t in given.items()}
-    if fitted is None:
-        return tables
-    if len(tables) == len(fitted.products) == 1:
-        wanted = dict(zip(tables, fitted.tenors.values(), strict=True))
-    elif set(tables) == set(fitted.products):
-        wanted = dict(fitted.tenors)
-    else:
-        names = ", ".join(map(repr, fitted.products))
-        remedy = "one table" if len(fitted.products) == 1 else f"a dict of tables for {names}"
-        raise DataError(f"These are not the products that the model was fitted on. Give {remedy}.")
-    return {
-        name: curve_cleaning.in_fitted_order(tables[name], tenors, label_of(name))
-        for name, tenors in wanted.items()
-    }
+    return {str(p): curve_cleaning.as_curves(t, label_of(str(p))) for p, t in given.items()}
 
 
 def expiries_by_product(expiries: Any, products: list[str]) -> list[pd.Series | None]:

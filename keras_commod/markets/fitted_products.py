@@ -1,4 +1,4 @@
-"""What a scenario generator remembers of its products: their tenors and their expiries."""
+"""What a scenario generator remembers of its products: their tenors, expiries and profiles."""
 
 import dataclasses
 from collections.abc import Mapping, Sequence
@@ -6,46 +6,73 @@ from typing import Any
 
 import pandas as pd
 
-from keras_commod.errors import SettingsError
+from keras_commod.errors import DataError, SettingsError
+from keras_commod.markets.columns import column_kind, match_columns, same_product
 from keras_commod.markets.curve_history import (
     CurveHistory,
     Layout,
-    clean_history,
     expiries_by_product,
+    joined_history,
+    label_of,
+    product_tables,
 )
-from keras_commod.markets.rolls import check_expiries
+from keras_commod.markets.curve_profile import CurveProfile
+from keras_commod.markets.rolls import check_expiries, contracts_of
 
 
 @dataclasses.dataclass(frozen=True)
 class FittedProducts:
-    """The layout that curves must have, and each product's expiry table or ``None``."""
+    """The layout that curves must have, and each product's profile and expiry table or ``None``."""
 
     layout: Layout
     expiries: list[pd.Series | None]
+    profiles: list[CurveProfile]
 
-    def history(self, curves: Any, expiries: Any = None, rows: int | None = None) -> CurveHistory:
-        """A user's curves, cleaned and checked. ``expiries`` replace the kept ones."""
-        products, tables = self.layout.products, self.expiries
+    @classmethod
+    def of(cls, history: CurveHistory) -> "FittedProducts":
+        """The products of the history that a model is fitted on."""
+        columns = map(history.layout.columns, range(len(history.expiries)))
+        profiles = [CurveProfile.of(history.prices[:, own]) for own in columns]
+        return cls(history.layout, history.expiries, profiles)
+
+    def history(self, curves: Any, expiries: Any = None, **options: Any) -> CurveHistory:
+        """A user's curves, matched to these products and cleaned.
+
+        ``expiries`` replace the kept ones, and ``options`` are those of ``joined_history``.
+        """
+        tables, notes = self._in_order(product_tables(curves)), list[str]()
+        schedules = self.expiries
         if expiries is not None:
-            single = len(products) == 1 and isinstance(curves, Mapping) and len(curves) == 1
-            tables = expiries_by_product(expiries, list(map(str, curves)) if single else products)
-        if [table is None for table in tables] != [table is None for table in self.expiries]:
-            raise SettingsError(
-                "A generator follows rolls for the products that had expiries when it was fitted, "
-                "and only for those. Fit it again with the expiries that you want to use."
+            names = list(tables) if isinstance(curves, Mapping) else self.layout.products
+            schedules = self._newer(expiries_by_product(expiries, names), notes)
+        fitted = zip(tables, self.layout.tenors.values(), self.expiries, strict=True)
+        for name, tenors, kept in fitted:
+            tables[name] = match_columns(
+                tables[name], tenors, label_of(name), rolls=kept is not None, notes=notes
             )
-        given = tables[0] if len(products) == 1 else dict(zip(products, tables, strict=True))
-        return clean_history(curves, given, fitted=self.layout, rows=rows)
+            if kept is not None and (kind := column_kind(tenors)):  # the first release allowed it
+                notes.append(
+                    f"The model was fitted on {kind} with expiries, and rolls them as if they were "
+                    "nearby contracts. Fit it again without expiries."
+                )
+        history = joined_history(tables, schedules, notes, **options)
+        for product, (name, profile) in enumerate(zip(tables, self.profiles, strict=True)):
+            prices = history.prices[:, history.layout.columns(product)]
+            for message in profile.mismatches(prices, label_of(name)):
+                history.warn(message)
+        return history
 
     def saved(self) -> list[dict[str, Any]]:
         """The ``products`` of a manifest."""
+        products = zip(self.layout.tenors.items(), self.expiries, self.profiles, strict=True)
         return [
             {
                 "name": name,
                 "tenors": tenors,
                 "expiries": None if table is None else table.dt.strftime("%Y-%m-%d").to_dict(),
+                "profile": dataclasses.asdict(profile),
             }
-            for (name, tenors), table in zip(self.layout.tenors.items(), self.expiries, strict=True)
+            for (name, tenors), table, profile in products
         ]
 
     @classmethod
@@ -53,4 +80,45 @@ class FittedProducts:
         """The inverse of ``saved``."""
         layout = Layout({str(one["name"]): list(map(str, one["tenors"])) for one in products})
         tables = [one["expiries"] for one in products]
-        return cls(layout, [None if table is None else check_expiries(table) for table in tables])
+        return cls(
+            layout,
+            [None if table is None else check_expiries(table) for table in tables],
+            [CurveProfile.restored(one.get("profile")) for one in products],
+        )
+
+    def _in_order(self, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+        """Several products go by name. A single one may have any name."""
+        products = self.layout.products
+        if len(tables) == len(products) == 1:
+            return tables
+        if set(tables) == set(products):
+            return {name: tables[name] for name in products}
+        names = ", ".join(map(repr, products))
+        remedy = "one table" if len(products) == 1 else f"a dict of tables for {names}"
+        raise DataError(f"These are not the products that the model was fitted on. Give {remedy}.")
+
+    def _newer(self, given: list[pd.Series | None], notes: list[str]) -> list[pd.Series | None]:
+        """The expiry tables to use, of those ``given`` in place of the kept ones."""
+        schedules = []
+        for new, kept, tenors in zip(
+            given, self.expiries, self.layout.tenors.values(), strict=True
+        ):
+            if kept is None and column_kind(tenors):
+                new = None  # as in fitting, which has warned of it
+            if (new is None) != (kept is None):
+                raise SettingsError(
+                    "A generator follows rolls for the products that had expiries when it was "
+                    "fitted, and only for those. Fit it again with the expiries that you want to "
+                    "use."
+                )
+            if new is not None and not same_product(_symbol(new), _symbol(kept)):
+                notes.append(
+                    f"The expiries are of {_symbol(new)}, and the model was fitted on "
+                    f"{_symbol(kept)}. For another product, fit another model."
+                )
+            schedules.append(new)
+        return schedules
+
+
+def _symbol(expiries: pd.Series) -> str:
+    return next((contract.root for contract in contracts_of(expiries)), "")

@@ -45,6 +45,7 @@ def test_other_kinds_of_curve(cli):
     )
 
 
+@pytest.mark.slow
 def test_train_then_simulate(cli):
     options = ("--expiries", "expiries.csv", "--until", "2018-12", "--epochs", 1, "--model", "cgan")
     trained = cli("train-curves", "oil.csv", *options, "--out", "model", "--json")
@@ -63,6 +64,7 @@ def test_train_then_simulate(cli):
     assert "extrapolated" in result.err
 
 
+@pytest.mark.slow
 def test_several_files_are_simulated_jointly(cli):
     (2 * CURVES.iloc[:, :2]).to_csv("fuel.csv")
     cli("train-curves", "oil.csv", "fuel.csv", "--model", "historical", "--out", "model")
@@ -80,7 +82,7 @@ def test_several_files_are_simulated_jointly(cli):
         (("oil.csv", "--position", "M09=1"), "not on the curve"),
         (("oil.csv", "--until", "2001-01-01"), "no rows up to"),
         (("oil.csv", "oil.csv"), "simulates 1 product"),
-        (("short.csv",), "has 3 tenors"),
+        (("short.csv",), "has 3 columns"),
     ],
 )
 def test_bad_simulations_write_nothing(cli, tmp_path, arguments, message):
@@ -89,6 +91,24 @@ def test_bad_simulations_write_nothing(cli, tmp_path, arguments, message):
     result = cli("simulate", *arguments, "--saved", "model", "--out", "o")
     assert (result.code, message in result.err) == (2, True)
     assert not (tmp_path / "o").exists()
+
+
+@pytest.mark.slow
+def test_faults_warn_and_are_repaired_on_request(cli):
+    CURVES.mul(np.where(np.arange(300) == 280, 100, 1), axis=0).to_csv("slip.csv")
+    train = ("train-curves", "slip.csv", "--model", "historical", "--out", "model")
+    assert "--repair" in cli(*train).err
+    assert "was repaired" in cli(*train, "--repair").err
+    result = cli("simulate", "slip.csv", "--saved", "model", "--out", "o", "--repair")
+    assert result.err.count("was repaired") == 1
+    assert pd.read_csv("o/risk.csv")["var_99"].iloc[0] < 0.1 * CURVES.iloc[-1, 0]
+
+
+def test_a_products_file_cannot_stand_in_anothers_place(cli):
+    kc.ScenarioGenerator("historical").fit({"fuel": CURVES, "oil": CURVES}).save("model")
+    CURVES.to_csv("other.csv")
+    result = cli("simulate", "oil.csv", "other.csv", "--saved", "model", "--out", "o")
+    assert (result.code, "oil is out of place" in result.err) == (2, True)
 
 
 def test_an_input_is_never_overwritten(cli):

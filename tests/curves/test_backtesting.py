@@ -22,6 +22,7 @@ def tampered(change):
     return generator
 
 
+@pytest.mark.slow
 def test_following_rolls_wins_on_a_seasonal_curve(tmp_path):
     generator = kc.ScenarioGenerator("andersen", seasonal=True)
     result = run(generator)
@@ -57,6 +58,27 @@ def test_collapse_is_found():
     assert result.scores["energy_ratio"].iloc[0] > 1.2
 
 
+@pytest.mark.slow
+def test_a_better_ratio_is_no_win_unless_it_is_significant():
+    def verdict(change, **options):
+        return run(tampered(change), **{"steps": 1, "every": 4, **options}).verdict
+
+    def foresight(prices, request):
+        return 0.2 * prices + 0.8 * CURVES.loc[request.dates].to_numpy()
+
+    assert "historical_given beat it" in verdict(foresight)
+    assert "too few origins" in verdict(foresight, every=30)
+    same_model = verdict(lambda prices, _: prices * np.float32(1.00001))
+    assert same_model.count("is noise") == 2
+
+
+def test_var_tests_have_the_forecast_backtests_columns():
+    result = run(kc.ScenarioGenerator("historical"), steps=1, every=30)
+    assert {"horizon", "position", "periods", "christoffersen_p"} <= set(result.var_tests)
+    assert result.var["origins"].equals(result.var_tests["periods"])
+    assert "too few origins" in result._repr_html_()
+
+
 def test_copying_is_found():
     past = clean_history(CURVES[:400], EXPIRIES).moves()[:, :1]
 
@@ -69,6 +91,7 @@ def test_copying_is_found():
     assert "copies its training data" in " ".join(result.findings)
 
 
+@pytest.mark.slow
 def test_a_daily_var_backtest_counts_real_losses():
     result = run(
         kc.ScenarioGenerator("historical"), steps=1, every=3, paths=200, positions={2: -10}
@@ -90,6 +113,7 @@ def test_leaks_and_bad_settings():
         run(seen, positions={"XXX19": 1})
 
 
+@pytest.mark.slow
 def test_real_gas_gains_from_rolls(market_data):
     curves = kc.read_curves(market_data / "curves" / "natural_gas.csv")
     expiries = kc.read_expiries(market_data / "curves" / "natural_gas_expiries.csv")

@@ -20,8 +20,11 @@ def error(compressor, curves):
 
 @pytest.mark.parametrize("scaling", ["standardise", "normalise", "log_returns"])
 def test_every_scaling_is_invertible(scaling):
-    compressor = kc.CurveCompressor("pca", 8, scaling=scaling, k=10, c=25).fit(CURVES[:200])
+    options = {"k": 10, "c": 25} if scaling == "log_returns" else {}
+    compressor = kc.CurveCompressor("pca", 8, scaling=scaling, **options).fit(CURVES[:200])
     assert error(compressor, CURVES[200:]) < 1e-12
+    rebuilt = compressor.inverse_transform(compressor.transform(CURVES), start=CURVES.iloc[0])
+    np.testing.assert_allclose(rebuilt, CURVES.loc[rebuilt.index])
 
 
 def test_log_returns_need_a_start_and_a_shift_for_negative_prices():
@@ -53,6 +56,7 @@ def test_products_are_scaled_alone():
 
 
 @pytest.mark.parametrize("model", ["autoencoder", "aae", "vae"])
+@pytest.mark.slow
 def test_defaults_match_pca_outside_the_training_range_and_use_both_factors(model):
     compressor = kc.CurveCompressor(model, epochs=8, verbose=False).fit(CURVES)
     assert error(compressor, 0.6 * CURVES) < 1.05 * error(
@@ -64,6 +68,7 @@ def test_defaults_match_pca_outside_the_training_range_and_use_both_factors(mode
     assert drawn.equals(compressor.sample(2000, seed=1))
 
 
+@pytest.mark.slow
 def test_a_funnel_is_kept_where_curves_really_bend():
     level = np.random.default_rng(0).uniform(-1, 1, (400, 1))
     bent = 0 * CURVES + 50 + 5 * level + 3 * np.abs(level) * np.linspace(-1, 1, 8)
@@ -72,6 +77,7 @@ def test_a_funnel_is_kept_where_curves_really_bend():
     assert error(funnel, bent[300:]) < 0.3 * error(kc.CurveCompressor("pca", 1).fit(bent), bent)
 
 
+@pytest.mark.slow
 def test_a_window_model_is_causal_and_is_served_as_it_runs(tmp_path):
     compressor = kc.CurveCompressor(
         "window_autoencoder", scaling="log_returns", smooth=True, recipe="paper", **QUICK
@@ -85,11 +91,11 @@ def test_a_window_model_is_causal_and_is_served_as_it_runs(tmp_path):
     folder = compressor.save(tmp_path)
     pd.testing.assert_frame_equal(kc.load(folder).transform(CURVES, product="b"), factors)
     module = tf.saved_model.load(folder)
-    windows = np.stack([CURVES[-21:]] * 3).astype(np.float32)
-    windows[1, 3, 3] = np.nan
-    answer = module.signatures["serving_default"](curves=windows, product=tf.constant([1, 1, 2]))
-    assert answer["valid"].numpy().tolist() == [True, False, False]
-    rebuilt = compressor.reconstruct(CURVES[-21:], product="b")
+    windows = np.stack([2 * CURVES[-21:]] * 4).astype(np.float32)
+    windows[1, 3, 3], windows[3] = np.nan, 3e38
+    answer = module.signatures["serving_default"](curves=windows, product=tf.constant([1, 1, 2, 1]))
+    assert answer["valid"].numpy().tolist() == [True, False, False, False]
+    rebuilt = compressor.reconstruct(2 * CURVES, product="b")[-1:]
     np.testing.assert_allclose(answer["reconstruction"][:1], rebuilt, rtol=1e-5)
     assert np.isnan(answer["factors"][1:]).all()
 
@@ -100,12 +106,13 @@ def test_bad_input():
     with pytest.raises(DataError, match="9 factors are more than the 8 tenors"):
         kc.CurveCompressor(factors=9).fit(CURVES)
     compressor = kc.CurveCompressor().fit(CURVES)
-    with pytest.raises(DataError, match="has 7 tenors"):
+    with pytest.raises(DataError, match="has 7 columns"):
         compressor.transform(CURVES.iloc[:, 1:])
     with pytest.raises(DataError, match=r"shape \[4, 2\]"):
         compressor.inverse_transform(np.zeros((4, 3)))
 
 
+@pytest.mark.slow
 def test_real_wti_is_rebuilt_as_well_as_by_pca(market_data):
     curves = kc.read_curves(market_data / "curves" / "wti.csv")
     pca, aae = (kc.CurveCompressor(m, verbose=False).fit(curves[:"2014"]) for m in ("pca", "aae"))

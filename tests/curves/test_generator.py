@@ -12,11 +12,15 @@ from tests.curves.tiny import tiny_curves
 
 CURVES, EXPIRIES = tiny_curves()
 QUICK = {"epochs": 2, "verbose": False}
-FAMILIES = ["wgan_gp", "andersen", "historical"]
+FAMILIES = [pytest.param("wgan_gp", marks=pytest.mark.slow), "andersen", "historical"]
+
+
+def quick(model):
+    return kc.ScenarioGenerator(model, **(QUICK if "gan" in model else {}))
 
 
 def daily_moves(scenarios):
-    return scenarios._recent.moves_along(scenarios.prices, scenarios._rolls)
+    return scenarios.history.moves_along(scenarios.prices, scenarios._rolls)
 
 
 def calmed(curves, factor):
@@ -82,7 +86,7 @@ class TestEveryGenerator:
         other = kc.datasets.synthetic_curves(300, 4, seed=5)[0]
         products = {"a": CURVES, "b": (CURVES**0.8 * other**0.5).iloc[:, :3]}
         expiries = {"a": EXPIRIES, "b": EXPIRIES}
-        generator = kc.ScenarioGenerator(model.replace("wgan_gp", "cgan"), **QUICK)
+        generator = quick(model.replace("wgan_gp", "cgan"))
         scenarios = generator.fit(products, expiries).simulate(products, 2000, 25)
         real = clean_history(products, expiries).moves()[-120:]
         drawn = daily_moves(scenarios).reshape(-1, 7)
@@ -92,6 +96,7 @@ class TestEveryGenerator:
             scenarios.risk({"XXK19": 1})
 
 
+@pytest.mark.slow
 def test_moves_that_the_factors_miss_keep_spreads_alive(fitted):
     butterfly = np.array([0, 1, -2, 1])
     drawn = daily_moves(fitted("wgan_gp").simulate(CURVES, 2000, 3)) @ butterfly
@@ -99,6 +104,7 @@ def test_moves_that_the_factors_miss_keep_spreads_alive(fitted):
     assert drawn.std() == pytest.approx(real.std(), rel=0.25)
 
 
+@pytest.mark.slow
 def test_the_epoch_with_the_best_score_is_kept_and_heavy_tails_are_learned():
     from keras_commod.curves.factor_gan import FactorGan
     from keras_commod.stats.scenario_scores import kurtosis
@@ -120,6 +126,7 @@ def test_the_epoch_with_the_best_score_is_kept_and_heavy_tails_are_learned():
         ("wgan", "autoencoder", "paper", EXPIRIES),
     ],
 )
+@pytest.mark.slow
 def test_other_networks_fit_and_reload(model, compressor, recipe, expiries, tmp_path):
     generator = kc.ScenarioGenerator(model, compressor=compressor, recipe=recipe, **QUICK)
     prices = generator.fit(CURVES, expiries).simulate(CURVES, 300, 50).prices
@@ -130,6 +137,7 @@ def test_other_networks_fit_and_reload(model, compressor, recipe, expiries, tmp_
     assert loaded.latent_factors(CURVES).index[-1] == CURVES.index[-1]
 
 
+@pytest.mark.slow
 def test_the_paper_recipe_stays_on_its_factors_and_trains_on_other_products():
     generator = kc.ScenarioGenerator("cgan", recipe="paper", **QUICK)
     generator.fit({"other": 9 * CURVES[50:], "ours": CURVES}, target="ours")
@@ -141,11 +149,9 @@ def test_the_paper_recipe_stays_on_its_factors_and_trains_on_other_products():
         generator.simulate(CURVES[:40])
 
 
-@pytest.mark.parametrize("model", ["cgan", "andersen", "historical"])
+@pytest.mark.parametrize("model", [pytest.param("cgan", marks=pytest.mark.slow), *FAMILIES[1:]])
 def test_one_tenor(model):
-    scenarios = (
-        kc.ScenarioGenerator(model, **QUICK).fit(CURVES["M01"], EXPIRIES).simulate(CURVES["M01"])
-    )
+    scenarios = quick(model).fit(CURVES["M01"], EXPIRIES).simulate(CURVES["M01"])
     assert scenarios.prices.shape == (1000, 42, 1)
     assert scenarios.risk({"M01": 1})["var_99"].between(0.5, 30).all()
 
@@ -168,7 +174,7 @@ def test_dates_place_the_rolls(fitted):
 @pytest.mark.parametrize(
     ("arguments", "kind", "message"),
     [
-        ({"curves": CURVES.iloc[:, :3]}, DataError, "has 3 tenors, and the model was fitted on 4"),
+        ({"curves": CURVES.iloc[:, :3]}, DataError, "has 3 columns, and the model was fitted on 4"),
         ({"curves": CURVES[:20]}, DataError, "at least 30"),
         ({"expiries": EXPIRIES[:17]}, DataError, "ends too early"),
         ({"paths": 10**12}, SettingsError, "GB.*simulate_chunks"),
@@ -195,6 +201,7 @@ def test_bad_settings():
         kc.ScenarioGenerator("historical").fit(0 * CURVES + 5)
 
 
+@pytest.mark.slow
 def test_a_classical_generator_needs_no_tensorflow(fitted, tmp_path):
     code = (
         "import sys, keras_commod as kc\n"

@@ -67,6 +67,7 @@ def test_bad_positions(by_hand, positions, message):
         by_hand.risk(positions)
 
 
+@pytest.mark.slow
 def test_names_stay_text_in_plots_and_the_report(tmp_path):
     curves = CURVES.set_axis(["<b>$\\bad$", "b", "c"], axis=1)
     generator = kc.ScenarioGenerator("historical").fit(curves)
@@ -74,7 +75,8 @@ def test_names_stay_text_in_plots_and_the_report(tmp_path):
     page = scenarios.to_html(
         tmp_path / "r.html", factors=generator.latent_factors(curves)
     ).read_text()
-    assert "<b>" not in page
+    assert "<b>" not in page + scenarios._repr_html_()
+    assert "q0.95" in scenarios._repr_html_()
     assert page.count("<img") == 5
     assert "Historical VaR 99%" in page
     assert scenarios.plot().get_title("left") == "<b>$\\bad$"

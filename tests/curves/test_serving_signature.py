@@ -10,6 +10,7 @@ from keras_commod.curves.volatility_filter import filtered, filtered_padded
 from keras_commod.markets.fitted_products import FittedProducts
 from tests.curves.tiny import tiny_curves
 
+pytestmark = pytest.mark.slow
 CURVES, EXPIRIES = tiny_curves()
 
 
@@ -38,7 +39,7 @@ def test_the_served_answer_gives_the_same_scenarios(fitted, folder, serve, rows)
 
 
 def test_a_bad_row_is_marked_and_harms_no_other(serve):
-    inputs = scenario_request(CURVES, EXPIRIES, paths=7 * 250, steps=3).inputs
+    inputs = scenario_request(CURVES, EXPIRIES, paths=9 * 250, steps=3).inputs
     clean = serve(inputs)["prices"]
     inputs["curves"][1, 100, 2] = np.nan
     inputs["curves"][2, -1, 0] = -37.63
@@ -46,8 +47,10 @@ def test_a_bad_row_is_marked_and_harms_no_other(serve):
     inputs["curves"][4, :50, 3] = np.nan
     inputs["rolls"][5, 1] = -1
     inputs["rolls"][6, 1] = 2**30
+    inputs["curves"][7, -1] = 3e38
+    inputs["curves"][8, -9, 1] = 3e38
     answer = serve(inputs)
-    assert answer["valid"].numpy().tolist() == [True] + 6 * [False]
+    assert answer["valid"].numpy().tolist() == [True] + 8 * [False]
     assert np.isnan(answer["prices"][1:]).all()
     np.testing.assert_array_equal(answer["prices"][0], clean[0])
 

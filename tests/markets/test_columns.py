@@ -17,7 +17,18 @@ def test_names_decide_the_order_however_they_are_spelled():
     assert matched(["tin", "gold"], ["gold", "tin"]) == ["gold", "tin"]
 
 
-@pytest.mark.parametrize("names", [["M01", "M02"], [0, 1], [1, 2]])
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["M01", "M02"],
+        [0, 1],
+        [1, 2],
+        ["WTI 1", "WTI 2"],
+        ["CLc1", "CLc2"],
+        ["CL1 Comdty", "CL2 Comdty"],
+        ["settle_1", "settle_2"],
+    ],
+)
 def test_nearby_contracts_of_no_named_product_fit_any(names):
     assert matched(names, rolls=True) == names
 
@@ -28,6 +39,25 @@ def test_nearby_contracts_of_no_named_product_fit_any(names):
 def test_another_product_or_other_tenors_warn(names):
     with pytest.warns(DataWarning, match=f"{names[0]} to {names[1]}.*CL01 to CL02.*by position"):
         assert matched(names) == names
+
+
+def test_maturities_are_matched_by_their_length():
+    assert matched(["1Y", "6M"], ["180d", "360d"]) == ["6M", "1Y"]
+
+
+@pytest.mark.parametrize(
+    "names",
+    [["CM30", "CM60"], [30, 60], ["6M", "1Y"], ["CL 30 days", "CL 60 days"], ["CLH24", "CLJ24"]],
+)
+def test_columns_that_do_not_roll_are_refused_in_any_spelling(names):
+    with pytest.raises(DataError, match="contracts that roll"):
+        matched(names, rolls=True)
+
+
+def test_one_column_may_have_any_name_but_another_tenors():
+    assert matched(["close"], ["CL01"]) == ["close"]
+    with pytest.warns(DataWarning, match="CL12"):
+        matched(["CL12"], ["CL01"])
 
 
 def test_what_cannot_be_matched_is_refused():

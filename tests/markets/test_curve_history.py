@@ -3,10 +3,12 @@ import pandas as pd
 import pytest
 
 from keras_commod.errors import DataError, DataWarning
-from keras_commod.markets.curve_history import Layout, clean_history
+from keras_commod.markets.curve_history import clean_history
+from keras_commod.markets.fitted_products import FittedProducts
 from keras_commod.markets.synthetic_curves import synthetic_curves
 
 CURVES, EXPIRIES = synthetic_curves(300, 5, seasonality=0.2)
+FITTED = FittedProducts.of(clean_history(CURVES, EXPIRIES))
 
 
 def changed(rows, columns, value):
@@ -57,7 +59,7 @@ def test_a_negative_price_gets_a_stand_in_and_is_remembered():
 
 def test_reading_recent_rows_starts_from_a_sound_one():
     with pytest.warns(DataWarning, match="zero or below"):
-        history = clean_history(changed(200, 0, -5.0), EXPIRIES, rows=100)
+        history = FITTED.history(changed(200, 0, -5.0), rows=100)
     assert len(history) == 101
 
 
@@ -78,7 +80,6 @@ def test_products_share_dates_and_roll_apart():
         (CURVES.to_numpy(), {}, "must be a pandas DataFrame"),
         (CURVES[:0], {}, "is empty"),
         (CURVES.set_axis(list("aabcd"), axis=1), {}, "two columns named 'a'"),
-        (CURVES, {"fitted": Layout({"": ["a", "b"]})}, "has 5 tenors, and the model .* on 2"),
         ({"a": CURVES, "b": CURVES}, {"expiries": EXPIRIES}, "a dict with the keys 'a', 'b'"),
         ({"a": CURVES[:100], "b": CURVES[100:]}, {}, "no date in common"),
     ],
@@ -89,5 +90,4 @@ def test_unusable_curves_are_refused(curves, options, message):
 
 
 def test_columns_are_matched_by_name():
-    fitted = Layout({"": list(CURVES.columns)})
-    np.testing.assert_array_equal(clean_history(CURVES.iloc[:, ::-1], fitted=fitted).prices, CURVES)
+    np.testing.assert_array_equal(FITTED.history(CURVES.iloc[:, ::-1]).prices, CURVES)
