@@ -9,7 +9,12 @@ import pandas as pd
 
 from keras_commod.core.wording import counted
 from keras_commod.errors import DataError, warn
-from keras_commod.markets.contract_codes import Contract, parse_contract, skipped_contracts
+from keras_commod.markets.contract_codes import (
+    Contract,
+    expiry_in_name,
+    parse_contract,
+)
+from keras_commod.markets.delivery_cycle import skipped_contracts
 from keras_commod.markets.rolls import (
     check_expiries,
     continued,
@@ -17,7 +22,9 @@ from keras_commod.markets.rolls import (
     front_positions,
     require_cover,
 )
-from keras_commod.markets.series import dated
+from keras_commod.markets.series import dated, to_pandas
+from keras_commod.reading.dates import read_dates
+from keras_commod.reading.options import Notes, Options
 
 _LABEL = "The table of contracts"
 _PRICE_NAMES = ("price", "settle", "settlement", "close", "last")
@@ -35,7 +42,12 @@ def by_contract(prices: Any, expiries: Any = None) -> tuple[pd.DataFrame, pd.Ser
                 "so they do not show when contracts roll. Give an expiry table."
             )
         return _from_nearby(table, check_expiries(expiries))
-    if expiries is None:
+    named_expiries = _expiries_in_names(table)
+    if named_expiries is not None:
+        schedule = check_expiries(named_expiries if expiries is None else expiries)
+        if not set(table.columns) <= set(schedule.index):
+            table = _named_by_date(schedule, table, named_expiries)
+    elif expiries is None:
         table = _named_in_full(table)
         schedule = _inferred(table)
     else:
@@ -63,6 +75,7 @@ def infer_expiries(contracts: Any) -> pd.Series:
 
 
 def _wide(prices: Any) -> pd.DataFrame:
+    prices = to_pandas(prices, _LABEL)
     if isinstance(prices, Mapping) and prices:
         columns = {name: _one_contract(name, one) for name, one in prices.items()}
         prices = pd.concat(columns, axis=1, sort=True)
@@ -93,6 +106,7 @@ def _price_column(table: pd.DataFrame, label: str) -> Any:
 
 def _one_contract(name: Any, prices: Any) -> pd.Series:
     label = f"The contract {str(name)!r}"
+    prices = to_pandas(prices, label)
     if isinstance(prices, pd.DataFrame):
         prices = prices[_price_column(prices, label)]
     if not isinstance(prices, pd.Series):
@@ -134,6 +148,34 @@ def _from_nearby(curves: pd.DataFrame, expiries: pd.Series) -> tuple[pd.DataFram
     values = np.full((len(curves), len(schedule)), np.nan)
     np.put_along_axis(values, held, curves.to_numpy(), axis=1)
     return pd.DataFrame(values, curves.index, schedule.index), schedule
+
+
+def _expiries_in_names(table: pd.DataFrame) -> pd.Series | None:
+    """The expiries, if the contracts are named after them. Firsts of months are deliveries."""
+    texts = [expiry_in_name(name) for name in table.columns]
+    if None in texts:
+        return None
+    cells = np.array(texts, dtype=object)
+    last_quotes = pd.DatetimeIndex(table.apply(pd.Series.last_valid_index))
+    readings = [
+        pd.DatetimeIndex(read_dates(cells, Options(dayfirst=first), Notes(), years_ahead=30)[0])
+        for first in (True, False)
+    ]
+    readings = [dates for dates in readings if not dates.hasnans]
+    if not readings or any((dates.day == 1).all() for dates in readings):
+        return None
+    # 05/04/2024 is the day on which that contract's quotes end.
+    return pd.Series(min(readings, key=lambda d: abs(d - last_quotes).min()), table.columns)
+
+
+def _named_by_date(schedule: pd.Series, table: pd.DataFrame, expiries: pd.Series) -> pd.DataFrame:
+    names = expiries.map(pd.Series(schedule.index, schedule))
+    if names.hasnans:
+        raise DataError(
+            f"No contract of the expiry table expires on {names.index[names.isna()][0]}. Add it, "
+            "or leave the table out: these contracts are named after their expiries."
+        )
+    return table.set_axis(names.to_numpy(), axis=1)
 
 
 def _parsed(table: pd.DataFrame) -> list[Contract]:

@@ -1,7 +1,8 @@
 import pandas as pd
 import pytest
 
-from keras_commod.markets.contract_codes import Contract, parse_contract, skipped_contracts
+from keras_commod.markets.contract_codes import Contract, parse_contract
+from keras_commod.markets.delivery_cycle import skipped_contracts
 
 ALIVE = pd.Timestamp("2017-06-01")
 
@@ -35,6 +36,32 @@ def test_other_names_are_no_contracts(code):
 )
 def test_a_short_year_is_of_a_living_contract(code, alive, year):
     assert parse_contract(code, pd.Timestamp(alive)).year == year
+
+
+@pytest.mark.parametrize(
+    ("code", "alive", "expected"),
+    [
+        *(
+            (code, "2019-10-08", ("CU", 2020, 1))
+            for code in ("cu2001", "SHFE.cu2001", "CU2001.SHF")
+        ),
+        ("CU2001", "2001-06-01", ("C", 2001, 9)),
+        ("zn2010", "2020-05-06", ("ZN", 2020, 10)),
+        ("m2009", "2020-05-06", ("M", 2020, 9)),
+        ("cu1905", "2019-01-02", ("CU", 2019, 5)),
+        ("rb2410", "2024-01-02", ("RB", 2024, 10)),
+        ("SR001", "2019-10-08", ("SR", 2020, 1)),
+        ("CF405", "2024-01-02", ("CF", 2024, 5)),
+        ("CLH2012", "2020-01-02", ("CL", 2012, 3)),
+        ("CL 03-24", "2024-01-02", ("CL", 2024, 3)),
+        ("CL 03 2024", "2024-01-02", ("CL", 2024, 3)),
+        ("20240300", "2024-01-02", ("", 2024, 3)),
+        ("GOLD24APRFUT", "2024-01-02", ("GOLD", 2024, 4)),
+        ("05APR2024", "2024-01-02", None),
+    ],
+)
+def test_the_day_on_which_it_trades_settles_an_ambiguous_code(code, alive, expected):
+    assert parse_contract(code, pd.Timestamp(alive)) == expected
 
 
 def test_skips_follow_the_products_own_cycle():

@@ -4,6 +4,7 @@ import pytest
 
 import keras_commod as kc
 from keras_commod.errors import DataError, DataWarning, SettingsError
+from keras_commod.markets.contract_codes import parse_contract
 from keras_commod.markets.contract_tables import by_contract
 
 pytestmark = pytest.mark.filterwarnings("ignore::keras_commod.errors.DataWarning")
@@ -27,6 +28,29 @@ LONG = WIDE.melt(ignore_index=False, value_name="price").dropna().reset_index()
 )
 def test_every_shape_gives_the_nearby_curves(contracts, expiries):
     pd.testing.assert_frame_equal(kc.build_curves(contracts, expiries), CURVES, check_freq=False)
+
+
+@pytest.mark.parametrize("expiries", [None, EXPIRIES], ids=["from the names", "given"])
+@pytest.mark.parametrize("layout", ["%d%b%Y", "GOLD %d-%b-%y", "%Y-%m-%d", "%Y%m%d", "%d/%m/%Y"])
+def test_contracts_named_after_their_expiries(layout, expiries):
+    contracts = WIDE.rename(columns=lambda name: EXPIRIES[name].strftime(layout))
+    pd.testing.assert_frame_equal(kc.build_curves(contracts, expiries), CURVES, check_freq=False)
+
+
+@pytest.mark.parametrize("layout", ["cu%y%m", "%Y-%m-01"])
+def test_contracts_named_by_year_and_month(layout):
+    months = {name: parse_contract(name, WIDE.index[0]) for name in WIDE}
+    names = {name: pd.Timestamp(c.year, c.month, 1).strftime(layout) for name, c in months.items()}
+    built = kc.build_curves(WIDE.rename(columns=names))
+    pd.testing.assert_frame_equal(built, CURVES, check_freq=False)
+
+
+def test_polars_frames():
+    import polars
+
+    for table in (LONG, WIDE.reset_index()):
+        frame = polars.DataFrame(table.to_dict("list"))
+        np.testing.assert_array_equal(kc.build_curves(frame, EXPIRIES), CURVES)
 
 
 def test_nearby_columns_that_look_like_codes_are_still_nearby():
