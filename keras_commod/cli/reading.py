@@ -1,24 +1,31 @@
 """The flags of every command that reads a file."""
 
+import copy
 import dataclasses
+import functools
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from keras_commod.cli.output import tell
-from keras_commod.errors import DataWarning
+from keras_commod.errors import DataError, DataWarning
 
 if TYPE_CHECKING:
     import pandas as pd
+
+
+# Each names a part of one file, which the other files of a command need not have.
+_NAMING = ("column", "symbol", "sheet", "date_column")
 
 
 def _flag(text: str, *names: str, metavar: str | None = None) -> Any:
     return typer.Option(*names, help=text, metavar=metavar, rich_help_panel="Reading files")
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass
 class ReadFlags:
     """What settles an ambiguous file. Each field is a keyword of ``read_prices``."""
 
@@ -48,6 +55,9 @@ class ReadFlags:
     encoding: Annotated[str | None, _flag("The text encoding, such as cp1250.", metavar="NAME")] = (
         None
     )
+    timezone: Annotated[
+        str | None, _flag("The clock of hourly rows, such as Europe/Berlin.", metavar="ZONE")
+    ] = None
     duplicates: Annotated[
         str | None,
         _flag("For a date with two prices, keep the first, last or mean.", metavar="RULE"),
@@ -57,13 +67,23 @@ class ReadFlags:
         _flag("Leave out cells that cannot be read, with a warning.", "--skip-unreadable"),
     ] = False
 
+    def __post_init__(self) -> None:
+        self._is_side = False
+        self._used_by_side_files: set[str] = set()
+
     def keywords(self) -> dict[str, Any]:
         """The flags that were given, as a reader's keyword arguments."""
-        return {name: value for name, value in vars(self).items() if value is not None}
+        return {name: v for name, v in dataclasses.asdict(self).items() if v is not None}
 
     def for_side_file(self) -> "ReadFlags":
-        """The flags for a driver, reference or expiry file: none that name part of the main one."""
-        return dataclasses.replace(self, column=None, symbol=None, sheet=None, date_column=None)
+        """The flags for a driver, reference or expiry file. Read these before the main file.
+
+        Such a file takes ``--column``, ``--symbol``, ``--sheet`` or ``--date-column`` only if it
+        asks for it, and the main file then need not have that name.
+        """
+        side = copy.copy(self)
+        side._is_side = True
+        return side
 
     def prices(self, path: Path) -> "pd.Series":
         """Call ``read_prices`` and print its notes."""
@@ -73,21 +93,49 @@ class ReadFlags:
         """Call ``read_curves`` and print its notes."""
         return self._read("read_curves", path)
 
-    def table(self, path: Path) -> "pd.DataFrame":
-        """Call ``read_table`` and print its notes."""
-        return self._read("read_table", path)
+    def table(self, path: Path, quiet: bool = False) -> "pd.DataFrame":
+        """Call ``read_table``, and print its notes unless ``quiet``."""
+        return self._read("read_table", path, quiet)
 
     def expiries(self, path: Path) -> "pd.Series":
         """Call ``read_expiries`` and print its notes."""
         return self._read("read_expiries", path)
 
-    def _read(self, reader: str, path: Path) -> Any:
+    def _read(self, reader: str, path: Path, quiet: bool = False) -> Any:
         from keras_commod import reading
 
+        read = self._read_side if self._is_side else self._read_main
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", DataWarning)
-            result = getattr(reading, reader)(path, **self.keywords())
-        for note in result.attrs["notes"]:
+            result = read(functools.partial(getattr(reading, reader), path))
+        for note in [] if quiet else result.attrs["notes"]:
             serious = any(str(warning.message).endswith(note) for warning in caught)
             tell(f"{'Warning' if serious else 'Note'}: {Path(path).name}: {note}")
+        if zone := getattr(result.index, "tz", None):  # as the estimators hold such times
+            result = result.tz_convert(None)
+            result.attrs["timezone"] = str(zone)
+            if not quiet:
+                tell(f"Note: {Path(path).name}: Its times and all results are in UTC from here.")
         return result
+
+    def _read_side(self, read: Callable[..., Any]) -> Any:
+        given = self.keywords()
+        held_back = [name for name in _NAMING if name in given]
+        while True:
+            try:
+                return read(**{name: v for name, v in given.items() if name not in held_back})
+            except DataError as error:
+                asked = [name for name in held_back if f" {name}= (--" in str(error)]
+                if not asked:
+                    raise
+                held_back.remove(asked[0])
+                self._used_by_side_files.add(asked[0])
+
+    def _read_main(self, read: Callable[..., Any]) -> Any:
+        given = self.keywords()
+        try:
+            return read(**given)
+        except DataError:
+            if not self._used_by_side_files:
+                raise
+        return read(**{k: v for k, v in given.items() if k not in self._used_by_side_files})

@@ -6,11 +6,50 @@ import pandas as pd
 from keras_commod.core.wording import counted
 from keras_commod.errors import DataError
 from keras_commod.reading import limits
-from keras_commod.reading.dates import STAMP
-from keras_commod.reading.options import Notes, option, quoted
+from keras_commod.reading.clock_changes import with_zone
+from keras_commod.reading.dates import STAMP, ZONES_DROPPED
+from keras_commod.reading.options import Notes, Options, option, quoted
+from keras_commod.reading.rows import Rows
 
 
 def arrange(
+    values: pd.DataFrame, rows: Rows, symbols: pd.Categorical | None, options: Options
+) -> pd.DataFrame:
+    """Sort and merge the rows. With ``symbols``, the one column becomes a column per symbol."""
+    notes, lines = rows.notes, rows.body.lines
+    codes = np.zeros(len(lines), dtype=np.int8) if symbols is None else symbols.codes
+    stamps = _without_idle_times(rows.stamps, codes, notes)
+    times = _in_a_zone(stamps, rows, codes, options)
+    if times is None:
+        return _sorted(values, stamps, lines, symbols, options.duplicates, notes)
+    real = times.notna()
+    if (priced := ~real & values.notna().any(axis=1).to_numpy()).any():
+        problem = f"there is no {pd.Timestamp(stamps[priced][0])} in {times.tz}"
+        notes.unreadable(lines[priced].tolist(), problem, f", give {option('timezone')}")
+    notes.all = [note for note in notes.all if note != ZONES_DROPPED]
+    if not options.timezone:
+        notes.add(
+            f"An hour repeats where the clocks go back. To keep both, the times were put in "
+            f"{times.tz}, which fits them; {option('timezone')} names another zone."
+        )
+    utc = times[real].tz_convert(None).to_numpy()
+    symbols = None if symbols is None else symbols[real]
+    table = _sorted(values[real], utc, lines[real], symbols, options.duplicates, notes)
+    return table.tz_localize("UTC").tz_convert(times.tz)
+
+
+def _in_a_zone(
+    stamps: np.ndarray, rows: Rows, codes: np.ndarray, options: Options
+) -> pd.DatetimeIndex | None:
+    """Daily rows need no zone, nor do rows whose repeats the user asked to merge."""
+    if not options.timezone and (options.duplicates or (stamps[1:] > stamps[:-1]).all()):
+        return None
+    if (stamps == stamps.astype("datetime64[D]")).all():
+        return None
+    return with_zone(stamps, rows.offsets, codes, rows.zones, bool(options.timezone))
+
+
+def _sorted(
     values: pd.DataFrame,
     stamps: np.ndarray,
     lines: np.ndarray,
@@ -18,9 +57,7 @@ def arrange(
     duplicates: str | None,
     notes: Notes,
 ) -> pd.DataFrame:
-    """Sort and merge the rows. With ``symbols``, the one column becomes a column per symbol."""
     codes = np.zeros(len(stamps), dtype=np.int8) if symbols is None else symbols.codes
-    stamps = _without_idle_times(stamps, codes, notes)
     steps = np.diff(stamps).astype(np.int64)
     if symbols is None and (steps > 0).all():
         return values.set_axis(_index(stamps))

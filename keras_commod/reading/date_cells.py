@@ -2,6 +2,7 @@
 
 import datetime
 import functools
+import math
 import re
 from typing import NamedTuple
 
@@ -28,7 +29,8 @@ _PERIOD = re.compile(  # strict, so that a volume of 12.5M is not May 2012
     r"\d{2,4}[-/ :_]*[a-z] ?\d\d?|[a-z]\d\d?[-/ ']+\d{2,4}|\d\.? ?[a-z][-/ ']*\d{2,4}", re.I
 )
 _PERIOD_MONTHS = {"m": 1, "q": 3, "t": 3, "h": 6, "s": 6}
-_JOINERS = {"de", "of", "st", "nd", "rd", "th", "er", "r", "年", "月", "日"}
+_JOINERS = set(fold("de of st nd rd th er r \u0433 年 月 日 년 월 일").split())
+_INTERVAL = re.compile(r"(.{8,}?)(?: (?:-|to|bis) | ?~ ?|/(?=[0-9]{4}-))(.{4,})")
 
 
 class Day(NamedTuple):
@@ -43,6 +45,16 @@ class Clock(NamedTuple):
     seconds: float = 0.0
     zone: str = ""
 
+    @property
+    def offset(self) -> float:
+        """Seconds ahead of UTC, or NaN if the zone does not give them."""
+        if self.zone in ("Z", "UTC", "GMT"):
+            return 0.0
+        found = re.search(r"([-+])([0-9]{1,2})(?::?([0-9]{2}))?$", self.zone)
+        if not found:
+            return math.nan
+        return float(f"{found[1]}{3600 * int(found[2]) + 60 * int(found[3] or 0)}")
+
 
 def split_time(text: str) -> tuple[str, Clock]:
     """The date part of a cell, and its time of day. A bad time stays in the date and spoils it."""
@@ -50,7 +62,7 @@ def split_time(text: str) -> tuple[str, Clock]:
         return "?", Clock()
     if (usual := _USUAL.fullmatch(text)) and (clock := read_clock(usual[2])):
         return usual[1], clock
-    text = tidy(text)
+    text = _start_of_interval(tidy(text))
     if ":" in text:
         if zoned := _ZONED_DAY.fullmatch(text):
             return zoned[1], Clock(0.0, zoned[2])
@@ -62,6 +74,16 @@ def split_time(text: str) -> tuple[str, Clock]:
         if clock and text[:2] in ("19", "20"):
             return compact[1], clock
     return text, Clock()
+
+
+def _start_of_interval(text: str) -> str:
+    """``13.02.2024 00:00 - 13.02.2024 01:00`` and its like are dated at their start."""
+    if not (found := _INTERVAL.fullmatch(text)):
+        return text
+    start, end = found.groups()
+    if ":" in start and (read_clock(end) or date_kind(end)):
+        return start
+    return start if date_kind(start) == date_kind(end) == "day" else text
 
 
 @functools.lru_cache(maxsize=4096)

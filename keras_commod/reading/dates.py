@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from keras_commod.errors import DataError, SettingsError
-from keras_commod.reading.date_cells import Day, Parts, read_clock, read_day, split_time
+from keras_commod.reading.date_cells import Day, Parts, read_day, split_time
 from keras_commod.reading.grids import as_text
 from keras_commod.reading.options import Notes, Options, option, quoted
 
@@ -19,27 +19,29 @@ _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _ISO = re.compile(r"\d{4}-\d\d-\d\d(?:([ T])\d\d:\d\d(:\d\d)?)?")
 _UTC = re.compile(r"Z|UTC|GMT|(UTC|GMT)? ?[-+]00(:?00)?")
 _FAMILIES = {"serial": "day"}  # a column may mix serials with dates, but not years with days
-_ZONES_DROPPED = "Time zones were dropped, and the local dates and times kept."
+ZONES_DROPPED = "Time zones were dropped, and the local dates and times kept."
 _SETTLE = "dayfirst=True (--dayfirst) or dayfirst=False (--monthfirst)"
 
 
 def read_dates(
     cells: np.ndarray, options: Options, notes: Notes, years_ahead: int = 10
-) -> np.ndarray:
-    """Local dates and times, with NaT for each cell that holds none.
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """Local dates and times (NaT for a cell without one), and their offsets from UTC if known.
 
     A two-digit year is the latest that is at most ``years_ahead`` from now.
     """
     if isinstance(cells, pd.DatetimeIndex):
         stamps = cells.tz_localize(None).as_unit("us").to_numpy()
-        if cells.tz is not None:
-            notes.add(_ZONES_DROPPED)
-        return _to_trading_dates(stamps, notes) if str(cells.tz) == "UTC" else stamps
+        if cells.tz is None:
+            return stamps, None
+        notes.add(ZONES_DROPPED)
+        offsets = stamps - cells.tz_convert(None).to_numpy()
+        return _to_trading_dates(stamps, notes) if str(cells.tz) == "UTC" else stamps, offsets
     if options.date_format:
-        return _by_format(cells, options.date_format, years_ahead)
+        return _by_format(cells, options.date_format, years_ahead), None
     stamps = _plain_iso(cells)
     if stamps is not None:
-        return stamps
+        return stamps, None
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
     texts, clocks = [], []
     for cell in distinct:
@@ -66,29 +68,14 @@ def read_dates(
     if "unix" in kinds:
         notes.add("Numbers in the date column were read as Unix times, in UTC.")
     elif zones:
-        notes.add(_ZONES_DROPPED)
+        notes.add(ZONES_DROPPED)
     if "unix" in kinds or (zones and all(_UTC.fullmatch(zone) for zone in zones)):
         stamps = _to_trading_dates(stamps, notes)
-    return stamps[codes]
-
-
-def read_times(cells: np.ndarray) -> np.ndarray:
-    """A column of times of day, as 16:30, 163000 or a blank for midnight. NaT where unreadable."""
-    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
-    texts = [as_text(cell) for cell in distinct]
-    longest = max((len(text) for text in texts if text.isdigit()), default=0)
-    digits = 4 if longest <= 4 else 6
-    if 0 < longest <= 2 and all(text.isascii() and text.isdigit() for text in texts if text):
-        hours = np.array([int(text) if text else np.nan for text in texts])
-        hours -= 24 in hours and 0 not in hours  # hours 1 to 24 are named after their end
-        return _duration(3600.0 * np.where(hours <= 24, hours, np.nan))[codes]
-    seconds = []
-    for text in texts:
-        if re.fullmatch(r"[0-9]{0,6}", text):
-            text = ":".join(re.findall("..", text.zfill(digits)))
-        clock = read_clock(re.sub(r"(?<=:\d\d) - \d\d:\d\d$", "", text))
-        seconds.append(clock.seconds if clock else np.nan)
-    return _duration(np.array(seconds))[codes]
+    offsets = _duration(np.array([0.0 if "unix" in kinds else clock.offset for clock in clocks]))
+    known = offsets[~np.isnat(stamps)]
+    # In 00:00-01:00, 01:00-02:00 ... what passes for an offset is the end of an interval.
+    usable = not np.isnat(known).any() and len(np.unique(known)) <= 3
+    return stamps[codes], offsets[codes] if usable else None
 
 
 def _duration(seconds: np.ndarray) -> np.ndarray:

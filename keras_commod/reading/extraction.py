@@ -16,6 +16,7 @@ from keras_commod.reading.layout import Layout
 from keras_commod.reading.numbers import Numbers, is_number
 from keras_commod.reading.options import Notes, Options, listed, option, quoted
 from keras_commod.reading.rows import Rows, dated_rows, fetch, note_preamble
+from keras_commod.reading.times import time_column
 
 Want = Literal["prices", "curves", "table"]
 
@@ -30,19 +31,21 @@ class _Extraction:
     def __init__(self, layout: Layout, want: Want, options: Options, notes: Notes) -> None:
         self.layout, self.want, self.options, self.notes = layout, want, options, notes
         self.dates = choice.date_columns(layout, options.date_column)
-        self.times = {layout.time_column(date) for date in self.dates} - {None}
+        self.times = {time_column(layout, date) for date in self.dates} - {None}
         rest = [
             column
             for column in layout.columns
             if column.position not in {*self.dates, *self.times}
             and not choice.is_row_number(layout, column)
         ]
+        rest = symbols.without_tickers(layout, rest, self.dates)
         self.labels = symbols.label_columns(layout, rest)
         taken = {column.position for column in self.labels}
         self.values = [column for column in rest if column.position not in taken]
         self.symbol, self.chosen = options.symbol, self.values
         self.is_named = False
         self._apply_names(rest)
+        self._pair_contracts()
         self.rows: dict[int, Rows] = {}
         self.numbers: dict[int, Numbers] = {}
         self.symbols: pd.Categorical | None = None
@@ -59,6 +62,16 @@ class _Extraction:
         tenor = bool(self.symbol and self.symbol.isdigit() and self.labels)  # no column's number
         if self.symbol and not tenor and (found := matching(self.chosen, self.symbol)):
             self.chosen, self.symbol = found, None
+
+    def _pair_contracts(self) -> None:
+        """Where several prices each have a contract column, the price's own names its rows."""
+        best = [*choice.by_preference(self.chosen), self.chosen][0]
+        if len(best) != 1:
+            return
+        labels = symbols.labels_for(best[0], self.labels, self.values)
+        if len(labels) < len(self.labels) and self.want != "table":
+            self.chosen = best
+        self.labels = labels
 
     def run(self) -> pd.DataFrame:
         groups = choice.by_preference(self.chosen)
@@ -122,7 +135,16 @@ class _Extraction:
             if len(self.layout.dated) > 1:
                 name = quoted(self.layout.columns[self.dates[0]].name)
                 self.notes.add(f"Took the dates from column {name}.")
-            self.symbols = symbols.find_symbols(self.rows[self.dates[0]], labels)
+            rows = symbols.without_holidays(self.rows[self.dates[0]], labels, columns)
+            self.symbols = symbols.find_symbols(rows, labels)
+            if self.symbol and symbols.select(self.symbols, self.symbol) is None:
+                # It may be a product among contracts, or a code in another column.
+                keep = symbols.rows_labelled(self.symbol, rows, labels)
+                if keep.any():
+                    self.notes.add(f"Kept the {counted(keep.sum(), 'row')} of {self.symbol!r}.")
+                    rows, self.symbol = rows.take(keep), None
+                    self.symbols = symbols.find_symbols(rows, labels)
+            self.rows[self.dates[0]] = rows
         self._keep_symbol()
 
     def _keep_symbol(self) -> None:
@@ -267,14 +289,21 @@ class _Extraction:
                 if self._date_of(column) == date
             }
             if values:
-                frame, rule = pd.DataFrame(values), self.options.duplicates
-                tables.append(arrange(frame, rows.stamps, rows.body.lines, by, rule, self.notes))
+                tables.append(arrange(pd.DataFrame(values), rows, by, self.options))
+        if zone := next((table.index.tz for table in tables if table.index.tz), None):
+            tables = [
+                table if table.index.tz else table.tz_localize(zone, nonexistent="shift_forward")
+                for table in tables
+            ]
         return tables[0] if len(tables) == 1 else pd.concat(tables, axis=1, sort=True)
 
     def _without_empty(self, table: pd.DataFrame) -> pd.DataFrame:
         empty = np.isnan(table.to_numpy()).all(axis=1)
         if empty.all():
             raise self._no_numbers()
+        if self.want == "curves" and (unpriced := table.isna().all()).any():
+            self.notes.add(f"Left out empty columns: {listed(table.columns[unpriced], 8)}.")
+            table = table.loc[:, ~unpriced]
         if self.want == "table" or not empty.any():
             return table
         dates = [str(date).removesuffix(" 00:00:00") for date in table.index[empty][:3]]

@@ -80,6 +80,7 @@ def find_columns(
             title = next((part for part in parts if not _UNIT.fullmatch(part)), "")
         columns.append(Column(position, title, title, parts))
     _make_unique(columns, block)
+    _mark_untranslated_close(columns, rows, date)
     return columns, header
 
 
@@ -185,6 +186,17 @@ def _unnamed(rows: list[Row], width: int, date: int) -> list[Column]:
         for column, name in zip(columns[first:], _BAR, strict=False):
             column.name = column.title = name
     return columns
+
+
+def _mark_untranslated_close(columns: list[Column], rows: list[Row], date: int) -> None:
+    """Investing.com's layout shows in its numbers: close, open, high, low, a change in percent."""
+    if date or len(columns) not in (6, 7) or any(words.is_plain_price(c.title) for c in columns):
+        return
+    full = [row for row in rows if len(row) >= len(columns) and "%" in str(row[len(columns) - 1])]
+    bars = sum(_is_bar([row[2], row[3], row[4], row[1]]) for row in full)
+    if len(rows) >= 5 and bars >= 0.8 * len(rows):
+        for column, name in zip(columns[1:], ("close", *_BAR[:3]), strict=False):
+            column.parts += (name,)
 
 
 def _is_bar(cells: Row) -> bool:

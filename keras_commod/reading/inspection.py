@@ -24,7 +24,7 @@ def describe(path: Path, **options: Any) -> dict[str, Any]:
         facts = _facts(table.iloc[:, 0].fillna(0)) | {"column": None, "last": None, "mean": None}
         facts["columns"] = [_facts(column.dropna()) for _, column in table.items()]
         notes = table.attrs["notes"]
-    findings = suspicious(table)
+    findings = suspicious(table.tz_convert(None) if table.index.tz else table)
     return facts | {"notes": [*notes, *findings], "suspicious": findings}
 
 

@@ -6,7 +6,7 @@ import itertools
 import re
 
 from keras_commod.reading import words
-from keras_commod.reading.date_cells import date_kind, is_damaged_date, read_clock
+from keras_commod.reading.date_cells import date_kind, is_damaged_date
 from keras_commod.reading.dates import read_by_format
 from keras_commod.reading.grids import Cell, Grid, Row, as_text, is_blank
 from keras_commod.reading.headers import Column, find_columns, matching
@@ -50,18 +50,6 @@ class Layout:
 
     def is_text(self, position: int) -> bool:
         return 2 * len(self.numbers_in(position)) < len(self.sample(position))
-
-    def time_column(self, date: int) -> int | None:
-        """The column that holds the time of day, if that is apart from the date."""
-        for position in (date + 1, date - 1):
-            if not 0 <= position < len(self.columns) or position in self.dated:
-                continue
-            sample = [as_text(cell) for cell in self.sample(position)[:50]]
-            named = words.squeeze(self.columns[position].name) in words.CLOCK
-            clocks = [read_clock(t.split(" - ")[0]) or (named and t.isdigit()) for t in sample]
-            if 2 * sum(map(bool, clocks)) > len(sample):
-                return position
-        return None
 
 
 def cell_at(row: Row, position: int) -> Cell:

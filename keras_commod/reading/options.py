@@ -1,6 +1,7 @@
 """The keywords that settle an ambiguous file, and the notes that one reading gathers."""
 
 import dataclasses
+import zoneinfo
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -23,6 +24,7 @@ class Options:
     decimal: str | None = None
     delimiter: str | None = None
     encoding: str | None = None
+    timezone: str | None = None
     duplicates: str | None = None
     skip_unreadable: bool = False
 
@@ -46,6 +48,11 @@ class Options:
                 f"{option('decimal')} must be '.' or ',', not {given['decimal']!r}."
             )
         one_of("duplicates rule", given.get("duplicates", "last"), ("first", "last", "mean"))
+        if "timezone" in given and given["timezone"] not in zoneinfo.available_timezones():
+            raise SettingsError(
+                f"Unknown {option('timezone')} {given['timezone']!r}. Give a name such as "
+                "Europe/Berlin or America/Chicago."
+            )
         if "delimiter" in given:
             mark = _NAMED_DELIMITERS.get(given["delimiter"], given["delimiter"])
             if len(mark) != 1 or not mark.isascii() or mark in '"\r\n\0':

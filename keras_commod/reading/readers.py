@@ -30,13 +30,15 @@ def read_prices(source: Source, column: str | int | None = None, **options: Any)
             date_format: A ``strptime`` layout, for dates in a form that is not recognised.
             decimal: ``"."`` or ``","``.
             delimiter: One character, ``"tab"`` or ``"space"``.
-            encoding: A codec's name, for text that is not UTF-8, UTF-16 or Windows-1252.
+            encoding: A codec's name, where the one that was detected is wrong.
+            timezone: The local clock of rows within the day, such as ``"Europe/Berlin"``.
             duplicates: ``"first"``, ``"last"`` or ``"mean"``, for a date with two prices.
             skip_unreadable: Leave out what cannot be read, with a warning, instead of stopping.
 
     Returns:
         Floats in the file's units, named after their column, on a sorted and unique
-        ``DatetimeIndex`` named ``date`` without a time zone. Rows without a price are left out.
+        ``DatetimeIndex`` named ``date``. It holds local times, and has a zone only if an hour
+        repeats at a clock change or ``timezone`` is given. Rows without a price are left out.
         ``attrs["notes"]`` lists what was skipped, merged or reordered.
 
     Raises:

@@ -8,8 +8,9 @@ import numpy as np
 
 from keras_commod.core.wording import counted
 from keras_commod.errors import DataError
+from keras_commod.reading.clock_changes import likely_zones, slot_starts
 from keras_commod.reading.date_cells import is_damaged_date
-from keras_commod.reading.dates import read_dates, read_times
+from keras_commod.reading.dates import STAMP, read_dates
 from keras_commod.reading.grids import Body, Plain, as_text
 from keras_commod.reading.headers import Column
 from keras_commod.reading.layout import Layout, cell_at
@@ -22,6 +23,7 @@ from keras_commod.reading.numbers import (
     shown_mark,
 )
 from keras_commod.reading.options import Notes, Options, listed, option, quoted
+from keras_commod.reading.times import read_slots, read_times, time_column
 
 _PLAIN_NUMBER = re.compile(r" *-?[0-9]*\.?[0-9]*")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[-+]\d\d:\d\d)?)?")
@@ -31,7 +33,9 @@ _ISO = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[-+]\d\d:\d\
 class Rows:
     """The dated rows of a table."""
 
-    stamps: np.ndarray
+    stamps: np.ndarray  # local times
+    offsets: np.ndarray | None  # from UTC
+    zones: list[str]  # in which the local times may be, the likeliest first
     body: Body
     hints: Hints
     notes: Notes
@@ -39,7 +43,10 @@ class Rows:
     def take(self, rows: np.ndarray) -> "Rows":
         if rows.all():
             return self
-        return dataclasses.replace(self, stamps=self.stamps[rows], body=self.body.take(rows))
+        offsets = None if self.offsets is None else self.offsets[rows]
+        return dataclasses.replace(
+            self, stamps=self.stamps[rows], offsets=offsets, body=self.body.take(rows)
+        )
 
     def read(self, column: Column) -> Numbers:
         """A column's numbers, without a word on its faults: it may prove to be text."""
@@ -149,7 +156,7 @@ def dated_rows(
     layout: Layout, body: Body, date: int, options: Options, notes: Notes, years_ahead: int = 10
 ) -> Rows:
     """Keep the rows that have a date in column ``date``, and account for every other one."""
-    stamps = read_dates(_without_closing_stamp(body, date), options, notes, years_ahead)
+    stamps, offsets = read_dates(_without_closing_stamp(body, date), options, notes, years_ahead)
     dated = ~np.isnat(stamps)
     if not dated.all():
         _account_for_undated(layout, body, date, dated, notes)
@@ -160,14 +167,6 @@ def dated_rows(
             "values may be in the wrong columns (a number with a comma in it needs quotes)",
         )
         dated &= ~wrong
-    time = layout.time_column(date)
-    if time in body.cells and time is not None:
-        times = read_times(body.cells[time])
-        if (wrong := np.isnat(times) & dated).any():
-            cell = body.cells[time][wrong.argmax()]
-            notes.unreadable(body.lines[wrong].tolist(), f"{quoted(cell)} is not a time of day")
-            dated &= ~wrong
-        stamps = stamps.astype("datetime64[D]") + times
     full = all(len(row) >= len(layout.columns) for row in layout.rows[:-1])
     if dated[-1] and full and layout.grid.ends_mid_row(len(layout.columns)):
         notes.warn(
@@ -176,7 +175,29 @@ def dated_rows(
         )
     if not dated.any():
         raise DataError(f"No row has a date that can be read. Check {option('date_format')}.")
-    return Rows(stamps, body, _hints(layout, date, options), notes).take(dated)
+    header = " ".join([*(c.name for c in layout.columns), str(cell_at(layout.rows[0], date))])
+    zones = likely_zones(options.timezone, header)
+    rows = Rows(stamps, offsets, zones, body, _hints(layout, date, options), notes).take(dated)
+    time = time_column(layout, date)
+    return rows if time is None or time not in body.cells else _timed(rows, layout.columns[time])
+
+
+def _timed(rows: Rows, column: Column) -> Rows:
+    """The rows with the times of day, or the numbered slots, of ``column``."""
+    cells, days = rows.body.cells[column.position], rows.stamps.astype("datetime64[D]")
+    slots = read_slots(cells, column.title)
+    times = read_times(cells) if slots is None else slots
+    if (wrong := np.isnan(times)).any():
+        problem = f"{quoted(cells[wrong.argmax()])} is not a time of day"
+        rows.notes.unreadable(rows.body.lines[wrong].tolist(), problem)
+    rows, days, times = rows.take(~wrong), days[~wrong].astype(STAMP), times[~wrong]
+    if slots is None or wrong.all():
+        return dataclasses.replace(rows, stamps=days + times.astype("m8[us]"), offsets=None)
+    rows.notes.add(f"{quoted(column.name)} numbers the slots of a day. Each is timed at its start.")
+    starts = slot_starts(days, times, rows.zones)
+    stamps = starts.tz_localize(None).to_numpy().astype(STAMP)
+    offsets = None if starts.tz is None else stamps - starts.tz_convert(None).to_numpy()
+    return dataclasses.replace(rows, stamps=stamps, offsets=offsets)
 
 
 def _account_for_undated(

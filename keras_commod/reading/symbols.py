@@ -1,5 +1,6 @@
 """Long tables: the columns that say which instrument a row belongs to."""
 
+import collections
 import re
 
 import numpy as np
@@ -9,9 +10,38 @@ from keras_commod.errors import DataError
 from keras_commod.reading import words
 from keras_commod.reading.grids import as_text
 from keras_commod.reading.headers import Column
-from keras_commod.reading.layout import Layout
+from keras_commod.reading.layout import Layout, cell_at
+from keras_commod.reading.numbers import is_missing
 from keras_commod.reading.options import listed, option, quoted
 from keras_commod.reading.rows import Rows
+
+_DELIVERY_MONTH = re.compile(r"((?:19|20)\d\d[01]\d(?:[0-3]\d)?)(?:\.0)?")
+
+
+def without_tickers(layout: Layout, columns: list[Column], dates: list[int]) -> list[Column]:
+    """Take out each column that only holds the ticker of a block, and name the block after it."""
+
+    def is_ticker(column: Column) -> bool:
+        sample = layout.sample(column.position)
+        if len(set(sample)) != 1 or not layout.is_text(column.position):
+            return False
+        if len(dates) > 1:
+            return abs(column.position - min(dates, key=lambda at: abs(at - column.position))) == 1
+        on_top = cell_at(layout.rows[0], column.position) == sample[0]
+        return on_top and len(sample) == 1 < len(layout.rows) and column.position < dates[0]
+
+    tickers = list(filter(is_ticker, columns))
+    names = [as_text(layout.sample(column.position)[0]) for column in tickers]
+    if len(set(names)) != len(dates) or len(names) != len(dates):
+        return columns
+    columns = [column for column in columns if column not in tickers]
+    for name, start, end in zip(names, dates, [*dates[1:], len(layout.columns)], strict=True):
+        block = [c for c in columns if start < c.position < end and layout.sample(c.position)]
+        for column in block:
+            column.parts += (name, column.name)
+            if len(dates) > 1 or not column.title:
+                column.name = name if len(block) == 1 else f"{column.title or column.name} {name}"
+    return columns
 
 
 def label_columns(layout: Layout, columns: list[Column]) -> list[Column]:
@@ -25,6 +55,9 @@ def label_columns(layout: Layout, columns: list[Column]) -> list[Column]:
             return rank is None or bool(rest)
         # Tenors and delivery months may be numbers, but then they come round again.
         sample = [as_text(cell) for cell in layout.sample(column.position)]
+        months = sample and all(map(_DELIVERY_MONTH.fullmatch, sample))
+        if months and words.names_contracts(column.title):
+            return True
         whole = bool(sample) and all(text.isdigit() for text in sample)
         plainly = len(words.fold(column.title).split()) <= 2 and not re.search(r"\d", column.title)
         repeats = len(set(sample)) < len(sample) or len(set(layout.sample(layout.date))) < len(
@@ -36,14 +69,65 @@ def label_columns(layout: Layout, columns: list[Column]) -> list[Column]:
 
 
 def _rank(column: Column) -> int:
-    rank = words.label_rank(column.title)
+    rank = 0 if words.names_contracts(column.title) else words.label_rank(column.title)
     return 3 if rank is None else rank
+
+
+def labels_for(price: Column, labels: list[Column], values: list[Column]) -> list[Column]:
+    """The labels of a column of prices: its own contracts first, and none of another column's.
+
+    ``NEXT_CONTRACT`` belongs to ``NEXT_PRICE``, and a second ``Contract`` to a second ``Price``.
+    """
+    keys, seen = {}, collections.Counter[str]()
+    for column in sorted([*labels, *values], key=lambda column: column.position):
+        keys[column] = words.qualifier(column.title), seen[column.title]
+        seen[column.title] += 1
+    contracts = [column for column in labels if words.names_contracts(column.title)]
+    own = [column for column in contracts if keys[column] == keys.get(price)]
+    # A plain "Contract" serves every price, unless that has a column of its own.
+    others = {keys[column] for column in values if column.title} - {keys.get(price)}
+    others -= set() if own else {("", 0)}
+    foreign = [column for column in contracts if keys[column] in others]
+    return own + [column for column in labels if column not in own + foreign]
+
+
+def without_holidays(rows: Rows, labels: list[Column], values: list[Column]) -> Rows:
+    """Leave out the rows that have neither a symbol nor a value."""
+    empty = np.zeros(len(rows.stamps), dtype=bool)
+    for column in labels:
+        if _rank(column) < 3:
+            names = labels_of(rows.body.cells[column.position])
+            empty |= names.isin(list(filter(is_missing, names.categories)))
+    for column in values:
+        empty[empty] = [is_missing(cell) for cell in rows.body.cells[column.position][empty]]
+    if empty.all() or not empty.any():
+        return rows
+    where = rows.notes.at(rows.body.lines[empty].tolist())
+    rows.notes.add(f"Left out rows with neither a symbol nor a price, at {where}.")
+    return rows.take(~empty)
+
+
+def rows_labelled(wanted: str, rows: Rows, labels: list[Column]) -> np.ndarray:
+    """The rows that have ``wanted`` in a column of labels, or each of its words in one."""
+    columns = [labels_of(rows.body.cells[column.position]) for column in labels]
+
+    def having(text: str) -> np.ndarray:
+        found = np.zeros(len(rows.stamps), dtype=bool)
+        for names in columns:
+            found |= names.isin([select(names, text)])
+        return found
+
+    whole = having(wanted)
+    return whole if whole.any() else np.all([having(w) for w in wanted.split(" ")], axis=0)
 
 
 def labels_of(cells: np.ndarray) -> pd.Categorical:
     """Cells as tidy labels, in the order that the file first shows them."""
     codes, distinct = pd.factorize(cells, use_na_sentinel=False)
-    tidy_codes, names = pd.factorize(np.array([as_text(cell) for cell in distinct], dtype=object))
+    texts = [as_text(cell) for cell in distinct]
+    # pandas writes 202405.0 in a column that has gaps.
+    texts = [month[1] if (month := _DELIVERY_MONTH.fullmatch(t)) else t for t in texts]
+    tidy_codes, names = pd.factorize(np.array(texts, dtype=object))
     return pd.Categorical.from_codes(tidy_codes[codes], pd.Index(names, dtype=object))
 
 
@@ -75,6 +159,10 @@ def find_symbols(rows: Rows, candidates: list[Column]) -> pd.Categorical | None:
     if not used:
         return constant
     column, labels = used[0]
+    if any(words.MONTH.intersection(words.terms(column.title)) for column, _ in used):
+        years = [c for c in candidates if words.YEAR.intersection(words.terms(c.title))][:1]
+        if years and years[0] not in dict(used) and _rank(years[0]) < 3:
+            used.append((years[0], labels_of(rows.body.cells[years[0].position])))
     if len(used) > 1:
         used.sort(key=lambda pair: pair[0].position)
         joined = [" ".join(row) for row in zip(*(labels for _, labels in used), strict=True)]
@@ -85,9 +173,9 @@ def find_symbols(rows: Rows, candidates: list[Column]) -> pd.Categorical | None:
     return labels
 
 
-def select(symbols: pd.Categorical, wanted: str) -> str | None:
+def select(symbols: pd.Categorical | None, wanted: str) -> str | None:
     """The symbol that a user's text means."""
-    names = list(symbols.categories)
+    names = [] if symbols is None else list(symbols.categories)
     for same in (str, str.casefold, words.squeeze):
         found = [name for name in names if same(name) == same(wanted.strip()) != ""]
         if len(found) == 1:

@@ -1,18 +1,21 @@
-"""What column names mean, in the main European languages. Words are in their folded form."""
+"""What column names mean, in the languages of the big vendors. Words are in folded form."""
 
 import functools
 import re
 import unicodedata
+
+from keras_commod.reading.translations import NAMES
+
+_PLAIN_LETTERS = str.maketrans("øł\u0131", "oli")
 
 
 @functools.lru_cache(maxsize=4096)
 def fold(name: str) -> str:
     """Lower-case words without accents or punctuation: ``<Último_Preço>`` is ``ultimo preco``."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", name[:300]).replace("%", " pct ")
-    letters = unicodedata.normalize("NFKD", spaced.casefold().replace("ø", "o").replace("ł", "l"))
-    return " ".join(
-        re.findall(r"[^\W_]+", "".join(c for c in letters if not unicodedata.combining(c)))
-    )
+    letters = unicodedata.normalize("NFKD", spaced.casefold().translate(_PLAIN_LETTERS))
+    unmarked = "".join(c for c in letters if not unicodedata.category(c).startswith("M"))
+    return " ".join(re.findall(r"[^\W_]+", unmarked))
 
 
 def squeeze(name: str) -> str:
@@ -21,7 +24,36 @@ def squeeze(name: str) -> str:
 
 
 def _words(text: str) -> frozenset[str]:
-    return frozenset(fold(text).split())
+    return frozenset(map(fold, text.split()))
+
+
+def _key(name: str) -> str:
+    """A short name keeps a trace of its accents, so that the ticker MO is no Vietnamese open."""
+    key = squeeze(name)
+    return f"{key}'" if len(key) <= 3 and key.isascii() and not name.isascii() else key
+
+
+_ENGLISH = {_key(name): english for english, names in NAMES.items() for name in names.split(",")}
+_JOINED = re.compile(
+    "|".join(
+        sorted(
+            (
+                squeeze(name)
+                for name in ", ".join(NAMES.values()).split(", ")
+                if len(name) > 1 and unicodedata.east_asian_width(name[0]) == "W"
+            ),
+            key=len,
+            reverse=True,
+        )
+    )
+)
+
+
+@functools.lru_cache(maxsize=4096)
+def terms(name: str) -> tuple[str, ...]:
+    """A name's folded words, in English where ``translations`` has them."""
+    english = _ENGLISH.get(_key(name)) or _ENGLISH.get(_key(_ASIDE.sub("", name[:300])))
+    return tuple((english or _JOINED.sub(lambda m: f" {_ENGLISH[m[0]]} ", fold(name))).split())
 
 
 YEAR = _words("year yr jahr annee an ano anno jaar rok ar год")
@@ -29,6 +61,8 @@ MONTH = _words("month mon monat mois mes mese maand miesiac manad месяц")
 DAY = _words("day tag jour dia giorno dag dzien день")
 QUARTER = _words("quarter qtr quartal trimestre kwartaal")
 CLOCK = _words("time hour zeit uhrzeit stunde heure hora ora tijd czas godzina tid время")
+_HOUR = CLOCK - {"time"} | _words("hours hr he hb uur timme tunti")
+_SLOT = _words("slot period periode periodo interval block mtu ptu isp sp halfhour viertelstunde")
 _DATE = _words("date dates datum fecha data dato pvm paivamaara tarih datetime dt ds дата")
 _TRADE_DATE = _words(
     "tradedate tradingday tradingdate tradeday businessdate pricedate asofdate "
@@ -36,13 +70,15 @@ _TRADE_DATE = _words(
 )
 _PERIOD = _words(
     "timestamp period periode periodo timeperiod zeitraum week woche semaine unix epoch yyyymmdd "
-    "dtyyyymmdd yyyymm yearmonth settlementdate"
+    "mtu dtyyyymmdd yyyymm yearmonth settlementdate"
 )
 _EXPIRY = _words(
     "expiry expiration expire expires expirydate expirationdate maturity ltd verfall verfallstag "
     "falligkeit echeance vencimiento vencimento scadenza vervaldatum"
 )
-_LAST_TRADE = re.compile(r"lasttrad|letzterhandel|dernierjour|ultimodia|ultimogiorno")
+_LAST_TRADE = re.compile(
+    r"^exp(date|day|dt)?$|lasttrad|letzterhandel|dernierjour|ultimodia|ultimogiorno"
+)
 _DELIVERY = _words("delivery prompt contract notice strip kontrakt contrat contrato lieferung")
 _CONTRACT = _words(
     "symbol ticker contract ric tenor strip kontrakt contrat contrato contratto simbolo symbole"
@@ -93,7 +129,7 @@ _GRADE = re.compile(r"\b(high|low) (sul\w+|grade|vol|density)\b")
 
 def date_rank(name: str) -> int:
     """How surely a name marks the rows' dates: 0 to 3 if it does, 4 if silent, 5 if it does not."""
-    whole, words = squeeze(name), set(fold(name).split())
+    whole, words = "".join(terms(name)), set(terms(name))
     if whole in _TRADE_DATE:
         return 0
     if whole in _DATE:
@@ -110,13 +146,46 @@ def is_date_name(name: str) -> bool:
     return date_rank(name) < 4
 
 
+def is_clock_name(name: str) -> bool:
+    return "".join(terms(name)) in CLOCK
+
+
+def names_hours(name: str) -> bool:
+    """Such as ``Hour ending`` or ``Delivery hour``, but not ``Price per hour``."""
+    return bool(_HOUR.intersection(terms(name))) and field(name)[0] is None
+
+
+def names_slots(name: str) -> bool:
+    return bool(_SLOT.intersection(terms(name)))
+
+
+def names_interval_ends(name: str) -> bool:
+    return bool({"he", "ending", "end"}.intersection(terms(name)))
+
+
+def is_known(name: str) -> bool:
+    """Whether a name is that of a date, a label or a field of a quote."""
+    return date_rank(name) <= 2 or field(name)[0] is not None or label_rank(name) == 0
+
+
+def names_contracts(name: str) -> bool:
+    """Such as ``Contract`` or ``PRICE_CONTRACT``, but not ``Contract price``."""
+    return bool(_CONTRACT.intersection(re.findall(r"[^\W\d]+", " ".join(terms(name)))[-1:]))
+
+
+def qualifier(name: str) -> str:
+    """What pairs a price with its contract: ``next`` in ``Next price`` and in ``Next contract``."""
+    words = re.findall(r"[^\W\d]+|\d+", " ".join(terms(name)))
+    return " ".join(word for word in words if word not in _CONTRACT and word not in _KNOWN)
+
+
 def is_expiry(name: str) -> bool:
-    return bool(_EXPIRY & set(fold(name).split()) or _LAST_TRADE.search(squeeze(name)))
+    return bool(_EXPIRY & set(terms(name)) or _LAST_TRADE.search(squeeze(name)))
 
 
 def label_rank(name: str) -> int | None:
     """0 if a column names contracts, 1 if instruments, 2 if delivery periods, else None."""
-    words = set(fold(name).split())
+    words = set(terms(name))
     if words & _NOT_A_LABEL or field(name)[0] is not None or len(words) > 3:
         return None
     if words & _CONTRACT:
@@ -132,7 +201,7 @@ def field(name: str) -> tuple[int | None, str]:
     The first is a price's rank (0 for a settlement, then upwards), -1 for another field
     of a quote such as the open or the volume, and None for a name that says neither.
     """
-    words = _GRADE.sub(r"\1\2", fold(_ASIDE.sub("", name[:300]))).split()
+    words = _GRADE.sub(r"\1\2", " ".join(terms(_ASIDE.sub("", name[:300])))).split()
     rest = " ".join(word for word in words if word not in _KNOWN)
     if _OTHER_FIELDS.intersection(words):
         return -1, rest
@@ -143,7 +212,7 @@ def field(name: str) -> tuple[int | None, str]:
 
 def is_quantity(name: str) -> bool:
     """Whether a column holds a volume, an open interest or a change, and so no price level."""
-    return bool(_QUANTITIES & set(fold(name).split()))
+    return bool(_QUANTITIES & set(terms(name)))
 
 
 def is_plain_price(name: str) -> bool:
@@ -153,25 +222,29 @@ def is_plain_price(name: str) -> bool:
 
 
 _MONTHS = (
-    "january januar janner janvier enero gennaio janeiro januari styczen stycznia",
-    "february februar fevrier febrero febbraio fevereiro februari luty lutego",
-    "march marz maerz mrz mars marzo marco maart mrt marts marzec marca",
-    "april avril abril aprile kwiecien kwietnia",
-    "may mai mayo maggio maio mei maj maja",
-    "june juni juin junio giugno junho czerwiec czerwca",
-    "july juli juillet julio luglio julho lipiec lipca",
-    "august aout agosto augustus augusti sierpien sierpnia",
-    "september septembre septiembre settembre setembro wrzesien wrzesnia",
-    "october oktober octobre octubre ottobre outubro pazdziernik pazdziernika",
-    "november novembre noviembre novembro listopad listopada",
-    "december dezember decembre diciembre dicembre dezembro desember grudzien grudnia",
+    "january januar janner janvier enero gennaio janeiro januari styczen stycznia ocak январь "
+    "января",
+    "february februar fevrier febrero febbraio fevereiro februari luty lutego subat февраль "
+    "февраля",
+    "march marz maerz mrz mars marzo marco maart mrt marts marzec marca maret март марта",
+    "april avril abril aprile kwiecien kwietnia nisan апрель апреля",
+    "may mai mayo maggio maio mei maj maja mayis май мая",
+    "june juni juin junio giugno junho czerwiec czerwca haziran июнь июня",
+    "july juli juillet julio luglio julho lipiec lipca temmuz июль июля",
+    "august aout agosto augustus augusti sierpien sierpnia agustos agustus август августа",
+    "september septembre septiembre settembre setembro wrzesien wrzesnia eylul сентябрь сентября",
+    "october oktober octobre octubre ottobre outubro pazdziernik pazdziernika ekim октябрь октября",
+    "november novembre noviembre novembro listopad listopada kasim ноябрь ноября",
+    "december dezember decembre diciembre dicembre dezembro desember grudzien grudnia aralik "
+    "декабрь "
+    "декабря",
 )
 
 
 def _month_numbers() -> dict[str, int]:
     meanings: dict[str, set[int]] = {}
     for number, names in enumerate(_MONTHS, 1):
-        for name in names.split():
+        for name in fold(names).split():
             for short in (name, name[:3], name[:4], name[:5]):
                 meanings.setdefault(short, set()).add(number)
     return {name: min(numbers) for name, numbers in meanings.items() if len(numbers) == 1}

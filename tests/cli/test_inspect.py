@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -101,9 +102,55 @@ def test_other_commands_print_each_note_once(write, capsys):
     ]
 
 
-def test_side_files_keep_only_the_flags_about_format():
-    flags = ReadFlags(column="a", symbol="b", sheet="c", date_column="d", dayfirst=True)
-    assert flags.for_side_file() == ReadFlags(dayfirst=True)
+@pytest.mark.parametrize(
+    ("expiries", "flags"),
+    [
+        (
+            "contract,a,b\nH24,2024-01-02,2024-02-20\nJ24,2024-01-03,2024-03-20",
+            ["--date-column", "b"],
+        ),
+        (
+            "market,contract,expiry\nNG,H24,2024-02-27\nCL,H24,2024-02-20\nCL,J24,2024-03-20",
+            ["--symbol", "CL"],
+        ),
+        ("contract,expiry\nH24,2024-02-20\nJ24,2024-03-20", ["--date-column", "day"]),
+    ],
+)
+def test_a_remedy_reaches_the_file_that_asks_for_it(cli, write, tmp_path, expiries, flags):
+    (tmp_path / "e.csv").write_text(expiries)
+    prices = write("day,H24,J24\n2024-02-20,1.5,2.5\n2024-02-21,,3.5\n")
+    command = ["curves", prices, "--expiries", tmp_path / "e.csv", "--out", tmp_path / "out.csv"]
+    assert cli(*command, *flags).code == 0
+    assert pd.read_csv(tmp_path / "out.csv")["M01"].tolist() == [1.5, 3.5]
+    assert cli(*command, flags[0], "typo").code != 0
+
+
+def test_commands_keep_the_repeated_hour_in_utc(cli, write):
+    hours = pd.date_range("2024-10-27", periods=25, freq="h", tz="Europe/Berlin")
+    path = write(pd.Series(1.5, hours, name="p").to_csv())
+    assert json.loads(cli("inspect", path, "--json").out)["rows"] == 25
+    read = ReadFlags().prices(path)
+    assert list(read.index.tz_localize("UTC")) == list(hours)
+    assert read.attrs["timezone"] == "Europe/Berlin"
+
+
+def test_a_sheet_with_a_blank_settlement(cli, write):
+    rows = "".join(f"2024-02-15,CL{m}24,{p}\n" for m, p in zip("HJKM", (1, 2, 3, ""), strict=True))
+    facts = json.loads(cli("inspect", write("date,contract,settle\n" + rows), "--json").out)
+    assert [column["column"] for column in facts["columns"]] == ["CLH24", "CLJ24", "CLK24"]
+
+
+def test_layouts_that_are_hard_to_read(cli, market_data, tmp_path, monkeypatch):
+    monkeypatch.chdir(market_data / "faults")
+    for name, expected in json.loads(Path("expected.json").read_text()).items():
+        if command := expected.get("command"):
+            assert cli(*command.split()[:-1], tmp_path / "x.csv").code == 0
+            continue
+        facts = json.loads(cli("inspect", name, *expected.pop("args"), "--json").out)
+        facts |= {key: facts[key][:10] for key in ("first_date", "last_date")}
+        if contracts := expected.pop("contracts", None):
+            assert list(ReadFlags().curves(Path(name))) == contracts
+        assert {key: facts[key] for key in expected} == pytest.approx(expected, abs=1e-6), name
 
 
 def test_inspect_and_help_leave_tensorflow_alone(write):

@@ -1,0 +1,90 @@
+"""A column beside the dates that holds the time of day, or the number of a slot of the day."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from keras_commod.reading import words
+from keras_commod.reading.clock_changes import slots_in_a_day
+from keras_commod.reading.date_cells import read_clock
+from keras_commod.reading.grids import as_text
+from keras_commod.reading.layout import Layout
+
+# 7, H07, HE 7 or Hour 7. The hour that repeats in autumn is marked as 3A and 3B, 02X or 2*.
+_SLOT = re.compile(r"(?:[^\W\d]{1,7} ?)?([0-9]{1,3})(?:\.0)?[ABX*]?", re.I)
+_HOURS = re.compile(r"([0-9]{1,2}) ?[-\u2013] ?[0-9]{1,2}[AB]?", re.I)  # 00 - 01
+_END = re.compile(r"(?: [-\u2013] |[\u2013~]| to |-(?=\d\d:\d\d$))\d\d?:\d\d.*")
+
+
+def time_column(layout: Layout, date: int) -> int | None:
+    """The column that holds the time of day, if that is apart from the date."""
+    dates = layout.sample(date)
+    many_a_day = 6 * len(set(dates)) <= len(dates)
+    beside = [at for at in (date + 1, date - 1) if 0 <= at < len(layout.columns)]
+    for position in (*beside, *(range(len(layout.columns)) if many_a_day else ())):
+        if position in layout.dated:
+            continue
+        sample = [as_text(cell) for cell in layout.sample(position)]
+        name = layout.columns[position].title
+        hourly = words.is_clock_name(name) or (many_a_day and words.names_hours(name))
+        clocks = [
+            read_clock(_END.sub("", text))
+            or (hourly and (text.isdigit() or _SLOT.fullmatch(text) or _HOURS.fullmatch(text)))
+            for text in sample[:50]
+        ]
+        if 2 * sum(map(bool, clocks)) > len(clocks) and (position in beside or hourly):
+            return position
+        if many_a_day and _counts_slots(name, sample):
+            return position
+    return None
+
+
+def _counts_slots(name: str, sample: list[str]) -> bool:
+    """Whether a column runs through a whole day's slots. Tenors may run to 24 too."""
+    if not all(text.isascii() and text.isdigit() and len(text) <= 3 for text in sample):
+        return False
+    numbers = set(map(int, sample))
+    if not slots_in_a_day(len(numbers)) or min(numbers) > 1 or max(numbers) > len(numbers) + 2:
+        return False
+    unknown = words.label_rank(name) is None and words.field(name)[0] is None
+    return words.names_slots(name) or (unknown and (len(numbers) > 25 or not name.isascii()))
+
+
+def read_slots(cells: np.ndarray, name: str) -> np.ndarray | None:
+    """Each row's slot of the day from 0, and NaN where unreadable. None if these are times."""
+    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    texts = [as_text(cell) for cell in distinct]
+    found = [_SLOT.fullmatch(text) for text in texts]
+    numbers = np.array([int(match[1]) if match else np.nan for match in found])
+    known = numbers[~np.isnan(numbers)]
+    if 2 * len(known) <= sum(map(bool, texts)) or any(t.isdigit() and len(t) > 3 for t in texts):
+        return None
+    if known.max() > 25 and len(known) < 0.9 * known.max():  # 900 and 930 are times
+        return None
+    # Hours 1 to 24 are named after their end, and hours 9 to 17 after their start.
+    whole_day = known.max() >= 24 or (known.max() == 23 and len(known) == 23)
+    from_one = known.min() > 0 and (whole_day or words.names_interval_ends(name))
+    return (numbers - from_one)[codes]
+
+
+def read_times(cells: np.ndarray) -> np.ndarray:
+    """Times of day, as 16:30, 163000, 16 - 17 or a blank for midnight. NaT where unreadable.
+
+    An interval is timed at its start. So are rows named after their end, from 01:00 to 24:00.
+    """
+    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    texts = [as_text(cell) for cell in distinct]
+    digits = 6 if any(text.isdigit() and len(text) > 4 for text in texts) else 4
+    seconds = np.full(len(texts), np.nan)
+    for number, text in enumerate(texts):
+        if re.fullmatch(r"[0-9]{0,6}", text):
+            text = ":".join(re.findall("..", text.zfill(digits)))
+        elif hours := _HOURS.fullmatch(text):
+            text = f"{hours[1]}:00"
+        if clock := read_clock(_END.sub("", text)):
+            seconds[number] = clock.seconds
+    written = seconds[[bool(text) for text in texts]]
+    if 86400 in written and 0 < np.nanmin(written) <= 3600:
+        seconds -= np.nanmin(written)
+    return np.round(seconds * 1e6).astype("timedelta64[us]")[codes]
