@@ -48,12 +48,15 @@ def find_faults(values: np.ndarray, days_per_row: float) -> list[Fault]:
     """The faults of finite ``values`` ``[rows]``, in order of their first row."""
     if len(values) < 2:
         return []
-    limits = _limits(days_per_row)
-    faults = _non_prices(values, limits)
-    usable = values != 0
-    if 0 < (values < 0).sum() <= max(1, 0.05 * len(values)):
+    limits, usable = _limits(days_per_row), values != 0
+    negatives = np.count_nonzero(~np.isin(values[values < 0], _MISSING_CODES))
+    if negatives > max(1, 0.02 * len(values)):
+        # A spread is never calm: it may be zero, change sign, or be ten times as wide after a roll.
+        limits = limits._replace(calm_move=-1)
+    elif negatives:
         # The odd price below zero, as WTI had, has no ratio to its neighbours worth judging.
         usable = (values > 0) | (values < -10 * np.median(values))
+    faults = _non_prices(values, limits)
     for fault in faults:
         usable[fault.start : fault.stop] = False
     rows = np.flatnonzero(usable)
@@ -119,6 +122,8 @@ def _non_prices(values: np.ndarray, limits: _Limits) -> list[Fault]:
                 continue
             if kind == "zero":
                 faults.append(Fault("zero", start, stop, np.nan))
+            elif values[start] == -1 and edges.min() > 10:
+                faults.append(Fault("code", start, stop, np.nan))
             elif np.abs(np.log(-values[start] / edges)).max() < min(4 * move + 0.01, 0.2):
                 faults.append(Fault("sign", start, stop, -1.0))
     return faults
@@ -194,15 +199,17 @@ def _excursion(logs: np.ndarray, out: _Step, back: _Step, limits: _Limits) -> Fa
             return Fault("scale", start, stop, 10.0**-tens)
         return Fault("spike", start, stop, 1.0) if height > np.log(limits.spike_ratio) else None
     clean = _is_clean(logs, out) and _is_clean(logs, back)
-    # Gas has truly risen tenfold in a day, and at the last row nothing yet tells the two apart.
-    if abs(tens) >= 2 or (tens and clean and (tens < 0 or stop < len(logs))):
+    # Gas has truly risen tenfold for a day or two, and at the last row any market may have.
+    gas_like = out.ordinary > 0.05 and size > 0 and not limits.administered
+    may_be_true = size > 0 and (stop == len(logs) or (gas_like and stop - start < 10))
+    if abs(tens) >= 2 or (tens and clean and not may_be_true):
         return Fault("scale", start, stop, 10.0**-tens)
     if abs(size) > np.log(20) and stop - start <= _END_ROWS:
         return Fault("spike", start, stop, np.nan)
     if clean and abs(size) > np.log(5) and stop - start >= 10:
         return Fault("scale", start, stop, float(np.exp((back.size - size) / 2)))
-    gas_like = out.ordinary > 0.05 and 0 < size < np.log(7)
-    return Fault("spike", start, stop, 1.0) if clean and not gas_like else None
+    expected = gas_like and size < np.log(7)
+    return Fault("spike", start, stop, 1.0) if clean and not expected else None
 
 
 def _lasting(logs: np.ndarray, step: _Step, limits: _Limits) -> Fault | None:

@@ -56,7 +56,8 @@ def described(fault: Fault, values: np.ndarray, dates: pd.DatetimeIndex) -> str:
         case "jump":
             return f"A jump on {_day(rows[0])}, from {beside:g} to {first:g}, among small moves."
         case "spike":
-            which = "at the last row" if stop == len(values) else "that the next row undoes"
+            which = "that the next row undoes" if len(rows) == 1 else "that is later undone"
+            which = "at the end" if stop == len(values) else which
             return f"A spike {which}: {_on(rows)}, {first:g} beside {beside:g}."
         case "stale":
             return (

@@ -33,7 +33,7 @@ def repaired(prices, match="was repaired", **options):
         return checked(prices, "It", repair=True, **options)
 
 
-@pytest.mark.parametrize("prices", [walk(), walk("MS", 0.05), walk("5min", 0.001), -walk()])
+@pytest.mark.parametrize("prices", [walk(), walk("MS", 0.05), walk("5min", 0.001)])
 @pytest.mark.parametrize("factor", [100, 0.01, 10, 1000])
 @pytest.mark.parametrize("rows", [slice(540, 541), slice(300, 340), slice(0, 1)])
 def test_a_misplaced_decimal_is_dated_and_multiplied_back(prices, factor, rows):
@@ -64,6 +64,7 @@ def test_several_faults_are_mended_together():
         (slice(599, None), 0, "Zero among"),
         (slice(570, None), 0, "Zero among"),
         (slice(300, 303), -999, "code for a missing value"),
+        (slice(599, None), -1, "code for a missing value"),
         (slice(300, 301), 31_000, "spike"),
         (slice(340, None), walk().iloc[339], "stays at .* for 261 rows"),
         (slice(100, 360), walk().iloc[99], "stays at .* for 261 rows"),
@@ -76,13 +77,15 @@ def test_rows_without_a_price_are_left_out(rows, value, match):
 
 
 def test_what_may_be_true_is_pointed_out_and_never_changed():
-    for faulty in (times(walk(), 300, 3), times(walk(), slice(300), 3), times(walk(), -1, 10)):
+    gas = times(walk(volatility=0.05), 300, 10)
+    for faulty in (times(walk(), 300, 3), times(walk(), slice(300), 3), times(walk(), -1, 10), gas):
         assert repaired(faulty, "looks wrong.*unchanged") is faulty
 
 
-def test_faults_in_hourly_power():
-    for rows in (slice(1900, 1901), slice(1500)):
-        pd.testing.assert_series_equal(repaired(times(power(), rows, 100)), power())
+@pytest.mark.parametrize("prices", [power(), -walk()])
+@pytest.mark.parametrize("rows", [slice(-100, -99), slice(-500)])
+def test_faults_in_power_and_in_a_spread(prices, rows):
+    pd.testing.assert_series_equal(repaired(times(prices, rows, 100)), prices)
 
 
 def true_extremes():
@@ -93,7 +96,8 @@ def true_extremes():
     hourly.iloc[[500, 900, 901, 902, 903, -1]] = [900, 0.01, 0, -80, 0.3, 0]
     spread = walk() - walk().median()
     administered = walk("MS", 0.08).iloc[::24].reindex(walk("MS").index).ffill()
-    return [crash, crash[:-2], gas, hourly, spread, times(administered, slice(240), 0.25)]
+    seasonal = walk() * np.repeat([0.01, 0.1, -0.1, -0.01, 0.01, 0.06], 100)
+    return [crash, crash[:-2], gas, hourly, spread, seasonal, times(administered, slice(240), 0.25)]
 
 
 @pytest.mark.parametrize("prices", true_extremes())
