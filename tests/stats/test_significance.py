@@ -3,6 +3,7 @@ import pytest
 import statsmodels.api as sm
 from scipy import signal, stats
 
+from keras_commod.stats.metrics import pinball
 from keras_commod.stats.significance import diebold_mariano, fewest_origins, standard_error
 
 
@@ -22,6 +23,18 @@ def rejected(differences, horizon):
 @pytest.mark.parametrize("persistence", [0.0, 0.5])
 def test_a_true_null_is_rejected_at_most_7_percent_of_the_time(origins, horizon, persistence):
     assert 0.02 < rejected(overlapping(origins, horizon, persistence=persistence), horizon) <= 0.07
+
+
+@pytest.mark.parametrize("horizon", [1, 20])
+def test_two_equally_good_forecasts_of_heavy_tailed_moves_are_seldom_told_apart(horizon):
+    random, levels = np.random.default_rng(0), np.array([0.1, 0.3, 0.5, 0.7, 0.9])
+    slow = signal.lfilter([0.24], [1, -0.97], random.normal(size=(3, 2000, 350)))[..., 100:]
+    totals = random.standard_t(5, (2000, 250 + horizon)).cumsum(axis=1)
+    volatility = np.exp(0.4 * slow[0])
+    moves = volatility * (totals[:, horizon:] - totals[:, :-horizon]) / np.sqrt(horizon)
+    quantiles = (volatility * np.exp(0.2 * slow[1:]))[..., None] * stats.t(5).ppf(levels)
+    first, second = pinball(moves, quantiles, levels).mean(axis=-1)
+    assert rejected(first - second, horizon) <= 0.07
 
 
 @pytest.mark.parametrize("horizon", [1, 20])
