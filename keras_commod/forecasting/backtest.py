@@ -94,16 +94,17 @@ class Backtest:
     def to_html(self, path: str | os.PathLike[str]) -> Path:
         """Write a report in one self-contained file."""
         from keras_commod.forecasting import report
-        from keras_commod.reporting.page import write_page
+        from keras_commod.reporting.page import Section, picture, write_page
 
         unit, origins = self._unit, self._outcomes.origins
         horizons = main_horizons(self.scores.index.unique("horizon").max())
         best = scoreboard.strongest(self.scores, self.baselines)
         curves = {h: scoreboard.calibration(self._outcomes, self.models[0], h) for h in horizons}
+        through_time = picture(functools.partial(self.plot, horizons[len(horizons) // 2]))
         sections = [
             *report.outlook(self._latest, self._prices.iloc[-1], unit),
             report.range_scores(self.scores, curves, self.baselines, best, unit),
-            report.through_time(functools.partial(self.plot, horizons[len(horizons) // 2])),
+            Section("The backtest through time", pictures=[through_time]),
             report.value_at_risk(self.var_tests, [*self.models, best], unit),
             report.median_scores(self.scores, unit),
             *report.training(self._histories),

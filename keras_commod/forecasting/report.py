@@ -1,11 +1,10 @@
 """The sections of a backtest's HTML report, each made from plain tables."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 
 import numpy as np
 import pandas as pd
-from matplotlib.axes import Axes
 
 from keras_commod.core.files import date_text
 from keras_commod.core.wording import counted
@@ -83,11 +82,6 @@ def range_scores(
     )
     table = _by_step(rows, columns, unit)
     return Section("Scores against the baselines", [text], [panels], [table])
-
-
-def through_time(draw: Callable[[Axes], object]) -> Section:
-    """The outcomes in their intervals."""
-    return Section("The backtest through time", pictures=[picture(draw)])
 
 
 def value_at_risk(tests: pd.DataFrame, models: Sequence[str], unit: str) -> Section:

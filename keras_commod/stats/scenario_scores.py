@@ -1,4 +1,4 @@
-"""Scores and diagnostics of simulated paths against the one path that happened."""
+"""Scores and diagnostics of simulated paths against the one actual path."""
 
 import numpy as np
 
@@ -41,12 +41,6 @@ def variogram_score(samples: np.ndarray, actual: np.ndarray) -> float:
         return np.nan
     expected = np.sqrt(np.abs(samples[:, left] - samples[:, right])).mean(axis=0)
     return float(np.mean((np.sqrt(np.abs(actual[left] - actual[right])) - expected) ** 2))
-
-
-def coverage(samples: np.ndarray, actual: np.ndarray, level: float = 0.9) -> float:
-    """The share of coordinates of ``actual`` inside the samples' central interval."""
-    low, high = np.quantile(samples, [(1 - level) / 2, (1 + level) / 2], axis=0)
-    return float(np.mean((low <= actual) & (actual <= high)))
 
 
 def covariance_error(simulated: np.ndarray, real: np.ndarray) -> float:

@@ -55,16 +55,17 @@ def _tail(ratios: np.ndarray, chances: np.ndarray, observed: float) -> float:
 
 
 @functools.lru_cache(maxsize=64)
-def _joint_distribution(periods: int, probability: float) -> np.ndarray:
-    """The values of the two ratios' sum for a correct VaR, and their probabilities: ``[2, n]``."""
+def _joint_distribution(periods: int, probability: float) -> tuple[np.ndarray, np.ndarray]:
+    """The values of the two ratios' sum for a correct VaR, and their probabilities."""
     chances = _binomial(periods, np.arange(periods + 1), probability)
     parts = []
-    for hits in np.flatnonzero(chances > _NEGLIGIBLE):
+    for hits in np.flatnonzero(chances > _NEGLIGIBLE).tolist():
         ratios, shares = _orderings(periods, hits)
         parts.append(
             [ratios + _frequency_ratio(periods, hits, probability), shares * chances[hits]]
         )
-    return np.hstack(parts)
+    ratios, shares = np.hstack(parts)
+    return ratios, shares
 
 
 def _orderings(periods: int, hits: int) -> tuple[np.ndarray, np.ndarray]:

@@ -48,6 +48,10 @@ def test_pinball_and_crps_match_other_implementations():
     np.testing.assert_allclose(metrics.crps(ACTUAL, quantiles, GRID), exact, rtol=0.015)
 
 
+def test_coverage_includes_the_ends():
+    assert metrics.coverage(np.array([0, 1, 2, 3]), np.ones(4), np.full(4, 2)) == 0.5
+
+
 def test_error_quantiles_have_a_mean_absolute_size_of_one():
     np.testing.assert_allclose(
         ERROR_QUANTILES, stats.t(6).ppf(GRID) / stats.t(6).expect(abs), atol=1e-8

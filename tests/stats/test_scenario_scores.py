@@ -22,8 +22,7 @@ def test_variogram_agrees_with_scoringrules():
     assert scoring.variogram_score(SAMPLES, ACTUAL) == pytest.approx(summed / 12)
 
 
-def test_coverage_and_covariance():
-    assert scoring.coverage(SAMPLES, np.array([0, 1.2, -2.5, 3])) == 0.5
+def test_covariance_error_is_relative():
     assert scoring.covariance_error(2 * SAMPLES, SAMPLES) == pytest.approx(3)
 
 
