@@ -10,6 +10,10 @@ from typing import Annotated, Any, get_type_hints
 import typer
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of text.")]
+RepairFlag = Annotated[
+    bool,
+    typer.Option("--repair", help="Mend misplaced decimals, unit changes, zeros and stale prices."),
+]
 Seed = Annotated[int, typer.Option(help="On a CPU, one seed gives one result.")]
 Until = Annotated[
     str | None, typer.Option(metavar="DATE", help="Train only on rows up to this date.")
