@@ -153,9 +153,6 @@ class Estimator:
         return _rebuild(cls, cls._saved_arguments(contents.config), contents)
 
     def _become_fitted(self, contents: Contents) -> None:
-        if type(self)._load is Estimator._load:  # the subclass still has its own _restore
-            self.__dict__ = type(self)._restore(contents).__dict__ | {"_arguments": self._arguments}
-            return
         self._facts = contents.training
         self._load(contents)
         self._fitted = True

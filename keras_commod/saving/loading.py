@@ -1,20 +1,20 @@
 """``kc.load``, and the list of classes that it may build."""
 
-import importlib
 import os
 from pathlib import Path
 from typing import Any
 
+import keras_commod
 from keras_commod.errors import SavedModelError
 from keras_commod.saving import store
 
 # A manifest picks a key of this table, and can name nothing else.
 _CLASSES = {
-    "forecaster": ("forecasting.forecaster", "Forecaster"),
-    "curve_compressor": ("curves.compressor", "CurveCompressor"),
-    "scenario_generator": ("curves.generator", "ScenarioGenerator"),
-    "curve_checker": ("quality.checker", "CurveChecker"),
-    "imputer": ("quality.imputer", "Imputer"),
+    "forecaster": "Forecaster",
+    "curve_compressor": "CurveCompressor",
+    "scenario_generator": "ScenarioGenerator",
+    "curve_checker": "CurveChecker",
+    "imputer": "Imputer",
 }
 
 
@@ -41,12 +41,8 @@ def load(name_or_folder: str | os.PathLike[str]) -> Any:
         raise SavedModelError(
             f"{folder} holds a {kind!r}, which this release cannot build. Upgrade keras_commod."
         )
-    module, name = _CLASSES[kind]
-    estimator = getattr(importlib.import_module(f"keras_commod.{module}"), name)
-    try:
-        return estimator._restore(contents)
-    except store.DAMAGE as error:
-        raise store.damaged(folder, error) from error
+    with store.reporting_damage(folder):
+        return getattr(keras_commod, _CLASSES[kind])._restore(contents)
 
 
 def _locate(name_or_folder: str | os.PathLike[str]) -> Path:

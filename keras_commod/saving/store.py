@@ -1,5 +1,6 @@
 """The saved format: numbered versions that appear whole or not at all. Needs no TensorFlow."""
 
+import contextlib
 import dataclasses
 import hashlib
 import importlib.metadata
@@ -8,7 +9,7 @@ import os
 import shutil
 import uuid
 import zipfile
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -111,8 +112,8 @@ def write_version(
 
 def read_version(path: Path) -> tuple[Path, str, Contents]:
     """The version folder, kind and contents of a version, or of a model's newest version."""
-    folder = find_version(path)
-    try:
+    folder = _find_version(path)
+    with reporting_damage(folder, OSError, EOFError, zipfile.BadZipFile, RecursionError):
         manifest = json.loads((folder / _MANIFEST).read_text(encoding="utf-8"))
         _require_known_format(folder, manifest)
         if manifest.pop("digest") != _digest_of(manifest):
@@ -125,23 +126,22 @@ def read_version(path: Path) -> tuple[Path, str, Contents]:
         with np.load(folder / _ARRAYS, allow_pickle=False) as file:
             arrays = {name: file[name] for name in file.files}
         return folder, manifest["kind"], Contents(manifest["config"], manifest["training"], arrays)
-    except (*DAMAGE, OSError, EOFError, zipfile.BadZipFile, RecursionError) as error:
-        raise damaged(folder, error) from error
 
 
-DAMAGE = (ValueError, KeyError, TypeError, AttributeError, IndexError)
+@contextlib.contextmanager
+def reporting_damage(folder: Path, *further: type[Exception]) -> Iterator[None]:
+    """Report the errors that wrong saved contents cause, and any ``further`` kinds, as damage."""
+    try:
+        yield
+    except (ValueError, KeyError, TypeError, AttributeError, IndexError, *further) as error:
+        reason = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
+        raise SavedModelError(
+            f"The saved model {folder} is damaged: {reason}. Restore it from a copy, or load an "
+            "earlier version by its numbered folder."
+        ) from error
 
 
-def damaged(folder: Path, cause: Exception) -> SavedModelError:
-    """The error for a version that cannot be opened."""
-    reason = f"{cause} is missing" if isinstance(cause, KeyError) else str(cause)
-    return SavedModelError(
-        f"The saved model {folder} is damaged: {reason}. Restore it from a copy, or load an "
-        "earlier version by its numbered folder."
-    )
-
-
-def find_version(path: Path) -> Path:
+def _find_version(path: Path) -> Path:
     """``path`` itself if it is a version, else the newest version under it."""
     if not path.is_dir():
         raise SavedModelError(f"{path} is not a folder. Give the folder that `save` wrote to.")

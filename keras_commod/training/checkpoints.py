@@ -16,26 +16,19 @@ from keras_commod.training import cluster
 
 @dataclasses.dataclass
 class Progress:
-    """How far a run has come.
+    """Everything that a run needs to go on as if it had never stopped.
 
     Shuffling and noise are functions of the seed and the epoch, so ``epoch`` is also the whole
     random state.
     """
 
+    variables: list[np.ndarray]  # the model's, then the optimiser's
+    best_weights: list[np.ndarray]
     epoch: int = 0
     best_epoch: int = 0
     best_loss: float = math.inf
     finished: bool = False
     history: dict[str, list[float]] = dataclasses.field(default_factory=dict)
-
-
-@dataclasses.dataclass
-class Snapshot:
-    """Everything that a run needs to go on as if it had never stopped."""
-
-    progress: Progress
-    variables: list[np.ndarray]  # the model's, then the optimiser's
-    best_weights: list[np.ndarray]
 
 
 class Checkpoint:
@@ -45,26 +38,26 @@ class Checkpoint:
     def __init__(self, folder: str | os.PathLike[str], digest: str) -> None:
         self.path = Path(folder).expanduser() / f"run-{digest[:20]}.npz"
 
-    def write(self, snapshot: Snapshot) -> None:
+    def write(self, progress: Progress) -> None:
         """Replace the file in one step, on the chief only."""
         if not cluster.is_chief():
             return
-        arrays = {f"variable_{i}": array for i, array in enumerate(snapshot.variables)}
-        arrays |= {f"best_{i}": array for i, array in enumerate(snapshot.best_weights)}
-        arrays["progress"] = np.array(json.dumps(dataclasses.asdict(snapshot.progress)))
+        counters = dict(vars(progress))
+        arrays = {f"variable_{i}": array for i, array in enumerate(counters.pop("variables"))}
+        arrays |= {f"best_{i}": array for i, array in enumerate(counters.pop("best_weights"))}
         with replacing(self.path) as file:
-            np.savez(file, allow_pickle=False, **arrays)
+            np.savez(file, allow_pickle=False, progress=json.dumps(counters), **arrays)
 
-    def read(self) -> Snapshot | None:
+    def read(self) -> Progress | None:
         """The last state written, if there is one."""
         if not self.path.exists():
             return None
         try:
             with np.load(self.path, allow_pickle=False) as file:
-                return Snapshot(
-                    Progress(**json.loads(str(file["progress"]))),
+                return Progress(
                     [file[name] for name in file.files if name.startswith("variable_")],
                     [file[name] for name in file.files if name.startswith("best_")],
+                    **json.loads(str(file["progress"])),
                 )
         except (OSError, ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile) as error:
             raise TrainingError(

@@ -11,7 +11,7 @@ import tensorflow as tf
 
 from keras_commod.errors import TrainingError
 from keras_commod.training.building import build_seeded
-from keras_commod.training.checkpoints import Checkpoint, Progress, Snapshot
+from keras_commod.training.checkpoints import Checkpoint, Progress
 from keras_commod.training.devices import describe_devices, warn_of_unusable_gpu
 from keras_commod.training.examples import Examples, batched
 from keras_commod.training.progress_bar import ProgressBar
@@ -25,7 +25,7 @@ _STEPS_PER_CALL = 100
 _VALIDATION_BATCH = 1024
 
 
-def _x_and_y(batch: dict[str, Any]) -> tuple[Any, Any]:
+def _inputs_and_targets(batch: dict[str, Any]) -> tuple[Any, Any]:
     return batch["x"], batch.get("y", batch["x"])
 
 
@@ -47,12 +47,14 @@ class Trainer:
             chosen weights after ``fit``.
     """
 
+    _steps: CompiledSteps  # made by the first fit, which shows the examples' shapes
+
     def __init__(
         self,
         build: Callable[[], keras.Model],
         settings: TrainingSettings,
         seed: int = 0,
-        prepare: Prepare = _x_and_y,
+        prepare: Prepare = _inputs_and_targets,
         label: str = "Training",
         identity: str = "",
     ) -> None:
@@ -67,7 +69,6 @@ class Trainer:
             self.model.optimizer.build(self.model.trainable_variables)
         self._variables = [*self.model.weights, *self.model.optimizer.variables]
         self._fresh_optimizer = _values(self.model.optimizer.variables)
-        self._steps: CompiledSteps | None = None
 
     def initial_weights(self, seed: int) -> list[np.ndarray]:
         """The weights that a fit with ``seed`` starts from."""
@@ -95,18 +96,18 @@ class Trainer:
         """
         seed = self._seed if seed is None else seed
         start = [*(weights or self.initial_weights(seed)), *self._fresh_optimizer]
-        state = Snapshot(Progress(), start, [])
+        progress = Progress(start, [])
         checkpoint = None
         if self.settings.checkpoint is not None:
             checkpoint = Checkpoint(self.settings.checkpoint, self._digest(training, start, seed))
-            state = checkpoint.read() or state
-        self._require_same_epoch(state.progress.epoch)
-        for variable, value in zip(self._variables, state.variables, strict=True):
+            progress = checkpoint.read() or progress
+        self._require_same_epoch(progress.epoch)
+        for variable, value in zip(self._variables, progress.variables, strict=True):
             variable.assign(value)
         if checkpoint:
-            checkpoint.write(state)
+            checkpoint.write(progress)
         heading = None
-        if self._steps is None:  # the first fit
+        if not hasattr(self, "_steps"):
             warn_of_unusable_gpu()
             heading = f"{self._label}: on {describe_devices(self._strategy)}."
             self._steps = CompiledSteps(
@@ -122,7 +123,7 @@ class Trainer:
             verbose=0,
         )
         try:
-            self._run(state, training, validation, seed, callbacks, checkpoint)
+            self._run_epochs(progress, training, validation, seed, callbacks, checkpoint)
         except (tf.errors.UnavailableError, tf.errors.AbortedError) as error:
             raise TrainingError(
                 "Lost contact with another worker. Start every worker again; with checkpoint= "
@@ -132,19 +133,18 @@ class Trainer:
             if bar:
                 bar.close()
         self.network.set_weights(self.model.get_weights())
-        return state.progress
+        return progress
 
-    def _run(
+    def _run_epochs(
         self,
-        state: Snapshot,
+        progress: Progress,
         training: Examples,
         validation: Examples | Score | None,
         seed: int,
         callbacks: keras.callbacks.CallbackList,
         checkpoint: Checkpoint | None,
     ) -> None:
-        progress, settings = state.progress, self.settings
-        tables = _tensors(training)
+        settings, tables = self.settings, _tensors(training)
         self.model.stop_training = False
         callbacks.on_train_begin()
         logs: dict[str, float] = {}
@@ -165,7 +165,7 @@ class Trainer:
                 progress.best_epoch = progress.epoch
             elif loss < progress.best_loss:
                 progress.best_epoch, progress.best_loss = progress.epoch, loss
-                state.best_weights = self.model.get_weights()
+                progress.best_weights = self.model.get_weights()
             stalled = progress.epoch - progress.best_epoch >= (settings.patience or math.inf)
             wants_to_stop = stalled or self.model.stop_training or progress.epoch >= settings.epochs
             progress.finished = self._mean_over_workers(float(wants_to_stop)) > 0
@@ -174,16 +174,15 @@ class Trainer:
             rate = self.model.optimizer.learning_rate
             rate.assign(rate.numpy() * decay)
             if checkpoint:
-                state.variables = _values(self._variables)
-                checkpoint.write(state)
-        if state.best_weights:
-            self.model.set_weights(state.best_weights)
+                progress.variables = _values(self._variables)
+                checkpoint.write(progress)
+        if progress.best_weights:
+            self.model.set_weights(progress.best_weights)
         callbacks.on_train_end(logs)
 
     def _train_epoch(
         self, tables: Any, rows: np.ndarray, seed: int, epoch: int, callbacks: Any
     ) -> dict[str, float]:
-        assert self._steps is not None
         shuffled = np.random.default_rng([seed, epoch]).permutation(rows)
         batches, weights = batched(
             shuffled, self.settings.batch_size, self._strategy.num_replicas_in_sync
@@ -193,8 +192,8 @@ class Trainer:
         for first in range(0, len(batches), _STEPS_PER_CALL):
             part = slice(first, min(first + _STEPS_PER_CALL, len(batches)))
             callbacks.on_train_batch_begin(first)
-            clock = np.array([seed, epoch * len(batches) + first], np.int64)
-            losses[part] = self._steps.train(tables, batches[part], weights[part], clock).numpy()
+            start = np.array([seed, epoch * len(batches) + first], np.int64)
+            losses[part] = self._steps.train(tables, batches[part], weights[part], start).numpy()
             _require_finite(losses[part].sum(), "training loss", epoch)
             means = _mean_by_examples(losses[: part.stop], weights[: part.stop])
             logs = dict(zip(names, means.tolist(), strict=True))
@@ -202,7 +201,6 @@ class Trainer:
         return logs
 
     def _validate(self, validation: Examples | Score, tables: Any, seed: int) -> float:
-        assert self._steps is not None
         if not isinstance(validation, Examples):
             self.network.set_weights(self.model.get_weights())
             return self._mean_over_workers(float(validation(self.network)))
@@ -210,18 +208,18 @@ class Trainer:
         batches, weights = batched(
             validation.rows, math.ceil(len(validation) / steps), self._strategy.num_replicas_in_sync
         )
-        clock = np.array([seed, 0], np.int64)
-        losses = self._steps.validate(tables or _tensors(validation), batches, weights, clock)
+        start = np.array([seed, 0], np.int64)
+        losses = self._steps.validate(tables or _tensors(validation), batches, weights, start)
         return float(_mean_by_examples(losses.numpy(), weights))
 
     def _mean_over_workers(self, value: float) -> float:
         """One number that every worker agrees on, so that all take the same decision."""
         if not isinstance(self._strategy, tf.distribute.MultiWorkerMirroredStrategy):
             return value
-        shares = self._strategy.experimental_distribute_values_from_function(
+        per_replica = self._strategy.experimental_distribute_values_from_function(
             lambda _: tf.constant(value, tf.float64)
         )
-        return float(self._strategy.reduce("MEAN", shares, axis=None))
+        return float(self._strategy.reduce("MEAN", per_replica, axis=None))
 
     def _require_same_epoch(self, epoch: int) -> None:
         if self._mean_over_workers(epoch**2) > self._mean_over_workers(epoch) ** 2 + 1e-9:
@@ -231,7 +229,7 @@ class Trainer:
             )
 
     def _digest(self, training: Examples, start: list[np.ndarray], seed: int) -> str:
-        layers = [_plain_settings(layer) for layer in _layers_of(self.network)]
+        layers = [_numeric_settings(layer) for layer in _layers_of(self.network)]
         run = (self._label, seed, self.settings.portable(), self.settings.mixed_precision, layers)
         digest = hashlib.sha256(f"{run}{self._identity}{training.digest()}".encode())
         for array in start:
@@ -240,13 +238,11 @@ class Trainer:
 
 
 def _layers_of(layer: keras.layers.Layer) -> list[keras.layers.Layer]:
-    return [
-        layer,
-        *(inner for child in getattr(layer, "layers", []) for inner in _layers_of(child)),
-    ]
+    children = getattr(layer, "layers", [])
+    return [layer, *(inner for child in children for inner in _layers_of(child))]
 
 
-def _plain_settings(layer: keras.layers.Layer) -> list[Any]:
+def _numeric_settings(layer: keras.layers.Layer) -> list[Any]:
     """A layer's numeric settings, such as a dropout rate, which its weights do not show."""
     if isinstance(layer, keras.Model):
         return []

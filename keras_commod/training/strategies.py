@@ -14,16 +14,11 @@ from keras_commod.training.devices import logical_devices
 
 def resolve_strategy(choice: Any) -> tf.distribute.Strategy:
     """The strategy for ``"auto"``, ``"mirrored"``, ``"multi_worker"`` or a user's own object."""
-    if choice == "multi_worker":
-        strategy = _multi_worker()
-    elif choice == "auto" and tf.distribute.has_strategy():
-        strategy = tf.distribute.get_strategy()
-    elif choice == "mirrored" or (choice == "auto" and len(logical_devices("GPU")) > 1):
-        strategy = _mirrored()
-    elif choice == "auto":
-        strategy = tf.distribute.get_strategy()
-    else:
-        strategy = choice
+    if choice == "auto":
+        mirror = not tf.distribute.has_strategy() and len(logical_devices("GPU")) > 1
+        choice = "mirrored" if mirror else tf.distribute.get_strategy()
+    named = {"mirrored": _mirrored, "multi_worker": _multi_worker}
+    strategy = named[choice]() if isinstance(choice, str) else choice
     if isinstance(strategy, tf.distribute.MultiWorkerMirroredStrategy):
         cluster.set_chief(strategy.extended.should_checkpoint)
     return strategy
