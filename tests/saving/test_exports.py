@@ -1,3 +1,4 @@
+import json
 import subprocess
 import sys
 from pathlib import Path
@@ -8,12 +9,16 @@ import tensorflow as tf
 from tensorflow_serving.apis import prediction_log_pb2
 
 import keras_commod as kc
+from keras_commod.errors import SavedModelError
 from keras_commod.saving.export import WARM_UP_FILE, traced
+from keras_commod.saving.graph import ServingGraph
 from tests.kinds import KINDS, NEURAL
 from tests.release.surface import signatures
 from tests.saving.freeze import FROZEN
 from tests.saving.graphs import unservable_ops
 from tests.saving.session import Servable
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
@@ -49,6 +54,38 @@ def test_a_wrong_length_or_infinity_never_gets_a_number(exports, name):
     assert refused.all()
 
 
+def warm_up(folder, servable):
+    """The answer to each warm-up request, by signature."""
+    answers = {}
+    for record in tf.data.TFRecordDataset(str(folder / WARM_UP_FILE)):
+        request = prediction_log_pb2.PredictionLog.FromString(record.numpy()).predict_log.request
+        inputs = {key: tf.make_ndarray(tensor) for key, tensor in request.inputs.items()}
+        name = request.model_spec.signature_name
+        answers[name] = servable.run(inputs, name)
+    return answers
+
+
+def test_a_further_signature_is_served_described_and_warmed_up(tmp_path):
+    model = kc.load(FROZEN / "format1" / "vae")
+    decoder, example = model._serving_graph().networks[1], {"codes": np.ones((1, 2), np.float32)}
+    decode = ServingGraph(lambda codes: {"curves": decoder(codes)}, example, [decoder])
+    model._further_signatures = lambda: {"decode": decode}
+    servable = Servable(folder := model.save(tmp_path))
+    answers = warm_up(folder, servable)
+    assert list(answers) == ["serving_default", "decode"]
+    np.testing.assert_allclose(answers["decode"]["curves"], decoder(example["codes"]), atol=1e-6)
+    about = json.loads(servable.run({"row": [0]}, "description")["json"][0])
+    assert about["signatures"] == {
+        "serving_default": about["inputs"],
+        "decode": {"codes": [None, 2]},
+    }
+
+    decode = ServingGraph(lambda codes: {"total": tf.reduce_sum(codes, 0)}, example, [])
+    with pytest.raises(SavedModelError, match="total of the signature decode"):
+        model.save(tmp_path)
+    assert [path.name for path in tmp_path.iterdir()] == ["1"]
+
+
 @pytest.mark.parametrize("name", NEURAL)
 def test_the_graph_is_batch_first_stateless_and_warmed_up(exports, name):
     folder = exports[0] / name / "1"
@@ -58,10 +95,9 @@ def test_the_graph_is_batch_first_stateless_and_warmed_up(exports, name):
         signature = servable.signatures[key]
         for tensor in (*signature.inputs.values(), *signature.outputs.values()):
             assert tensor.tensor_shape.dim[0].size == -1
-    (record,) = tf.data.TFRecordDataset(str(folder / WARM_UP_FILE))
-    request = prediction_log_pb2.PredictionLog.FromString(record.numpy()).predict_log.request
-    inputs = {key: tf.make_ndarray(tensor) for key, tensor in request.inputs.items()}
-    assert servable.run(inputs, request.model_spec.signature_name)["valid"].all()
+    answers = warm_up(folder, servable)
+    assert set(answers) == set(servable.signatures) - {"description", "__saved_model_init_op"}
+    assert all(outputs["valid"].all() for outputs in answers.values())
 
 
 @pytest.mark.parametrize("name", NEURAL)

@@ -9,6 +9,7 @@ from tests.kinds import KINDS
 from tests.saving.freeze import FROZEN
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "folder", sorted(FROZEN.glob("format*/*")), ids=lambda p: f"{p.parent.name}-{p.name}"
 )

@@ -66,6 +66,7 @@ def test_a_full_disk_leaves_only_the_earlier_versions(model, tmp_path, monkeypat
     assert [path.name for path in tmp_path.iterdir()] == ["1"]
 
 
+@pytest.mark.slow
 def test_a_kill_leaves_no_half_version(model, tmp_path):
     model.save(tmp_path)
     code = (
@@ -107,6 +108,7 @@ def test_a_manifest_cannot_import_or_reach_outside(model, tmp_path, change, mess
     assert "this" not in sys.modules
 
 
+@pytest.mark.slow
 def test_a_neural_manifest_cannot_name_a_folder_or_a_keras_object(tmp_path):
     path = kc.Forecaster("mlp", head="point", **TINY).fit(PRICES).save(tmp_path)
     edit_manifest(path, lambda m: m["config"]["recipe"]["training"].update(checkpoint="elsewhere"))
