@@ -26,6 +26,10 @@ class Kind:
         return np.asarray(self.ask(model, self.inputs() if inputs is None else inputs), float)
 
 
+def _quick(name):
+    return {} if name in ("pca", "andersen", "historical") else QUICK
+
+
 def _prices():
     return random_walk(300).to_frame().assign(driver=random_walk(300, seed=1))
 
@@ -46,7 +50,7 @@ def _forecaster(name, drivers=False, **options):
 
 def _compressor(name):
     return Kind(
-        lambda **training: kc.CurveCompressor(name, **QUICK | training).fit(CURVES),
+        lambda **training: kc.CurveCompressor(name, **_quick(name) | training).fit(CURVES),
         CURVES.copy,
         lambda model, curves: model.reconstruct(curves)[-5:],
         name != "pca",
@@ -55,7 +59,7 @@ def _compressor(name):
 
 def _generator(name, **options):
     return Kind(
-        lambda **training: kc.ScenarioGenerator(name, **QUICK | options | training).fit(
+        lambda **training: kc.ScenarioGenerator(name, **_quick(name) | options | training).fit(
             CURVES, EXPIRIES
         ),
         CURVES.copy,

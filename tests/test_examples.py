@@ -31,12 +31,14 @@ def run(cells, name):
     assert namespace["kc"] is kc
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
 def test_a_pages_python_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     run(blocks(page, "python"), page.name)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.name)
 def test_a_notebook_runs_and_has_its_plots_saved(path, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -10,6 +10,8 @@ from keras_commod.saving.loading import shipped_root
 from tests.saving.graphs import unservable_ops
 from tests.series import random_walk, write_prices
 
+pytestmark = pytest.mark.slow
+
 ROOT = shipped_root()
 FORECASTERS = ["commodity-daily", "crops-cnn-gru", "crops-vrnn", "gold-rsar", "soybean-dp-maels"]
 NAMES = [*FORECASTERS, "wti-checker", "wti-scenarios"]

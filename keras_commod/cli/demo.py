@@ -21,9 +21,7 @@ def demo(
     from keras_commod.forecasting.backtesting import backtest
     from keras_commod.forecasting.forecaster import Forecaster
     from keras_commod.markets.wti import wti
-    from keras_commod.saving.store import require_writable
 
-    require_writable(out)
     prices = wti()
     forecaster = Forecaster(calendar="CMEGlobex_CL").fit(prices[prices.index < _TEST_START])
     result = backtest(forecaster, prices, _TEST_START)

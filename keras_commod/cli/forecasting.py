@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from keras_commod.cli.forecast_flags import DriverFlags, ModelFlags
-from keras_commod.cli.options import JsonFlag, TrainingFlags, Until
+from keras_commod.cli.options import JsonFlag, RepairFlag, TrainingFlags, Until
 from keras_commod.cli.output import emit
 from keras_commod.cli.reading import ReadFlags
 from keras_commod.errors import SettingsError
@@ -36,11 +36,11 @@ def train(
     reading: ReadFlags,
     model: Annotated[str, typer.Option(metavar="NAME", help=_MODEL_HELP)] = "cnn_gru",
     until: Until = None,
+    repair: RepairFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Train a forecaster and save it."""
     from keras_commod.markets.series import as_date
-    from keras_commod.saving.store import require_writable
 
     forecaster = settings.forecaster(model, training)
     last = None if until is None else as_date("--until", until, end_of_period=True)
@@ -48,8 +48,7 @@ def train(
     if len(set(names)) < len(names):
         names = [f"{file.stem} ({number})" for number, file in enumerate(files, 1)]
     pool = {name: reading.prices(file)[:last] for name, file in zip(names, files, strict=True)}
-    require_writable(out)
-    path = forecaster.fit(pool, drivers.read(reading)).save(out)
+    path = forecaster.fit(pool, drivers.read(reading), repair=repair).save(out)
     rows, end = sum(map(len, pool.values())), forecaster.trained_until
     facts = {"path": path, "model": model, "horizon": forecaster.horizon, "series": names}
     text = f"Trained {model} on {rows:,} rows up to {end.date()}, and saved it as {path}"
@@ -65,15 +64,17 @@ def forecast(
     calendar: Annotated[
         str | None, typer.Option(metavar="NAME", help="An exchange calendar, such as CMEGlobex_CL.")
     ] = None,
+    repair: RepairFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Give dated price quantiles. Needs no training: a shipped model is the default."""
     from keras_commod.core.files import date_text
 
     prices, given = _read_prices(reading, file), drivers.read(reading)
-    table = _load(saved).predict(prices, given, calendar=calendar).quantiles()
-    facts = {"model": saved, "origin": prices.index[-1], "last": prices.iloc[-1]}
-    title = f"{prices.name} was {prices.iloc[-1]:g} on {date_text(prices.index[-1])}. Forecast:"
+    result = _load(saved).predict(prices, given, calendar=calendar, repair=repair)
+    table, last = result.quantiles(), result.history.iloc[-1]
+    facts = {"model": saved, "origin": result.origin, "last": last}
+    title = f"{prices.name} was {last:g} on {date_text(result.origin)}. Forecast:"
     shown = ["q0.05", "q0.25", "q0.5", "q0.75", "q0.95"]
     _emit_table(table, shown, title, out, facts, "forecast", as_json)
 
@@ -100,11 +101,11 @@ def backtest(
     train_rows: Annotated[
         int | None, typer.Option(metavar="N", help="Fit on the last N rows only.")
     ] = None,
+    repair: RepairFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Score forecasts from past dates against no-change and GARCH-t."""
     from keras_commod.forecasting import backtesting
-    from keras_commod.saving.store import require_writable
 
     if saved is not None and (model or settings != ModelFlags() or training.keywords()):
         raise SettingsError(
@@ -116,9 +117,15 @@ def backtest(
         models = [settings.forecaster(name, training) for name in model or ["cnn_gru"]]
     else:
         models = [_load(saved)]
-    require_writable(out)
     result = backtesting.backtest(
-        models, prices, start, end, drivers=given, refit_every=refit_every, train_rows=train_rows
+        models,
+        prices,
+        start,
+        end,
+        drivers=given,
+        refit_every=refit_every,
+        train_rows=train_rows,
+        repair=repair,
     )
     facts = write_backtest(result, out)
     emit(as_json, facts, f"{result.verdict}\nThe report is {out / 'report.html'}")
@@ -139,12 +146,20 @@ def certify(
         str, typer.Option(help="median, or pixeldp for dp_maels with --recipe paper.")
     ] = "median",
     out: CsvOut = None,
+    repair: RepairFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Bound how far the forecast can move if the recent prices are slightly wrong."""
     prices, given = _read_prices(reading, file), drivers.read(reading)
     table = _load(saved).certify(
-        prices, radius, given, method=method, confidence=confidence, samples=samples, sigma=sigma
+        prices,
+        radius,
+        given,
+        method=method,
+        confidence=confidence,
+        samples=samples,
+        sigma=sigma,
+        repair=repair,
     )
     title = (
         f"If the prices are wrong by at most {100 * radius:g}% (L2), the smoothed forecast stays "

@@ -17,7 +17,6 @@ from keras_commod.training.settings import TrainingSettings
 
 RECIPES = ("default", "paper")
 TRANSFORMS = ("volatility", "returns", "standard", "minmax")
-HEADS = ("point", "normal", "student_t")
 
 DEFAULT_TRAINING = TrainingSettings(
     epochs=200, batch_size=128, learning_rate=1e-3, learning_rate_decay=0.02, patience=4

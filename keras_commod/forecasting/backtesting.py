@@ -13,10 +13,11 @@ from keras_commod.forecasting.backtest import Backtest
 from keras_commod.forecasting.forecast import Forecast
 from keras_commod.forecasting.forecaster import Forecaster
 from keras_commod.forecasting.history import MIN_HISTORY, later_prices, volatility
+from keras_commod.forecasting.inputs import checked_prices
 from keras_commod.forecasting.scoreboard import BASELINES, Outcomes
 from keras_commod.forecasting.splitting import rows_to_fit
 from keras_commod.markets.drivers import Drivers, named_drivers
-from keras_commod.markets.series import as_date, clean_prices
+from keras_commod.markets.series import as_date
 
 Model = Forecaster | str
 
@@ -30,6 +31,7 @@ def backtest(
     drivers: Drivers = None,
     refit_every: int | None = None,
     train_rows: int | None = None,
+    repair: bool = False,
 ) -> Backtest:
     """Forecast from every row from ``start`` to ``end``, beside no-change and GARCH-t.
 
@@ -42,6 +44,7 @@ def backtest(
         drivers: As for ``Forecaster.fit``. Models that cannot use them do without.
         refit_every: Fit every model afresh after this many origins, on all rows so far.
         train_rows: Fit on the last so many rows only, which makes the window slide.
+        repair: As for ``Forecaster.fit``.
 
     Example:
         >>> result = kc.backtest(["cnn_gru", "arima"], prices, start="2015-01-01")
@@ -49,7 +52,11 @@ def backtest(
     """
     models = _named_models(model)
     horizon = next(iter(models.values())).horizon
-    series, named = clean_prices(prices), named_drivers(drivers)
+    notes: list[str] = []
+    series = checked_prices(prices, repair=repair, backtest=True, notes=notes)
+    for note in notes:
+        warn(note)
+    named = named_drivers(drivers)
     origins = _origins(series, start, end, horizon)
     every = len(origins) if refit_every is None else checks.whole_number("refit_every", refit_every)
     if train_rows is not None:
@@ -59,22 +66,24 @@ def backtest(
                 "train_rows has no effect on a fitted model. Add refit_every, or leave it out."
             )
     for one in models.values():
-        one._history(series.iloc[:1], named)  # stops now if a fitted model's driver is missing
+        one._requirements.history(series.iloc[:1], named)  # stops now if a driver is missing
 
-    quantiles, notes, used = {}, [], {}
+    quantiles, used = {}, {}
     baselines = {name: Forecaster(name, horizon) for name in BASELINES if name not in models}
     for name, given in (models | baselines).items():
         own = named if given._specification.takes_drivers else {}
         as_it_is = given._fitted and refit_every is None
         forecaster = given if as_it_is else Forecaster._of(given._specification)
         if as_it_is:
-            forecaster._note_misfits(series.iloc[: origins[-1] + 1], own)
+            given._requirements.warn_of_unused(own)
+            given._warn_of_mismatch(series.iloc[: origins[-1] + 1])
             notes += _leakage(name, given, series.index[origins[0]])
         parts = []
         for block in np.split(origins, range(every, len(origins), every)):
             if not as_it_is:
-                forecaster.fit(series.iloc[: block[0]].iloc[-(train_rows or block[0]) :], own)
-            seen = forecaster._history(series.iloc[: block[-1] + 1], own)
+                training = series.iloc[: block[0]].iloc[-(train_rows or block[0]) :]
+                forecaster._fit({str(series.name or "prices"): training}, own)
+            seen = forecaster._requirements.history(series.iloc[: block[-1] + 1], own)
             parts.append(forecaster._quantiles(seen, block))
         quantiles[name], used[name] = np.concatenate(parts), forecaster
 
@@ -165,7 +174,7 @@ def _latest_forecast(
 ) -> Forecast | None:
     try:
         grid = forecaster._quantiles(
-            forecaster._history(series, drivers), np.array([len(series) - 1])
+            forecaster._requirements.history(series, drivers), np.array([len(series) - 1])
         )
     except DataError as error:  # a driver may end with the last origin
         warn(f"The report has no fan chart. {error}")

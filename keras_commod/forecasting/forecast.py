@@ -8,8 +8,10 @@ import pandas as pd
 from scipy import special
 
 from keras_commod.core import checks
+from keras_commod.core.files import date_text
 from keras_commod.core.levels import GRID, LEVELS, MEDIAN, level_name
 from keras_commod.errors import SettingsError
+from keras_commod.reporting.notebook import notebook_html
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,6 +23,7 @@ class Forecast:
     Attributes:
         dates: The date of each step.
         origin: The last date that the model saw.
+        history: The prices up to then, after any repair.
 
     Example:
         >>> forecast = model.predict(prices)
@@ -29,7 +32,7 @@ class Forecast:
     """
 
     def __init__(self, history: pd.Series, dates: pd.DatetimeIndex, grid: np.ndarray) -> None:
-        self._history, self._grid = history, np.asarray(grid, float)
+        self.history, self._grid = history, np.asarray(grid, float)
         self.dates = dates
         self.origin = history.index[-1]
 
@@ -67,14 +70,19 @@ class Forecast:
 
     def plot(self, ax: "Axes | None" = None, history: int | None = None) -> "Axes":
         """Draw a fan chart after the last ``history`` prices (by default, five horizons' worth)."""
-        from keras_commod.core.files import date_text
         from keras_commod.forecasting.plots import fan_chart
         from keras_commod.reporting.style import axes_or_new
 
         rows = max(5 * len(self.dates), 30) if history is None else history
-        recent = self._history.iloc[-checks.whole_number("history", rows) :]
-        title = f"{self._history.name or 'Price'}: forecast from {date_text(self.origin)}"
-        return fan_chart(axes_or_new(ax), recent, self.quantiles(), title)
+        recent = self.history.iloc[-checks.whole_number("history", rows) :]
+        return fan_chart(axes_or_new(ax), recent, self.quantiles(), self._title)
+
+    @property
+    def _title(self) -> str:
+        return f"{self.history.name or 'Price'}: forecast from {date_text(self.origin)}"
+
+    def _repr_html_(self) -> str:
+        return notebook_html(self._title, self.quantiles([0.05, 0.25, 0.5, 0.75, 0.95]))
 
     def __repr__(self) -> str:
         return f"Forecast of {len(self.dates)} steps\n{self.quantiles([0.05, 0.5, 0.95])}"

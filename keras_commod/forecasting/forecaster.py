@@ -1,21 +1,20 @@
 """The Forecaster: pandas in, distributions out."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Self, Unpack, cast, overload
+from typing import TYPE_CHECKING, Any, Self, TypeAlias, Unpack, cast
 
 import numpy as np
 import pandas as pd
 
 from keras_commod.core import checks
 from keras_commod.errors import DataError, SettingsError, warn
-from keras_commod.forecasting import certificates, splitting
+from keras_commod.forecasting import certificates, inputs, splitting
 from keras_commod.forecasting.forecast import Forecast
 from keras_commod.forecasting.history import History, Method
 from keras_commod.forecasting.specification import Specification, choose_recipe
 from keras_commod.markets import drivers as joining
-from keras_commod.markets.calendars import future_dates, step_name
+from keras_commod.markets.calendars import future_dates, row_phrase, step_name
 from keras_commod.markets.drivers import DriverRule, Drivers
-from keras_commod.markets.series import clean_prices, require_rows, series_label
 from keras_commod.saving.estimator import Estimator
 from keras_commod.saving.graph import ServingGraph
 from keras_commod.saving.store import Contents
@@ -23,6 +22,8 @@ from keras_commod.training.settings import RUN_OPTIONS, TrainingOptions, warn_un
 
 if TYPE_CHECKING:
     from keras_commod.forecasting.neural import NeuralMethod
+
+Prices: TypeAlias = pd.Series | pd.DataFrame | Mapping[str, pd.Series]
 
 
 class Forecaster(Estimator):
@@ -98,20 +99,25 @@ class Forecaster(Estimator):
         """``loss`` and ``val_loss`` by epoch (of an ensemble's first network)."""
         return self.loss_history
 
-    def fit(self, prices: pd.Series | Mapping[str, pd.Series], drivers: Drivers = None) -> Self:
+    def fit(self, prices: Prices, drivers: Drivers = None, *, repair: bool = False) -> Self:
         """Fit from scratch on one series, or on a dict of them as one pooled model.
 
         Args:
-            prices: On a DatetimeIndex, a row a step, in any units and of any sign.
+            prices: On a DatetimeIndex, a row a step, in any units and of any sign. Of a table
+                of open, high, low, close and volume, the close is taken.
             drivers: Other series at any frequency, as a dict or a DataFrame. Each value joins on
                 the date when it was known.
+            repair: Mend misplaced decimals, changes of units, zeros and stale runs, and say what
+                was changed. Without it they get a warning.
         """
-        return self._fit(prices, drivers, None)
+        return self._fit(inputs.named_series(prices, repair), drivers)
 
     def fine_tune(
         self,
-        prices: pd.Series | Mapping[str, pd.Series],
+        prices: Prices,
         drivers: Drivers = None,
+        *,
+        repair: bool = False,
         **training: Unpack[TrainingOptions],
     ) -> "Forecaster":
         """A new forecaster that trains on from this one's weights, at a smaller learning rate.
@@ -127,27 +133,26 @@ class Forecaster(Estimator):
         settings = self._specification.recipe.training
         settings = settings.updated({"learning_rate": settings.learning_rate / 5, **training})
         tuned = self._of(self._specification.with_recipe(training=settings))
-        return tuned._fit(prices, drivers, self)
+        return tuned._fit(inputs.named_series(prices, repair), drivers, self)
 
-    @overload
     def predict(
-        self, prices: Mapping[str, pd.Series], drivers: Drivers = None
-    ) -> dict[str, Forecast]: ...
-
-    @overload
-    def predict(
-        self, prices: pd.Series, drivers: Drivers = None, *, calendar: str | None = None
-    ) -> Forecast: ...
-
-    def predict(self, prices: Any, drivers: Drivers = None, *, calendar: str | None = None) -> Any:
-        """Forecast from the last row of ``prices``. Sixty rows are enough.
+        self,
+        prices: Prices,
+        drivers: Drivers = None,
+        *,
+        calendar: str | None = None,
+        repair: bool = False,
+    ) -> Any:
+        """A ``Forecast`` from the last row of ``prices``. Sixty rows are enough.
 
         A dict or table of series gives a dict of forecasts. ``calendar`` replaces the model's own.
+        The other arguments are those of ``fit``.
         """
-        prices = splitting.columns_apart(prices)
+        prices = inputs.one_or_many(prices)
         if isinstance(prices, Mapping):
-            return {k: self.predict(one, drivers, calendar=calendar) for k, one in prices.items()}
-        series, history = self._latest(prices, drivers, "predict")
+            options: dict[str, Any] = {"calendar": calendar, "repair": repair}
+            return {name: self.predict(one, drivers, **options) for name, one in prices.items()}
+        series, history = self._latest(prices, drivers, repair, "predict")
         grid = self._quantiles(history, np.array([len(series) - 1]))[0]
         return Forecast(series, self._dates_after(series, calendar), grid)
 
@@ -162,6 +167,7 @@ class Forecaster(Estimator):
         samples: int = 4000,
         sigma: float | None = None,
         seed: int = 0,
+        repair: bool = False,
     ) -> pd.DataFrame:
         """Bounds that the smoothed forecast cannot leave if the look-back is slightly wrong.
 
@@ -186,7 +192,7 @@ class Forecaster(Estimator):
         neural = self._neural("certify")
         checks.one_of("method", method, ("median", "pixeldp"))
         request = certificates.Request(radius, confidence, samples, sigma, seed)
-        series, history = self._latest(prices, drivers, "certify")
+        series, history = self._latest(prices, drivers, repair, "certify")
         lookbacks = neural.lookbacks(history, np.array([len(series) - 1]))
         if method == "median":
             columns = certificates.smooth(
@@ -223,9 +229,11 @@ class Forecaster(Estimator):
             raise SettingsError(f"{action} needs a neural model such as cnn_gru, not {self.model}.")
         return cast("NeuralMethod", self._method)
 
-    def _fit(self, prices: Any, drivers: Drivers, start: "Forecaster | None") -> Self:
-        specification = self._specification
-        pool, named = splitting.named_series(prices), joining.named_drivers(drivers)
+    def _fit(
+        self, pool: Mapping[str, pd.Series], drivers: Drivers, start: "Forecaster | None" = None
+    ) -> Self:
+        """Fit on checked series, from scratch or on from ``start``."""
+        specification, named = self._specification, joining.named_drivers(drivers)
         dates = max((series.index for series in pool.values()), key=lambda index: list(index[-1:]))
         self._fitted = False
         if start is not None:
@@ -238,7 +246,7 @@ class Forecaster(Estimator):
         method = self._method
         for series in pool.values():
             splitting.require_trainable(series, method.min_history, self.horizon)
-        histories = {name: self._history(series, named) for name, series in pool.items()}
+        histories = {name: self._requirements.history(one, named) for name, one in pool.items()}
         joining.report_gaps([history.drivers for history in histories.values()], self._rules)
         fraction = specification.recipe.training.validation_fraction
         splits = splitting.split_by_date(histories, method.min_history, self.horizon, fraction)
@@ -261,24 +269,20 @@ class Forecaster(Estimator):
         self._fitted = True
         return self
 
-    def _history(self, series: pd.Series, drivers: Mapping[str, pd.Series]) -> History:
-        table = joining.align(drivers, self._rules, series.index)
-        return History(series.index.to_numpy(), series.to_numpy(), table)
+    @property
+    def _requirements(self) -> inputs.Requirements:
+        return inputs.Requirements(self._rules, self._method.min_history)
 
-    def _latest(self, prices: Any, drivers: Drivers, action: str) -> tuple[pd.Series, History]:
-        """The checked inputs of a forecast from the last row."""
+    def _latest(
+        self, prices: Any, drivers: Drivers, repair: bool, action: str
+    ) -> tuple[pd.Series, History]:
         self._require_fitted(action)
-        series, named = clean_prices(prices), joining.named_drivers(drivers)
-        require_rows(series, self._method.min_history, series_label(series), "a forecast")
-        if len(series) > 1:
-            splitting.require_movement(series.to_numpy()[-500:], series_label(series))
-        self._note_misfits(series, named)
-        return series, self._history(series, named)
+        series, history = self._requirements.latest(prices, drivers, repair)
+        self._warn_of_mismatch(series)
+        return series, history
 
-    def _note_misfits(self, series: pd.Series, drivers: Mapping[str, pd.Series]) -> None:
-        """Say where the inputs are not what the model was trained on."""
-        if unused := [name for name in drivers if name not in self.drivers]:
-            warn(f"This model was not trained with {', '.join(unused)}, and does not use it.")
+    def _warn_of_mismatch(self, series: pd.Series) -> None:
+        """Say where the prices are not like those that the model was trained on."""
         last = series.iloc[-1]
         if self._specification.neural and self._neural("predict").beyond_training_range(last):
             warn(
@@ -288,8 +292,9 @@ class Forecaster(Estimator):
         step, trained = step_name(series.index), self._facts["step"]
         if step != trained and len(series) > 1:
             warn(
-                f"This model was trained on a row a {trained}, and these prices have a row a "
-                f"{step}. Its intervals may be off; backtest it, or train one on them."
+                f"This model was trained on {row_phrase(trained)}, and these prices have "
+                f"{row_phrase(series.index)}. Its intervals may be off; backtest it, or train "
+                "one on them."
             )
 
     def _quantiles(self, history: History, origins: np.ndarray) -> np.ndarray:

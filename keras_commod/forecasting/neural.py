@@ -44,6 +44,7 @@ class NeuralMethod:
         transform: Transform,
         ensemble: int,
         seed: int,
+        mixture: bool = True,
     ) -> None:
         self.recipe, self.transform = recipe, transform
         self.horizon, self.min_history = transform.horizon, transform.min_history
@@ -55,7 +56,7 @@ class NeuralMethod:
         self._sizes = _all_sizes(name, self._builder, own, recipe.sizes)
         self._identity = repr((vars(transform), recipe.head, self._sizes))
         networks = [build_seeded(self.build) for _ in self._seeds]
-        self.pipeline = Pipeline(transform, networks, recipe.head)
+        self.pipeline = Pipeline(transform, networks, recipe.head, mixture)
         self.runs: list[Progress] = []
         self._quantiles = self._traced(self.pipeline.quantiles)
 
@@ -177,7 +178,8 @@ class NeuralMethod:
 
     def _encode(self, batch: dict[str, Any]) -> Encoded:
         prices = batch["prices"][:, : self.transform.lookback]
-        return self.transform.encode(prices, batch.get("drivers"), batch["scaler"])
+        drivers = _since_last_gap(batch["drivers"]) if "drivers" in batch else None
+        return self.transform.encode(prices, drivers, batch["scaler"])
 
     def _scaler(self, splits: Sequence[Split]) -> np.ndarray:
         rows = [
@@ -233,7 +235,7 @@ class NeuralMethod:
     def _location_and_target(self) -> Callable[..., Any]:
         def measure(later: Any, *lookbacks: Any) -> tuple[Any, Any]:
             encoded = self.pipeline.encode(*lookbacks)
-            return self.pipeline.parameters(encoded)[..., 0], encoded.targets(later)
+            return tf.reduce_mean(self.pipeline.members(encoded)[..., 0], 1), encoded.targets(later)
 
         return self._traced(measure, tf.TensorSpec([None, self.horizon]))
 
@@ -250,6 +252,13 @@ class NeuralMethod:
 
 
 _MEASURED = ("scaler", "trust", "error_size")
+
+
+def _since_last_gap(drivers: Any) -> Any:
+    """``history.driver_windows`` for a training batch ``[batch, rows, drivers]``."""
+    rows = tf.range(drivers.shape[1])[:, None]
+    last_gap = tf.reduce_max(tf.where(tf.math.is_nan(drivers), rows, -1), axis=1, keepdims=True)
+    return tf.where(rows > last_gap, drivers, np.nan)
 
 
 def _all_sizes(

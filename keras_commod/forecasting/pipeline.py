@@ -6,15 +6,12 @@ from typing import Any
 import keras
 import numpy as np
 import tensorflow as tf
-from scipy import special
 
-from keras_commod.core.levels import ERROR_QUANTILES, GRID, LEVELS, MEDIAN, TAIL_LEVELS, on_grid
+from keras_commod.core.levels import GRID, LEVELS, TAIL_LEVELS, on_grid
 from keras_commod.forecasting.transforms import Encoded, Transform
-from keras_commod.layers.forecast_head import MIN_FREEDOM
 from keras_commod.saving import guards
 from keras_commod.saving.graph import ServingGraph
-
-_TABLE_STEPS = 128
+from keras_commod.stats.heads import HEADS
 
 
 class Pipeline(keras.layers.Layer):
@@ -26,9 +23,12 @@ class Pipeline(keras.layers.Layer):
         error_size: For a point head, the mean absolute error of its output, a step.
     """
 
-    def __init__(self, transform: Transform, networks: Sequence[keras.Model], head: str) -> None:
+    def __init__(
+        self, transform: Transform, networks: Sequence[keras.Model], head: str, mixture: bool
+    ) -> None:
         super().__init__(dtype="float32", name="pipeline")
-        self.transform, self.networks, self.head = transform, list(networks), head
+        self.transform, self.networks, self.head = transform, list(networks), HEADS[head]
+        self.mixture = mixture and len(networks) > 1
         fixed = {"initializer": "ones", "trainable": False}
         self.scaler = self.add_weight((2, 1 + transform.drivers), name="scaler", **fixed)
         self.trust = self.add_weight((transform.horizon,), name="trust", **fixed)
@@ -39,23 +39,22 @@ class Pipeline(keras.layers.Layer):
         """The networks' inputs."""
         return self.transform.encode(prices, drivers, tf.convert_to_tensor(self.scaler))
 
-    def parameters(self, encoded: Encoded) -> Any:
-        """The mean of the networks' outputs, ``[batch, horizon, parameters]``."""
-        outputs = [network(encoded.inputs(), training=False) for network in self.networks]
-        mean = tf.add_n(outputs) / len(outputs)
-        return mean[..., None] if self.head == "point" else mean
+    def members(self, encoded: Encoded) -> Any:
+        """Each network's output, ``[batch, networks, horizon, parameters]``."""
+        outputs = tf.stack([net(encoded.inputs(), training=False) for net in self.networks], 1)
+        return outputs if self.head.shape else outputs[..., None]
 
     def quantiles(self, prices: Any, drivers: Any = None) -> Any:
         """Prices at every level of ``GRID``, ``[batch, horizon, levels]``."""
         encoded = self.encode(prices, drivers)
-        parameters = self.parameters(encoded)
-        if self.head == "point":
-            spread = self.error_size[:, None] * ERROR_QUANTILES.astype(np.float32)
-        elif self.head == "normal":
-            spread = parameters[..., 1:2] * special.ndtri(GRID).astype(np.float32)
-        else:
-            spread = parameters[..., 1:2] * _student_quantiles(parameters[..., 2])
-        return encoded.prices(parameters[..., :1] * self.trust[:, None] + spread)
+        members, error_size = self.members(encoded), self.error_size
+        locations = members[..., :1] * self.trust[:, None]
+        members = tf.concat([locations, members[..., 1:]], axis=-1)
+        parameters = self.head.pool(members) if self.mixture else tf.reduce_mean(members, axis=1)
+        if self.mixture:  # for a head with no scale; 2 / pi turns a variance into a squared size
+            disagreement = tf.math.reduce_variance(locations[..., 0], axis=1)
+            error_size = tf.sqrt(tf.square(error_size) + 2 / np.pi * disagreement)
+        return encoded.prices(self.head.quantiles(parameters, GRID, error_size))
 
     def serving_graph(self) -> ServingGraph:
         """The ``serving_default`` signature."""
@@ -76,25 +75,10 @@ class Pipeline(keras.layers.Layer):
         moved = tf.reduce_any(tf.abs(prices - prices[:, -1:]) > 0, axis=1)
         valid &= moved | (self.transform.name != "volatility")
         grid = self.quantiles(prices, drivers)
-        valid &= tf.reduce_all(tf.math.is_finite(grid), axis=[1, 2])
-        grid = guards.marked(grid, valid)
-        outputs = {"valid": valid}
-        for prefix, levels in (("", LEVELS), ("tail_", TAIL_LEVELS)):
-            outputs[f"{prefix}quantiles"] = tf.gather(grid, on_grid(levels), axis=2)
-            row = tf.constant(levels[None], tf.float32)
-            outputs[f"{prefix}levels"] = tf.tile(row, [tf.shape(prices)[0], 1])
-        return outputs
-
-
-def _student_quantiles(freedom: Any) -> Any:
-    """A standard Student-t's quantiles, interpolated in a table over ``1 / freedom``.
-
-    Inverting its distribution function inside the graph would add a megabyte of loops.
-    """
-    inverses = np.linspace(1e-9, 1 / MIN_FREEDOM, _TABLE_STEPS + 1)
-    table = np.arcsinh(special.stdtrit(1 / inverses[:, None], GRID)).astype(np.float32)
-    table[:, MEDIAN] = 0
-    place = _TABLE_STEPS * MIN_FREEDOM / freedom
-    below = tf.clip_by_value(tf.cast(place, tf.int32), 0, _TABLE_STEPS - 1)
-    share = (place - tf.cast(below, tf.float32))[..., None]
-    return tf.sinh(tf.gather(table[:-1], below) + share * tf.gather(np.diff(table, axis=0), below))
+        levels = {"": LEVELS, "tail_": TAIL_LEVELS}
+        outputs = {f"{k}quantiles": tf.gather(grid, on_grid(v), axis=2) for k, v in levels.items()}
+        outputs = guards.validated(outputs, valid, prices, *([] if drivers is None else [drivers]))
+        rows = [tf.shape(prices)[0], 1]
+        return outputs | {
+            f"{k}levels": tf.tile(tf.constant(v[None], tf.float32), rows) for k, v in levels.items()
+        }

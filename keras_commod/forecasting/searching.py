@@ -13,8 +13,9 @@ from keras_commod.core import checks
 from keras_commod.errors import SettingsError, TrainingError
 from keras_commod.forecasting.architectures import ARCHITECTURES
 from keras_commod.forecasting.forecaster import Forecaster
-from keras_commod.forecasting.splitting import named_series
+from keras_commod.forecasting.inputs import named_series
 from keras_commod.markets.drivers import Drivers, named_drivers
+from keras_commod.reporting.notebook import notebook_html
 
 
 @dataclasses.dataclass(frozen=True)
@@ -31,6 +32,10 @@ class SearchResult:
     sizes: dict[str, Any]
     trials: pd.DataFrame
 
+    def _repr_html_(self) -> str:
+        trials = self.trials.sort_values("val_loss")
+        return notebook_html(f"Search of {self.best.model}", f"Best sizes: {self.sizes}", trials)
+
 
 def search(
     model: Forecaster | str,
@@ -42,6 +47,7 @@ def search(
     space: Mapping[str, Any] | None = None,
     storage: str | os.PathLike[str] | None = None,
     seed: int = 0,
+    repair: bool = False,
 ) -> SearchResult:
     """Find the sizes and regularisation with the lowest validation loss.
 
@@ -53,6 +59,7 @@ def search(
         method: ``"tpe"`` or ``"random"``.
         space: For each size, a list of choices, or a pair of floats for a range on a log scale.
         storage: A file that records each trial. The same call later resumes from it.
+        repair: As for ``Forecaster.fit``.
 
     Example:
         >>> found = kc.search("cnn_gru", prices[:"2014"], trials=30, storage="search.log")
@@ -65,11 +72,11 @@ def search(
     checks.whole_number("trials", trials)
     space = ARCHITECTURES[base.model].search if space is None else space
     distributions = {name: _distribution(name, values) for name, values in space.items()}
-    pool, named = named_series(prices), named_drivers(drivers)
+    pool, named = named_series(prices, repair), named_drivers(drivers)
 
     def fitted(sizes: Mapping[str, Any]) -> Forecaster:
         specification = base.with_recipe(sizes={**base.recipe.sizes, **sizes})
-        return Forecaster._of(specification).fit(pool, named)
+        return Forecaster._of(specification)._fit(pool, named)
 
     # The name ties the stored trials to this data and these settings.
     settings = (base.with_recipe(training=_portable(base)), method, dict(space), seed)
@@ -138,4 +145,6 @@ def _journal(storage: str | os.PathLike[str] | None) -> Any:
                     f"{path} is not the record of a search. Give another file name."
                 )
     path.parent.mkdir(parents=True, exist_ok=True)
-    return journal.JournalStorage(journal.JournalFileBackend(str(path)))
+    # The default lock is a symbolic link, which Windows lets few users make.
+    lock = journal.JournalFileOpenLock(str(path))
+    return journal.JournalStorage(journal.JournalFileBackend(str(path), lock))

@@ -10,12 +10,16 @@ from keras_commod.forecasting import architectures
 from keras_commod.forecasting.architectures import ARCHITECTURES, CLASSICAL, Recipe
 from keras_commod.forecasting.history import Method
 from keras_commod.markets.calendars import check_calendar
+from keras_commod.stats.heads import HEADS
 from keras_commod.training.settings import TrainingSettings
 
 
 @dataclasses.dataclass(frozen=True)
 class Specification:
-    """See ``Forecaster`` for the fields. ``recipe`` already holds the user's changes."""
+    """See ``Forecaster`` for the fields. ``recipe`` already holds the user's changes.
+
+    ``mixture`` says whether an ensemble's disagreement widens its range. In format 1 it does not.
+    """
 
     model: str
     horizon: int
@@ -26,13 +30,14 @@ class Specification:
     calendar: str | None
     driver_lags: Mapping[str, float]
     driver_max_ages: Mapping[str, float]
+    mixture: bool = True
 
     def __post_init__(self) -> None:
         checks.one_of("model", self.model, architectures.MODELS)
         checks.whole_number("horizon", self.horizon, 1, 2000)
         checks.random_seed(self.seed)
         checks.one_of("transform", self.recipe.transform, architectures.TRANSFORMS)
-        checks.one_of("head", self.recipe.head, architectures.HEADS)
+        checks.one_of("head", self.recipe.head, HEADS)
         checks.whole_number("window", self.recipe.window, 1, 5000)
         checks.whole_number("stride", self.stride, 1, 1000)
         checks.whole_number("ensemble", self.ensemble, 1, 100)
@@ -62,7 +67,7 @@ class Specification:
             )
             architecture = ARCHITECTURES[self.model]
             return NeuralMethod(
-                self.model, architecture, recipe, transform, self.ensemble, self.seed
+                self.model, architecture, recipe, transform, self.ensemble, self.seed, self.mixture
             )
         classical = CLASSICAL[self.model][0]
         known = classical(self.horizon).sizes()
@@ -84,7 +89,8 @@ class Specification:
         if not self.neural:
             recipe = {"sizes": recipe["sizes"]}
             training = {"validation_fraction": training["validation_fraction"]}
-        return vars(self) | {"recipe": "default"} | recipe | training
+        own = {name: value for name, value in vars(self).items() if name != "mixture"}
+        return own | {"recipe": "default"} | recipe | training
 
     def to_config(self, method: Method) -> dict[str, Any]:
         """JSON values for the manifest."""
@@ -96,7 +102,8 @@ class Specification:
         """The inverse of ``to_config``."""
         training = TrainingSettings().restored(config["recipe"]["training"])
         fields = {name: value for name, value in config.items() if name != "drivers"}
-        return cls(**fields | {"recipe": Recipe(**{**config["recipe"], "training": training})})
+        recipe = Recipe(**{**config["recipe"], "training": training})
+        return cls(**{"mixture": False, **fields, "recipe": recipe})
 
 
 def choose_recipe(

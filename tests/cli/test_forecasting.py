@@ -9,6 +9,8 @@ import pytest
 import keras_commod as kc
 from tests.series import random_walk, write_prices
 
+pytestmark = pytest.mark.slow
+
 QUICK = ["--model", "mlp", "--horizon", 3, "--epochs", 1]
 
 

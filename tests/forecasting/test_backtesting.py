@@ -7,6 +7,8 @@ from keras_commod.errors import DataError, DataWarning, LeakageWarning, Settings
 from keras_commod.forecasting.architectures import TRANSFORMS
 from tests.series import TINY, random_walk
 
+pytestmark = pytest.mark.slow
+
 PRICES = random_walk(500)
 START = PRICES.index[380]
 

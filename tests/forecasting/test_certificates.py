@@ -8,6 +8,8 @@ from keras_commod.errors import SettingsError
 from keras_commod.forecasting.certificates import Request, smooth
 from tests.series import TINY, random_walk
 
+pytestmark = pytest.mark.slow
+
 PRICES = random_walk()
 RADIUS = 0.005
 
@@ -67,8 +69,8 @@ def test_attacks_inside_the_radius_stay_inside_the_certificate(model):
     def gradient(change):
         with tf.GradientTape() as tape:
             tape.watch(change)
-            said = model._method.pipeline.quantiles(window * (1 + change) * noise[:200])
-            mean = tf.reduce_mean(said[:, 0, MEDIAN])
+            predicted = model._method.pipeline.quantiles(window * (1 + change) * noise[:200])
+            mean = tf.reduce_mean(predicted[:, 0, MEDIAN])
         return tape.gradient(mean, change)
 
     def onto_sphere(change):

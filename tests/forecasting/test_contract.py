@@ -9,6 +9,8 @@ from keras_commod.forecasting.architectures import ARCHITECTURES, MODELS
 from tests.saving.graphs import unservable_ops
 from tests.series import TINY, random_walk
 
+pytestmark = pytest.mark.slow
+
 PRICES = random_walk(400)
 
 

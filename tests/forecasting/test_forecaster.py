@@ -6,17 +6,16 @@ import numpy as np
 import pandas as pd
 import pytest
 import tensorflow as tf
-from scipy import stats
 
 import keras_commod as kc
-from keras_commod.core.levels import GRID
 from keras_commod.errors import DataError, DataWarning, NotFittedError, SettingsError
 from keras_commod.forecasting.drift import trust_in_drift
 from keras_commod.forecasting.history import History
-from keras_commod.forecasting.pipeline import _student_quantiles
 from keras_commod.forecasting.splitting import split_by_date
 from keras_commod.forecasting.transforms import Transform
 from tests.series import TINY, random_walk
+
+pytestmark = pytest.mark.slow
 
 PRICES = random_walk()
 
@@ -125,16 +124,12 @@ def test_outputs_and_prices_are_inverses(name):
     )
 
 
-def test_the_student_table_matches_scipy():
-    freedom = np.array([2.01, 2.7, 6, 33, 220], "float32")
-    exact = stats.t(freedom[:, None]).ppf(GRID)
-    np.testing.assert_allclose(_student_quantiles(freedom), exact, rtol=5e-4, atol=1e-7)
-
-
 def test_a_real_drift_is_trusted_and_a_false_one_is_not():
-    said, noise = np.random.default_rng(0).normal(size=(2, 1000, 2))
-    assert trust_in_drift(said, said + noise, np.arange(1000)) == pytest.approx(1, abs=0.1)
-    assert not trust_in_drift(said, noise, np.arange(1000)).any()
+    predicted, noise = np.random.default_rng(0).normal(size=(2, 1000, 2))
+    assert trust_in_drift(predicted, predicted + noise, np.arange(1000)) == pytest.approx(
+        1, abs=0.1
+    )
+    assert not trust_in_drift(predicted, noise, np.arange(1000)).any()
 
 
 @pytest.mark.parametrize("head", ["point", "normal", "student_t"])

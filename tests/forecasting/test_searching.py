@@ -5,6 +5,8 @@ import keras_commod as kc
 from keras_commod.errors import SettingsError
 from tests.series import TINY, random_walk
 
+pytestmark = pytest.mark.slow
+
 PRICES = random_walk(300)
 MODEL = kc.Forecaster("mlp", head="point", **TINY)
 SPACE = {"units": [2, 4, 8], "dropout": (0.01, 0.5)}
