@@ -60,7 +60,7 @@ def against_keras_fit(networks: list[str]) -> None:
         np.random.default_rng(0),
     )
     for name in networks:
-        method = kc.Forecaster(name)._method
+        method = kc.Forecaster(name)._predictor
         batch, network = method.recipe.training.batch_size, method.build()
         x = [random.normal(size=(STEPS * batch, *i.shape[1:])).astype("f") for i in network.inputs]
         y = random.normal(size=(STEPS * batch, method.horizon)).astype("f")

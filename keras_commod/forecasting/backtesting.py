@@ -12,12 +12,13 @@ from keras_commod.errors import DataError, LeakageWarning, SettingsError, warn
 from keras_commod.forecasting.backtest import Backtest
 from keras_commod.forecasting.forecast import Forecast
 from keras_commod.forecasting.forecaster import Forecaster
-from keras_commod.forecasting.history import MIN_HISTORY, later_prices, volatility
+from keras_commod.forecasting.history import MIN_HISTORY, later_prices
 from keras_commod.forecasting.inputs import checked_prices
 from keras_commod.forecasting.scoreboard import BASELINES, Outcomes
 from keras_commod.forecasting.splitting import rows_to_fit
 from keras_commod.markets.drivers import Drivers, named_drivers
 from keras_commod.markets.series import as_date
+from keras_commod.stats.volatility import volatility
 
 Model = Forecaster | str
 

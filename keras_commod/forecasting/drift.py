@@ -21,14 +21,14 @@ def trust_in_drift(drift: np.ndarray, outcome: np.ndarray, dates: np.ndarray) ->
     _, day = np.unique(dates, return_inverse=True)
     trust = np.zeros(drift.shape[1])
     for step in range(drift.shape[1]):
-        said = drift[:, step].astype(float)
+        predicted = drift[:, step].astype(float)
         limit = np.quantile(np.abs(outcome[:, step]), 0.99)
-        happened = np.clip(outcome[:, step], -limit, limit)
-        if not said.any() or day.max() < _MIN_PERIODS * (step + 1):
+        actual = np.clip(outcome[:, step], -limit, limit)
+        if not predicted.any() or day.max() < _MIN_PERIODS * (step + 1):
             continue
-        slope = said @ happened / (said @ said)
-        noise = standard_error(np.bincount(day, said * (happened - slope * said)), step + 1)
-        slope_error = noise * (day.max() + 1) / (said @ said)
+        slope = predicted @ actual / (predicted @ predicted)
+        scores = np.bincount(day, predicted * (actual - slope * predicted))
+        slope_error = standard_error(scores, step + 1) * len(scores) / (predicted @ predicted)
         if slope > 0:
             trust[step] = np.clip(slope * (1 - (_EVIDENCE * slope_error / slope) ** 2), 0, 1)
     return trust

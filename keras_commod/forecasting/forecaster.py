@@ -10,7 +10,7 @@ from keras_commod.core import checks
 from keras_commod.errors import DataError, SettingsError, warn
 from keras_commod.forecasting import certificates, inputs, splitting
 from keras_commod.forecasting.forecast import Forecast
-from keras_commod.forecasting.history import History, Method
+from keras_commod.forecasting.history import History, QuantileModel
 from keras_commod.forecasting.specification import Specification, choose_recipe
 from keras_commod.markets import drivers as joining
 from keras_commod.markets.calendars import future_dates, row_phrase, step_name
@@ -21,7 +21,7 @@ from keras_commod.saving.store import Contents
 from keras_commod.training.settings import RUN_OPTIONS, TrainingOptions, warn_unused
 
 if TYPE_CHECKING:
-    from keras_commod.forecasting.neural import NeuralMethod
+    from keras_commod.forecasting.neural import NeuralModel
 
 Prices: TypeAlias = pd.Series | pd.DataFrame | Mapping[str, pd.Series]
 
@@ -213,21 +213,21 @@ class Forecaster(Estimator):
     def _start(self, specification: Specification) -> None:
         self._specification, self.model = specification, specification.model
         self._rules: list[DriverRule] = []
-        self._methods: dict[int, Method] = {}
+        self._predictors: dict[int, QuantileModel] = {}
 
     @property
-    def _method(self) -> Method:
-        """The method for the current drivers. It is kept, so that a refit compiles nothing."""
+    def _predictor(self) -> QuantileModel:
+        """The model for the current drivers. It is kept, so that a refit compiles nothing."""
         count = len(self._rules)
-        if count not in self._methods:
-            self._methods = {count: self._specification.method(count)}
-        return self._methods[count]
+        if count not in self._predictors:
+            self._predictors = {count: self._specification.predictor(count)}
+        return self._predictors[count]
 
-    def _neural(self, action: str) -> "NeuralMethod":
+    def _neural(self, action: str) -> "NeuralModel":
         self._require_fitted(action)
         if not self._specification.neural:
             raise SettingsError(f"{action} needs a neural model such as cnn_gru, not {self.model}.")
-        return cast("NeuralMethod", self._method)
+        return cast("NeuralModel", self._predictor)
 
     def _fit(
         self, pool: Mapping[str, pd.Series], drivers: Drivers, start: "Forecaster | None" = None
@@ -243,22 +243,22 @@ class Forecaster(Estimator):
             if not specification.takes_drivers:  # as when one command compares several models
                 rules = ({}, {})
             self._rules = joining.rules_for(named, dates, *rules)
-        method = self._method
+        predictor = self._predictor
         for series in pool.values():
-            splitting.require_trainable(series, method.min_history, self.horizon)
+            splitting.require_trainable(series, predictor.min_history, self.horizon)
         histories = {name: self._requirements.history(one, named) for name, one in pool.items()}
         joining.report_gaps([history.drivers for history in histories.values()], self._rules)
         fraction = specification.recipe.training.validation_fraction
-        splits = splitting.split_by_date(histories, method.min_history, self.horizon, fraction)
+        splits = splitting.split_by_date(histories, predictor.min_history, self.horizon, fraction)
         if start is None:
-            method.fit(splits)
+            predictor.fit(splits)
         else:
-            cast("NeuralMethod", method).fit(splits, start._neural("fine_tune"))
+            cast("NeuralModel", predictor).fit(splits, start._neural("fine_tune"))
 
         spans = [(series.index[0], series.index[-1]) for series in pool.values()]
         if start is not None:
             spans.append((pd.Timestamp(start._facts["first_date"]), start.trained_until))
-        runs = getattr(method, "runs", [])
+        runs = getattr(predictor, "runs", [])
         self._facts = {
             "series": {name: len(series) for name, series in pool.items()},
             "first_date": min(first for first, _ in spans).isoformat(),
@@ -271,7 +271,7 @@ class Forecaster(Estimator):
 
     @property
     def _requirements(self) -> inputs.Requirements:
-        return inputs.Requirements(self._rules, self._method.min_history)
+        return inputs.Requirements(self._rules, self._predictor.min_history)
 
     def _latest(
         self, prices: Any, drivers: Drivers, repair: bool, action: str
@@ -299,7 +299,7 @@ class Forecaster(Estimator):
 
     def _quantiles(self, history: History, origins: np.ndarray) -> np.ndarray:
         joining.require_fresh(history.drivers[origins], self._rules, history.dates[origins])
-        grid = self._method.quantiles(history, origins)
+        grid = self._predictor.quantiles(history, origins)
         if not np.isfinite(grid).all():
             date = pd.Timestamp(history.dates[origins[np.isfinite(grid).all(axis=(1, 2)).argmin()]])
             raise DataError(
@@ -312,9 +312,9 @@ class Forecaster(Estimator):
         return future_dates(series.index, self.horizon, calendar or self._specification.calendar)
 
     def _contents(self) -> Contents:
-        config = self._specification.to_config(self._method)
+        config = self._specification.to_config(self._predictor)
         config["drivers"] = [vars(rule) for rule in self._rules]
-        return Contents(config, self._facts, self._method.arrays())
+        return Contents(config, self._facts, self._predictor.arrays())
 
     def _serving_graph(self) -> ServingGraph | None:
         return self._neural("save").pipeline.serving_graph() if self._specification.neural else None
@@ -328,4 +328,4 @@ class Forecaster(Estimator):
         training = self._specification.recipe.training
         self._start(Specification.from_config(contents.config).with_recipe(training=training))
         self._rules = [DriverRule(**rule) for rule in contents.config["drivers"]]
-        self._method.restore(contents.arrays)
+        self._predictor.restore(contents.arrays)

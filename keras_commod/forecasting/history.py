@@ -30,7 +30,7 @@ class Split:
     validation: np.ndarray
 
 
-class Method(Protocol):
+class QuantileModel(Protocol):
     """A way to forecast, classical or neural."""
 
     horizon: int

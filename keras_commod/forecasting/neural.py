@@ -21,6 +21,7 @@ from keras_commod.forecasting.transforms import Encoded, Transform
 from keras_commod.models.dp_maels import adopt_encoder
 from keras_commod.models.mixture_vae import build_mixture_vae
 from keras_commod.saving.store import in_order, numbered
+from keras_commod.stats.scaling import Scaler
 from keras_commod.training.building import build_seeded
 from keras_commod.training.checkpoints import Progress
 from keras_commod.training.examples import Examples
@@ -33,7 +34,7 @@ _PRETRAINING_SIZES = {"components": 4}
 _VALUES_PER_BATCH = 2_000_000
 
 
-class NeuralMethod:
+class NeuralModel:
     """One architecture with one recipe. It keeps its compiled steps from fit to fit."""
 
     def __init__(
@@ -61,7 +62,7 @@ class NeuralMethod:
         self._quantiles = self._traced(self.pipeline.quantiles)
 
     def build(self, **changes: Any) -> keras.Model:
-        """A new network of this method's shape."""
+        """A new network of this model's shape."""
         transform, sizes = self.transform, self._sizes | changes
         sizes = {name: size for name, size in sizes.items() if name not in _PRETRAINING_SIZES}
         if "seed" in inspect.signature(self._builder).parameters:
@@ -69,7 +70,7 @@ class NeuralMethod:
         shape = (transform.window, transform.n_features, self.horizon)
         return self._builder(*shape, head=self.recipe.head, n_context=transform.n_context, **sizes)
 
-    def fit(self, splits: Sequence[Split], start: "NeuralMethod | None" = None) -> None:
+    def fit(self, splits: Sequence[Split], start: "NeuralModel | None" = None) -> None:
         """Train from scratch, or on from the weights and scaler of ``start``."""
         scaler = self._scaler(splits) if start is None else start.pipeline.scaler.numpy()
         training, validation = self._examples(splits, scaler)
@@ -189,7 +190,8 @@ class NeuralMethod:
             for s in splits
             if len(s.training)
         ]
-        return self.transform.fit_scaler(np.concatenate(rows))
+        scaler = Scaler.fit(np.concatenate(rows), minmax=self.transform.name == "minmax")
+        return scaler.array().astype(np.float32)
 
     def _examples(self, splits: Sequence[Split], scaler: np.ndarray) -> tuple[Examples, Examples]:
         """All series end to end, with a look-back of padding before each."""
@@ -215,19 +217,17 @@ class NeuralMethod:
 
     def _calibrate(self, splits: Sequence[Split]) -> None:
         """Measure on the validation rows what the likelihood does not give."""
-        said, happened, dates = [], [], []
+        batches = []
         for split in splits:
             history = split.history
             for rows in self._batches(split.validation):
                 later = later_prices(history.prices, rows, self.horizon).astype(np.float32)
-                location, target = self._location_and_target(later, *self.lookbacks(history, rows))
-                said.append(location.numpy())
-                happened.append(target.numpy())
-                dates.append(history.dates[rows])
-        location, target = np.concatenate(said), np.concatenate(happened)
+                pair = self._location_and_target(later, *self.lookbacks(history, rows))
+                batches.append((*pair, history.dates[rows]))
+        location, target, dates = map(np.concatenate, zip(*batches, strict=True))
         trust = np.ones(self.horizon)
         if self.transform.name == "volatility":
-            trust = trust_in_drift(location, target, np.concatenate(dates))
+            trust = trust_in_drift(location, target, dates)
         self.pipeline.trust.assign(trust)
         self.pipeline.error_size.assign(np.abs(target - trust * location).mean(axis=0))
 

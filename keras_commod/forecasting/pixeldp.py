@@ -8,7 +8,7 @@ import numpy as np
 
 from keras_commod.errors import SettingsError
 from keras_commod.forecasting.certificates import Request
-from keras_commod.forecasting.neural import NeuralMethod
+from keras_commod.forecasting.neural import NeuralModel
 from keras_commod.layers.calibrated_noise import CalibratedNoise
 from keras_commod.models.dp_maels import SENSITIVITY_GAIN
 from keras_commod.stats.gaussian_mechanism import epsilon_for
@@ -20,12 +20,12 @@ _RANGES = {"minmax": (0.0, 2.0), "standard": (-6.0, 6.0)}
 
 
 def pixeldp_bounds(
-    method: NeuralMethod, lookbacks: list[np.ndarray], request: Request
+    model: NeuralModel, lookbacks: list[np.ndarray], request: Request
 ) -> dict[str, np.ndarray]:
     """Bounds on the mean forecast over the network's own noise, in price units."""
-    pipeline = method.pipeline
+    pipeline = model.pipeline
     noises = [layer for layer in pipeline.networks[0].layers if isinstance(layer, CalibratedNoise)]
-    if not noises or not method.transform.on_levels or len(pipeline.networks) > 1:
+    if not noises or not model.transform.on_levels or len(pipeline.networks) > 1:
         raise SettingsError(
             "PixelDP needs every path to pass through the network's noise, which holds only for "
             "one dp_maels network on a level transform (recipe='paper'). Use method='median'."
@@ -37,8 +37,8 @@ def pixeldp_bounds(
     noise = noises[0]
     epsilon = epsilon_for(noise.deviation, noise.delta, SENSITIVITY_GAIN * float(largest_change))
 
-    low, high = _RANGES[method.transform.name]
-    shares = np.clip((_locations(method, lookbacks, request) - low) / (high - low), 0, 1)
+    low, high = _RANGES[model.transform.name]
+    shares = np.clip((_locations(model, lookbacks, request) - low) / (high - low), 0, 1)
     mean = shares.mean(axis=0)
     error = math.sqrt(math.log(2 / (1 - request.confidence)) / (2 * len(shares)))  # Hoeffding
 
@@ -52,15 +52,15 @@ def pixeldp_bounds(
     return {name: centre + spread * (low + (high - low) * share) for name, share in bounds.items()}
 
 
-def _locations(method: NeuralMethod, lookbacks: list[np.ndarray], request: Request) -> np.ndarray:
+def _locations(model: NeuralModel, lookbacks: list[np.ndarray], request: Request) -> np.ndarray:
     """The head's location under independent draws of the noise, ``[samples, horizon]``."""
     draws = min(request.samples, 1000)
-    inputs, parts = method.pipeline.encode(*lookbacks).inputs(), []
+    inputs, parts = model.pipeline.encode(*lookbacks).inputs(), []
     for part in range(-(-request.samples // draws)):
         seed = (request.seed + part) % 2**26
         # The second half of a network's draws mirrors the first, so it is not used.
-        network = build_seeded(lambda seed=seed: method.build(draws=2 * draws, seed=seed))  # type: ignore[misc]
-        network.set_weights(method.pipeline.networks[0].get_weights())
+        network = build_seeded(lambda seed=seed: model.build(draws=2 * draws, seed=seed))  # type: ignore[misc]
+        network.set_weights(model.pipeline.networks[0].get_weights())
         outputs = keras.Model(network.input, network.get_layer("head").output)(inputs).numpy()
-        parts.append(outputs.reshape(2 * draws, method.horizon, -1)[:draws, :, 0])
+        parts.append(outputs.reshape(2 * draws, model.horizon, -1)[:draws, :, 0])
     return np.concatenate(parts).astype(float)

@@ -1,4 +1,4 @@
-"""The choices that define a forecaster, checked once, and the method that they describe."""
+"""The choices that define a forecaster, checked once, and the model that they describe."""
 
 import dataclasses
 from collections.abc import Mapping
@@ -8,7 +8,7 @@ from keras_commod.core import checks
 from keras_commod.errors import SettingsError
 from keras_commod.forecasting import architectures
 from keras_commod.forecasting.architectures import ARCHITECTURES, CLASSICAL, Recipe
-from keras_commod.forecasting.history import Method
+from keras_commod.forecasting.history import QuantileModel
 from keras_commod.markets.calendars import check_calendar
 from keras_commod.stats.heads import HEADS
 from keras_commod.training.settings import TrainingSettings
@@ -53,20 +53,20 @@ class Specification:
         """Whether the model can use drivers."""
         return self.neural or CLASSICAL[self.model][0].takes_drivers
 
-    def method(self, drivers: int) -> Method:
-        """A new, unfitted method for this many drivers."""
+    def predictor(self, drivers: int) -> QuantileModel:
+        """A new, unfitted model for this many drivers."""
         recipe = self.recipe
         if drivers and not self.takes_drivers:
             raise SettingsError(f"{self.model} cannot use drivers. Leave them out, or choose var.")
         if self.neural:
-            from keras_commod.forecasting.neural import NeuralMethod
+            from keras_commod.forecasting.neural import NeuralModel
             from keras_commod.forecasting.transforms import Transform
 
             transform = Transform(
                 recipe.transform, recipe.window, self.stride, self.horizon, drivers
             )
             architecture = ARCHITECTURES[self.model]
-            return NeuralMethod(
+            return NeuralModel(
                 self.model, architecture, recipe, transform, self.ensemble, self.seed, self.mixture
             )
         classical = CLASSICAL[self.model][0]
@@ -92,10 +92,10 @@ class Specification:
         own = {name: value for name, value in vars(self).items() if name != "mixture"}
         return own | {"recipe": "default"} | recipe | training
 
-    def to_config(self, method: Method) -> dict[str, Any]:
+    def to_config(self, predictor: QuantileModel) -> dict[str, Any]:
         """JSON values for the manifest."""
         recipe = vars(self.recipe) | {"training": self.recipe.training.portable()}
-        return vars(self) | {"recipe": recipe | {"sizes": method.sizes()}}
+        return vars(self) | {"recipe": recipe | {"sizes": predictor.sizes()}}
 
     @classmethod
     def from_config(cls, config: Mapping[str, Any]) -> "Specification":

@@ -10,11 +10,16 @@ from typing import Any
 import numpy as np
 import tensorflow as tf
 
-from keras_commod.forecasting.history import MIN_HISTORY, VOLATILITY_HALF_LIVES
+from keras_commod.forecasting.history import MIN_HISTORY
+from keras_commod.markets.positivity_graph import is_positive
+from keras_commod.stats.scaling import Scaler
+from keras_commod.stats.volatility import HALF_LIVES
+from keras_commod.stats.volatility_graph import last_ewma
 
 _LOOKBACK = 500
-_HALF_LIVES = (*VOLATILITY_HALF_LIVES, 1, 3, 250)
-_MOVE_ROWS = (5, 20, 60, 250)
+_CONTEXT_HALF_LIVES = (*HALF_LIVES, 1, 3, 250)
+_JUMP_HALF_LIVES = HALF_LIVES[::2]
+_TREND_ROWS = (5, 20, 60, 250)
 _DRIVER_ROWS = 64
 _LARGEST_TARGET = 40.0  # after a flat stretch, a move can be any multiple of the volatility
 _TINY = 1e-30
@@ -68,59 +73,37 @@ class Transform:
         self.lookback = max(span, _LOOKBACK) if name == "volatility" else span
         self.driver_lookback = span if self.on_levels else max(span, _DRIVER_ROWS)
         self.min_history = min(self.lookback, MIN_HISTORY)
-        self.n_features = (2 if name == "volatility" else 1) + drivers * (
-            1 if self.on_levels else 2
-        )
-        self.n_context = len(_HALF_LIVES) + 2 + len(_MOVE_ROWS) if name == "volatility" else 0
-
-    def fit_scaler(self, rows: np.ndarray) -> np.ndarray:
-        """The scaler of training rows ``[n, 1 + drivers]``."""
-        known = np.ma.masked_invalid(rows)
-        if self.name == "minmax":
-            centre, spread = known.min(axis=0), known.max(axis=0) - known.min(axis=0)
-        else:
-            centre, spread = known.mean(axis=0), known.std(axis=0)
-        spread = spread.filled(0)
-        return np.stack([centre.filled(0), np.where(spread > 0, spread, 1)]).astype(np.float32)
+        self.n_features = 1 + (name == "volatility") + drivers * (1 if self.on_levels else 2)
+        context = (*_CONTEXT_HALF_LIVES, *_JUMP_HALF_LIVES, *_TREND_ROWS)
+        self.n_context = len(context) if name == "volatility" else 0
 
     def encode(self, prices: Any, drivers: Any | None, scaler: Any) -> Encoded:
         """Encode prices ``[batch, lookback]`` and drivers ``[batch, driver_lookback, drivers]``."""
         if self.on_levels:
             encoded = self._levels(prices, scaler)
+        elif self.name == "volatility":
+            encoded = self._volatility(prices)
         else:
-            encoded = (
-                self._volatility(prices) if self.name == "volatility" else self._returns(prices)
-            )
+            encoded = self._returns(prices)
         if drivers is not None:
             encoded.sequence = tf.concat([encoded.sequence, self._drivers(drivers, scaler)], -1)
         return encoded
 
     def _volatility(self, prices: Any) -> Encoded:
-        """Price differences over their own recent size, which holds for any sign of price."""
+        """Price differences d over their recent size s, which holds for any sign of price.
+
+        s is the mean of exponential averages of |d|, each |d| first rescaled to today's price
+        level. The sequence is ``asinh(d / s)`` and its size, and the unit is ``s sqrt(step)``.
+        """
         moves, known = _differences(prices)
-        sizes, last = tf.abs(moves), prices[:, -1:]
-        ages = np.arange(self.lookback - 1)[::-1, None]
-        decay = np.maximum(0.5 ** (ages / _HALF_LIVES), 1e-12).astype(np.float32)
-        weight = tf.maximum(known @ decay, _TINY)
-        plain = tf.reduce_mean(sizes @ decay[:, :3] / weight[:, :3], axis=1, keepdims=True)
-        curvature = _curvature(prices, _floored(plain, last))
-        # A positive price moves roughly in proportion to its level, so past moves are carried
-        # most of the way to today's. Without this, a spike keeps intervals wide for months.
-        root = tf.sqrt(
-            tf.clip_by_value(tf.math.divide_no_nan(tf.abs(last), _levels_between(prices)), 0.05, 20)
-        )
-        sizes *= 1 + curvature * last * (root * tf.sqrt(root) - 1)
-        means = sizes @ decay / weight
-        scale = _floored(tf.reduce_mean(means[:, :3], axis=1, keepdims=True), last)
-        # Means of roots hardly feel one jump, so beside the plain means they show if it was one.
-        calm = tf.square(tf.sqrt(sizes / scale + 1e-6) @ decay[:, 0:3:2] / weight[:, 0:3:2])
-        recent = (ages < np.array(_MOVE_ROWS)).astype(np.float32)
-        trends = moves @ recent / (scale * tf.sqrt(tf.maximum(known @ recent, 1.0)))
-        ratios = tf.concat([means / scale, calm / 0.8], axis=1)
-        context = tf.concat([2 * tf.math.log(0.9 * ratios + 0.1), 0.5 * tf.asinh(trends)], axis=1)
+        last = prices[:, -1:]
+        curvature = _curvature(prices, _recent_size(tf.abs(moves), known, last))
+        sizes = tf.abs(moves) * _level_factors(prices, curvature)
+        scale = _recent_size(sizes, known, last)
+        context = [_volatility_ratios(sizes / scale, known), _trends(moves / scale, known)]
         scaled = tf.asinh(self._window(moves) / scale)
-        sequence = tf.stack([scaled, tf.abs(scaled) - 0.75], axis=-1)
-        return Encoded(sequence, context, last, self._spread(scale), curvature)
+        sequence = tf.stack([scaled, tf.abs(scaled) - 0.75], axis=-1)  # both centred near zero
+        return Encoded(sequence, tf.concat(context, 1), last, self._by_step(scale), curvature)
 
     def _returns(self, prices: Any) -> Encoded:
         """Percent changes over the mean of the two prices: log returns, but for any sign."""
@@ -128,21 +111,21 @@ class Transform:
         returns = 100 * tf.math.divide_no_nan(moves, _levels_between(prices))
         last = prices[:, -1:]
         typical = _floored(_mean(tf.abs(moves), known), last)
-        unit = self._spread(tf.maximum(tf.abs(last) / 100, typical / 4))  # 1% is nothing near zero
+        unit = self._by_step(tf.maximum(tf.abs(last) / 100, typical / 4))  # 1% is nothing near zero
         sequence = self._window(returns)[..., None]
         return Encoded(sequence, None, last, unit, _curvature(prices, typical))
 
     def _levels(self, prices: Any, scaler: Any) -> Encoded:
         last = prices[:, -1:]
         filled = tf.where(tf.math.is_nan(prices), last, prices)
-        sequence = self._window((filled - scaler[0, 0]) / scaler[1, 0])[..., None]
+        sequence = self._window(Scaler(scaler[0, 0], scaler[1, 0]).forward(filled))[..., None]
         ones = tf.ones_like(last)
         unit = tf.tile(ones * scaler[1, 0], [1, self.horizon])
         return Encoded(sequence, None, ones * scaler[0, 0], unit, 0 * ones)
 
     def _drivers(self, drivers: Any, scaler: Any) -> Any:
         if self.on_levels:
-            return self._window(_zero_if_nan((drivers - scaler[0, 1:]) / scaler[1, 1:]))
+            return self._window(_zero_if_nan(Scaler(scaler[0, 1:], scaler[1, 1:]).forward(drivers)))
         # Each driver's changes, and its distance from its recent mean, over their recent sizes.
         moves, known = _differences(drivers)
         present = tf.cast(tf.math.is_finite(drivers), tf.float32)
@@ -157,8 +140,40 @@ class Transform:
     def _window(self, values: Any) -> Any:
         return values[:, -((self.window - 1) * self.stride + 1) :: self.stride]
 
-    def _spread(self, scale: Any) -> Any:
+    def _by_step(self, scale: Any) -> Any:
         return scale * np.sqrt(np.arange(1, self.horizon + 1, dtype=np.float32))
+
+
+def _recent_size(sizes: Any, known: Any, last: Any) -> Any:
+    return _floored(tf.reduce_mean(last_ewma(sizes, known, HALF_LIVES), 1, keepdims=True), last)
+
+
+def _level_factors(prices: Any, curvature: Any) -> Any:
+    """``(today's price / the price then) ** 0.75`` for each change of a positive series, else 1.
+
+    A positive price moves roughly in proportion to its level. Without this, a spike keeps
+    intervals wide for months.
+    """
+    last = prices[:, -1:]
+    ratio = tf.math.divide_no_nan(tf.abs(last), _levels_between(prices))
+    root = tf.sqrt(tf.clip_by_value(ratio, 0.05, 20))
+    return 1 + curvature * last * (root * tf.sqrt(root) - 1)  # two roots are faster than a power
+
+
+def _volatility_ratios(sizes: Any, known: Any) -> Any:
+    """Logs of shorter and longer averages of |d| / s, then of squared averages of its root.
+
+    Roots hardly feel one jump, so beside the plain averages they show whether there was one.
+    """
+    plain = last_ewma(sizes, known, _CONTEXT_HALF_LIVES)
+    robust = tf.square(last_ewma(tf.sqrt(sizes + 1e-6), known, _JUMP_HALF_LIVES)) / 0.8
+    return 2 * tf.math.log(0.9 * tf.concat([plain, robust], axis=1) + 0.1)
+
+
+def _trends(moves: Any, known: Any) -> Any:
+    """``asinh(sum(d / s) / sqrt(n)) / 2`` over the last n changes, for each n."""
+    recent = (np.arange(moves.shape[1])[::-1, None] < _TREND_ROWS).astype(np.float32)
+    return 0.5 * tf.asinh(moves @ recent / tf.sqrt(tf.maximum(known @ recent, 1.0)))
 
 
 def _differences(values: Any) -> tuple[Any, Any]:
@@ -188,9 +203,7 @@ def _floored(scale: Any, level: Any) -> Any:
 def _curvature(prices: Any, scale: Any) -> Any:
     """``1 / price`` for a series that has been positive and is well above zero, else 0."""
     last = prices[:, -1:]
-    below = tf.cast(prices <= 0, tf.float32)
     # One day below zero, as WTI had, does not make a spread of a series for two years.
-    often = _mean(below, tf.cast(tf.math.is_finite(prices), tf.float32)) > 0.005
-    crossed = often | tf.reduce_any(below[:, -20:] > 0, axis=1, keepdims=True)
-    clear = tf.clip_by_value(last / scale / 2 - 1, 0.0, 1.0)
-    return tf.where(crossed, 0.0, clear / tf.maximum(last, _TINY))
+    positive = is_positive(prices, share=0.005, recent=20)
+    above_zero = tf.clip_by_value(last / scale / 2 - 1, 0.0, 1.0)
+    return tf.where(positive, above_zero / tf.maximum(last, _TINY), 0.0)

@@ -37,8 +37,8 @@ def test_a_refit_compiles_nothing_and_equals_a_fresh_fit():
     fresh = model.fit(PRICES[:300]).fit(PRICES[230:430]).predict(PRICES[:431]).quantiles()
     rows = result.predictions[result.predictions["origin"] == PRICES.index[430]]
     np.testing.assert_allclose(rows[fresh.columns], fresh, rtol=1e-5)
-    steps = model._method._trainer._steps
-    for function in (steps.train, steps.validate, *steps._updates, model._method._quantiles):
+    steps = model._predictor._trainer._steps
+    for function in (steps.train, steps.validate, *steps._updates, model._predictor._quantiles):
         assert function.experimental_get_tracing_count() == 1
 
 

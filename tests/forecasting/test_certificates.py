@@ -16,7 +16,7 @@ RADIUS = 0.005
 
 def fitted(name, **options):
     model = kc.Forecaster(name, **TINY | {"epochs": 10} | options).fit(PRICES)
-    model._method.pipeline.trust.assign(np.ones(3))  # so that the network, too, moves the median
+    model._predictor.pipeline.trust.assign(np.ones(3))  # so that the network, too, moves the median
     return model
 
 
@@ -69,7 +69,7 @@ def test_attacks_inside_the_radius_stay_inside_the_certificate(model):
     def gradient(change):
         with tf.GradientTape() as tape:
             tape.watch(change)
-            predicted = model._method.pipeline.quantiles(window * (1 + change) * noise[:200])
+            predicted = model._predictor.pipeline.quantiles(window * (1 + change) * noise[:200])
             mean = tf.reduce_mean(predicted[:, 0, MEDIAN])
         return tape.gradient(mean, change)
 
@@ -82,7 +82,7 @@ def test_attacks_inside_the_radius_stay_inside_the_certificate(model):
         for _ in range(5):
             change = onto_sphere(change + sign * onto_sphere(gradient(change).numpy()))
         attacks += [change, onto_sphere(sign * np.eye(500)[-1])]
-    medians = model._method.medians_given([])
+    medians = model._predictor.medians_given([])
     smoothed = np.array([np.median(medians(window * (1 + a) * noise)[:, 0]) for a in attacks])
     assert bounds["lower"] <= smoothed.min()
     assert smoothed.max() <= bounds["upper"]

@@ -60,5 +60,5 @@ def test_it_saves_and_loads_whole(model, tmp_path):
 
 @pytest.mark.parametrize("name", ARCHITECTURES)
 def test_its_paper_recipe_and_search_space_name_real_sizes(name):
-    method = kc.Forecaster(name, recipe="paper")._method
+    method = kc.Forecaster(name, recipe="paper")._predictor
     assert set(ARCHITECTURES[name].search) <= set(method.sizes())

@@ -4,12 +4,15 @@ import json
 import os
 
 import numpy as np
+import optuna
 import pandas as pd
 import polars as pl
 import pytest
 
 import keras_commod as kc
 from keras_commod.errors import DataWarning, SettingsWarning
+from keras_commod.forecasting.searching import _journal
+from keras_commod.saving.export import traced
 from tests.series import TINY, random_walk, write_prices
 
 PRICES = random_walk()
@@ -61,7 +64,7 @@ def test_the_command_reports_the_last_price_after_a_repair(cli, tmp_path):
 def test_a_table_of_bars_is_one_series():
     model = kc.Forecaster("no_change", 3).fit(BARS)
     assert model.predict(BARS).quantiles().equals(fitted().predict(PRICES).quantiles())
-    assert kc.backtest(model, BARS, BARS.index[-1:][0] - pd.Timedelta(days=9)).models
+    assert kc.backtest(model, BARS, BARS.index[-9]).predictions["actual"].max() < 100
 
 
 def test_a_polars_frame_is_taken():
@@ -112,18 +115,12 @@ def test_a_huge_price_is_not_served_as_valid(transform):
     graph = model.pipeline.serving_graph()
     prices = np.repeat(graph.example["prices"], 3, axis=0)
     prices[1, -1] = prices[2, -3] = 3e38
-    from keras_commod.saving.export import traced
-
     outputs = traced(graph)(prices)
     assert outputs["valid"].numpy().tolist() == [True, False, False]
     assert np.isnan(outputs["quantiles"][1:]).all()
 
 
 def test_a_search_record_needs_no_symbolic_link(tmp_path, monkeypatch):
-    import optuna
-
-    from keras_commod.forecasting.searching import _journal
-
     def refused(*_):
         raise OSError("A required privilege is not held by the client")
 
