@@ -54,7 +54,7 @@ class ModelFlags:
     """What a new ``Forecaster`` is given. A saved one keeps its own."""
 
     horizon: Annotated[int, _flag("Model", "N", "Rows ahead.")] = 20
-    seed: Annotated[int, _flag("Model", "N", "One seed gives one result.")] = 0
+    seed: Annotated[int, _flag("Model", "N", "On a CPU, one seed gives one result.")] = 0
     recipe: Annotated[str, _flag("Model", "NAME", "default, or the paper's own: paper.")] = (
         "default"
     )

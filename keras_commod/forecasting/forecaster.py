@@ -34,7 +34,7 @@ class Forecaster(Estimator):
             ``seq2seq``, ``mlp``, ``cnn``, ``rnn``, ``lstm``, ``lstm_cnn``; or the classical
             ``no_change``, ``garch``, ``arima``, ``var``, ``svr``.
         horizon: Rows ahead.
-        seed: One seed gives one result.
+        seed: On a CPU, one seed gives one result.
         recipe: ``"default"`` works on prices; ``"paper"`` takes the paper's transform, loss and
             sizes. The next arguments change either.
         transform: ``volatility``, ``returns``, ``standard`` or ``minmax``.

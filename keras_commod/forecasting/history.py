@@ -1,14 +1,12 @@
-"""The arrays that every forecasting method works on, and what it must offer."""
+"""The arrays that every forecasting model works on, and what it must offer."""
 
 import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
 import numpy as np
-import pandas as pd
 
 MIN_HISTORY = 60
-VOLATILITY_HALF_LIVES = (10, 30, 90)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -50,14 +48,6 @@ class QuantileModel(Protocol):
 
     def restore(self, arrays: Mapping[str, np.ndarray]) -> None:
         """The inverse of ``arrays``."""
-
-
-def volatility(values: np.ndarray) -> np.ndarray:
-    """The recent mean absolute change of ``[n]`` or ``[n, d]``, up to each row."""
-    moves = pd.DataFrame(values).diff().abs()
-    means = [moves.ewm(halflife=rows).mean().to_numpy() for rows in VOLATILITY_HALF_LIVES]
-    floor = 1e-7 * np.abs(np.nan_to_num(values)) + 1e-30
-    return np.maximum(np.nan_to_num(np.mean(means, axis=0)).reshape(values.shape), floor)
 
 
 def later_prices(prices: np.ndarray, origins: np.ndarray, horizon: int) -> np.ndarray:

@@ -9,9 +9,9 @@ from keras_commod.errors import SettingsError
 from keras_commod.forecasting import architectures
 from keras_commod.forecasting.architectures import ARCHITECTURES, CLASSICAL, Recipe
 from keras_commod.forecasting.history import QuantileModel
-from keras_commod.markets.calendars import check_calendar
+from keras_commod.markets.settlement import check_calendar
 from keras_commod.stats.heads import HEADS
-from keras_commod.training.settings import TrainingSettings
+from keras_commod.training.settings import TrainingSettings, saved_options
 
 
 @dataclasses.dataclass(frozen=True)
@@ -100,7 +100,7 @@ class Specification:
     @classmethod
     def from_config(cls, config: Mapping[str, Any]) -> "Specification":
         """The inverse of ``to_config``."""
-        training = TrainingSettings().restored(config["recipe"]["training"])
+        training = TrainingSettings(**saved_options(config["recipe"]["training"]))
         fields = {name: value for name, value in config.items() if name != "drivers"}
         recipe = Recipe(**{**config["recipe"], "training": training})
         return cls(**{"mixture": False, **fields, "recipe": recipe})

@@ -61,7 +61,7 @@ def test_the_tables_have_their_promised_shape():
 def test_several_models_share_one_table_and_a_real_win_is_named():
     moves = pd.Series(np.random.default_rng(0).normal(size=500), PRICES.index).ewm(alpha=0.2).mean()
     models = {"ar": kc.Forecaster("var", 1), "walk": "garch"}
-    result = kc.backtest(models, 100 + moves.cumsum(), START)
+    result = kc.backtest(models, 100 + moves.cumsum(), PRICES.index[250])
     assert list(result.scores.index.unique("model")) == ["ar", "walk", "no_change", "garch"]
     assert set(result.predictions["model"]) == {"ar", "walk"}
     assert "ar beat GARCH-t at 1 day" in result.verdict
