@@ -47,8 +47,9 @@ def train(
     names = [file.stem for file in files]
     if len(set(names)) < len(names):
         names = [f"{file.stem} ({number})" for number, file in enumerate(files, 1)]
+    given = drivers.read(reading)  # first, as a remedy such as --date-column may be for them
     pool = {name: reading.prices(file)[:last] for name, file in zip(names, files, strict=True)}
-    path = forecaster.fit(pool, drivers.read(reading), repair=repair).save(out)
+    path = forecaster.fit(pool, given, repair=repair).save(out)
     rows, end = sum(map(len, pool.values())), forecaster.trained_until
     facts = {"path": path, "model": model, "horizon": forecaster.horizon, "series": names}
     text = f"Trained {model} on {rows:,} rows up to {end.date()}, and saved it as {path}"
@@ -70,7 +71,7 @@ def forecast(
     """Give dated price quantiles. Needs no training: a shipped model is the default."""
     from keras_commod.core.files import date_text
 
-    prices, given = _read_prices(reading, file), drivers.read(reading)
+    given, prices = drivers.read(reading), _read_prices(reading, file)
     result = _load(saved).predict(prices, given, calendar=calendar, repair=repair)
     table, last = result.quantiles(), result.history.iloc[-1]
     facts = {"model": saved, "origin": result.origin, "last": last}
@@ -112,7 +113,7 @@ def backtest(
             "--saved tests a model as it was trained. Leave out --model and the model and "
             "training flags, or leave out --saved."
         )
-    prices, given = _read_prices(reading, file), drivers.read(reading)
+    given, prices = drivers.read(reading), _read_prices(reading, file)
     if saved is None:
         models = [settings.forecaster(name, training) for name in model or ["cnn_gru"]]
     else:
@@ -150,7 +151,7 @@ def certify(
     as_json: JsonFlag = False,
 ) -> None:
     """Bound how far the forecast can move if the recent prices are slightly wrong."""
-    prices, given = _read_prices(reading, file), drivers.read(reading)
+    given, prices = drivers.read(reading), _read_prices(reading, file)
     table = _load(saved).certify(
         prices,
         radius,

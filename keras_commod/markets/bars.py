@@ -14,11 +14,11 @@ def price_columns(table: pd.DataFrame) -> pd.DataFrame:
     if table.shape[1] < 2:
         return table
     names = [" ".join(map(str, n)) if isinstance(n, tuple) else str(n) for n in table.columns]
-    quotes = _quotes(names)
-    kept = [min(ranks, key=lambda at: (ranks[at] < 0, ranks[at])) for ranks in quotes.values()]
+    found = quotes(names)
+    kept = [min(ranks, key=lambda at: (ranks[at] < 0, ranks[at])) for ranks in found.values()]
     # Beside one instrument's bars, a column such as Dividends or Ticker describes it.
-    if len(quotes.get("", ())) < 3:
-        others = set(range(len(names))).difference(*quotes.values())
+    if len(found.get("", ())) < 3:
+        others = set(range(len(names))).difference(*found.values())
         quantities = sorted(at for at in others if words.is_quantity(names[at]))
         if 0 < len(quantities) < len(names):
             listed = ", ".join(repr(names[at]) for at in quantities)
@@ -28,7 +28,7 @@ def price_columns(table: pd.DataFrame) -> pd.DataFrame:
     return table.iloc[:, sorted(kept)]
 
 
-def _quotes(names: list[str]) -> dict[str, dict[int, int]]:
+def quotes(names: list[str]) -> dict[str, dict[int, int]]:
     """For each instrument with a price and further fields, the rank of each of its columns."""
     ranks: dict[str, dict[int, int]] = {}
     for position, name in enumerate(names):
