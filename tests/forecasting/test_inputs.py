@@ -64,7 +64,7 @@ def test_the_command_reports_the_last_price_after_a_repair(cli, tmp_path):
 def test_a_table_of_bars_is_one_series():
     model = kc.Forecaster("no_change", 3).fit(BARS)
     assert model.predict(BARS).quantiles().equals(fitted().predict(PRICES).quantiles())
-    assert kc.backtest(model, BARS, BARS.index[-9]).predictions["actual"].max() < 100
+    assert kc.backtest("no_change", BARS, BARS.index[-9]).predictions["actual"].max() < 100
 
 
 def test_a_polars_frame_is_taken():
