@@ -1,30 +1,30 @@
 """Warning of prices that would give an absurd answer, and repairing them on request."""
 
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from keras_commod.core.wording import counted
 from keras_commod.errors import warn
+from keras_commod.markets.calendars import typical_step
+from keras_commod.markets.series import Dated
 from keras_commod.reading.fault_detection import Fault, find_faults
-from keras_commod.reading.suspicious import days_per_row, described
-
-Prices = TypeVar("Prices", pd.Series, pd.DataFrame)
+from keras_commod.reading.suspicious import described
 
 _CONTEXT_ROWS = 250  # before the rows that matter, to say what is ordinary
 _MOST_LISTED = 5
 
 
 def checked(
-    prices: Prices,
+    prices: Dated,
     label: str,
     *,
     repair: bool = False,
     rows: int | None = None,
     backtest: bool = False,
     notes: list[str] | None = None,
-) -> Prices:
+) -> Dated:
     """``prices``, after one warning that lists their faults; repaired only if ``repair``.
 
     A repair multiplies misplaced decimals back, restates the rows before a change of units in the
@@ -45,7 +45,7 @@ def checked(
     """
     values, dates = np.atleast_2d(prices.to_numpy(float).T).T, prices.index
     first = 0 if rows is None or repair else max(len(values) - rows, 0)
-    step = days_per_row(dates)
+    step = typical_step(dates) / pd.Timedelta(days=1)
     names = list(map(str, prices.columns)) if isinstance(prices, pd.DataFrame) else [""]
     corrections = None
     # A fault that several columns share is listed once.

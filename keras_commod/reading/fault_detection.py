@@ -6,6 +6,7 @@ several rows, among other large moves. A fault is one clean step between ordinar
 
 import dataclasses
 import itertools
+from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -56,7 +57,7 @@ def find_faults(values: np.ndarray, days_per_row: float) -> list[Fault]:
     elif negatives:
         # The odd price below zero, as WTI had, has no ratio to its neighbours worth judging.
         usable = (values > 0) | (values < -10 * np.median(values))
-    faults = _non_prices(values, limits)
+    faults = [*_missing_codes(values), *_zeros_and_signs(values, limits)]
     for fault in faults:
         usable[fault.start : fault.stop] = False
     rows = np.flatnonzero(usable)
@@ -81,7 +82,8 @@ def _limits(days_per_row: float) -> _Limits:
 
 def _runs(flags: np.ndarray) -> list[list[int]]:
     """The start and stop of each run of true flags."""
-    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2).tolist()
+    edges = np.diff(flags, prepend=False, append=False) if flags.any() else []
+    return np.flatnonzero(edges).reshape(-1, 2).tolist()
 
 
 def _around(values: np.ndarray, start: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
@@ -96,37 +98,30 @@ def _ordinary_moves(moves: np.ndarray, at: np.ndarray) -> np.ndarray:
     return nearby[:, min(int(0.85 * width), width - 3)] if width > 2 else np.zeros(len(at))
 
 
-def _non_prices(values: np.ndarray, limits: _Limits) -> list[Fault]:
-    """Codes for a missing value, and zeros and flipped signs in a market that is far from zero."""
-    coded = np.isin(values, _MISSING_CODES)
-    odd, faults = coded | (values <= 0), []
-    for kind, flags in (("code", coded), ("zero", values == 0), ("sign", (values < 0) & ~coded)):
-        for start, stop in _runs(flags) if flags.any() else []:
-            before, after = _around(values, start, stop)
-            odd_before, odd_after = _around(odd, start, stop)
-            nearby = np.concatenate([before, after])
-            if kind == "code":
-                others = np.abs(nearby[nearby != values[start]])
-                if len(others) and abs(values[start]) > 5 * others.max():
-                    faults.append(Fault("code", start, stop, np.nan))
-                continue
-            before, after = before[~odd_before], after[~odd_after]
-            if not len(before) + len(after) or ((nearby < 0) & (nearby > -99)).sum() > 2:
-                continue
-            prices, edges = (
-                np.concatenate([before, after]),
-                np.concatenate([before[-1:], after[:1]]),
-            )
-            move = _ordinary_moves(np.diff(np.log(prices)), np.array([len(before)]))[0]
-            if move > limits.calm_move or edges.min() < 0.5 * np.median(prices):
-                continue
-            if kind == "zero":
-                faults.append(Fault("zero", start, stop, np.nan))
-            elif values[start] == -1 and edges.min() > 10:
-                faults.append(Fault("code", start, stop, np.nan))
-            elif np.abs(np.log(-values[start] / edges)).max() < min(4 * move + 0.01, 0.2):
-                faults.append(Fault("sign", start, stop, -1.0))
-    return faults
+def _missing_codes(values: np.ndarray) -> Iterator[Fault]:
+    """Numbers such as -999, where the prices around them are of another size."""
+    for start, stop in _runs(np.isin(values, _MISSING_CODES)):
+        nearby = np.concatenate(_around(values, start, stop))
+        others = np.abs(nearby[nearby != values[start]])
+        if len(others) and abs(values[start]) > 5 * others.max():
+            yield Fault("code", start, stop, np.nan)
+
+
+def _zeros_and_signs(values: np.ndarray, limits: _Limits) -> Iterator[Fault]:
+    """Zeros, -1 for a missing value, and flipped signs, in a calm market that is far from zero."""
+    for start, stop in _runs(values == 0) + _runs(values < 0):
+        sides = _around(values, start, stop)
+        before, after = (side[side > 0] for side in sides)
+        prices, edges = np.append(before, after), np.append(before[-1:], after[:1])
+        if not len(prices) or sum(((side < 0) & (side > -99)).sum() for side in sides) > 2:
+            continue
+        move = _ordinary_moves(np.diff(np.log(prices)), np.array([len(before)]))[0]
+        if move > limits.calm_move or edges.min() < 0.5 * np.median(prices):
+            continue
+        if values[start] == 0 or (values[start] == -1 and edges.min() > 10):
+            yield Fault("code" if values[start] else "zero", start, stop, np.nan)
+        elif np.abs(np.log(-values[start] / edges)).max() < min(4 * move + 0.01, 0.2):
+            yield Fault("sign", start, stop, -1.0)
 
 
 class _Step(NamedTuple):
@@ -248,17 +243,15 @@ def _is_clean(logs: np.ndarray, step: _Step) -> bool:
     return bool((np.abs(moves[others]) < max(3 * step.ordinary, 0.1)).all())
 
 
-def _stale_runs(values: np.ndarray, limits: _Limits) -> list[Fault]:
+def _stale_runs(values: np.ndarray, limits: _Limits) -> Iterator[Fault]:
     """Repeats of one value, for longer than the repeats nearby can explain."""
     repeats = np.concatenate([[False], values[1:] == values[:-1]])
     if repeats.sum() + 1 < limits.stale_last_rows:
-        return []
-    faults = []
+        return
     for start, stop in _runs(repeats):
         least = limits.stale_rows if stop < len(values) else limits.stale_last_rows
         if stop - start + 1 >= least:
             nearby = np.concatenate([repeats[max(start - 250, 0) : start], repeats[stop:][:250]])
             chance = (nearby.sum() + 1) / (len(nearby) + 2)
             if chance < (0.05 if limits.administered else 0.5) and chance ** (stop - start) < 1e-7:
-                faults.append(Fault("stale", start, stop, 1.0 if limits.administered else np.nan))
-    return faults
+                yield Fault("stale", start, stop, 1.0 if limits.administered else np.nan)

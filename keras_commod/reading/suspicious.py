@@ -8,7 +8,7 @@ from keras_commod.reading.fault_detection import Fault, find_faults
 from keras_commod.reading.options import quoted
 
 _MOST_FINDINGS = 20
-_FOLDS = {10: "tenfold", 100: "hundredfold", 1000: "thousandfold"}
+_FOLDS: dict[float, str] = {10: "tenfold", 100: "hundredfold", 1000: "thousandfold"}
 
 
 def suspicious(table: pd.DataFrame) -> list[str]:
@@ -23,12 +23,6 @@ def suspicious(table: pd.DataFrame) -> list[str]:
     return findings
 
 
-def days_per_row(dates: pd.DatetimeIndex) -> float:
-    """The median time between the last rows, in days; 1 if there is only one row."""
-    steps = np.diff(dates.to_numpy()[-400:]) / np.timedelta64(1, "D")
-    return float(np.median(steps)) if len(steps) else 1.0
-
-
 def described(fault: Fault, values: np.ndarray, dates: pd.DatetimeIndex) -> str:
     """A sentence on a fault of ``values``, with its date."""
     start, stop, first = fault.start, fault.stop, values[fault.start]
@@ -38,11 +32,11 @@ def described(fault: Fault, values: np.ndarray, dates: pd.DatetimeIndex) -> str:
     fold = _FOLDS.get(round(ratio, 6), f"{ratio:,.3g}-fold")
     match fault.kind:
         case "code":
-            return f"{first:g} may be a code for a missing value: {_on(rows)}."
+            return f"{first:g} may be a code for a missing value: {_listed(rows)}."
         case "zero":
-            return f"Zero among positive values: {_on(rows)}."
+            return f"Zero among positive values: {_listed(rows)}."
         case "sign":
-            return f"A flipped sign, {first:g} beside {beside:g}: {_on(rows)}."
+            return f"A flipped sign, {first:g} beside {beside:g}: {_listed(rows)}."
         case "scale":
             return (
                 f"A {fold} jump on {_day(rows[0])}, to {first:g} beside {beside:g}, for "
@@ -58,7 +52,7 @@ def described(fault: Fault, values: np.ndarray, dates: pd.DatetimeIndex) -> str:
         case "spike":
             which = "that the next row undoes" if len(rows) == 1 else "that is later undone"
             which = "at the end" if stop == len(values) else which
-            return f"A spike {which}: {_on(rows)}, {first:g} beside {beside:g}."
+            return f"A spike {which}: {_listed(rows)}, {first:g} beside {beside:g}."
         case "stale":
             return (
                 f"The value stays at {first:g} for {len(rows) + 1:,} rows from "
@@ -70,7 +64,7 @@ def _day(stamp: pd.Timestamp) -> str:
     return str(stamp).removesuffix(" 00:00:00")
 
 
-def _on(dates: pd.DatetimeIndex) -> str:
+def _listed(dates: pd.DatetimeIndex) -> str:
     more = f" and {len(dates) - 3:,} more" if len(dates) > 3 else ""
     return ", ".join(map(_day, dates[:3])) + more
 
@@ -79,7 +73,7 @@ def _in_dates(dates: pd.DatetimeIndex) -> list[str]:
     findings = []
     future = dates[dates > pd.Timestamp.now() + pd.Timedelta(days=2)]
     if len(future):
-        findings.append(f"Dates in the future: {_on(future)}.")
+        findings.append(f"Dates in the future: {_listed(future)}.")
     if len(dates) < 5:
         return findings
     steps = dates[1:] - dates[:-1]
@@ -90,18 +84,18 @@ def _in_dates(dates: pd.DatetimeIndex) -> list[str]:
         )
     weekend = dates[dates.day_of_week >= 5]
     if 0 < len(weekend) < 0.02 * len(dates):
-        findings.append(f"Weekend rows among weekdays: {_on(weekend)}.")
+        findings.append(f"Weekend rows among weekdays: {_listed(weekend)}.")
     return findings
 
 
 def _in_values(series: pd.Series) -> list[str]:
     values, dates = series.to_numpy(), series.index
-    step = days_per_row(dates)
+    step = dates[-400:].diff().median() / pd.Timedelta(days=1)
     faults = find_faults(values, step)
     findings = [described(fault, values, dates) for fault in faults]
     negative = values < 0
     for fault in faults:
         negative[fault.start : fault.stop] &= fault.kind not in ("code", "sign")
     if step >= 0.9 and 0 < negative.sum() <= max(2, 0.002 * len(values)) < len(values) / 2:
-        findings.append(f"Negative among positive values: {_on(dates[negative])}.")
+        findings.append(f"Negative among positive values: {_listed(dates[negative])}.")
     return findings

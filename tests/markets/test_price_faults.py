@@ -142,3 +142,16 @@ def test_real_markets_are_quiet(market_data):
             assert checked(table, path.name, repair=True) is table
         if "power" in path.parts:
             assert suspicious(table) == []
+
+
+def test_any_mix_of_faults_leaves_finite_prices_on_the_same_dates():
+    rng = np.random.default_rng(0)
+    for _ in range(300):
+        prices = walk(rng.choice(["B", "h", "MS"]), rng.choice([0, 0.02, 0.3]), rng.integers(1, 90))
+        for _ in range(rng.integers(1, 6)):
+            start, factor = rng.integers(len(prices)), rng.choice([0, -1, 0.01, 3, 10, 100, 1e9])
+            prices = times(prices, slice(start, start + rng.choice([1, 2, 40])), factor)
+        notes = []
+        mended = checked(prices, "It", repair=True, notes=notes)
+        assert len(mended) and np.isfinite(mended).all() and mended.index.isin(prices.index).all()
+        assert mended is prices or "was repaired" in notes[0]
