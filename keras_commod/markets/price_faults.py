@@ -48,7 +48,7 @@ def checked(
     step = typical_step(dates) / pd.Timedelta(days=1)
     names = list(map(str, prices.columns)) if isinstance(prices, pd.DataFrame) else [""]
     corrections = None
-    # A fault that several columns share is listed once.
+    # A fault that several columns share is listed once, and one factor keeps the curve's shape.
     found: dict[tuple[Any, ...], tuple[Fault, str, list[str]]] = {}
     for column, name in enumerate(names):
         kept = _rows_to_search(values[:, column], first)
@@ -56,13 +56,18 @@ def checked(
             start, stop = kept[fault.start], kept[fault.stop - 1] + 1
             if stop <= first:
                 continue
-            key = (stop, fault.kind, 0 if fault.kind == "units" else start)
+            key = (
+                stop,
+                fault.kind,
+                0 if fault.kind == "units" else start,
+                f"{fault.correction:.0e}",
+            )
             if key not in found:
                 found[key] = (fault, described(fault, values[kept, column], dates[kept]), [])
             found[key][2].append(name)
             if repair and fault.correction != 1:
                 corrections = np.ones(values.shape) if corrections is None else corrections
-                corrections[start:stop, column] *= fault.correction
+                corrections[start:stop, column] *= found[key][0].correction
     if found:
         newest_first = [found[key] for key in sorted(found, reverse=True)]
         tell = warn if notes is None else notes.append

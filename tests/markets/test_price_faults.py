@@ -155,3 +155,9 @@ def test_any_mix_of_faults_leaves_finite_prices_on_the_same_dates():
         mended = checked(prices, "It", repair=True, notes=notes)
         assert len(mended) and np.isfinite(mended).all() and mended.index.isin(prices.index).all()
         assert mended is prices or "was repaired" in notes[0]
+
+
+def test_a_curve_in_other_units_keeps_its_shape():
+    curves = pd.DataFrame({"M1": walk(), "M2": walk(volatility=0.01)})
+    ratios = repaired(times(curves, slice(300), 42)) / curves
+    assert np.allclose(ratios["M1"], ratios["M2"]) and np.allclose(ratios, 1, rtol=0.06)
