@@ -56,8 +56,10 @@ class ProgressBar(keras.callbacks.Callback):
     def _draw(self, share: float) -> None:
         self._drawn = time.monotonic()
         line = f"{self._label}: {self._state}{self._losses}, {self._drawn - self._started:.0f} s"
-        self._bar.update(self._task, completed=share, description=line, refresh=True)
+        self._bar.update(self._task, completed=share, description=line)
         if self._console.is_jupyter:
             self._display.update(self._bar)
-        elif not self._console.is_interactive:
+        elif self._console.is_interactive:
+            self._bar.refresh()
+        else:
             self._console.print(line, soft_wrap=True)

@@ -100,6 +100,7 @@ def test_a_terminal_gets_a_bar_and_its_cursor_back(capsys, monkeypatch):
     assert "━" in shown and "epoch 2, loss 0.5" in shown and shown.endswith("\x1b[?25h")
 
 
+@pytest.mark.filterwarnings("error")  # Rich's own live display asks for ipywidgets
 def test_a_notebook_gets_one_display_that_is_updated(monkeypatch):
     pages = []
     handle = SimpleNamespace(update=lambda bar: pages.append(bar._repr_mimebundle_([], [])))
