@@ -30,7 +30,9 @@ _PERIOD = re.compile(  # strict, so that a volume of 12.5M is not May 2012
 )
 _PERIOD_MONTHS = {"m": 1, "q": 3, "t": 3, "h": 6, "s": 6}
 _JOINERS = set(fold("de of st nd rd th er r \u0433 年 月 日 년 월 일").split())
-_INTERVAL = re.compile(r"(.{8,}?)(?: (?:-|to|bis) | ?~ ?|/(?=[0-9]{4}-))(.{4,})")
+_INTERVAL = re.compile(
+    r"(.{8,}?)(?: (?:-|to|bis) | ?~ ?|/(?=[0-9]{4}-)|(?<=:\d\d)-(?=.{6,10}[ T]\d+:))(.{4,})"
+)
 
 
 class Day(NamedTuple):

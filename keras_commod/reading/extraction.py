@@ -16,7 +16,7 @@ from keras_commod.reading.layout import Layout
 from keras_commod.reading.numbers import Numbers, is_number
 from keras_commod.reading.options import Notes, Options, listed, option, quoted
 from keras_commod.reading.rows import Rows, dated_rows, fetch, note_preamble
-from keras_commod.reading.times import time_column
+from keras_commod.reading.times import time_columns
 
 Want = Literal["prices", "curves", "table"]
 
@@ -31,7 +31,7 @@ class _Extraction:
     def __init__(self, layout: Layout, want: Want, options: Options, notes: Notes) -> None:
         self.layout, self.want, self.options, self.notes = layout, want, options, notes
         self.dates = choice.date_columns(layout, options.date_column)
-        self.times = {time_column(layout, date) for date in self.dates} - {None}
+        self.times = {at for date in self.dates for at in time_columns(layout, date)}
         rest = [
             column
             for column in layout.columns
@@ -112,11 +112,7 @@ class _Extraction:
         if not columns:
             raise self._no_numbers()
         labels = self.labels if len(self.dates) == 1 else []
-        text = {
-            *self.dates,
-            *(at for at in self.times if at is not None),
-            *(c.position for c in labels),
-        }
+        text = {*self.dates, *self.times, *(column.position for column in labels)}
         body = fetch(self.layout, text, columns, self.options)
         for date in sorted({self._date_of(column) for column in columns}):
             own = {

@@ -1,5 +1,6 @@
 """The functions that users call. They share one way of finding, reading and reporting."""
 
+import dataclasses
 import warnings
 from typing import Any, Literal
 
@@ -9,7 +10,9 @@ from keras_commod.errors import DataError, DataWarning
 from keras_commod.reading.expiries import extract_expiries
 from keras_commod.reading.extraction import Want, extract
 from keras_commod.reading.finding import find_table
+from keras_commod.reading.layout import find_layout
 from keras_commod.reading.options import Notes, Options
+from keras_commod.reading.reshaping import hours_to_rows
 from keras_commod.reading.sources import Source, source_name
 
 
@@ -98,6 +101,10 @@ def _read(source: Source, want: Want | Literal["expiries"], **keywords: Any) -> 
     notes = Notes(options.skip_unreadable)
     try:
         layout = find_table(source, options, notes, priced=want != "expiries")
+        one_series = want == "prices" and not (options.column or options.symbol)
+        if one_series and (hourly := hours_to_rows(layout)):
+            notes.add("The table has a column per hour, and was read as one series.")
+            layout = find_layout(hourly, dataclasses.replace(options, date_column=None)) or layout
         if want == "expiries":
             result = extract_expiries(layout, options, notes)
         else:

@@ -6,10 +6,14 @@ import re
 from keras_commod.reading import limits, words
 from keras_commod.reading.grids import Cell, Grid, Record, as_text
 from keras_commod.reading.layout import Layout, cell_at, kind_of
-from keras_commod.reading.numbers import is_number
+from keras_commod.reading.numbers import is_missing, is_number
 from keras_commod.reading.options import Options
 
 _SEARCHED_ROWS = 40
+_HOUR_COLUMN = re.compile(
+    r"(?:hour|hr|he|h|stunde|hora|ora|heure)[ _]?(?P<slot>\d\d?[AB]?)|\d\d?:00(?: ?- ?\d\d?:00)?",
+    re.I,
+)
 
 
 def reshape(grid: Grid, layout: Layout | None, options: Options) -> tuple[Grid, str] | None:
@@ -40,6 +44,23 @@ def reshape(grid: Grid, layout: Layout | None, options: Options) -> tuple[Grid, 
             note = "The dates run across the table, so its rows were read as columns."
             return _like(grid, _transposed(grid, line, options), "column"), note
     return None
+
+
+def hours_to_rows(layout: Layout) -> Grid | None:
+    """A row per hour, if the table has a row per day and a column per hour."""
+    hours = {
+        column.position: found["slot"] or column.title
+        for column in layout.columns
+        if (found := _HOUR_COLUMN.fullmatch(column.title))
+    }
+    if len(hours) < 24 or len(set(layout.sample(layout.date))) < len(layout.rows):
+        return None
+    records: list[Record] = [(0, ["date", "hour", "price"])]
+    for line, row in _from(layout.grid, layout.first_line):
+        cells = ((hour, cell_at(row, at)) for at, hour in hours.items())
+        day = cell_at(row, layout.date)
+        records += [(line, [day, hour, cell]) for hour, cell in cells if not is_missing(cell)]
+    return _like(layout.grid, records)
 
 
 def _like(grid: Grid, records: list[Record], unit: str | None = None) -> Grid:

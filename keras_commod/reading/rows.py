@@ -23,7 +23,7 @@ from keras_commod.reading.numbers import (
     shown_mark,
 )
 from keras_commod.reading.options import Notes, Options, listed, option, quoted
-from keras_commod.reading.times import read_slots, read_times, time_column
+from keras_commod.reading.times import read_slots, read_times, time_columns
 
 _PLAIN_NUMBER = re.compile(r" *-?[0-9]*\.?[0-9]*")
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[-+]\d\d:\d\d)?)?")
@@ -178,14 +178,17 @@ def dated_rows(
     header = " ".join([*(c.name for c in layout.columns), str(cell_at(layout.rows[0], date))])
     zones = likely_zones(options.timezone, header)
     rows = Rows(stamps, offsets, zones, body, _hints(layout, date, options), notes).take(dated)
-    time = time_column(layout, date)
-    return rows if time is None or time not in body.cells else _timed(rows, layout.columns[time])
+    times = [layout.columns[at] for at in time_columns(layout, date) if at in body.cells]
+    return _timed(rows, *times) if times else rows
 
 
-def _timed(rows: Rows, column: Column) -> Rows:
+def _timed(rows: Rows, column: Column, part_of_hour: Column | None = None) -> Rows:
     """The rows with the times of day, or the numbered slots, of ``column``."""
     cells, days = rows.body.cells[column.position], rows.stamps.astype("datetime64[D]")
     slots = read_slots(cells, column.title)
+    if part_of_hour and slots is not None:
+        parts = rows.read(part_of_hour).values
+        slots = slots * np.nanmax(parts) + parts - 1
     times = read_times(cells) if slots is None else slots
     if (wrong := np.isnan(times)).any():
         problem = f"{quoted(cells[wrong.argmax()])} is not a time of day"

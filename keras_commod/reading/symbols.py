@@ -10,7 +10,7 @@ from keras_commod.errors import DataError
 from keras_commod.reading import words
 from keras_commod.reading.grids import as_text
 from keras_commod.reading.headers import Column
-from keras_commod.reading.layout import Layout, cell_at
+from keras_commod.reading.layout import Layout
 from keras_commod.reading.numbers import is_missing
 from keras_commod.reading.options import listed, option, quoted
 from keras_commod.reading.rows import Rows
@@ -20,28 +20,29 @@ _DELIVERY_MONTH = re.compile(r"((?:19|20)\d\d[01]\d(?:[0-3]\d)?)(?:\.0)?")
 
 def without_tickers(layout: Layout, columns: list[Column], dates: list[int]) -> list[Column]:
     """Take out each column that only holds the ticker of a block, and name the block after it."""
-
-    def is_ticker(column: Column) -> bool:
-        sample = layout.sample(column.position)
-        if len(set(sample)) != 1 or not layout.is_text(column.position):
-            return False
-        if len(dates) > 1:
-            return abs(column.position - min(dates, key=lambda at: abs(at - column.position))) == 1
-        on_top = cell_at(layout.rows[0], column.position) == sample[0]
-        return on_top and len(sample) == 1 < len(layout.rows) and column.position < dates[0]
-
-    tickers = list(filter(is_ticker, columns))
-    names = [as_text(layout.sample(column.position)[0]) for column in tickers]
-    if len(set(names)) != len(dates) or len(names) != len(dates):
+    tickers = {c: name for c in columns if (name := _ticker_in(layout, c, dates))}
+    over_dates = [layout.columns[at].title for at in dates if len(dates) > 1]
+    names = list(tickers.values()) or [n for n in over_dates if n and not words.is_date_name(n)]
+    if not len(set(names)) == len(names) == len(dates):
         return columns
     columns = [column for column in columns if column not in tickers]
     for name, start, end in zip(names, dates, [*dates[1:], len(layout.columns)], strict=True):
         block = [c for c in columns if start < c.position < end and layout.sample(c.position)]
         for column in block:
             column.parts += (name, column.name)
-            if len(dates) > 1 or not column.title:
+            if f"column {column.position + 1}" in column.name:  # it had no name of its own
                 column.name = name if len(block) == 1 else f"{column.title or column.name} {name}"
     return columns
+
+
+def _ticker_in(layout: Layout, column: Column, dates: list[int]) -> str:
+    sample = layout.sample(column.position)
+    if not sample:
+        return column.title if len(dates) > 1 and column.position + 1 in dates else ""
+    if len(set(sample)) > 1 or not layout.is_text(column.position):
+        return ""
+    on_top = len(sample) == 1 < len(layout.rows) and sample[0] in layout.rows[0][: dates[0]]
+    return as_text(sample[0]) if on_top or len(dates) > 1 else ""
 
 
 def label_columns(layout: Layout, columns: list[Column]) -> list[Column]:

@@ -12,12 +12,24 @@ from keras_commod.reading.grids import as_text
 from keras_commod.reading.layout import Layout
 
 # 7, H07, HE 7 or Hour 7. The hour that repeats in autumn is marked as 3A and 3B, 02X or 2*.
-_SLOT = re.compile(r"(?:[^\W\d]{1,7} ?)?([0-9]{1,3})(?:\.0)?[ABX*]?", re.I)
+_SLOT = re.compile(r"(?:(?:H[EBHR]?|Hour|QH?|S?P) ?)?([0-9]{1,3})(?:\.0)?[ABX*]?", re.I)
 _HOURS = re.compile(r"([0-9]{1,2}) ?[-\u2013] ?[0-9]{1,2}[AB]?", re.I)  # 00 - 01
 _END = re.compile(r"(?: [-\u2013] |[\u2013~]| to |-(?=\d\d:\d\d$))\d\d?:\d\d.*")
 
 
-def time_column(layout: Layout, date: int) -> int | None:
+def time_columns(layout: Layout, date: int) -> list[int]:
+    """The column of times or slots, if any; then one that numbers the parts of each hour."""
+    time = _time_column(layout, date)
+    if time is None:
+        return []
+    after = layout.columns[time + 1 : time + 2]
+    parts = {as_text(cell) for column in after for cell in layout.sample(column.position)}
+    divides = len(parts) in (2, 4, 12) and parts == {str(n + 1) for n in range(len(parts))}
+    hourly = words.names_hours(layout.columns[time].title)
+    return [time, time + 1] if hourly and divides and words.names_slots(after[0].title) else [time]
+
+
+def _time_column(layout: Layout, date: int) -> int | None:
     """The column that holds the time of day, if that is apart from the date."""
     dates = layout.sample(date)
     many_a_day = 6 * len(set(dates)) <= len(dates)
@@ -42,13 +54,16 @@ def time_column(layout: Layout, date: int) -> int | None:
 
 def _counts_slots(name: str, sample: list[str]) -> bool:
     """Whether a column runs through a whole day's slots. Tenors may run to 24 too."""
-    if not all(text.isascii() and text.isdigit() and len(text) <= 3 for text in sample):
+    found = [_SLOT.fullmatch(text) for text in sample]
+    numbers = {int(match[1]) for match in found if match}
+    if not all(found):
         return False
-    numbers = set(map(int, sample))
     if not slots_in_a_day(len(numbers)) or min(numbers) > 1 or max(numbers) > len(numbers) + 2:
         return False
-    unknown = words.label_rank(name) is None and words.field(name)[0] is None
-    return words.names_slots(name) or (unknown and (len(numbers) > 25 or not name.isascii()))
+    many, is_label = len(numbers) > 25, words.label_rank(name) is not None
+    if words.names_slots(name):
+        return many or not is_label
+    return not is_label and words.field(name)[0] is None and (many or not name.isascii())
 
 
 def read_slots(cells: np.ndarray, name: str) -> np.ndarray | None:

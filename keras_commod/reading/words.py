@@ -114,7 +114,7 @@ _OTHER_FIELDS = _words(
     "openinterest change chg pct var net prev previous prior return spread eroffnung erster hoch "
     "tief volumen umsatz anderung vortag ouverture ouv haut bas variation apertura maximo minimo "
     "variacion massimo minimo abertura maxima minima hoog laag otwarcie najwyzszy najnizszy "
-    "wolumen max min"
+    "wolumen"
 )
 _QUANTITIES = _words(
     "volume vol volumen tickvol interest openint oi turnover umsatz change chg pct var variation"

@@ -39,6 +39,7 @@ def slots(times, first=1):
         ("time", "{0:%Y-%m-%d %H:%M} \u2013 {1:%H:%M}"),
         ("time", "{0:%Y-%m-%d %H:%M}-{1:%H:%M}"),
         ("time", "{0:%Y-%m-%dT%H:%M%z}/{1:%Y-%m-%dT%H:%M%z}"),
+        ("time", "{0:%d.%m.%Y %H:%M}-{1:%d.%m.%Y %H:%M}"),
         ("date,hours", "{0:%Y-%m-%d,%H} - {1:%H}"),
         ("date,delivery", "{0:%Y-%m-%d,%H:%M}-{1:%H:%M}"),
         ("time", "{0}"),
@@ -86,9 +87,29 @@ def test_hours_named_after_their_end_by_the_clock(layout, day):
     assert_every_row(prices(table("Delivery Date,Hour Ending,DSTFlag,price", cells)), times)
 
 
-def test_tenors_are_not_slots():
-    text = table("date,tenor,price", slots(three_days("2024-02-14")))
-    assert read_curves(file(text)).shape == (3, 24)
+def test_hours_with_numbered_quarters():
+    times = three_days("2024-11-03", "America/Chicago", "15min")
+    cells = [f"{time:%Y-%m-%d},{time.hour + 1},{time.minute // 15 + 1}" for time in times]
+    assert_every_row(prices(table("Date,Delivery Hour,Delivery Interval,price", cells)), times)
+
+
+def test_a_column_per_hour():
+    names = ["1", "2", "3A", "3B", *map(str, range(4, 25))]
+    values = [f"{n}.5" for n in range(73)]
+    days = [[*values[:3], "", *values[3:24]], values[24:49], [*values[49:52], "", *values[52:]]]
+    text = "Day," + ",".join(f"Hour {name}" for name in names) + "\n"
+    text += "".join(f"2024-10-{26 + n},{','.join(day)}\n" for n, day in enumerate(days))
+    assert_every_row(prices(text), three_days("2024-10-27"))
+    assert prices(text, "Hour 1").tolist() == [0.5, 24.5, 49.5]
+    assert read_curves(file(text)).shape == (3, 25)
+
+
+@pytest.mark.parametrize(
+    ("name", "prefix"), [("tenor", ""), ("delivery period", ""), ("period", "M")]
+)
+def test_tenors_are_not_slots(name, prefix):
+    cells = [cell.replace(",", f",{prefix}") for cell in slots(three_days("2024-02-14"))]
+    assert read_curves(file(table(f"date,{name},price", cells))).shape == (3, 24)
 
 
 def test_a_long_day_that_no_clock_explains_is_refused():

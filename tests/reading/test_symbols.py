@@ -63,6 +63,10 @@ def test_a_delivery_month_keeps_its_year():
     [
         "A Comdty,1/29/2024,1.5,,B Comdty,1/30/2024,3.5\n,1/30/2024,2.5,,,1/31/2024,4.5\n",
         "1/29/2024,A Comdty,1.5,1/30/2024,B Comdty,3.5\n1/30/2024,,2.5,1/31/2024,,4.5\n",
+        "1/29/2024,1.5,A Comdty,1/30/2024,3.5,B Comdty\n1/30/2024,2.5,,1/31/2024,4.5,\n",
+        "A Comdty,,,B Comdty,\n1/29/2024,1.5,,1/30/2024,3.5\n1/30/2024,2.5,,1/31/2024,4.5\n",
+        "A Comdty,Date,Last,B Comdty,Date,Last\n,1/29/2024,1.5,,1/30/2024,3.5\n"
+        ",1/30/2024,2.5,,1/31/2024,4.5\n",
         "Ticker,Date,PX_LAST,Ticker,Date,PX_LAST\nA Comdty,1/29/2024,1.5,B Comdty,1/30/2024,3.5\n"
         "A Comdty,1/30/2024,2.5,B Comdty,1/31/2024,4.5\n",
     ],
