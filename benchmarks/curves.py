@@ -131,7 +131,7 @@ def compression(data: Path, products: list[str]) -> None:
             table.add(
                 {"Product": product, "Model": model, "SMAPE": f"{errors[model]:.4f}"}
                 | {"Over PCA": f"{errors[model] / errors['pca']:.3f}"}
-                | {"Funnel weight": "" if model == "pca" else compressor.funnel_weight}
+                | {"Nonlinear weight": "" if model == "pca" else compressor.nonlinear_weight}
                 | {"Factor deviations": ", ".join(f"{value:.2f}" for value in spread)}
             )
 

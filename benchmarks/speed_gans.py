@@ -13,7 +13,7 @@ from keras import ops
 
 from benchmarks import common
 from benchmarks.speed import EpochTimer
-from keras_commod.curves.factor_gan import BUILDERS, WINDOW, past_and_future
+from keras_commod.curves.neural.factor_gan import BUILDERS, WINDOW, past_and_future
 from keras_commod.losses.adversarial import gradient_penalty
 from keras_commod.training.examples import Examples
 from keras_commod.training.loop import Trainer
@@ -48,8 +48,8 @@ def alternating_step(model: str, moves: np.ndarray) -> Callable[[], None]:
     stacked = keras.Model(
         gan.generator.inputs, gan.critic([gan.generator.output, gan.generator.inputs[1]])
     )
-    fooling = (lambda _, s: -s) if gan.wasserstein else (lambda _, s: ops.softplus(-s))
-    stacked.compile(twin.optimizer, loss=fooling)
+    generator_loss = (lambda _, s: -s) if gan.wasserstein else (lambda _, s: ops.softplus(-s))
+    stacked.compile(twin.optimizer, loss=generator_loss)
     random, unused = np.random.default_rng(0), np.zeros((BATCH, 1), np.float32)
 
     def noise() -> np.ndarray:

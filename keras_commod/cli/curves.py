@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 import typer
 
-from keras_commod.cli.options import JsonFlag, Seed, TrainingFlags, Until
+from keras_commod.cli.options import JsonFlag, RepairFlag, Seed, TrainingFlags, Until
 from keras_commod.cli.output import emit, tell
 from keras_commod.cli.reading import ReadFlags
 from keras_commod.core.wording import counted
@@ -19,10 +19,6 @@ CurveFiles = Annotated[
 ExpiryFiles = Annotated[
     list[Path] | None,
     typer.Option("--expiries", metavar="FILE", help="Last trading days. Once for each FILE."),
-]
-Repair = Annotated[
-    bool,
-    typer.Option("--repair", help="Mend misplaced decimals, unit changes, zeros and stale prices."),
 ]
 
 
@@ -69,9 +65,6 @@ def curves(
     rolling: dict[str, Any] = _given(adjust=adjust, roll_days=roll_days)
     if rolling and kind != "continuous":
         raise SettingsError("--adjust and --roll-days belong to --kind continuous.")
-    paths = [path.resolve() for path in (*files, expiries, out, expiries_out) if path]
-    if len(set(paths)) < len(paths):
-        raise SettingsError("One file is named twice, and could be overwritten. Use another name.")
     last_days = reading.for_side_file().expiries(expiries) if expiries else None
     contracts, schedule = by_contract(_contracts(files, reading), last_days)
     if kind == "continuous":
@@ -116,7 +109,7 @@ def train_curves(
         bool, typer.Option("--seasonal", help="For andersen: a volatility per delivery month.")
     ] = False,
     seed: Seed = 0,
-    repair: Repair = False,
+    repair: RepairFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Fit and save a scenario generator. Several files are simulated jointly."""
@@ -126,8 +119,6 @@ def train_curves(
 
     options = _given(model=model, compressor=compressor, factors=factors) | training.keywords()
     generator = ScenarioGenerator(recipe=recipe, seasonal=seasonal, seed=seed, **options)
-    if out.exists() and not out.is_dir():
-        raise SavedModelError(f"{out} is a file. Give --out a folder for the generator.")
     names = [file.stem for file in files]
     if len(set(names)) < len(names):
         raise SettingsError("The products are named after their files. Give each its own name.")
@@ -173,14 +164,14 @@ def simulate(
         typer.Option(metavar="NAME", help="Skip this exchange's holidays, as in CMEGlobex_CL."),
     ] = None,
     seed: Seed = 0,
-    repair: Repair = False,
+    repair: RepairFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Simulate paths from the last curve, and report their risk."""
     import numpy as np
     import pandas as pd
 
-    from keras_commod.core.files import date_text, write_csv
+    from keras_commod.core.files import date_text, replacing, write_csv
     from keras_commod.curves.generator import ScenarioGenerator
     from keras_commod.saving.loading import load
 
@@ -212,7 +203,7 @@ def simulate(
     risk = scenarios.risk(book).join(scenarios.exposure(book).drop(columns="date"))
     fans = {tenor: scenarios.quantiles(tenor=tenor) for tenor in scenarios.tenors}
     recent = {name: table.loc[scenarios.history.dates[0] :] for name, table in tables.items()}
-    with _silently():
+    with warnings.catch_warnings(action="ignore", category=DataWarning):  # simulate gave them
         factors = generator.latent_factors(recent, expiries=last_days, repair=repair)
         report = scenarios.to_html(out / "report.html", book, factors)
     written = {
@@ -222,7 +213,8 @@ def simulate(
         "scenarios": out / "scenarios.npz",
     }
     days, tenors = scenarios.dates.to_numpy(), np.array(scenarios.tenors)
-    np.savez(written["scenarios"], prices=scenarios.prices, dates=days, tenors=tenors)
+    with replacing(written["scenarios"]) as file:
+        np.savez(file, prices=scenarios.prices, dates=days, tenors=tenors)
     for note in scenarios.notes[len(scenarios.history.notes) :]:
         tell(f"Note: {note}")
     shown = risk.loc[sorted({1, min(10, steps), steps})].filter(regex="^(date|var|es)")
@@ -235,11 +227,6 @@ def simulate(
         f"{shown.reset_index().to_string(index=False, float_format='{:,.2f}'.format)}\n"
         f"Wrote {', '.join(path.name for path in written.values())} in {out}",
     )
-
-
-def _silently() -> warnings.catch_warnings:
-    """For a second pass over data whose warnings the user gets from another."""
-    return warnings.catch_warnings(action="ignore", category=DataWarning)
 
 
 def _given(**options: Any) -> dict[str, Any]:
@@ -276,14 +263,13 @@ def _products(
     if expiries and len(expiries) != len(files):
         raise SettingsError("Give --expiries once for each FILE, in the same order.")
     end = None if until is None else as_date("--until", until, end_of_period=True)
+    # Side files come first, so that a flag meant for one is not held against the curves.
+    side = [reading.for_side_file().expiries(file) for file in expiries or []]
     tables = {n: reading.curves(file).loc[:end] for n, file in zip(names, files, strict=True)}
     for file, table in zip(files, tables.values(), strict=True):
         if table.empty:
             raise DataError(f"{file} has no rows up to {until}. Give a later --until.")
-    if not expiries:
-        return tables, None
-    side = reading.for_side_file()
-    return tables, {name: side.expiries(file) for name, file in zip(names, expiries, strict=True)}
+    return tables, dict(zip(names, side, strict=True)) if side else None
 
 
 def _book(positions: list[str] | None) -> dict[str, float]:

@@ -1,6 +1,5 @@
 """The rolling backtest of a scenario generator, beside Andersen and historical simulation."""
 
-import copy
 import dataclasses
 import warnings
 from typing import Any
@@ -9,10 +8,10 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from keras_commod.core import checks
+from keras_commod.curves.backtest_scoring import BacktestScorer
 from keras_commod.curves.generator import Curves, ScenarioGenerator
 from keras_commod.curves.memory import require_memory
 from keras_commod.curves.scenario_backtest import ScenarioBacktest
-from keras_commod.curves.scenario_record import ScenarioRecord
 from keras_commod.curves.scenario_requests import ScenarioRequest
 from keras_commod.errors import DataError, LeakageWarning, SettingsError
 from keras_commod.markets.curve_history import CurveHistory, clean_history
@@ -35,7 +34,7 @@ def backtest_scenarios(
     seed: int = 0,
     repair: bool = False,
 ) -> ScenarioBacktest:
-    """Simulate from past dates, and score the paths against what happened.
+    """Simulate from past dates, and score the paths against the actual curves.
 
     Args:
         generator: If it is not fitted, a copy is fitted on the rows before ``start``. A fitted one
@@ -48,7 +47,7 @@ def backtest_scenarios(
         steps: Their length.
         every: Rows from one origin to the next. ``every=1, steps=1`` is a daily VaR backtest.
         positions: By tenor, for the VaR backtest. The default is one unit of the first.
-        seed: One seed gives one result.
+        seed: On a CPU, one seed gives one result.
         repair: As for ``fit``. It sees the whole history, which flatters the repaired dates.
 
     Example:
@@ -68,21 +67,15 @@ def backtest_scenarios(
     require_memory(paths, steps, history.prices.shape[1])
     origins = _origins(history, start, end, steps, every)
     training = history[: history.dates.searchsorted(as_date("start", start))]
-    record = ScenarioRecord(
-        history,
-        origins,
-        steps,
-        every,
-        {history.layout.labels[0]: 1} if positions is None else positions,
-    )
+    positions = {history.layout.labels[0]: 1} if positions is None else positions
+    scorer = BacktestScorer(history, origins, steps, every, positions)
 
     notes = list(history.notes)
     if not generator._fitted:
-        generator = copy.copy(generator)._fit([training])
+        generator = generator._unfitted()._fit([training])
     elif generator.trained_until > history.dates[origins[0]]:
-        seen_until = generator.trained_until.date()
         notes.append(
-            f"The generator was trained up to {seen_until}, "
+            f"The generator was trained up to {generator.trained_until.date()}, "
             f"after the first origin, {history.dates[origins[0]].date()}, so its scores flatter "
             "it. Give an unfitted generator, or a later start."
         )
@@ -90,13 +83,13 @@ def backtest_scenarios(
 
     # Scoring is thousands of small products, on which BLAS threads mostly wait for each other.
     with threadpool_limits(1, user_api="blas"):
-        for name, (rival, seen) in _field(generator, history, len(training)).items():
+        for name, (model, visible) in _models_to_score(generator, history, len(training)).items():
             for origin in origins:
                 dates = history.dates[origin + 1 : origin + 1 + steps]
                 own_seed = (seed + origin) % 2**31
-                request = ScenarioRequest.after(seen[: origin + 1], dates, paths, own_seed)
-                record.add(name, origin, rival._scenarios(request))
-        return record.result(training, notes)
+                request = ScenarioRequest.after(visible[: origin + 1], dates, paths, own_seed)
+                scorer.add(name, origin, model._scenarios(request))
+        return scorer.result(training, notes)
 
 
 def _origins(history: CurveHistory, start: Any, end: Any, steps: int, every: int) -> list[int]:
@@ -120,18 +113,18 @@ def _origins(history: CurveHistory, start: Any, end: Any, steps: int, every: int
     return origins
 
 
-def _field(
+def _models_to_score(
     generator: ScenarioGenerator, history: CurveHistory, training_rows: int
 ) -> dict[str, tuple[ScenarioGenerator, CurveHistory]]:
     """Each model, fitted, with the history as it is to see it."""
-    seen = {"andersen": history, "historical": history}
+    visible = {"andersen": history, "historical": history}
     if any(table is not None for table in history.expiries):
-        seen["historical_no_rolls"] = dataclasses.replace(
+        visible["historical_no_rolls"] = dataclasses.replace(
             history, rolls=np.zeros_like(history.rolls), expiries=[None] * len(history.expiries)
         )
-    name = f"{generator.model}_given" if generator.model in seen else generator.model
-    field = {name: (generator, history)}
-    for baseline, view in seen.items():
+    name = f"{generator.model}_given" if generator.model in visible else generator.model
+    models = {name: (generator, history)}
+    for baseline, view in visible.items():
         model = ScenarioGenerator(baseline.partition("_")[0])
-        field[baseline] = (model._fit([view[:training_rows]]), view)
-    return field
+        models[baseline] = (model._fit([view[:training_rows]]), view)
+    return models

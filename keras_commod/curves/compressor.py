@@ -2,16 +2,15 @@
 
 import dataclasses
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, Self, Unpack
 
 import numpy as np
 import pandas as pd
 
 from keras_commod.core import checks
-from keras_commod.curves import codecs
-from keras_commod.curves.codecs import Codec, CodecSpec
-from keras_commod.curves.scaling import SCALINGS, LogReturns, TenorScaler, smoothing_matrix
+from keras_commod.curves.compression.codec import SETTINGS, Codec, CodecSpec
+from keras_commod.curves.compression.transforms import SCALINGS, LogReturns, smoothing_matrix
 from keras_commod.errors import DataError, SettingsError, SettingsWarning, warn
 from keras_commod.markets import curve_cleaning
 from keras_commod.markets.columns import match_columns
@@ -23,6 +22,7 @@ from keras_commod.markets.series import require_rows
 from keras_commod.saving.estimator import Estimator
 from keras_commod.saving.graph import ServingGraph
 from keras_commod.saving.store import Contents
+from keras_commod.stats.scaling import Scaler
 from keras_commod.training.settings import TrainingOptions, saved_options, warn_unused
 
 _WINDOW = 20
@@ -41,14 +41,15 @@ class CurveCompressor(Estimator):
         window: Curves that share their factors, in place of the window autoencoder's 20.
         k: The multiplier of ``"log_returns"``, which are ``k log((x + c) / (x_before + c))``.
         c: What they add to the prices first.
-        recipe: ``"paper"`` gives the thesis's plain funnels. By default each funnel stands
-            beside a linear path, and counts only if it clearly helps on held-out rows.
-        seed: One seed gives one model.
+        recipe: ``"paper"`` gives the thesis's plain autoencoders. By default a nonlinear path
+            stands beside a linear one, and counts only if it clearly helps on held-out rows.
+        seed: On a CPU, one seed gives one model.
         **training: ``epochs``, ``strategy`` and the other training options.
 
     Attributes:
-        losses: The loss of each epoch, by name. Empty for PCA.
-        funnel_weight: From 0 to 1, how much of the funnels is used beside the linear path.
+        loss_history: The losses by epoch, and ``losses`` the same as a dict. Empty for PCA.
+        nonlinear_weight: From 0 to 1, how much of the nonlinear path is used. Also spelled
+            ``funnel_weight``.
 
     Example:
         >>> compressor = kc.CurveCompressor("aae", factors=2).fit(curves)
@@ -78,7 +79,7 @@ class CurveCompressor(Estimator):
             raise SettingsError("window belongs to the model 'window_autoencoder'. Leave it out.")
         window = (_WINDOW if windowed else 1) if window is None else window
         self._spec = CodecSpec(model, factors, window, recipe)
-        self._settings = codecs.SETTINGS[recipe].updated(training)
+        self._settings = SETTINGS[recipe].updated(training)
         if model == "pca":
             warn_unused(model, {**training, "recipe": recipe == "paper"})
         if scaling != "log_returns" and (k, c) != (1, 0):
@@ -95,9 +96,11 @@ class CurveCompressor(Estimator):
         return self._facts["losses"]
 
     @property
-    def funnel_weight(self) -> float | None:
-        self._require_fitted("funnel_weight")
-        return self._codec.funnel_weight
+    def nonlinear_weight(self) -> float | None:
+        self._require_fitted("nonlinear_weight")
+        return self._codec.nonlinear_weight
+
+    funnel_weight = nonlinear_weight
 
     def fit(
         self, curves: pd.DataFrame | Mapping[str, pd.DataFrame], *, repair: bool = False
@@ -119,7 +122,8 @@ class CurveCompressor(Estimator):
             require_rows(table, needed, label_of(name), "fitting this compressor")
         self._tenors = {name: list(table.columns) for name, table in tables.items()}
         self._profiles = {name: CurveProfile.of(t.to_numpy()) for name, t in tables.items()}
-        self._scalers = {n: TenorScaler.fit(t.to_numpy(), self.scaling) for n, t in tables.items()}
+        minmax = self.scaling != "standardise"
+        self._scalers = {n: Scaler.fit(t.to_numpy(), minmax=minmax) for n, t in tables.items()}
         runs = [self._scaled(t.to_numpy(), self._scalers[name]) for name, t in tables.items()]
         self._codec = Codec(self._spec, runs[0].shape[1]).fit(runs, self._settings, self.seed)
         codes = np.concatenate([self._codec.encode(run) for run in runs])
@@ -220,19 +224,17 @@ class CurveCompressor(Estimator):
         return table, name
 
     def _cleaned(self, table: pd.DataFrame, name: str, repair: bool) -> pd.DataFrame:
-        notes: list[str] = []
-        table = checked(table, label_of(name), repair=repair)
-        table = curve_cleaning.usable_rows(table, label_of(name), notes)
-        no_rolls = np.zeros(len(table), int)
-        table = curve_cleaning.filled(table, no_rolls, label_of(name), notes)
+        label, notes = label_of(name), list[str]()
+        table = curve_cleaning.usable_rows(checked(table, label, repair=repair), label, notes)
+        table = curve_cleaning.filled(table, np.zeros(len(table), int), label, notes)
         lowest, date = table.min(axis=None), table.min(axis=1).idxmin().date()
         if self.scaling == "log_returns" and lowest + self._returns.c <= 0:
             raise DataError(
-                f"{label_of(name)} is {lowest:g} on {date}, which has no log return. Give a c "
+                f"{label} is {lowest:g} on {date}, which has no log return. Give a c "
                 f"above {abs(lowest):g}, or another scaling."
             )
         if lowest <= 0 and positive_so_far(table.to_numpy().ravel(), share=0.01)[-1]:
-            notes.append(f"{label_of(name)} is {lowest:g} on {date}. It is used as it stands.")
+            notes.append(f"{label} is {lowest:g} on {date}. It is used as it stands.")
         for message in notes:
             warn(message)
         return table
@@ -245,12 +247,12 @@ class CurveCompressor(Estimator):
         codes = self._codec.encode(self._scaled(table.to_numpy(), self._scalers[name]))
         return pd.DataFrame(codes, table.index[self._rows_read - 1 :], factor_names(self.factors))
 
-    def _scaled(self, prices: Any, scaler: TenorScaler, xp: Any = np) -> Any:
+    def _scaled(self, prices: Any, scaler: Scaler, xp: Any = np) -> Any:
         if self.scaling == "log_returns":
             return self._returns.between(prices[..., :-1, :], prices[..., 1:, :], xp)
         return scaler.forward(prices)
 
-    def _prices(self, decoded: Any, scaler: TenorScaler, start: Any, xp: Any = np) -> Any:
+    def _prices(self, decoded: Any, scaler: Scaler, start: Any, xp: Any = np) -> Any:
         if self.scaling == "log_returns":
             prices = self._returns.applied(start, decoded, xp)
         else:
@@ -271,7 +273,7 @@ class CurveCompressor(Estimator):
             "seed": self.seed,
             "settings": self._settings.portable(),
         }
-        scalers = np.array([dataclasses.astuple(scaler) for scaler in self._scalers.values()])
+        scalers = np.array([scaler.array() for scaler in self._scalers.values()])
         moments = {"code_mean": self._code_mean, "code_covariance": self._code_covariance}
         return Contents(config, self._facts, {**arrays, **moments, "scalers": scalers})
 
@@ -289,7 +291,7 @@ class CurveCompressor(Estimator):
         config, arrays = contents.config, contents.arrays
         self._codec = Codec.restored(config["codec"], arrays)
         self._tenors = {str(p["name"]): list(map(str, p["tenors"])) for p in config["products"]}
-        scalers = [TenorScaler(*pair) for pair in arrays["scalers"]]
+        scalers = [Scaler(*pair) for pair in arrays["scalers"]]
         self._scalers = dict(zip(self._tenors, scalers, strict=True))
         self._profiles = {}
         for name, scaler, saved in zip(self._tenors, scalers, config["products"], strict=True):
@@ -302,18 +304,11 @@ class CurveCompressor(Estimator):
     def _serving_graph(self) -> ServingGraph | None:
         if not self._codec.networks:
             return None
-        shape = (1, self._rows_read, self._codec.tenors)
-        example = {"curves": np.full(shape if self._rows_read > 1 else shape[::2], 50, np.float32)}
-        if len(self._tenors) > 1:
-            example["product"] = np.zeros(1, np.int32)
-        return ServingGraph(self._serving_function(), example, self._codec.networks)
-
-    def _serving_function(self) -> Callable[..., dict[str, Any]]:
         import tensorflow as tf
 
         from keras_commod.saving import guards
 
-        scalers = np.array([dataclasses.astuple(s) for s in self._scalers.values()], np.float32)
+        scalers = np.array([s.array() for s in self._scalers.values()], np.float32)
 
         def serve(curves: Any, product: Any = None) -> dict[str, Any]:
             curves = guards.exactly_shaped(curves)
@@ -321,7 +316,7 @@ class CurveCompressor(Estimator):
             if product is None:
                 product = tf.zeros(tf.shape(rows)[:1], tf.int32)
             known = tf.clip_by_value(guards.exactly_shaped(product), 0, len(scalers) - 1)
-            scaler = TenorScaler(*tf.unstack(tf.gather(scalers, known)[:, :, None], axis=1))
+            scaler = Scaler(*tf.unstack(tf.gather(scalers, known)[:, :, None], axis=1))
             scaled = self._scaled(rows, scaler, tf.math)
             valid = tf.reduce_all(tf.math.is_finite(scaled), [1, 2]) & tf.equal(known, product)
             codes = self._codec.encode(scaled)
@@ -329,7 +324,11 @@ class CurveCompressor(Estimator):
             outputs = {"factors": codes[:, 0], "reconstruction": rebuilt[:, 0]}
             return guards.validated(outputs, valid, curves)
 
-        return serve
+        shape = (1, self._rows_read, self._codec.tenors)
+        example = {"curves": np.full(shape if self._rows_read > 1 else shape[::2], 50, np.float32)}
+        if len(self._tenors) > 1:
+            example["product"] = np.zeros(1, np.int32)
+        return ServingGraph(serve, example, self._codec.networks)
 
 
 def factor_names(count: int) -> list[str]:

@@ -4,17 +4,17 @@ import dataclasses
 import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any, Self, TypeAlias, Unpack
+from typing import TYPE_CHECKING, Any, Self, TypeAlias, Unpack
 
 import numpy as np
 import pandas as pd
 
 from keras_commod.core import checks
 from keras_commod.curves.baselines.andersen import PARAMETERS, AndersenModel
+from keras_commod.curves.baselines.engine import CLASSICAL, ClassicalEngine
 from keras_commod.curves.baselines.historical import HistoricalSimulation
-from keras_commod.curves.codecs import RECIPES, Codec
+from keras_commod.curves.compression.codec import RECIPES, Codec
 from keras_commod.curves.compressor import CurveCompressor, factor_names
-from keras_commod.curves.engines import CLASSICAL, ClassicalEngine, NeuralEngine, pipeline_class
 from keras_commod.curves.scenario_requests import (
     LEAST_ROWS,
     PATHS_PER_ROW,
@@ -40,6 +40,9 @@ from keras_commod.training.settings import (
     saved_options,
     warn_unused,
 )
+
+if TYPE_CHECKING:
+    from keras_commod.curves.neural.engine import NeuralEngine
 
 GANS = ("cgan", "cgan_conv", "wgan", "wgan_gp")
 MODELS = (*GANS, *CLASSICAL)
@@ -72,11 +75,12 @@ class ScenarioGenerator(Estimator):
         recipe: ``"paper"`` gives the thesis's own pipeline, and an Andersen model that keeps its
             calibrated volatility.
         seasonal: Give the Andersen model a volatility for each delivery month. Needs expiries.
-        seed: One seed gives one model.
+        seed: On a CPU, one seed gives one model.
         **training: ``epochs``, ``strategy`` and the other training options.
 
     Attributes:
-        losses: A GAN's losses in each epoch. ``val_loss`` is the score that picks the weights.
+        loss_history: A GAN's losses by epoch. ``val_loss`` is the score that picks the weights.
+        losses: The same, as a dict of lists.
         parameters: The Andersen model's, with a row per product.
 
     Example:
@@ -86,6 +90,7 @@ class ScenarioGenerator(Estimator):
     """
 
     _kind = "scenario_generator"
+    _engine: "ClassicalEngine | NeuralEngine"
 
     def __init__(
         self,
@@ -233,34 +238,40 @@ class ScenarioGenerator(Estimator):
         """
         self._require_fitted("latent_factors")
         history = self._products.history(curves, expiries, repair=repair)
-        _require_rows(history, max(LEAST_ROWS, self._codec_spec.window + 11), "showing the factors")
+        needed = max(LEAST_ROWS, self._codec_spec.window + 11)
+        history.require_rows(needed, "showing the factors")
         values = self._engine.factors(history)
         return pd.DataFrame(values, history.dates[-len(values) :], factor_names(values.shape[1]))
 
     def _fit(self, histories: list[CurveHistory]) -> Self:
         history, layout = histories[0], histories[0].layout
         for one in histories:
-            _require_rows(one, _ROWS_TO_FIT[self.model], f"fitting {self.model!r}")
+            one.require_rows(_ROWS_TO_FIT[self.model], f"fitting {self.model!r}")
             if not one.moves().any():
                 raise DataError("These prices never change, so there are no moves to learn from.")
         follows = any(table is not None for table in history.expiries)
         if self.seasonal and not follows:
             raise SettingsError("seasonal needs each contract's delivery month. Give expiries.")
         matrix, losses = fit_roll_matrix(history), {}
-        self._engine: ClassicalEngine | NeuralEngine
         if self.model == "historical":
             self._engine = ClassicalEngine(HistoricalSimulation.fit(history), matrix)
         elif self.model == "andersen":
             model = AndersenModel.fit(history, self.seasonal, rescaled=self.recipe != "paper")
             self._engine = ClassicalEngine(model, matrix)
         else:
+            # Imported late: a classical model never needs TensorFlow.
+            from keras_commod.curves.neural.engine import PIPELINES, NeuralEngine
+
             tenors = len(layout.labels)
-            usual = min(_FACTORS_PER_PRODUCT[self.recipe] * len(layout.products), tenors)
-            codec = Codec(
-                dataclasses.replace(self._codec_spec, factors=self._factors or usual), tenors
-            )
-            pipeline = pipeline_class(self.recipe).fit(
-                histories, codec, self._codec_settings, self.model, self._settings, self.seed
+            default = min(_FACTORS_PER_PRODUCT[self.recipe] * len(layout.products), tenors)
+            spec = dataclasses.replace(self._codec_spec, factors=self._factors or default)
+            pipeline = PIPELINES[self.recipe].fit(
+                histories,
+                Codec(spec, tenors),
+                self._codec_settings,
+                self.model,
+                self._settings,
+                self.seed,
             )
             self._engine = NeuralEngine(pipeline, layout, matrix, follows)
             losses = pipeline.gan.losses
@@ -320,19 +331,12 @@ class ScenarioGenerator(Estimator):
     def _load(self, contents: Contents) -> None:
         config, arrays = contents.config, contents.arrays
         self._products = FittedProducts.restored(config["products"])
-        layout = self._products.layout
         if self.model in CLASSICAL:
             self._engine = ClassicalEngine.restored(self.model, arrays)
         else:
-            self._engine = NeuralEngine.restored(self.recipe, layout, config, arrays)
+            from keras_commod.curves.neural.engine import NeuralEngine
+
+            self._engine = NeuralEngine.restored(self._products.layout, config, arrays)
 
     def _serving_graph(self) -> ServingGraph | None:
         return self._engine.graph()
-
-
-def _require_rows(history: CurveHistory, needed: int, purpose: str) -> None:
-    if len(history) < needed:
-        raise DataError(
-            f"There are {len(history)} usable curves, and {purpose} needs at least {needed}. Give "
-            "a longer history."
-        )

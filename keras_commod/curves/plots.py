@@ -80,16 +80,16 @@ def plot_lines(table: pd.DataFrame, title: str, y: str, ax: Axes) -> Axes:
     return finish(ax, title, y=y, dates=True)
 
 
-def plot_var(losses: pd.DataFrame, ax: Axes | None = None) -> Axes:
+def plot_var(losses: pd.DataFrame, model: str, ax: Axes | None = None) -> Axes:
     """One model's one-step VaR at each level, the real losses, and the breaches of the highest."""
-    ax, rows = axes_or_new(ax), losses[losses["step"] == 1]
+    ax, rows = axes_or_new(ax), losses[(losses["step"] == 1) & (losses["model"] == model)]
     for colour, (level, group) in zip(COLOURS[2::-2], rows.groupby("level"), strict=False):
         ax.plot(group["origin"], group["var"], color=colour, linewidth=1, label=f"{level:.0%} VaR")
     top = rows[rows["level"] == rows["level"].max()]
     breaches = top[top["loss"] > top["var"]]
     ax.scatter(top["origin"], top["loss"], s=7, color=COLOURS[1], label="Real loss")
     ax.scatter(breaches["origin"], breaches["loss"], s=18, color=ALERT, label="Breach")
-    return finish(ax, f"One-step value at risk of {top['model'].iloc[0]}", y="Loss", dates=True)
+    return finish(ax, f"One-step value at risk of {model}", y="Loss", dates=True)
 
 
 def _fan(ax: Axes, x: Any, samples: np.ndarray, labelled: bool = True) -> None:

@@ -45,7 +45,7 @@ def profit_and_loss(
     return np.cumsum(gains, axis=1)
 
 
-def described(positions: Any, recent: CurveHistory) -> pd.DataFrame:
+def position_table(positions: Any, recent: CurveHistory) -> pd.DataFrame:
     """A row per position: what is held, how, how much, and at what price."""
     contracts, labels = contracts_today(recent), recent.layout.labels
     rows = [

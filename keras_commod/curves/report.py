@@ -3,7 +3,7 @@
 import os
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -14,30 +14,34 @@ from keras_commod.markets.curve_history import CurveHistory
 from keras_commod.reporting.page import Section, picture, write_page
 from keras_commod.stats.scenario_scores import return_covariance
 
-if TYPE_CHECKING:
-    from keras_commod.curves.scenario_backtest import ScenarioBacktest
-    from keras_commod.curves.scenarios import Scenarios
-
 _STEPS_SHOWN = (1, 5, 10, 21, 42, 63, 126, 252)
 _REAL_DAYS, _SIMULATED_DAYS, _SIMULATED_PATHS = 60, 5, 2000
-_HEADINGS = {
-    "es": "ES",
-    "var": "VaR",
-    "pfe": "exposure",
-    "smape": "SMAPE",
-}
+_HEADINGS = {"es": "ES", "var": "VaR", "pfe": "exposure", "smape": "SMAPE"}
+
+
+class Simulation(Protocol):
+    """The public members of ``Scenarios`` that its report reads."""
+
+    prices: np.ndarray
+    dates: pd.DatetimeIndex
+    history: CurveHistory
+    model: str
+
+    @property
+    def rolls(self) -> pd.DataFrame: ...
+    @property
+    def notes(self) -> list[str]: ...
 
 
 def write_scenario_report(
     path: str | os.PathLike[str],
-    scenarios: "Scenarios",
-    recent: CurveHistory,
+    scenarios: Simulation,
     positions: pd.DataFrame,
     risk: pd.DataFrame,
     factors: pd.DataFrame | None,
 ) -> Path:
     """Curve fans, sample paths, covariances, factors and risk."""
-    paths, steps, tenors = scenarios.prices.shape
+    recent, (paths, steps, tenors) = scenarios.history, scenarios.prices.shape
     sections = [*_fans(scenarios, recent), _covariances(scenarios, recent)]
     if factors is not None:
         draw = partial(plots.plot_lines, factors.rename(columns=_heading), "", "")
@@ -59,21 +63,29 @@ def write_scenario_report(
     )
 
 
-def write_backtest_report(path: str | os.PathLike[str], result: "ScenarioBacktest") -> Path:
+def write_scenario_backtest_report(
+    path: str | os.PathLike[str],
+    scores: pd.DataFrame,
+    diagnostics: pd.DataFrame,
+    var_tests: pd.DataFrame,
+    losses: pd.DataFrame,
+    summary: list[str],
+    warnings: list[str],
+) -> Path:
     """Scores, diagnostics and the VaR backtest, each beside the baselines."""
-    origins = result.by_origin["origin"]
-    scores = (
+    origins, draw = losses["origin"], partial(plots.plot_var, losses, scores.index[0])
+    of_scores = (
         "Energy scores the log moves of all tenors at 1, 5 and 21 steps and at the last, and "
         "spread the first tenor less the twelfth; the variogram score weighs correlation. Lower "
         "is better, and the ratios are to historical simulation; a ratio with a p-value over "
         "0.025 may be noise. SMAPE favours paths that are too calm, so do not choose by it."
     )
-    checks = (
+    of_realism = (
         "Volatility, the 99% tail, kurtosis and clustering are of the first tenor's daily returns, "
         "and should be near the real row. Diversity is 1 for calibrated paths and 0 for "
         "collapsed ones. Copied is the share of paths that repeat a stretch of the training data."
     )
-    var = (
+    of_var = (
         "A p-value under 0.05 speaks against the VaR: Kupiec's tests the number of breaches, and "
         "the independence test whether they bunch. The shortfall ratio is the real loss over the "
         "expected shortfall at the breaches, and should be near 1."
@@ -83,16 +95,16 @@ def write_backtest_report(path: str | os.PathLike[str], result: "ScenarioBacktes
         "Scenario backtest",
         f"{origins.nunique()} origins from {origins.min().date()} to {origins.max().date()}.",
         [
-            Section("Scores", [scores], tables=[_formatted(result.scores.reset_index())]),
-            Section("Realism", [checks], tables=[_formatted(result.diagnostics.reset_index())]),
-            Section("Value at risk", [var], [picture(result.plot)], [_formatted(result.var)]),
+            Section("Scores", [of_scores], tables=[_formatted(scores.reset_index())]),
+            Section("Realism", [of_realism], tables=[_formatted(diagnostics.reset_index())]),
+            Section("Value at risk", [of_var], [picture(draw)], [_formatted(var_tests)]),
         ],
-        summary=[line for line in result.verdict.splitlines() if line not in result.findings],
-        warnings=[*result.findings, *result.notes],
+        summary=summary,
+        warnings=warnings,
     )
 
 
-def _fans(scenarios: "Scenarios", recent: CurveHistory) -> list[Section]:
+def _fans(scenarios: Simulation, recent: CurveHistory) -> list[Section]:
     prices, dates = scenarios.prices, scenarios.dates
     rows = sorted({min(4, len(dates) - 1), len(dates) - 1})
     curves, paths = [], []
@@ -109,7 +121,7 @@ def _fans(scenarios: "Scenarios", recent: CurveHistory) -> list[Section]:
     ]
 
 
-def _covariances(scenarios: "Scenarios", recent: CurveHistory) -> Section:
+def _covariances(scenarios: Simulation, recent: CurveHistory) -> Section:
     real = recent.moves()[-_REAL_DAYS:]
     rolls = scenarios.rolls.to_numpy()[:_SIMULATED_DAYS]
     drawn = recent.moves_along(scenarios.prices[:_SIMULATED_PATHS, :_SIMULATED_DAYS], rolls)
@@ -119,7 +131,7 @@ def _covariances(scenarios: "Scenarios", recent: CurveHistory) -> Section:
     }
     limits = (min(0.0, np.min(list(both.values()))), np.max(list(both.values())))
     panels = [
-        partial(plots.plot_covariance, covariance, scenarios.tenors, title, limits)
+        partial(plots.plot_covariance, covariance, recent.layout.labels, title, limits)
         for title, covariance in both.items()
     ]
     text = "Daily log returns of the contracts in each pair of tenors, on one colour scale."

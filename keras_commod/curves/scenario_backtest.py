@@ -1,4 +1,4 @@
-"""``ScenarioBacktest``: how a generator's past scenarios compare with what happened."""
+"""``ScenarioBacktest``: how a generator's past scenarios compare with the actual curves."""
 
 import dataclasses
 import os
@@ -86,7 +86,7 @@ class ScenarioBacktest:
         if diversity < _COLLAPSED:
             found.append(
                 f"{model} has collapsed: its paths are only {diversity:.0%} as far from each "
-                "other as from what happened, so it understates risk."
+                "other as from the actual curves, so it understates risk."
             )
         if copied > _COPYING:
             found.append(f"{model} copies its training data in {copied:.0%} of its paths.")
@@ -101,10 +101,12 @@ class ScenarioBacktest:
         """The generator's one-step VaR from each origin, and the losses that followed."""
         from keras_commod.curves.plots import plot_var
 
-        return plot_var(self.losses[self.losses["model"] == self.scores.index[0]], ax)
+        return plot_var(self.losses, self.scores.index[0], ax)
 
     def to_html(self, path: str | os.PathLike[str]) -> Path:
         """Write the scores, the checks and the VaR backtest as one page."""
-        from keras_commod.curves.report import write_backtest_report
+        from keras_commod.curves.report import write_scenario_backtest_report
 
-        return write_backtest_report(path, self)
+        summary = [line for line in self.verdict.splitlines() if line not in self.findings]
+        tables = self.scores, self.diagnostics, self.var_tests.drop(columns="position"), self.losses
+        return write_scenario_backtest_report(path, *tables, summary, self.findings + self.notes)

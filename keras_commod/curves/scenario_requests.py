@@ -12,7 +12,7 @@ from keras_commod.curves.memory import require_memory
 from keras_commod.curves.scenarios import Scenarios
 from keras_commod.errors import DataError, SettingsError
 from keras_commod.markets.calendars import future_dates, step_name, typical_step
-from keras_commod.markets.curve_history import CurveHistory, clean_history, rolls_on
+from keras_commod.markets.curve_history import CurveHistory, clean_history, rolls_by_product
 from keras_commod.markets.fitted_products import FittedProducts
 from keras_commod.markets.series import as_date
 
@@ -48,11 +48,7 @@ class ScenarioRequest:
         cls, history: CurveHistory, dates: pd.DatetimeIndex, paths: int, seed: int
     ) -> "ScenarioRequest":
         """The request that continues a clean history over ``dates``."""
-        if len(history) < LEAST_ROWS:
-            raise DataError(
-                f"There are {len(history)} usable curves, and measuring today's volatility needs "
-                f"at least {LEAST_ROWS}. Give a longer history; the last {LOOKBACK} are used."
-            )
+        history.require_rows(LEAST_ROWS, "measuring today's volatility")
         if (history.quoted[-1] <= 0).any():
             column = history.quoted[-1].argmin()
             raise DataError(
@@ -60,7 +56,7 @@ class ScenarioRequest:
                 f"{history.layout.labels[column]} is {history.quoted[-1, column]:g}. Relative "
                 "moves cannot start at or below zero. End the curves a day earlier or later."
             )
-        rolls = rolls_on(history.dates[-1:].append(dates), history.expiries)[1:]
+        rolls = rolls_by_product(history.dates[-1:].append(dates), history.expiries)[1:]
         first = np.random.default_rng(checks.random_seed(seed)).integers(2**31)
         seeds = (first + np.arange(-(-paths // PATHS_PER_ROW))) % 2**31
         return cls(history[-LOOKBACK:], dates, rolls, seeds.astype(np.int32), paths)

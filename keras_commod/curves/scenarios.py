@@ -178,8 +178,8 @@ class Scenarios:
         risk = self.risk(positions).join(self.exposure(positions).drop(columns="date"))
         if len(self.history) >= _BASELINE_ROWS:
             risk["historical_var_99"] = self._baseline().risk(positions, [0.99])["var_99"]
-        held = book.described(positions, self.history)
-        return write_scenario_report(path, self, self.history, held, risk, factors)
+        held = book.position_table(positions, self.history)
+        return write_scenario_report(path, self, held, risk, factors)
 
     def _baseline(self) -> "Scenarios":
         """The same request, answered by historical simulation on the recent curves alone."""

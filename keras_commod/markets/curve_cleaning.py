@@ -7,25 +7,14 @@ import pandas as pd
 
 from keras_commod.core.wording import counted
 from keras_commod.errors import DataError
+from keras_commod.markets.positivity import positive_so_far
+from keras_commod.markets.roll_shift import shifted
 from keras_commod.markets.series import as_table
 
 
 def as_curves(curves: Any, label: str) -> pd.DataFrame:
     """A float table on sorted dates, with unique text for column names. A Series is one tenor."""
     return as_table(curves, label).rename(columns=str)
-
-
-def in_fitted_order(curves: pd.DataFrame, tenors: list[str], label: str) -> pd.DataFrame:
-    """Curves that fit a model of ``tenors``: by name if the names agree, else by position."""
-    if curves.shape[1] != len(tenors):
-        remedy = "Fit a model on these tenors."
-        if curves.shape[1] > len(tenors):
-            remedy = f"Give only the first {len(tenors)}, or fit a model on all of them."
-        raise DataError(
-            f"{label} has {counted(curves.shape[1], 'tenor')}, and the model was fitted on "
-            f"{len(tenors)} ({tenors[0]} to {tenors[-1]}). {remedy}"
-        )
-    return curves[tenors] if set(curves.columns) == set(tenors) else curves
 
 
 def usable_rows(curves: pd.DataFrame, label: str, notes: list[str]) -> pd.DataFrame:
@@ -79,7 +68,8 @@ def above_zero(
     if not low.any():
         return curves
     rows = low.any(axis=1)
-    if rows[0] or low.all(axis=1).any() or rows.sum() > max(2, 0.02 * len(curves)):
+    positive = positive_so_far(curves.min(axis=1).to_numpy(), at_least=2)[-1]
+    if rows[0] or low.all(axis=1).any() or not positive:
         raise DataError(
             f"{label} is zero or below on {_rows(curves.index[rows])}, and scenarios are made of "
             "relative moves. Leave out those dates; for a spread, simulate its legs jointly."
@@ -92,8 +82,8 @@ def above_zero(
     return _carried(curves, low, rolls)
 
 
-def doubt_rolls(curves: pd.DataFrame, rolls: np.ndarray, label: str, notes: list[str]) -> None:
-    """Say so if, on the days of the rolls, the curve's shape stays in place rather than shifts."""
+def check_rolls(curves: pd.DataFrame, rolls: np.ndarray, label: str, notes: list[str]) -> None:
+    """Add a note if, on the roll days, the curve's shape stays in place rather than shifts."""
     rows = np.flatnonzero(rolls[1:] == 1)
     if len(rows) < 6 or curves.shape[1] < 3:
         return
@@ -112,7 +102,7 @@ def _carried(curves: pd.DataFrame, gaps: np.ndarray, rolls: np.ndarray) -> pd.Da
     values = curves.to_numpy(copy=True)
     columns = np.arange(values.shape[1])
     for row in np.flatnonzero(gaps.any(axis=1)):
-        before = values[row - 1, np.minimum(columns + rolls[row], columns[-1])]
+        before = shifted(values[row - 1], rolls[row])
         known = ~gaps[row]
         if (before > 0).all() and (values[row, known] > 0).all():
             guess = before * np.interp(columns, columns[known], values[row, known] / before[known])

@@ -13,6 +13,7 @@ from keras_commod.errors import DataError, warn
 from keras_commod.markets import curve_cleaning
 from keras_commod.markets.columns import column_kind
 from keras_commod.markets.price_faults import checked
+from keras_commod.markets.roll_shift import source_columns
 from keras_commod.markets.rolls import check_expiries, counted_rolls
 
 UNNAMED = ""  # the product of a table that came alone
@@ -58,7 +59,7 @@ class Layout:
 
         A contract that is new on the curve gets the last column, whose past it takes over.
         """
-        return np.minimum(np.arange(len(self.last)) + rolls[..., self.product_of], self.last)
+        return source_columns(rolls[..., self.product_of], self.last)
 
     def moving_columns(self, rolls: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The columns, before and after ``rolls``, whose difference is each column's change.
@@ -106,6 +107,14 @@ class CurveHistory:
     def __getitem__(self, rows: slice) -> "CurveHistory":
         arrays = {name: getattr(self, name)[rows] for name in ("prices", "quoted", "rolls")}
         return dataclasses.replace(self, dates=self.dates[rows], **arrays)
+
+    def require_rows(self, needed: int, purpose: str) -> None:
+        """Stop if the history is too short for ``purpose``."""
+        if len(self) < needed:
+            raise DataError(
+                f"There are {len(self)} usable curves, and {purpose} needs at least {needed}. Give "
+                "a longer history."
+            )
 
     def warn(self, message: str) -> None:
         """Warn the user, and keep the message for the reports."""
@@ -176,7 +185,7 @@ def joined_history(
         counts = _counts(table.index, schedule)
         quoted.append(curve_cleaning.filled(table, counts, label_of(name), notes))
         prices.append(curve_cleaning.above_zero(quoted[-1], counts, label_of(name), notes))
-        curve_cleaning.doubt_rolls(prices[-1], counts, label_of(name), notes)
+        curve_cleaning.check_rolls(prices[-1], counts, label_of(name), notes)
     dates = _shared_dates(tables, notes)
     for message in notes:
         warn(message)
@@ -184,14 +193,14 @@ def joined_history(
         dates,
         np.hstack([table.loc[dates].to_numpy() for table in prices]),
         np.hstack([table.loc[dates].to_numpy() for table in quoted]),
-        rolls_on(dates, schedules),
+        rolls_by_product(dates, schedules),
         Layout({name: list(table.columns) for name, table in tables.items()}),
         schedules,
         notes,
     )
 
 
-def rolls_on(dates: pd.DatetimeIndex, expiries: list[pd.Series | None]) -> np.ndarray:
+def rolls_by_product(dates: pd.DatetimeIndex, expiries: list[pd.Series | None]) -> np.ndarray:
     """Each product's roll counts, ``[dates, products]``; zero where it has no expiries."""
     return np.stack([_counts(dates, schedule) for schedule in expiries], axis=1)
 

@@ -6,7 +6,7 @@ import pytest
 from scipy.integrate import quad
 
 import keras_commod as kc
-from keras_commod.curves.baselines.andersen import AndersenModel, calibrate, return_covariance
+from keras_commod.curves.baselines.andersen import AndersenModel, calibrate, model_covariance
 from keras_commod.markets.curve_history import clean_history
 from keras_commod.markets.rolls import front_positions
 
@@ -43,11 +43,11 @@ def test_the_covariance_formula_is_the_integral_of_the_equation():
         return quad(lambda t: exposures(one + t) @ exposures(other + t), 0, 0.25)[0]
 
     expected = [[integral(one, other) for other in MATURITIES] for one in MATURITIES]
-    np.testing.assert_allclose(return_covariance(PLANTED, MATURITIES, 0.25), expected, rtol=1e-9)
+    np.testing.assert_allclose(model_covariance(PLANTED, MATURITIES, 0.25), expected, rtol=1e-9)
 
 
 def test_calibration_inverts_the_formula():
-    found = calibrate(return_covariance(PLANTED, MATURITIES, STEP), MATURITIES[None], STEP)
+    found = calibrate(model_covariance(PLANTED, MATURITIES, STEP), MATURITIES[None], STEP)
     np.testing.assert_allclose(found, PLANTED, rtol=1e-4)
 
 
@@ -64,7 +64,7 @@ def test_planted_seasons_are_recovered():
 
 def test_simulated_returns_match_the_formula():
     moves = model().log_moves(clean_history(CURVES[:50]), np.zeros((1, 1), int), [0], 200_000)
-    expected = return_covariance(PLANTED, MATURITIES, STEP)
+    expected = model_covariance(PLANTED, MATURITIES, STEP)
     np.testing.assert_allclose(np.cov(moves[:, 0].T), expected, rtol=0.015)
 
 

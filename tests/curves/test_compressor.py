@@ -5,7 +5,7 @@ import tensorflow as tf
 from scipy.signal import savgol_filter
 
 import keras_commod as kc
-from keras_commod.curves.scaling import smoothing_matrix
+from keras_commod.curves.compression.transforms import smoothing_matrix
 from keras_commod.errors import DataError, DataWarning, NotFittedError, SettingsError
 from keras_commod.stats.metrics import smape
 
@@ -69,12 +69,12 @@ def test_defaults_match_pca_outside_the_training_range_and_use_both_factors(mode
 
 
 @pytest.mark.slow
-def test_a_funnel_is_kept_where_curves_really_bend():
+def test_the_nonlinear_path_is_kept_where_curves_need_it():
     level = np.random.default_rng(0).uniform(-1, 1, (400, 1))
     bent = 0 * CURVES + 50 + 5 * level + 3 * np.abs(level) * np.linspace(-1, 1, 8)
-    funnel = kc.CurveCompressor("ae", 1, learning_rate=0.01, verbose=False).fit(bent[:300])
-    assert funnel.funnel_weight == 1
-    assert error(funnel, bent[300:]) < 0.3 * error(kc.CurveCompressor("pca", 1).fit(bent), bent)
+    network = kc.CurveCompressor("ae", 1, learning_rate=0.01, verbose=False).fit(bent[:300])
+    assert network.nonlinear_weight == network.funnel_weight == 1
+    assert error(network, bent[300:]) < 0.3 * error(kc.CurveCompressor("pca", 1).fit(bent), bent)
 
 
 @pytest.mark.slow

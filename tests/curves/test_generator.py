@@ -106,7 +106,7 @@ def test_moves_that_the_factors_miss_keep_spreads_alive(fitted):
 
 @pytest.mark.slow
 def test_the_epoch_with_the_best_score_is_kept_and_heavy_tails_are_learned():
-    from keras_commod.curves.factor_gan import FactorGan
+    from keras_commod.curves.neural.factor_gan import FactorGan
     from keras_commod.stats.scenario_scores import kurtosis
     from keras_commod.training.settings import TrainingSettings
 
@@ -145,7 +145,7 @@ def test_the_paper_recipe_stays_on_its_factors_and_trains_on_other_products():
     spread = np.linalg.svd(prices - prices.mean(axis=0, dtype=float), compute_uv=False)
     assert spread[2] < 1e-4 * spread[0]
     assert 0.5 < np.median(prices) / CURVES.iloc[-1, 0] < 2
-    with pytest.raises(DataError, match="reads the last 43"):
+    with pytest.raises(DataError, match="needs at least 43"):
         generator.simulate(CURVES[:40])
 
 

@@ -99,6 +99,16 @@ def test_real_products_are_told_apart_and_no_year_of_their_own_is(market_data):
                 compressor.transform(tables[other].loc["2018"])
 
 
+def test_rolls_fall_on_the_steps_on_which_wti_rolled(market_data):
+    wti = kc.read_curves(market_data / "curves" / "wti.csv").loc["2021":"2022"]
+    expiries = kc.read_expiries(market_data / "curves" / "wti_expiries.csv")
+    past, actual = wti[:"2022-11-18"], wti["2022-11-21":]
+    generator = kc.ScenarioGenerator("historical").fit(past, expiries)
+    scenarios = generator.simulate(past, 5, len(actual), calendar="CMEGlobex_CL")
+    assert scenarios.dates.tolist() == actual.index.tolist()
+    assert np.flatnonzero(scenarios.rolls).tolist() == [1, 21]
+
+
 def test_the_client_path_of_wti_scenarios(market_data):
     config = read_version(shipped_root() / "wti-scenarios")[2].config
     fitted = FittedProducts.restored(config["products"])

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import tensorflow as tf
 
-from keras_commod.curves import path_ops
+from keras_commod.curves.neural import path_graph
+from keras_commod.curves.neural.shocks import padded_shocks, shocks_of
 from keras_commod.curves.scenario_requests import scenario_request
-from keras_commod.curves.volatility_filter import filtered, filtered_padded
 from keras_commod.markets.fitted_products import FittedProducts
 from tests.curves.tiny import tiny_curves
 
@@ -73,9 +73,9 @@ def test_inputs_of_different_lengths_fail(serve):
 def test_the_graph_filters_as_training_does():
     request = scenario_request(CURVES[:120], EXPIRIES)
     inputs, history = request.inputs, request.recent
-    moves = path_ops.moves(inputs["curves"][:1], inputs["past_rolls"][:1], history.layout)
-    shocks = filtered_padded(moves, np.isfinite(moves[..., :1]).astype(np.float32))[0][0]
-    expected = filtered(history.moves())
+    moves = path_graph.log_moves(inputs["curves"][:1], inputs["past_rolls"][:1], history.layout)
+    shocks = padded_shocks(moves, np.isfinite(moves[..., :1]).astype(np.float32))[0][0]
+    expected = shocks_of(history.moves())
     np.testing.assert_allclose(shocks[-len(expected) :], expected, atol=1e-3)
     assert not np.any(shocks[: -len(expected)])
 

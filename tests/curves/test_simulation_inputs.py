@@ -93,3 +93,13 @@ def test_options_without_effect_warn(make, unused):
 @pytest.mark.filterwarnings("error")
 def test_a_gans_options_are_not_blamed_on_its_pca():
     assert kc.ScenarioGenerator("cgan", recipe="paper", epochs=3).recipe == "paper"
+
+
+def test_a_holiday_is_no_step_before_a_roll():
+    curves, expiries = kc.datasets.synthetic_curves(100, 2, start="2022-07-04")  # to 2022-11-18
+    curves = curves.drop(pd.to_datetime(["2022-07-04", "2022-09-05"]))
+    request = scenario_request(curves, expiries, steps=25, calendar="CMEGlobex_CL")
+    assert pd.Timestamp("2022-11-24") not in request.dates
+    assert np.flatnonzero(request.rolls).tolist() == [0, 21]
+    with pytest.raises(SettingsError, match="Give one"):
+        scenario_request(curves, dates=request.dates, calendar="CMEGlobex_CL")

@@ -28,7 +28,7 @@ def test_moves_follow_contracts():
     np.testing.assert_allclose(following.moves()[row], expected)
 
 
-def test_expiries_on_which_the_curves_do_not_roll_are_doubted():
+def test_expiries_on_which_the_curves_do_not_roll_warn():
     assert clean_history(CURVES, EXPIRIES).notes == []
     with pytest.warns(DataWarning, match="does not seem to roll"):
         clean_history(CURVES, EXPIRIES + pd.Timedelta(days=7))
@@ -77,7 +77,7 @@ def test_products_share_dates_and_roll_apart():
     [
         (changed(slice(None), 4, np.nan), {}, "M05 on only 0 of 300"),
         (CURVES - 70, {}, "simulate its legs jointly"),
-        (CURVES.to_numpy(), {}, "must be a pandas DataFrame"),
+        (CURVES.to_numpy(), {}, "DataFrame with a row per date"),
         (CURVES[:0], {}, "is empty"),
         (CURVES.set_axis(list("aabcd"), axis=1), {}, "two columns named 'a'"),
         ({"a": CURVES, "b": CURVES}, {"expiries": EXPIRIES}, "a dict with the keys 'a', 'b'"),

@@ -36,7 +36,7 @@ def loadings(kappa: float, maturities: np.ndarray) -> np.ndarray:
     return np.stack([np.exp(-kappa * maturities), np.ones_like(maturities)], -1)
 
 
-def return_covariance(parameters: np.ndarray, maturities: np.ndarray, step: float) -> np.ndarray:
+def model_covariance(parameters: np.ndarray, maturities: np.ndarray, step: float) -> np.ndarray:
     """The covariance of one step's log returns, averaged over maturities ``[rows, tenors]``."""
     exposure = loadings(parameters[0], np.atleast_2d(maturities))
     weighted = exposure @ state_covariance(parameters, step)
@@ -50,7 +50,7 @@ def calibrate(covariance: np.ndarray, maturities: np.ndarray, step: float) -> np
         return np.array([1.0, 0.0, 0.0, volatility[0]])
 
     def misfit(parameters: np.ndarray) -> np.ndarray:
-        error = return_covariance(parameters, maturities, step) - covariance
+        error = model_covariance(parameters, maturities, step) - covariance
         return error.ravel() / (volatility.max() ** 2 * step)
 
     # The thesis's start: the shortest and longest volatilities, and their correlation.

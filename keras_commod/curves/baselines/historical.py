@@ -3,9 +3,9 @@
 import dataclasses
 
 import numpy as np
-import pandas as pd
 
 from keras_commod.markets.curve_history import CurveHistory
+from keras_commod.stats.volatility import ewma, half_life_of
 
 DECAY = 0.97
 _WARM_UP = 20  # days before the volatility means something
@@ -15,8 +15,7 @@ _LARGEST = 15.0  # a first move after stale prices would otherwise be thousands 
 
 def ewma_volatility(moves: np.ndarray) -> np.ndarray:
     """Each column's volatility after each of the ``[rows, tenors]`` moves."""
-    variance = pd.DataFrame(moves**2).ewm(alpha=1 - DECAY).mean().to_numpy()
-    return np.maximum(np.sqrt(variance), _FLOOR)
+    return np.maximum(np.sqrt(ewma(moves**2, half_life_of(DECAY))), _FLOOR)
 
 
 @dataclasses.dataclass(frozen=True)

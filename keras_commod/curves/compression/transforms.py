@@ -1,4 +1,4 @@
-"""The thesis's invertible transforms of a table of curves, and its smoothing of their output.
+"""The thesis's log returns of a table of curves, and its smoothing of their output.
 
 The methods take NumPy arrays with ``xp=np``, and float32 tensors with ``xp=tf.math``, so the
 served graph and Python share them.
@@ -13,29 +13,6 @@ from scipy.signal import savgol_filter
 SCALINGS = ("standardise", "normalise", "log_returns")
 
 _SAVGOL_DEGREE, _SAVGOL_WINDOW = 5, 23
-
-
-@dataclasses.dataclass(frozen=True)
-class TenorScaler:
-    """``(prices - offset) / scale``, each ``[tenors]``."""
-
-    offset: np.ndarray
-    scale: np.ndarray
-
-    @classmethod
-    def fit(cls, prices: np.ndarray, scaling: str) -> "TenorScaler":
-        """To mean 0 and deviation 1 for ``standardise``; to [0, 1] for ``normalise``."""
-        if scaling == "standardise":
-            offset, scale = prices.mean(axis=0), prices.std(axis=0)
-        else:
-            offset, scale = prices.min(axis=0), np.ptp(prices, axis=0)
-        return cls(offset, np.where(scale > 1e-9 * np.abs(offset), scale, 1.0))
-
-    def forward(self, prices: Any) -> Any:
-        return (prices - self.offset) / self.scale
-
-    def inverse(self, scaled: Any) -> Any:
-        return scaled * self.scale + self.offset
 
 
 @dataclasses.dataclass(frozen=True)

@@ -21,8 +21,8 @@ SETTINGS = {
 }
 
 _PAPER_NOISE = 0.5**0.5  # makes the reconstruction term the plain sum of squared errors
-_FUNNEL_WEIGHTS = (0.0, 0.25, 0.5, 0.75, 1.0)
-_REAL_BEND = 0.5  # the most of the linear path's squared error that funnels may leave, to count
+_NONLINEAR_WEIGHTS = (0.0, 0.25, 0.5, 0.75, 1.0)
+_MOST_ERROR = 0.5  # of the linear path's squared error, for the nonlinear path to be kept
 _LEAST_NOISE = 0.01  # of the data's deviation
 
 
@@ -57,7 +57,7 @@ class Codec:
         self.spec, self.tenors = spec, tenors
         self.networks: list[Any] = []
         self.losses: dict[str, list[float]] = {}
-        self.funnel_weight: float | None = None
+        self.nonlinear_weight: float | None = None
 
     def fit(self, runs: Sequence[np.ndarray], settings: TrainingSettings, seed: int) -> "Codec":
         """Learn from each product's run of rows. No window spans two runs."""
@@ -69,12 +69,12 @@ class Codec:
         self.pca = PrincipalComponents.fit(flat, self.spec.factors)
         if self.spec.model == "pca":
             return self
-        from keras_commod.models.autoencoders import funnel_widths
+        from keras_commod.models.autoencoders import hidden_widths
         from keras_commod.training.loop import Trainer
 
-        self.hidden = funnel_widths(self.tenors, self.spec.factors)
-        missed = np.std(flat - self.pca.decode(self.pca.encode(flat)))
-        noise = max(missed, _LEAST_NOISE * flat.std(), 1e-6)
+        self.hidden = hidden_widths(self.tenors, self.spec.factors)
+        pca_error = np.std(flat - self.pca.decode(self.pca.encode(flat)))
+        noise = max(pca_error, _LEAST_NOISE * flat.std(), 1e-6)
         paper = self.spec.recipe == "paper"
         trainer = Trainer(
             lambda: self._build(_PAPER_NOISE if paper else float(noise)),
@@ -86,7 +86,7 @@ class Codec:
         training, held_out = [part for part, _ in splits], [[part for _, part in splits]]
         if not paper:
             self._start_at_pca(trainer.network)
-            # The oldest rows are held out too: one period cannot show that a bend will last.
+            # The oldest rows are held out too: one period cannot show that a gain will last.
             share = min(settings.validation_fraction, 0.5)
             splits = [chronological_split(-part[::-1], share, reach) for part in training]
             training = [-part[::-1] for part, _ in splits]
@@ -98,9 +98,9 @@ class Codec:
         progress = trainer.fit(
             examples, examples.at(np.concatenate(periods)), weights=trainer.network.get_weights()
         )
-        self.networks, self.losses = _halves(trainer.network), progress.history
+        self.networks, self.losses = _encoder_and_decoder(trainer.network), progress.history
         if not paper:
-            self._weigh_funnels([table[r[:, None] + np.arange(-reach, 1)] for r in periods])
+            self._weigh_nonlinear_path([table[r[:, None] + np.arange(-reach, 1)] for r in periods])
         return self
 
     def encode(self, rows: Any) -> Any:
@@ -110,14 +110,14 @@ class Codec:
         import tensorflow as tf
 
         windows = tf.signal.frame(tf.cast(rows, tf.float32), self.spec.window, 1, axis=-2)
-        return _like(rows, _through(self.networks[0], windows, 2))
+        return _as_given(rows, _applied(self.networks[0], windows, 2))
 
     def decode(self, factors: Any) -> Any:
         """Scaled curves ``[..., tenors]``."""
         if not self.networks:
             return self.pca.decode(factors)
-        curves = _through(self.networks[1], factors, 1)
-        return _like(factors, curves if self.spec.window == 1 else curves[..., -1, :])
+        curves = _applied(self.networks[1], factors, 1)
+        return _as_given(factors, curves if self.spec.window == 1 else curves[..., -1, :])
 
     def saved(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         """Its sizes and its arrays."""
@@ -125,7 +125,7 @@ class Codec:
         if not self.networks:
             return config, numbered("pca", dataclasses.astuple(self.pca))
         weights = [array for network in self.networks for array in network.get_weights()]
-        config |= {"hidden": self.hidden, "funnel_weight": self.funnel_weight}
+        config |= {"hidden": self.hidden, "funnel_weight": self.nonlinear_weight}
         return config, numbered("codec", weights)
 
     @classmethod
@@ -138,8 +138,8 @@ class Codec:
             return codec
         from keras_commod.training.building import build_seeded
 
-        codec.hidden, codec.funnel_weight = list(config["hidden"]), config["funnel_weight"]
-        codec.networks = _halves(build_seeded(lambda: codec._build(_PAPER_NOISE)))
+        codec.hidden, codec.nonlinear_weight = list(config["hidden"]), config["funnel_weight"]
+        codec.networks = _encoder_and_decoder(build_seeded(lambda: codec._build(_PAPER_NOISE)))
         weights, split = in_order("codec", arrays), len(codec.networks[0].weights)
         codec.networks[0].set_weights(weights[:split])
         codec.networks[1].set_weights(weights[split:])
@@ -162,33 +162,34 @@ class Codec:
             network = build_aae(self.tenors, spec.factors, noise=noise, **shared)
         else:
             network = build_autoencoder(self.tenors, spec.factors, **shared)
-        for half in [] if paper else _halves(network):
-            half.get_layer("linear").trainable = False
+        for part in [] if paper else _encoder_and_decoder(network):
+            part.get_layer("linear").trainable = False
         return network
 
-    def _weigh_funnels(self, periods: Sequence[np.ndarray]) -> None:
-        """Keep the funnels only if they halve the squared error in every held-out period.
+    def _weigh_nonlinear_path(self, periods: Sequence[np.ndarray]) -> None:
+        """Keep the nonlinear path only if it halves the squared error in every held-out period.
 
-        What they learn from real curves is mostly the shape of one market regime. Kept, it
+        What it learns from real curves is mostly the shape of one market regime. Kept, it
         can make the error in later years twice that of PCA.
         """
-        funnels = [network.get_layer("funnel") for network in self.networks]
-        trained = [funnel.get_weights() for funnel in funnels]
+        outputs = [network.get_layer("funnel") for network in self.networks]
+        trained = [layer.get_weights() for layer in outputs]
 
         def errors_with(weight: float) -> np.ndarray:
-            for funnel, arrays in zip(funnels, trained, strict=True):
-                funnel.set_weights([weight * array for array in arrays])
+            for layer, arrays in zip(outputs, trained, strict=True):
+                layer.set_weights([weight * array for array in arrays])
             misses = [self.decode(self.encode(rows)) - rows[:, -1:] for rows in periods]
             return np.array([np.mean(miss**2) + 1e-12 for miss in misses])
 
-        errors = np.array([errors_with(weight) for weight in _FUNNEL_WEIGHTS])
+        errors = np.array([errors_with(weight) for weight in _NONLINEAR_WEIGHTS])
         worst = (errors / errors[0]).max(axis=1)
-        self.funnel_weight = _FUNNEL_WEIGHTS[worst.argmin()] if worst.min() < _REAL_BEND else 0.0
-        errors_with(self.funnel_weight)
+        best = worst.argmin() if worst.min() < _MOST_ERROR else 0
+        self.nonlinear_weight = _NONLINEAR_WEIGHTS[best]
+        errors_with(self.nonlinear_weight)
 
     def _start_at_pca(self, network: Any) -> None:
-        """Make the linear paths whitened PCA, so that the funnels learn only what it misses."""
-        pca, (encoder, decoder) = self.pca, _halves(network)
+        """Make the linear paths whitened PCA, so that the rest learns only what it misses."""
+        pca, (encoder, decoder) = self.pca, _encoder_and_decoder(network)
         inward = pca.components.T / pca.deviations
         encoder.get_layer("linear").set_weights([inward, -pca.mean @ inward])
         decoder.get_layer("linear").set_weights(
@@ -196,11 +197,11 @@ class Codec:
         )
 
 
-def _halves(network: Any) -> list[Any]:
+def _encoder_and_decoder(network: Any) -> list[Any]:
     return [network.get_layer("encoder"), network.get_layer("decoder")]
 
 
-def _through(network: Any, values: Any, inner_axes: int) -> Any:
+def _applied(network: Any, values: Any, inner_axes: int) -> Any:
     """Apply a network to the last ``inner_axes`` axes, whatever comes before them."""
     import tensorflow as tf
 
@@ -212,5 +213,5 @@ def _through(network: Any, values: Any, inner_axes: int) -> Any:
     return tf.reshape(flat, [*outer, *network.output_shape[1:]])
 
 
-def _like(given: Any, tensor: Any) -> Any:
+def _as_given(given: Any, tensor: Any) -> Any:
     return tensor.numpy().astype(np.float64) if isinstance(given, np.ndarray) else tensor

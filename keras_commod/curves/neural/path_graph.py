@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 import tensorflow as tf
 
-from keras_commod.curves.factor_gan import FactorGan
+from keras_commod.curves.neural.factor_gan import FactorGan
 from keras_commod.curves.scenario_requests import LOOKBACK, PATHS_PER_ROW
 from keras_commod.markets.curve_history import Layout
+from keras_commod.markets.roll_shift_graph import source_columns
 from keras_commod.saving import guards
 from keras_commod.saving.graph import ServingGraph
 
@@ -68,7 +69,7 @@ def for_each_seed(draw: Callable[[Any], Any], seed: Any, stream: Any, dtype: Any
     return tf.map_fn(draw, keys, fn_output_signature=dtype)
 
 
-def chained(gan: FactorGan, past: Any, steps: Any, seed: Any, limit: float) -> Any:
+def draw_factor_moves(gan: FactorGan, past: Any, steps: Any, seed: Any, limit: float) -> Any:
     """Factor moves ``[steps, rows, paths, factors]`` that follow ``past`` ``[rows, window, ...]``.
 
     Each window is conditioned on the one before it, cut to ``limit`` as the training moves were.
@@ -92,21 +93,19 @@ def chained(gan: FactorGan, past: Any, steps: Any, seed: Any, limit: float) -> A
     return tf.reshape(found, [blocks * window, -1, PATHS_PER_ROW, factors])[:steps]
 
 
-def sources(layout: Layout, rolls: Any) -> Any:
-    """``Layout.sources`` for tensors."""
-    columns = np.arange(len(layout.last), dtype=np.int32)
-    return tf.minimum(columns + tf.gather(rolls, layout.product_of, axis=-1), layout.last)
+def _sources(layout: Layout, rolls: Any) -> Any:
+    return source_columns(tf.gather(rolls, layout.product_of, axis=-1), layout.last)
 
 
-def moves(curves: Any, rolls: Any, layout: Layout) -> Any:
+def log_moves(curves: Any, rolls: Any, layout: Layout) -> Any:
     """``CurveHistory.moves`` for ``[rows, days, tenors]`` prices."""
-    before = sources(layout, rolls[:, 1:])
+    before = _sources(layout, rolls[:, 1:])
     after = tf.maximum(before - tf.gather(rolls[:, 1:], layout.product_of, axis=-1), layout.first)
     now = tf.gather(curves[:, 1:], after, batch_dims=2)
     return tf.math.log(now / tf.gather(curves[:, :-1], before, batch_dims=2))
 
 
-def rolled(curves: Any, counts: Any, matrix: np.ndarray, layout: Layout) -> Any:
+def _after_rolls(curves: Any, counts: Any, matrix: np.ndarray, layout: Layout) -> Any:
     """Log curves ``[n, tenors]`` after ``counts`` ``[n, products]`` rolls."""
     counts = tf.gather(counts, layout.product_of, axis=-1)
 
@@ -118,7 +117,7 @@ def rolled(curves: Any, counts: Any, matrix: np.ndarray, layout: Layout) -> Any:
     return tf.cast(result, tf.float32)
 
 
-def followed(
+def follow_contracts(
     today: Any, rolls: Any, move_at: Callable[[Any], Any], matrix: np.ndarray, layout: Layout
 ) -> Any:
     """Prices ``[rows, paths, steps, tenors]`` of contracts that move and roll.
@@ -129,7 +128,7 @@ def followed(
     steps, tenors = tf.shape(rolls)[1], len(layout.labels)
 
     def roll(logs: Any, unmoved: Any, counts: Any) -> tuple[Any, Any]:
-        index, after = sources(layout, counts), rolled(unmoved, counts, matrix, layout)
+        index, after = _sources(layout, counts), _after_rolls(unmoved, counts, matrix, layout)
         entering = after - tf.gather(unmoved, index, batch_dims=1)
         return tf.gather(logs, index, axis=2, batch_dims=1) + entering[:, None], after
 

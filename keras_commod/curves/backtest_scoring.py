@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from keras_commod.curves.positions import described, profit_and_loss
+from keras_commod.curves.positions import position_table, profit_and_loss
 from keras_commod.curves.scenario_backtest import REAL, ScenarioBacktest
 from keras_commod.curves.scenarios import Scenarios
 from keras_commod.errors import SettingsError
@@ -24,13 +24,13 @@ _KEPT_PATHS = 40  # of each origin, for SMAPE and the diagnostics
 _VAR_LEVELS = (0.95, 0.99)
 
 
-class ScenarioRecord:
+class BacktestScorer:
     """Collects the scores of several models over the same origins."""
 
     def __init__(
         self, history: CurveHistory, origins: list[int], steps: int, every: int, positions: Any
     ) -> None:
-        if (described(positions, history[: origins[0] + 1])["held"] == "to expiry").any():
+        if (position_table(positions, history[: origins[0] + 1])["held"] == "to expiry").any():
             raise SettingsError("A backtest outlasts its contracts. Give positions by tenor.")
         self._history, self._origins, self._steps = history, origins, steps
         self._positions, self._overlap = positions, -(-steps // every)
@@ -91,13 +91,9 @@ class ScenarioRecord:
         for name in ("energy", "spread"):
             scores[f"{name}_ratio"] = scores[name] / scores.loc["historical", name]
         for name in ("energy", "spread"):
-            each = by_origin.pivot(index="origin", columns="model", values=name)
-            scores[f"{name}_p"] = [
-                diebold_mariano(
-                    each[model].to_numpy(), each["historical"].to_numpy(), self._overlap
-                )[1]
-                for model in scores.index
-            ]
+            each = by_origin[name].to_numpy().reshape(len(scores), -1)  # [models, origins]
+            baseline = each[scores.index.get_loc("historical")]
+            scores[f"{name}_p"] = [diebold_mariano(own, baseline, self._overlap)[1] for own in each]
 
         every_move = self._history.moves()
         real = np.stack([every_move[row : row + self._steps] for row in self._origins])
@@ -106,13 +102,13 @@ class ScenarioRecord:
         diagnostics = {
             name: {
                 "covariance_error": scoring.covariance_error(drawn, real),
-                **_shape(drawn[..., 0]),
+                **_return_statistics(drawn[..., 0]),
                 "diversity": between[name] / (scores.loc[name, "energy"] + 0.5 * between[name]),
                 "copied": scoring.copied_share(drawn[::4, :, 0], known, real[..., 0]),
             }
             for name, drawn in moves.items()
         }
-        diagnostics[REAL] = _shape(real[..., 0])
+        diagnostics[REAL] = _return_statistics(real[..., 0])
         return ScenarioBacktest(
             scores,
             pd.DataFrame(diagnostics).T.rename_axis("model"),
@@ -123,7 +119,7 @@ class ScenarioRecord:
         )
 
 
-def _shape(returns: np.ndarray) -> dict[str, float]:
+def _return_statistics(returns: np.ndarray) -> dict[str, float]:
     returns = returns.astype(np.float64)
     return {
         "volatility": float(returns.std()),

@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import tensorflow as tf
 
-from keras_commod.curves import path_ops
-from keras_commod.curves.codecs import Codec
-from keras_commod.curves.factor_gan import FactorGan
-from keras_commod.curves.scaling import LogReturns, TenorScaler
+from keras_commod.curves.compression.codec import Codec
+from keras_commod.curves.compression.transforms import LogReturns
+from keras_commod.curves.neural import path_graph
+from keras_commod.curves.neural.factor_gan import FactorGan
 from keras_commod.markets.curve_history import CurveHistory, Layout
+from keras_commod.stats.scaling import Scaler
 from keras_commod.training.settings import TrainingSettings
 
 _C = 25.0
@@ -29,7 +30,7 @@ class PaperPipeline:
 
     codec: Codec
     gan: FactorGan
-    scaler: TenorScaler
+    scaler: Scaler
     returns: LogReturns
 
     @property
@@ -47,7 +48,7 @@ class PaperPipeline:
         seed: int,
     ) -> "PaperPipeline":
         """Train on all ``histories``, each scaled alone, to simulate the first."""
-        scalers = [TenorScaler.fit(history.prices, "standardise") for history in histories]
+        scalers = [Scaler.fit(history.prices) for history in histories]
         runs = [s.forward(h.prices) for s, h in zip(scalers, histories, strict=True)]
         codec.fit(runs, codec_settings, seed)
         pairs = []
@@ -69,14 +70,14 @@ class PaperPipeline:
     def restored(
         cls, codec: Codec, gan: FactorGan, arrays: Mapping[str, np.ndarray]
     ) -> "PaperPipeline":
-        scaler = TenorScaler(arrays["offset"], arrays["scale"])
+        scaler = Scaler(arrays["offset"], arrays["scale"])
         return cls(codec, gan, scaler, LogReturns(arrays["k"], float(arrays["c"])))
 
     def factors(self, history: CurveHistory) -> np.ndarray:
         """The codes of the last rows."""
         return self.codec.encode(self.scaler.forward(history.prices))
 
-    def paths(self, layout: Layout, roll_matrix: np.ndarray, follows: bool) -> path_ops.Paths:
+    def paths(self, layout: Layout, roll_matrix: np.ndarray, follows: bool) -> path_graph.Paths:
         """The function from a request's tensors to prices."""
 
         def encoded(prices: Any) -> Any:
@@ -85,10 +86,10 @@ class PaperPipeline:
 
         def simulate(curves: Any, past_rolls: Any, rolls: Any, seed: Any) -> Any:
             recent, today = curves[:, -self.least_rows :], curves[:, -1]
-            moves = path_ops.moves(recent, past_rolls[:, -self.least_rows :], layout)
+            moves = path_graph.log_moves(recent, past_rolls[:, -self.least_rows :], layout)
             codes = encoded(recent[:, 1:])
             past = self.returns.between(encoded(recent[:, 1:] / tf.exp(moves)), codes, tf.math)
-            drawn = path_ops.chained(self.gan, past, tf.shape(rolls)[1], seed, _LARGEST)
+            drawn = path_graph.draw_factor_moves(self.gan, past, tf.shape(rolls)[1], seed, _LARGEST)
             summed = tf.pad(tf.cumsum(drawn), [[1, 0], [0, 0], [0, 0], [0, 0]])
             future = self.returns.applied(codes[:, -1:], summed, tf.math)
             # oneDNN in TensorFlow 2.20 crashes on a matrix product with two batch axes.
@@ -99,6 +100,8 @@ class PaperPipeline:
             if not follows:
                 return tf.transpose(prices[1:], [1, 2, 0, 3])
             returns = tf.math.log(prices[1:] / prices[:-1])
-            return path_ops.followed(today, rolls, lambda step: returns[step], roll_matrix, layout)
+            return path_graph.follow_contracts(
+                today, rolls, lambda step: returns[step], roll_matrix, layout
+            )
 
         return simulate

@@ -23,6 +23,7 @@ BUILDERS: dict[str, Callable[..., keras.Model]] = {
     "wgan_gp": build_wgan_gp,
 }
 _UNITS = {"volatility": 32, "direct": 64}
+_SIZES = ("model", "output", "factors", "window", "units")
 _SCORED_WINDOWS, _SCORED_DRAWS = 48, 40
 
 
@@ -71,7 +72,8 @@ class FactorGan:
     def draws(self, moves: np.ndarray, count: int, seed: int) -> np.ndarray:
         """``count`` windows, each following one of the windows of ``moves``."""
         random = np.random.default_rng(seed)
-        pasts = moves[random.integers(len(moves) - self.window, size=(count, 1)) + self._days]
+        firsts = random.integers(len(moves) - self.window, size=(count, 1))
+        pasts = moves[firsts + np.arange(self.window)]
         return _generated(self.generator, self._noise(random, count), pasts)
 
     def saved(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
@@ -87,10 +89,6 @@ class FactorGan:
         gan.generator.set_weights(in_order("generator", arrays))
         return gan
 
-    @property
-    def _days(self) -> np.ndarray:
-        return np.arange(self.window)
-
     def _build(self) -> keras.Model:
         build = BUILDERS[self.model]
         return build(self.window, self.factors, output=self.output, units=self.units)
@@ -103,21 +101,19 @@ class FactorGan:
     ) -> Callable[[keras.Model], float]:
         """The energy score on held-out windows, with the same noise at every epoch."""
         rows = np.unique(rows[np.linspace(0, len(rows) - 1, _SCORED_WINDOWS).astype(int)])
-        pasts = np.repeat(table[rows[:, None] - self._days[::-1]], _SCORED_DRAWS, axis=0)
-        real = _traits(table[rows[:, None] + 1 + self._days])
+        days = np.arange(self.window)
+        pasts = np.repeat(table[rows[:, None] - days[::-1]], _SCORED_DRAWS, axis=0)
+        real = _risk_features(table[rows[:, None] + 1 + days])
         noise = self._noise(np.random.default_rng(seed), len(pasts))
 
         def score(network: keras.Model) -> float:
             drawn = _generated(network.generator, noise, pasts)
             if self.output == "volatility":  # the pipeline sets the variance; the GAN, the shape
                 drawn *= table.std(axis=0) / drawn.std(axis=(0, 1))
-            draws = np.split(_traits(drawn), len(rows))
+            draws = np.split(_risk_features(drawn), len(rows))
             return float(np.mean(list(map(energy_score, draws, real))))
 
         return score
-
-
-_SIZES = ("model", "output", "factors", "window", "units")
 
 
 def past_and_future(batch: dict[str, Any]) -> tuple[Any, Any]:
@@ -129,10 +125,10 @@ def _generated(generator: keras.Model, noise: np.ndarray, pasts: np.ndarray) -> 
     return generator([noise, pasts.astype(np.float32)]).numpy().astype(np.float64)
 
 
-def _traits(windows: np.ndarray) -> np.ndarray:
+def _risk_features(windows: np.ndarray) -> np.ndarray:
     """What risk depends on: where a window leads, how rough it is, and its largest move."""
     steps = np.array([1, 5, windows.shape[1] // 2, windows.shape[1]])
     reached = np.cumsum(windows, axis=1)[:, steps - 1] / np.sqrt(steps)[:, None]
-    # The multipliers give each trait about the spread of the others.
+    # The multipliers give each feature about the spread of the others.
     sizes = [4 * np.abs(windows).mean(axis=1), np.abs(windows).max(axis=1)]
     return np.concatenate([reached, np.stack(sizes, axis=1)], axis=1)

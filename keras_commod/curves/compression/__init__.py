@@ -1,0 +1,1 @@
+"""Scaled curves to factors and back, for the compressor and for the GANs."""
