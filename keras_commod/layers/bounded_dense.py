@@ -6,6 +6,7 @@ import keras
 from keras import ops
 
 from keras_commod.core import checks
+from keras_commod.losses.precision import in_float32
 
 _SQUARINGS = 4
 
@@ -23,7 +24,7 @@ class BoundedDense(keras.layers.Layer):
     """
 
     def __init__(self, units: int, **kwargs: Any) -> None:
-        super().__init__(**{**kwargs, "dtype": "float32"})
+        super().__init__(**in_float32(self, kwargs))
         self.units = checks.whole_number("units", units)
 
     def build(self, input_shape: Any) -> None:

@@ -7,6 +7,7 @@ from keras import ops
 
 from keras_commod.core import checks
 from keras_commod.layers.draws import noise_like
+from keras_commod.losses.precision import in_float32
 from keras_commod.stats.gaussian_mechanism import deviation_for
 
 
@@ -39,7 +40,7 @@ class CalibratedNoise(keras.layers.Layer):
         seed: int = 0,
         **kwargs: Any,
     ) -> None:
-        super().__init__(**{**kwargs, "dtype": "float32"})  # bfloat16 would round the noise away
+        super().__init__(**in_float32(self, kwargs))  # bfloat16 would round the noise away
         self.epsilon = checks.number("epsilon", epsilon, 0, 500)
         self.delta = checks.number("delta", delta, 0, 1)
         self.sensitivity = checks.number("sensitivity", sensitivity)

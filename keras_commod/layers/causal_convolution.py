@@ -5,6 +5,8 @@ from typing import Any
 import keras
 from keras import ops
 
+from keras_commod.core import checks
+
 
 @keras.saving.register_keras_serializable("keras_commod")
 class CausalConv1D(keras.layers.Conv1D):
@@ -14,13 +16,17 @@ class CausalConv1D(keras.layers.Conv1D):
     """
 
     def __init__(self, filters: int, kernel_size: int, **kwargs: Any) -> None:
-        super().__init__(filters, kernel_size, **{**kwargs, "padding": "causal"})
-
-    def convolution_op(self, inputs: Any, kernel: Any) -> Any:
-        taps = self.kernel_size[0]
-        lagged = [inputs[:, tap : tap - taps + 1 or None] for tap in range(taps)]
-        return ops.matmul(ops.concatenate(lagged, axis=-1), ops.reshape(kernel, (-1, self.filters)))
+        defaults = {"padding": "causal", "data_format": "channels_last"}
+        super().__init__(filters, kernel_size, **{**defaults, **kwargs})
+        checks.one_of("padding", self.padding, ["causal"])
 
     def call(self, inputs: Any) -> Any:
-        padded = ops.pad(inputs, [(0, 0), (self.kernel_size[0] - 1, 0), (0, 0)])
-        return self.activation(self.convolution_op(padded, self.kernel) + self.bias)
+        if self.groups > 1 or self.data_format != "channels_last":
+            return super().call(inputs)
+        (stride,), (dilation,) = self.strides, self.dilation_rate
+        reach = dilation * (self.kernel_size[0] - 1)
+        padded = ops.pad(inputs, [(0, 0), (reach, 0), (0, 0)])
+        taps = range(0, reach + 1, dilation)
+        lagged = ops.concatenate([padded[:, at : at - reach or None : stride] for at in taps], -1)
+        outputs = ops.matmul(lagged, ops.reshape(self.kernel, (-1, self.filters)))
+        return self.activation(outputs + self.bias if self.use_bias else outputs)

@@ -12,6 +12,7 @@ from keras import ops
 
 from keras_commod.core import checks
 from keras_commod.layers import randomness
+from keras_commod.losses.precision import in_float32
 from keras_commod.stats.heads import HEADS
 
 
@@ -30,7 +31,7 @@ def noise_like(
 
 class _DrawsLayer(keras.layers.Layer):
     def __init__(self, draws: int, **kwargs: Any) -> None:
-        super().__init__(**{**kwargs, "dtype": "float32"})
+        super().__init__(**in_float32(self, kwargs))
         self.draws = checks.whole_number("draws", draws)
 
     def compute_output_shape(self, input_shape: Any) -> Any:

@@ -15,5 +15,8 @@ class ReplicaDropout(keras.layers.Dropout):
     def call(self, inputs: Any, training: bool | None = False) -> Any:
         if not training or not self.rate:
             return inputs
-        kept = randomness.uniform(ops.shape(inputs), self.seed_generator) >= self.rate
+        shape = ops.shape(inputs)
+        if self.noise_shape:
+            shape = [size or shape[axis] for axis, size in enumerate(self.noise_shape)]
+        kept = randomness.uniform(shape, self.seed_generator) >= self.rate
         return inputs * ops.cast(kept, inputs.dtype) / (1 - self.rate)

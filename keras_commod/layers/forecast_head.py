@@ -6,6 +6,8 @@ import keras
 from keras import ops
 
 from keras_commod.core import checks
+from keras_commod.errors import SettingsError
+from keras_commod.losses.precision import in_float32
 from keras_commod.stats.heads import HEADS
 
 MIN_FREEDOM = 2.0
@@ -33,11 +35,16 @@ class ForecastHead(keras.layers.Layer):
     """
 
     def __init__(self, horizon: int = 1, head: str = "point", **kwargs: Any) -> None:
-        super().__init__(**{**kwargs, "dtype": "float32"})
+        super().__init__(**in_float32(self, kwargs))
         self.horizon = checks.whole_number("horizon", horizon)
         self.head = checks.one_of("head", head, HEADS)
 
     def build(self, features_shape: Any, offset_shape: Any = None) -> None:
+        if tuple(features_shape[1:-1]) not in [(), (self.horizon,), (None,)]:
+            raise SettingsError(
+                f"A head for {self.horizon} steps takes [batch, units] or [batch, {self.horizon}, "
+                f"units], not {list(features_shape)}. Flatten or pool the time axis first."
+            )
         steps = self.horizon if len(features_shape) == 2 else 1
         count = len(HEADS[self.head].parameter_names)
         self.kernel = self.add_weight((features_shape[-1], steps * count), "zeros", name="kernel")

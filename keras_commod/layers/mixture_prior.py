@@ -8,6 +8,7 @@ from keras import ops
 from keras_commod.core import checks
 from keras_commod.layers.draws import noise_like
 from keras_commod.losses.gaussians import gaussian_nll
+from keras_commod.losses.precision import in_float32
 from keras_commod.stats.heads import distributions
 
 _MIN_DEVIATION = 1e-3
@@ -26,7 +27,7 @@ class MixturePrior(keras.layers.Layer):
     """
 
     def __init__(self, components: int = 4, seed: int = 0, **kwargs: Any) -> None:
-        super().__init__(**{**kwargs, "dtype": "float32"})
+        super().__init__(**in_float32(self, kwargs))
         self.components = checks.whole_number("components", components)
         self.seed = checks.whole_number("seed", seed, 0)
         self.generator = keras.random.SeedGenerator(seed)

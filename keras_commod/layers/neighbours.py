@@ -5,6 +5,8 @@ from typing import Any
 import keras
 from keras import ops
 
+from keras_commod.losses.precision import in_float32
+
 
 def nearest_on_left(values: Any, seen: Any) -> tuple[Any, Any]:
     """For each cell of ``[..., cells]``: the nearest seen value on its left, and 1 / its distance.
@@ -54,7 +56,7 @@ class Neighbours(keras.layers.Layer):
     """
 
     def __init__(self, embedding: int = 8, **kwargs: Any) -> None:
-        super().__init__(**{**kwargs, "dtype": "float32"})
+        super().__init__(**in_float32(self, kwargs))
         self.embedding = embedding
 
     def build(self, input_shape: Any) -> None:

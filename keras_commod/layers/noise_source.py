@@ -6,6 +6,7 @@ import keras
 from keras import ops
 
 from keras_commod.layers import randomness
+from keras_commod.losses.precision import in_float32
 
 
 @keras.saving.register_keras_serializable("keras_commod")
@@ -18,7 +19,7 @@ class NoiseSource(keras.layers.Layer):
     """
 
     def __init__(self, shape: tuple[int, ...], uniform: bool = False, **kwargs: Any) -> None:
-        super().__init__(**{**kwargs, "dtype": "float32"})
+        super().__init__(**in_float32(self, kwargs))
         self.shape, self.uniform = tuple(shape), uniform
         self.seed_generator = keras.random.SeedGenerator()
         self.built = True

@@ -5,6 +5,7 @@ from typing import Any
 import keras
 import tensorflow as tf
 
+from keras_commod.losses.precision import in_float32
 from keras_commod.stats.heads import HEADS
 from keras_commod.stats.heads import distributions as distributions
 
@@ -14,7 +15,7 @@ class HeadLoss(keras.losses.Loss):
     """The loss of the head of that name, averaged over the horizon."""
 
     def __init__(self, head: str, **kwargs: Any) -> None:
-        super().__init__(**{**kwargs, "dtype": "float32"})
+        super().__init__(**in_float32(self, kwargs))
         self.head = head
 
     def call(self, y_true: Any, y_pred: Any) -> Any:

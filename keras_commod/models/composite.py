@@ -15,10 +15,9 @@ class CompositeModel(PhasedModel):
 
     def get_config(self) -> dict[str, Any]:
         arguments = keras.saving.serialize_keras_object(self._arguments())
-        return {"name": self.name, "arguments": arguments}
+        return {"name": self.name, "trainable": self.trainable, "arguments": arguments}
 
     @classmethod
     def from_config(cls, config: dict[str, Any]) -> Self:
-        return cls(
-            **keras.saving.deserialize_keras_object(config["arguments"]), name=config["name"]
-        )
+        arguments = keras.saving.deserialize_keras_object(config["arguments"])
+        return cls(**arguments, name=config["name"], trainable=config.get("trainable", True))

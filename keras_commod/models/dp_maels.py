@@ -15,6 +15,7 @@ from keras_commod.layers.causal_convolution import CausalConv1D
 from keras_commod.layers.draws import PoolDraws, RepeatDraws
 from keras_commod.layers.skip_gru import SkipGRU
 from keras_commod.layers.temporal_attention import TemporalAttention
+from keras_commod.models.arguments import warn_if_changed
 from keras_commod.models.assembly import (
     autoregression,
     compiled,
@@ -71,6 +72,9 @@ def build_dp_maels(
         >>> vae.fit(x)
         >>> kc.models.build_dp_maels(48, 10, horizon=12, vae=vae).fit(x, y)  # y: [n, 12]
     """
+    if epsilon is None:
+        unused = {"delta": delta, "sensitivity": sensitivity, "draws": draws}
+        warn_if_changed(build_dp_maels, "with epsilon=None", **unused)
     seeds = itertools.count(16 * checks.random_seed(seed) % 2**30)
 
     def noise(x: Any) -> Any:
@@ -151,4 +155,6 @@ def _recurrent_features(
 
 
 def _last_targets(history: Any, lags: int) -> Any:
-    return history[:, -min(checks.whole_number("lags", lags), history.shape[1]) :, 0]
+    if checks.whole_number("lags", lags) > history.shape[1]:
+        warn_if_changed(build_dp_maels, f"beyond the window of {history.shape[1]} steps", lags=lags)
+    return history[:, -min(lags, history.shape[1]) :, 0]

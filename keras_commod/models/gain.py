@@ -8,6 +8,7 @@ from keras import layers, ops
 from keras_commod.core import checks
 from keras_commod.layers import randomness
 from keras_commod.layers.neighbours import Neighbours, between_neighbours
+from keras_commod.losses.precision import in_float32
 from keras_commod.models.phases import Phase, PhasedModel
 
 _TAIL_DEGREES = 5.0
@@ -72,7 +73,7 @@ class GAIN(PhasedModel):
     def __init__(
         self, n_features: int, units: int, hint_rate: float, alpha: float, **kwargs: Any
     ) -> None:
-        super().__init__(**{**kwargs, "dtype": "float32"})
+        super().__init__(**in_float32(self, kwargs))
         self.n_features, self.units = n_features, units
         self.hint_rate, self.alpha = hint_rate, alpha
         self.generator = _generator(n_features, units)

@@ -9,6 +9,7 @@ from keras_commod.core import checks
 from keras_commod.layers.causal_convolution import CausalConv1D
 from keras_commod.layers.noise_source import NoiseSource
 from keras_commod.losses import adversarial
+from keras_commod.models.arguments import warn_if_changed
 from keras_commod.models.autoencoders import LEAK, dense_stack
 from keras_commod.models.composite import CompositeModel
 from keras_commod.models.phases import Phase
@@ -164,6 +165,8 @@ def build_wgan_gp(
     Example:
         >>> build_wgan_gp(window=42, factors=2).fit(past, future, epochs=20)
     """
+    if clip is not None and penalty:
+        warn_if_changed(build_wgan_gp, "beside clip", penalty=penalty)
     limit = None if clip is None else WeightClip(checks.number("clip", clip))
     model = ConditionalGAN(
         _generator(window, factors, network, output, units),

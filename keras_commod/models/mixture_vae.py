@@ -33,7 +33,7 @@ def encode(window: Any, filters: int, latent: int, noise: Any = None) -> tuple[A
 class MixtureVAE(Phased, keras.Model):
     """See ``build_mixture_vae``."""
 
-    def __init__(self, **settings: Any) -> None:
+    def __init__(self, name: str = "mixture_vae", **settings: Any) -> None:
         window, n_features = settings["window"], settings["n_features"]
         shape = (
             checks.whole_number("window", window),
@@ -52,7 +52,8 @@ class MixtureVAE(Phased, keras.Model):
             code
         )
         rebuilt = keras.layers.Dense(n_features, dtype="float32", name="reconstruction")(x)
-        super().__init__(history, {"reconstruction": rebuilt, "code": mean, "kl": divergence})
+        outputs = {"reconstruction": rebuilt, "code": mean, "kl": divergence}
+        super().__init__(history, outputs, name=name)
         self._error = checks.number("error", settings["error"])
         self._arguments = tuple(settings.items())
 
@@ -68,11 +69,15 @@ class MixtureVAE(Phased, keras.Model):
         return ops.mean(misfit + outputs["kl"], axis=1)
 
     def get_config(self) -> dict[str, Any]:
-        return dict(self._arguments)
+        frozen = [layer.name for layer in (self, *self.layers) if not layer.trainable]
+        return {**dict(self._arguments), "name": self.name, "frozen": frozen}
 
     @classmethod
     def from_config(cls, config: dict[str, Any]) -> "MixtureVAE":
-        return cls(**config)
+        model = cls(**{name: value for name, value in config.items() if name != "frozen"})
+        for layer in (model, *model.layers):
+            layer.trainable = layer.name not in config.get("frozen", ())
+        return model
 
 
 def build_mixture_vae(

@@ -7,6 +7,7 @@ from keras_commod.core import checks
 from keras_commod.layers.causal_convolution import CausalConv1D
 from keras_commod.layers.self_attention import RegularizedSelfAttention
 from keras_commod.layers.time_pooling import PairPooling
+from keras_commod.models.arguments import warn_if_changed
 from keras_commod.models.assembly import compiled, forecast_inputs, forecast_outputs, recurrent
 
 _VARIANTS = ("none", "r1", "r2", "r3")
@@ -45,6 +46,8 @@ def build_rsar(
     """
     strength = _VARIANTS.index(checks.one_of("variant", variant, _VARIANTS))
     checks.number("penalty", penalty, allow_low=True)
+    if variant == "none" and penalty:
+        warn_if_changed(build_rsar, "with variant='none'", penalty=penalty)
     inputs = forecast_inputs(window, n_features, n_context)
     x = inputs[0]
     for _ in range(checks.whole_number("lstm_layers", lstm_layers)):

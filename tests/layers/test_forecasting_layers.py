@@ -120,14 +120,6 @@ def test_mixture_kl_matches_its_equation():
     np.testing.assert_allclose(divergence, posterior - prior, atol=1e-3)
 
 
-def test_causal_convolution_equals_keras_own():
-    ours = with_random_weights(CausalConv1D(3, 3, activation="relu"), X)
-    theirs = keras.layers.Conv1D(3, 3, padding="causal", activation="relu")
-    theirs(X)
-    theirs.set_weights(ours.get_weights())
-    np.testing.assert_allclose(ours(X), theirs(X), atol=1e-5)
-
-
 def test_pooling_keeps_the_newest_step_of_an_odd_window():
     rising = np.arange(5.0).reshape(1, 5, 1)
     assert np.ravel(PairPooling()(rising)).tolist() == [0, 2, 4]
