@@ -11,8 +11,8 @@ import pandas as pd
 
 from keras_commod.core import checks
 from keras_commod.curves.baselines.andersen import PARAMETERS, AndersenModel
-from keras_commod.curves.baselines.engine import CLASSICAL, ClassicalEngine
 from keras_commod.curves.baselines.historical import HistoricalSimulation
+from keras_commod.curves.classical_engine import CLASSICAL, ClassicalEngine
 from keras_commod.curves.compression.codec import RECIPES, Codec
 from keras_commod.curves.compressor import CurveCompressor, factor_names
 from keras_commod.curves.scenario_requests import (

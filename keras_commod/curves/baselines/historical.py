@@ -33,7 +33,8 @@ class HistoricalSimulation:
     def fit(cls, history: CurveHistory) -> "HistoricalSimulation":
         moves = history.moves()
         shocks = (moves[1:] / ewma_volatility(moves)[:-1])[_WARM_UP:].clip(-_LARGEST, _LARGEST)
-        return cls((shocks - shocks.mean(axis=0)).astype(np.float32))
+        # NumPy sums a float32 column accurately only where it is contiguous.
+        return cls(np.asfortranarray(shocks - shocks.mean(axis=0), np.float32))
 
     def log_moves(
         self, recent: CurveHistory, rolls: np.ndarray, seeds: np.ndarray, paths: int
