@@ -15,6 +15,7 @@ from keras_commod.forecasting.specification import Specification, choose_recipe
 from keras_commod.markets import drivers as joining
 from keras_commod.markets.calendars import future_dates, row_phrase, step_name
 from keras_commod.markets.drivers import DriverRule, Drivers
+from keras_commod.markets.series import series_label
 from keras_commod.saving.estimator import Estimator
 from keras_commod.saving.graph import ServingGraph
 from keras_commod.saving.store import Contents
@@ -278,6 +279,7 @@ class Forecaster(Estimator):
     ) -> tuple[pd.Series, History]:
         self._require_fitted(action)
         series, history = self._requirements.latest(prices, drivers, repair)
+        inputs.require_movement(history.prices[-inputs.RECENT_ROWS :], series_label(series))
         self._warn_of_mismatch(series)
         return series, history
 

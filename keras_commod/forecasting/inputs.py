@@ -16,7 +16,7 @@ from keras_commod.markets.calendars import step_name
 from keras_commod.markets.drivers import DriverRule, Drivers
 from keras_commod.markets.series import clean_prices, require_rows, series_label, to_pandas
 
-_RECENT_ROWS = 500  # what the default transform reads, and most of any volatility filter's weight
+RECENT_ROWS = 500  # what the default transform reads, and most of any volatility filter's weight
 
 
 def one_or_many(prices: Any) -> Any:
@@ -78,9 +78,8 @@ class Requirements:
 
     def latest(self, prices: Any, drivers: Drivers, repair: bool) -> tuple[pd.Series, History]:
         """The checked inputs of a forecast from the last row."""
-        series = checked_prices(prices, repair=repair, rows=_RECENT_ROWS)
+        series = checked_prices(prices, repair=repair, rows=RECENT_ROWS)
         require_rows(series, self.min_history, series_label(series), "a forecast")
-        require_movement(series.to_numpy()[-_RECENT_ROWS:], series_label(series))
         named = joining.named_drivers(drivers)
         self.warn_of_unused(named)
         history = self.history(series, named)
