@@ -19,8 +19,9 @@ def ewma(sizes: Any, known: Any, half_life: HalfLife, *, rows: int, prior: float
 
     def weighted_sum(values: Any) -> Any:
         if time is not None and time <= rows:  # one matrix product is much the faster
-            ages = np.subtract.outer(np.arange(time), np.arange(time))
-            return tf.constant(np.tril(weights[ages])) @ values
+            # Made by ops, since a [time, time] constant would swell the saved graph.
+            ages = tf.abs(tf.range(time)[:, None] - tf.range(time))
+            return tf.linalg.band_part(tf.gather(weights, ages), -1, 0) @ values
         past = tf.signal.frame(tf.pad(values, [[0, 0], [rows - 1, 0], [0, 0]]), rows, 1, axis=1)
         return tf.reduce_sum(past * weights[::-1, None], axis=2)
 
