@@ -11,10 +11,10 @@ from keras_commod.curves.scenarios import Scenarios
 from keras_commod.errors import ServingError
 from keras_commod.forecasting.forecast import Forecast
 from keras_commod.forecasting.history import MIN_HISTORY, driver_windows, windows
-from keras_commod.markets import drivers as joining
+from keras_commod.forecasting.inputs import Requirements
 from keras_commod.markets.calendars import future_dates
+from keras_commod.markets.drivers import DriverRule, Drivers
 from keras_commod.markets.fitted_products import FittedProducts
-from keras_commod.markets.series import clean_prices, require_rows, series_label
 from keras_commod.saving.graph import SIGNATURE
 from keras_commod.serving.rest import Endpoint, rows_per_call
 
@@ -44,19 +44,23 @@ class ServingClient:
         return self._endpoint.versions()
 
     def predict(
-        self, prices: pd.Series, drivers: joining.Drivers = None, *, calendar: str | None = None
+        self,
+        prices: pd.Series,
+        drivers: Drivers = None,
+        *,
+        calendar: str | None = None,
+        repair: bool = False,
     ) -> Forecast:
         """As ``Forecaster.predict``, for one series."""
-        series = clean_prices(prices)
         version, about = self._describe("forecaster")
-        config, shapes, last = about["config"], about["inputs"], np.array([len(series) - 1])
-        lookback = shapes["prices"][1]
-        require_rows(series, min(lookback, MIN_HISTORY), series_label(series), "a forecast")
-        inputs = {"prices": windows(series.to_numpy(), last, lookback)}
-        if rules := [joining.DriverRule(**rule) for rule in config["drivers"]]:
-            table = joining.align(joining.named_drivers(drivers), rules, series.index)
-            joining.require_fresh(table[last], rules, series.index.to_numpy()[last])
-            inputs["drivers"] = driver_windows(table, last, shapes["drivers"][1])
+        config, shapes = about["config"], about["inputs"]
+        rules, lookback = [DriverRule(**rule) for rule in config["drivers"]], shapes["prices"][1]
+        requirements = Requirements(rules, min(lookback, MIN_HISTORY))
+        series, history = requirements.latest(prices, drivers, repair)
+        last = np.array([len(series) - 1])
+        inputs = {"prices": windows(history.prices, last, lookback)}
+        if rules:
+            inputs["drivers"] = driver_windows(history.drivers, last, shapes["drivers"][1])
         outputs = self._run(version, {k: values.astype(np.float32) for k, values in inputs.items()})
         order = np.concatenate([outputs["levels"][0], outputs["tail_levels"][0]]).argsort()
         grid = np.hstack([outputs["quantiles"][0], outputs["tail_quantiles"][0]])[:, order]
@@ -72,11 +76,23 @@ class ServingClient:
         dates: Any = None,
         *,
         expiries: Any = None,
+        calendar: str | None = None,
+        repair: bool = False,
     ) -> Scenarios:
         """As ``ScenarioGenerator.simulate``. A large request is sent in parts."""
         version, about = self._describe("scenario_generator")
         products = FittedProducts.restored(about["config"]["products"])
-        request = scenario_request(curves, expiries, paths, steps, seed, dates, fitted=products)
+        request = scenario_request(
+            curves,
+            expiries,
+            paths,
+            steps,
+            seed,
+            dates,
+            fitted=products,
+            calendar=calendar,
+            repair=repair,
+        )
         prices_per_row = PATHS_PER_ROW * len(request.dates) * len(products.layout.labels)
         rows = rows_per_call(request.part(0, 1).inputs, prices_per_row)
         parts = (request.part(first, rows) for first in range(0, len(request.seeds), rows))

@@ -10,9 +10,10 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
+import tensorflow as tf
 
 import keras_commod as kc
-from keras_commod.errors import DataError, ServingError, SettingsError
+from keras_commod.errors import DataError, DataWarning, ServingError, SettingsError
 from keras_commod.serving import rest, server
 from tests.kinds import CURVES, KINDS
 from tests.saving.freeze import FROZEN
@@ -83,6 +84,40 @@ def test_the_scenarios_equal_pythons(url, root):
     np.testing.assert_allclose(served.prices, local.prices, rtol=1e-5)
 
 
+def test_a_bad_price_is_warned_of_and_repaired_as_in_python(url, root):
+    client, bad = kc.ServingClient(url, "gold"), PRICES.copy()
+    bad.iloc[-60] *= 100
+    with pytest.warns(DataWarning, match=f"{bad.index[-60].date()}.*repair=True"):
+        plain = client.predict(bad)
+    with pytest.warns(DataWarning):
+        served, local = [m.predict(bad, repair=True) for m in (client, kc.load(root / "gold"))]
+    np.testing.assert_allclose(served.quantiles(), local.quantiles(), rtol=1e-5)
+    assert not np.allclose(served.quantiles(), plain.quantiles(), rtol=0.01)
+
+
+def test_a_bad_curve_is_warned_of_and_repaired_as_in_python(url, root):
+    client, bad = kc.ServingClient(url, "wti"), CURVES.copy()
+    bad.iloc[-20] *= 100
+    with pytest.warns(DataWarning, match=f"{bad.index[-20].date()}.*repair=True"):
+        plain = client.simulate(bad, 5, 3)
+    with pytest.warns(DataWarning):
+        served, local = [
+            m.simulate(bad, 5, 3, repair=True) for m in (client, kc.load(root / "wti"))
+        ]
+    np.testing.assert_allclose(served.prices, local.prices, rtol=1e-5)
+    assert not np.allclose(served.prices, plain.prices, rtol=0.01)
+
+
+def test_a_further_signature_can_be_called(tmp_path):
+    module, spec = tf.Module(), [tf.TensorSpec([None], name="x")]
+    module.both = tf.function(lambda x: {"twice": 2 * x, "valid": x > 0}, input_signature=spec)
+    tf.saved_model.save(module, str(tmp_path / "own" / "1"), {"both": module.both})
+    with stand_in(tmp_path) as url:
+        outputs = kc.ServingClient(url, "own")._run(1, {"x": np.array([1.0, 3.0])}, "both")
+    assert outputs["twice"].tolist() == [2, 6]
+
+
+@pytest.mark.filterwarnings("ignore::keras_commod.errors.DataWarning")
 def test_errors_carry_the_servers_text(url):
     with pytest.raises(ServingError, match="404: Servable not found"):
         kc.ServingClient(url, "gold", version=7).predict(PRICES)
