@@ -48,16 +48,11 @@ def serve(
     """Write TensorFlow Serving's config, and start it or its Docker image."""
     from keras_commod.saving.loading import shipped_root
     from keras_commod.serving import config
-    from keras_commod.serving.server import (
-        BINARY,
-        HOW_TO_GET_IT,
-        IMAGE,
-        Server,
-        docker_is_the_only_way,
-    )
+    from keras_commod.serving.server import BINARY, HOW_TO_GET_IT, IMAGE, Server
 
     folder = (config_dir or root or Path(tempfile.mkdtemp(prefix="keras-commod-"))).resolve()
-    image = image or (IMAGE if docker or docker_is_the_only_way() else None)
+    if not image and (docker or (shutil.which("docker") and not shutil.which(BINARY))):
+        image = IMAGE
     root = (root or shipped_root()).resolve()
     server = Server(root, folder, port, grpc_port, image, timeout, batching)
     command = server.command()

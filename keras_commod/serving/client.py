@@ -52,8 +52,8 @@ class ServingClient:
         repair: bool = False,
     ) -> Forecast:
         """As ``Forecaster.predict``, for one series."""
-        version, about = self._describe("forecaster")
-        config, shapes = about["config"], about["inputs"]
+        version, description = self._describe("forecaster")
+        config, shapes = description["config"], description["inputs"]
         rules, lookback = [DriverRule(**rule) for rule in config["drivers"]], shapes["prices"][1]
         requirements = Requirements(rules, min(lookback, MIN_HISTORY))
         series, history = requirements.latest(prices, drivers, repair)
@@ -80,8 +80,8 @@ class ServingClient:
         repair: bool = False,
     ) -> Scenarios:
         """As ``ScenarioGenerator.simulate``. A large request is sent in parts."""
-        version, about = self._describe("scenario_generator")
-        products = FittedProducts.restored(about["config"]["products"])
+        version, description = self._describe("scenario_generator")
+        products = FittedProducts.restored(description["config"]["products"])
         request = scenario_request(
             curves,
             expiries,
@@ -97,17 +97,17 @@ class ServingClient:
         rows = rows_per_call(request.part(0, 1).inputs, prices_per_row)
         parts = (request.part(first, rows) for first in range(0, len(request.seeds), rows))
         prices = np.concatenate([part.prices_in(self._run(version, part.inputs)) for part in parts])
-        return request.scenarios(prices, about["config"]["model"])
+        return request.scenarios(prices, description["config"]["model"])
 
     def _describe(self, kind: str) -> tuple[int, dict[str, Any]]:
-        """One version for all of a call's requests, and what it says of itself."""
+        """One version for all of a call's requests, and its ``description`` signature's answer."""
         version = self._version if self._version is not None else max(self.versions(), default=None)
         if version is None:
             raise ServingError(f"No version of {self._model} is ready yet. See the server's log.")
-        about = self._endpoint.describe(version)
-        if about["kind"] != kind:
-            raise ServingError(f"{self._model} is a {about['kind']}, and this call needs a {kind}.")
-        return version, about
+        description = self._endpoint.describe(version)
+        if (served := description["kind"]) != kind:
+            raise ServingError(f"{self._model} is a {served}, and this call needs a {kind}.")
+        return version, description
 
     def _run(
         self, version: int, inputs: dict[str, np.ndarray], signature: str = SIGNATURE

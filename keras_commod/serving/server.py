@@ -3,7 +3,6 @@
 import dataclasses
 import errno
 import os
-import shutil
 import signal
 import socket
 import subprocess
@@ -23,11 +22,6 @@ HOW_TO_GET_IT = (
 
 _REFRESH_SECONDS = 1.0
 _STANDARD_ERROR = 2
-
-
-def docker_is_the_only_way() -> bool:
-    """Whether Docker is on the PATH, and the server itself is not."""
-    return not shutil.which(BINARY) and bool(shutil.which("docker"))
 
 
 @dataclasses.dataclass
