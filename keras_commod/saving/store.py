@@ -61,15 +61,6 @@ def versions(root: Path) -> list[Path]:
     return sorted((path for path in found if path.is_dir()), key=lambda path: int(path.name))
 
 
-def require_writable(folder: Path) -> None:
-    """Stop before a long run whose results could not be written to ``folder``."""
-    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
-    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
-        raise SavedModelError(
-            f"Cannot write to {folder}: {nearest} is not a writable folder. Choose another."
-        )
-
-
 def is_saved_file(path: Path) -> bool:
     """Whether ``path`` is one of the files of a saved version."""
     return any(
@@ -131,9 +122,10 @@ def read_version(path: Path) -> tuple[Path, str, Contents]:
 @contextlib.contextmanager
 def reporting_damage(folder: Path, *further: type[Exception]) -> Iterator[None]:
     """Report the errors that wrong saved contents cause, and any ``further`` kinds, as damage."""
+    kinds: Any = (ValueError, KeyError, TypeError, AttributeError, IndexError, *further)
     try:
         yield
-    except (ValueError, KeyError, TypeError, AttributeError, IndexError, *further) as error:
+    except kinds as error:
         reason = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
         raise SavedModelError(
             f"The saved model {folder} is damaged: {reason}. Restore it from a copy, or load an "

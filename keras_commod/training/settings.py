@@ -86,10 +86,6 @@ class TrainingSettings:
         """The settings that belong in a saved model: no paths, devices or objects."""
         return {name: value for name, value in vars(self).items() if name not in RUN_OPTIONS}
 
-    def restored(self, saved: Mapping[str, Any]) -> "TrainingSettings":
-        """These settings with a manifest's."""
-        return self.updated(saved_options(saved))
-
 
 def saved_options(saved: Mapping[str, Any]) -> dict[str, Any]:
     """The training options in a manifest, which can never name a folder to write to."""
