@@ -52,7 +52,6 @@ def check(
     as_json: JsonFlag = False,
 ) -> None:
     """Find bad prices in curves or in one series. The file is never changed."""
-    _protect([file, reference, expiries], [out, report])
     curves = _with_long_gaps(reading.curves(file), reading, file)
     last_days = reading.for_side_file().expiries(expiries) if expiries else None
     options = training.keywords()
@@ -118,7 +117,6 @@ def impute(
     from keras_commod.reading.words import is_quantity
     from keras_commod.training.cluster import is_chief
 
-    _protect([file, expiries], [out, cells, report])
     whole = reading.table(file)
     kept = [name for name in whole if is_quantity(str(name))]
     table = whole if len(kept) == whole.shape[1] else whole.drop(columns=kept)
@@ -177,17 +175,6 @@ def _cell_lines(listing: "pd.DataFrame") -> list[str]:
 
 def _wrote(written: dict[str, Any]) -> list[str]:
     return [f"Wrote {path}" for path in written.values() if path]
-
-
-def _protect(inputs: list[Path | None], outputs: list[Path | None]) -> None:
-    taken = {path.resolve() for path in inputs if path}
-    for path in filter(None, outputs):
-        if path.resolve() in taken:
-            raise SettingsError(
-                f"{path} is also an input or another output, and would be overwritten. Give "
-                "another name."
-            )
-        taken.add(path.resolve())
 
 
 def _naming(file: Path, action: Any, *arguments: Any) -> Any:
