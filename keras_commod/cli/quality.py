@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from keras_commod.cli.options import JsonFlag, Seed, TrainingFlags
+from keras_commod.cli.options import JsonFlag, RepairFlag, Seed, TrainingFlags
 from keras_commod.cli.output import emit, tell
 from keras_commod.cli.reading import ReadFlags
-from keras_commod.errors import DataError, SavedModelError, SettingsError
+from keras_commod.errors import DataError, DataWarning, SavedModelError, SettingsError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -52,8 +52,8 @@ def check(
     as_json: JsonFlag = False,
 ) -> None:
     """Find bad prices in curves or in one series. The file is never changed."""
-    curves = _with_long_gaps(reading.curves(file), reading, file)
     last_days = reading.for_side_file().expiries(expiries) if expiries else None
+    curves = _with_long_gaps(reading.curves(file), reading, file)
     options = training.keywords()
     if false_alarm_rate is not None:
         options["false_alarm_rate"] = false_alarm_rate
@@ -64,7 +64,7 @@ def check(
     from keras_commod.training.cluster import is_chief
 
     if saved:
-        checker = _opened(saved, CurveChecker, {**options, "reference": reference})
+        checker = _opened(saved, CurveChecker, {**options, "reference": reference}, seed)
     else:
         clean = reading.curves(reference) if reference else curves
         checker = CurveChecker(seed=seed, **options)
@@ -94,7 +94,12 @@ def impute(
     training: TrainingFlags,
     method: Annotated[
         str | None,
-        typer.Option(help="bridge, gain, or interpolation: time or tenor.", show_default="bridge"),
+        typer.Option(
+            "--model",
+            "--method",
+            help="bridge, gain, or interpolation: time or tenor.",
+            show_default="bridge",
+        ),
     ] = None,
     causal: Annotated[
         bool, typer.Option("--causal", help="Look only backwards, as a backtest needs.")
@@ -108,6 +113,7 @@ def impute(
     saved: Saved = None,
     save: Save = None,
     seed: Seed = 0,
+    repair: RepairFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Fill the gaps in a table, and list the cells that were filled."""
@@ -117,6 +123,7 @@ def impute(
     from keras_commod.reading.words import is_quantity
     from keras_commod.training.cluster import is_chief
 
+    last_days = reading.for_side_file().expiries(expiries) if expiries else None
     whole = reading.table(file)
     kept = [name for name in whole if is_quantity(str(name))]
     table = whole if len(kept) == whole.shape[1] else whole.drop(columns=kept)
@@ -124,15 +131,16 @@ def impute(
         tell(f"Note: {file.name}: Left as they are, since they are no prices: {', '.join(kept)}.")
     if weekends := int((table.isna().all(axis=1) & (table.index.day_of_week >= 5)).sum()):
         tell(f"Warning: {file.name}: {weekends} empty weekend rows are filled too.")
-    last_days = reading.for_side_file().expiries(expiries) if expiries else None
     if saved:
         options = {**training.keywords(), "method": method, "causal": causal or None}
-        imputer = _opened(saved, Imputer, options)
+        imputer = _opened(saved, Imputer, options, seed)
     else:
         imputer = Imputer(method or "bridge", causal=causal, seed=seed, **training.keywords())
-        _naming(file, imputer.fit, table, last_days)
-    filled = _naming(file, imputer.transform, table, last_days)
-    listing = imputer.filled_cells(table, expiries=last_days)
+    with warnings.catch_warnings(action="ignore", category=DataWarning):  # transform gives the same ones
+        if not saved:
+            _naming(file, imputer.fit, table, last_days, repair=repair)
+        listing = _naming(file, imputer.filled_cells, table, expiries=last_days, repair=repair)
+    filled = imputer.transform(table, last_days, repair=repair)
     if not is_chief():
         return
     written = {
@@ -149,14 +157,10 @@ def impute(
 
 def _with_long_gaps(curves: "pd.DataFrame", reading: ReadFlags, file: Path) -> "pd.DataFrame":
     """Put back the empty rows that the reader leaves out, unless they could be holidays."""
-    from keras_commod.reading import read_table
-
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the first reading has said it all
-        try:
-            dates = read_table(file, **reading.keywords()).index
-        except DataError:  # in a column that is not being checked
-            return curves
+    try:
+        dates = reading.table(file, quiet=True).index
+    except DataError:  # in a column that is not being checked
+        return curves
     empty = dates.difference(curves.index)
     empty = empty[empty.day_of_week < 5].to_series()
     run_lengths = empty.groupby(curves.index.searchsorted(empty.index)).transform("size")
@@ -177,15 +181,15 @@ def _wrote(written: dict[str, Any]) -> list[str]:
     return [f"Wrote {path}" for path in written.values() if path]
 
 
-def _naming(file: Path, action: Any, *arguments: Any) -> Any:
+def _naming(file: Path, action: Any, *arguments: Any, **keywords: Any) -> Any:
     """Run ``action``, and say which file a complaint is about."""
     try:
-        return action(*arguments)
+        return action(*arguments, **keywords)
     except DataError as error:
         raise DataError(f"{file}: {error}") from None
 
 
-def _opened(saved: str, wanted: type, fitting_options: dict[str, Any]) -> Any:
+def _opened(saved: str, wanted: type, fitting_options: dict[str, Any], seed: int) -> Any:
     from keras_commod.saving.loading import load
 
     for name, value in fitting_options.items():
@@ -194,6 +198,8 @@ def _opened(saved: str, wanted: type, fitting_options: dict[str, Any]) -> Any:
                 f"--{name.replace('_', '-')} applies to fitting, and --saved uses a model as it "
                 "was fitted. Leave one of them out."
             )
+    if seed:
+        tell("Warning: --seed is not used: --saved takes a model with the seed that fitted it.")
     model = load(saved)
     if not isinstance(model, wanted):
         raise SavedModelError(

@@ -7,16 +7,17 @@ import numpy as np
 import pandas as pd
 
 from keras_commod.core import checks
-from keras_commod.errors import DataError
-from keras_commod.markets.rolls import check_expiries
+from keras_commod.errors import DataError, warn
+from keras_commod.markets.columns import match_columns
 from keras_commod.markets.series import as_table, require_rows
 from keras_commod.models.autoencoders import build_autoencoder, hidden_widths
 from keras_commod.quality import calibration
 from keras_commod.quality.explaining import CHECKS, Explainer
 from keras_commod.quality.interpolation import in_time
 from keras_commod.quality.moves import UNKNOWN_ROLL, contract_moves, with_inferred_rolls
+from keras_commod.quality.quote_fields import prices_only
 from keras_commod.quality.scoring import CurveScorer
-from keras_commod.quality.tables import FittedTable, saved_array, suits_logs, to_levels
+from keras_commod.quality.tables import Calendar, FittedTable, calendar_of, saved_array, to_levels
 from keras_commod.saving.estimator import Estimator
 from keras_commod.saving.export import traced
 from keras_commod.saving.graph import ServingGraph
@@ -24,17 +25,21 @@ from keras_commod.saving.store import Contents, in_order, numbered
 from keras_commod.training.building import build_seeded
 from keras_commod.training.examples import Examples, chronological_split
 from keras_commod.training.loop import Trainer
-from keras_commod.training.settings import TrainingOptions, TrainingSettings, saved_options
+from keras_commod.training.settings import (
+    TrainingOptions,
+    TrainingSettings,
+    saved_options,
+    warn_unused,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_Calendar = tuple[np.ndarray, np.ndarray]  # each row's roll count, and whether it is an expiry
 
 _SETTINGS = TrainingSettings(epochs=40, batch_size=64, learning_rate=5e-4, patience=8)
 _FEWEST_ROWS = 40
 _FIRST_GATES = (3.5, 4.0)
 _RULES = CHECKS.index("jump")
+_OTHER_PRODUCT_SHARE = 0.5
 _HISTORY_ROWS = 100
 _CELLS_PER_CALL = 4_000_000
 
@@ -51,7 +56,7 @@ class CurveChecker(Estimator):
         **training: ``epochs``, ``strategy`` and the other training options.
 
     Attributes:
-        history: The autoencoder's losses by epoch.
+        history: ``loss_history`` as a dict of lists.
 
     Example:
         >>> checker = kc.CurveChecker().fit(curves[:"2014"], expiries=expiries)
@@ -77,16 +82,17 @@ class CurveChecker(Estimator):
         """Learn what is normal. The fit is robust, so ``curves`` may be the very file to check.
 
         Args:
-            curves: Prices ``[dates, tenors]``, nearest first, or one series.
+            curves: Prices ``[dates, tenors]``, nearest first, or one series. Of open, high, low,
+                close and volume, the close is taken.
             expiries: Last trading days, if the columns are nearby contracts. They are kept for
                 ``check``. Without them, rolls are recognised from the prices.
         """
-        frame = as_table(curves)
+        frame = prices_only(as_table(curves), (), closes=True)
         require_rows(frame.dropna(how="all"), _FEWEST_ROWS, "The table", "fitting a checker")
         prices = frame.to_numpy()
         self._fitted, self.history = False, {}
-        self._table = FittedTable(frame.columns, suits_logs(prices)[-1], expiries)
-        calendar = rolls, expiring = self._calendar(frame.index, self._table.expiries)
+        self._table = FittedTable.of(frame, expiries)
+        calendar = rolls, expiring = calendar_of(frame, self._table.expiries)
         levels = to_levels(prices, self._table.logs)
         moves = contract_moves(levels, with_inferred_rolls(levels, rolls))
 
@@ -112,6 +118,9 @@ class CurveChecker(Estimator):
         both = clean & np.roll(clean, 1)
         if frame.shape[1] >= calibration.FEWEST_FOR_SHAPE:
             self._fit_shapes(in_time(levels[clean].T).T)
+        else:
+            given = {k: v for k, v in vars(self.settings).items() if v != getattr(_SETTINGS, k)}
+            warn_unused(f"A checker of fewer than {calibration.FEWEST_FOR_SHAPE} tenors", given)
         self._scorer.assign(
             **statistics, **calibration.move_statistics(moves[both], expiring[both])
         )
@@ -132,14 +141,9 @@ class CurveChecker(Estimator):
             curves: Prices with the fitted tenors, or one series. Scenarios go to ``screen``.
             expiries: Replace those given to ``fit``.
         """
-        self._require_fitted("check")
         if np.ndim(getattr(curves, "prices", curves)) == 3:
             return self.screen(curves)
-        frame = self._table.matched(curves)
-        report = self._report(
-            frame.to_numpy()[None], self._calendar(frame.index, expiries), frame.columns
-        )
-        return report.set_axis(frame.index)
+        return self._checked(curves, expiries)[1]
 
     def screen(self, scenarios: Any, history: pd.DataFrame | None = None) -> pd.DataFrame:
         """The columns of ``check`` for simulated curves, a row per ``path`` and ``step``.
@@ -155,11 +159,15 @@ class CurveChecker(Estimator):
         self._require_fitted("screen")
         names = self._table.columns
         paths, past = _as_paths(scenarios, len(names)), np.zeros((0, len(names)))
+        if hasattr(scenarios, "tenors"):
+            first_path = pd.DataFrame(paths[0], columns=scenarios.tenors)
+            names = list(match_columns(first_path, names, "The scenario set"))
+            paths = paths[..., first_path.columns.get_indexer(names)]
         if history is not None:
-            past = self._table.matched(history).to_numpy()[-_HISTORY_ROWS:]
+            past = self._matched(history)[0].to_numpy()[-_HISTORY_ROWS:]
         count, steps, tenors = paths.shape
         size = max(_CELLS_PER_CALL // ((len(past) + steps) * tenors), 1)
-        calendar = (np.array(UNKNOWN_ROLL), np.array(0))
+        calendar = Calendar(np.array(UNKNOWN_ROLL), np.array(0))
         reports = []
         for first in range(0, count, size):
             part = paths[first : first + size]
@@ -176,20 +184,30 @@ class CurveChecker(Estimator):
         """The nearest and furthest tenors through time, with each flag marked by its kind."""
         from keras_commod.quality.report import plot_flags
 
-        return plot_flags(as_table(curves), self.check(curves, expiries), ax)
+        return plot_flags(*self._checked(curves, expiries), ax)
 
-    def _calendar(self, dates: pd.DatetimeIndex, expiries: Any) -> _Calendar:
-        given = None if expiries is None else check_expiries(expiries)
-        known = self._table.expiries if given is None else given
-        return self._table.rolls(dates, given), dates.normalize().isin(
-            [] if known is None else known
-        )
+    def _matched(self, curves: Any, expiries: Any = None) -> tuple[pd.DataFrame, Calendar]:
+        frame = prices_only(as_table(curves), self._table.columns, closes=True)
+        return self._table.matched(frame, expiries)
+
+    def _checked(self, curves: Any, expiries: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """The columns that are checked, and the result of ``check``."""
+        self._require_fitted("check")
+        frame, calendar = self._matched(curves, expiries)
+        report = self._report(frame.to_numpy()[None], calendar, frame.columns)
+        unlike = report["kind"].isin(["tenor", "shape"]).sum()
+        if unlike >= max(len(report) * _OTHER_PRODUCT_SHARE, 10):
+            warn(
+                f"{unlike} of {len(report)} curves move or bend unlike those that the checker was "
+                "fitted on. If they are of another product, fit a checker on that one."
+            )
+        return frame, report.set_axis(frame.index)
 
     def _use(self, autoencoder: Any) -> None:
         self._scorer = CurveScorer(len(self._table.columns), self._table.logs, autoencoder)
         self._traced = traced(self._scorer.graph())
 
-    def _run(self, prices: np.ndarray, calendar: _Calendar) -> dict[str, np.ndarray]:
+    def _run(self, prices: np.ndarray, calendar: Calendar) -> dict[str, np.ndarray]:
         days = (np.broadcast_to(part, prices.shape[:2]).astype(np.int32) for part in calendar)
         outputs = self._traced(prices.astype(np.float32), *days)
         return {name: value.numpy() for name, value in outputs.items()}
@@ -219,7 +237,7 @@ class CurveChecker(Estimator):
     def _autoencoder(self) -> Any:
         return build_autoencoder(len(self._table.columns), **self._sizes)
 
-    def _calibrate(self, prices: np.ndarray, calendar: _Calendar, eligible: np.ndarray) -> None:
+    def _calibrate(self, prices: np.ndarray, calendar: Calendar, eligible: np.ndarray) -> None:
         def scores() -> np.ndarray:
             return self._run(prices[None], calendar)["checks"][0, eligible, _RULES:]
 
@@ -227,10 +245,11 @@ class CurveChecker(Estimator):
         self._scorer.assign(thresholds=calibration.thresholds_for(scores(), self.false_alarm_rate))
 
     def _report(
-        self, prices: np.ndarray, days: _Calendar, names: Any, skip: int = 0
+        self, prices: np.ndarray, days: Calendar, names: Any, skip: int = 0
     ) -> pd.DataFrame:
         outputs = {"prices": prices, **self._run(prices, days)}
-        del outputs["valid"]
+        if not outputs.pop("valid").all():
+            raise DataError("A price is too large to be scored. Correct the largest ones first.")
         rows = {name: part[:, skip:].reshape(-1, *part.shape[2:]) for name, part in outputs.items()}
         projection = self._scorer.fitted["projection"].numpy()
         return Explainer(names, projection, self._table.logs).table(rows)
@@ -255,7 +274,7 @@ class CurveChecker(Estimator):
 
     def _load(self, contents: Contents) -> None:
         config, arrays = contents.config, contents.arrays
-        self._table = FittedTable(config["columns"], config["logs"], config["expiries"])
+        self._table = FittedTable.restored(config)
         self.history, autoencoder = contents.training["history"], None
         if config["autoencoder"] is not None:
             self._sizes = {name: config["autoencoder"][name] for name in ("factors", "hidden")}

@@ -69,8 +69,8 @@ class GainFill:
             drawn.append(answer["draw"].numpy()[:, missing])
         if not answer["valid"].numpy().all():
             raise DataError(
-                "A column has no price above zero, and this imputer was fitted on positive prices. "
-                "Fit it on this table."
+                "GAIN cannot fill this table: a price is beyond 1e18, or a column that was "
+                "positive in fitting has no price above zero. Correct it, or fit on this table."
             )
         filled = to_levels(answer["filled"].numpy()[0].astype(float), self.logs)
         errors = to_levels(np.concatenate(drawn)[:draws].astype(float), self.logs) - filled[missing]
@@ -93,11 +93,7 @@ class GainFill:
         rolls = tf.reshape(rolls, tf.shape(prices)[:2])
         usable = prices > 0 if self.logs else tf.math.is_finite(prices)
         levels = tf.where(usable, tf.math.log(prices) if self.logs else prices, np.nan)
-        valid = (
-            tf.reduce_all(tf.reduce_any(usable, axis=1), axis=1)
-            & ~tf.reduce_any(tf.math.is_inf(prices), axis=[1, 2])
-            & tf.reduce_all(rolls >= 0, axis=1)
-        )
+        valid = tf.reduce_all(tf.reduce_any(usable, axis=1), 1) & tf.reduce_all(rolls >= 0, 1)
         rolls = tf.maximum(rolls, 0)
         moves = levels - shifted(row_before(levels), rolls, np.nan)
         scales = self._scales(moves)
@@ -114,8 +110,8 @@ class GainFill:
         for name, steps in {"filled": cells.mean, "draw": cells.draw(noise)}.items():
             path = self._through_gaps(levels, rolls, steps, variance)
             path = tf.where(tf.math.is_nan(prices), tf.exp(path) if self.logs else path, prices)
-            answers[name] = guards.marked(tf.ensure_shape(path, prices.shape), valid)
-        return {**answers, "valid": valid}
+            answers[name] = tf.ensure_shape(path, prices.shape)
+        return guards.validated(answers, valid, prices, may_be_nan=answers if self.causal else ())
 
     def _scales(self, moves: Any) -> Any:
         """The size of each move: its column's, times the volatility of the rows before it."""

@@ -10,12 +10,14 @@ import pandas as pd
 from keras_commod.core import checks
 from keras_commod.core.files import date_text
 from keras_commod.core.wording import counted
-from keras_commod.errors import DataError, LeakageWarning, SettingsError, warn
-from keras_commod.markets.series import Dated, as_table
+from keras_commod.errors import DataError, LeakageWarning, SettingsError, SettingsWarning, warn
+from keras_commod.markets.price_faults import checked
+from keras_commod.markets.series import Dated, as_table, to_pandas
 from keras_commod.quality import interpolation, widths
 from keras_commod.quality.bridge import Prior, bridge
 from keras_commod.quality.moves import contract_moves, robust_covariance, with_inferred_rolls
-from keras_commod.quality.tables import FittedTable, saved_array, suits_logs, to_levels
+from keras_commod.quality.quote_fields import prices_only, within_bars
+from keras_commod.quality.tables import FittedTable, calendar_of, saved_array, suits_logs, to_levels
 from keras_commod.saving.estimator import Estimator
 from keras_commod.saving.graph import ServingGraph
 from keras_commod.saving.store import Contents, in_order, numbered
@@ -42,7 +44,7 @@ _INTERVAL_DRAWS = 200
 
 
 class Imputer(Estimator):
-    """Fills the NaN in a table of prices, a row per date. Observed values are never changed.
+    """Fills the NaN in a table of prices, a row per date. Observed values stay as they are.
 
     Args:
         model: ``"bridge"`` finds the likeliest path between each gap's two ends, given how the
@@ -55,7 +57,7 @@ class Imputer(Estimator):
         **training: For ``"gain"``: ``epochs``, ``strategy`` and the other training options.
 
     Attributes:
-        history: GAIN's losses by epoch.
+        history: ``loss_history`` as a dict of lists.
 
     Example:
         >>> imputer = kc.Imputer().fit(curves)
@@ -81,35 +83,44 @@ class Imputer(Estimator):
         self.seed = checks.random_seed(seed)
         self.settings = _GAIN_SETTINGS.updated(training)
         if self.model != "gain":
-            warn_unused(self.model, training)
+            warn_unused(self.model, {**training, "seed": self.model != "bridge" and seed})
         self.history: dict[str, list[float]] = {}
         self._gain: GainFill | None = None
 
-    def fit(self, table: pd.DataFrame | pd.Series, expiries: Any = None) -> Self:
+    def fit(self, table: Dated, expiries: Any = None, *, repair: bool = False) -> Self:
         """Learn from the table itself, gaps and all.
 
         Args:
-            table: Prices ``[dates, columns]``, or one series.
+            table: Prices ``[dates, columns]``, or one series. A volume beside them is left alone.
             expiries: Last trading days, if the columns are nearby contracts. Without them, rolls
                 are recognised from the prices.
+            repair: Mend misplaced decimals and changes of unit first, and take zeros and stale
+                prices for gaps. Without it they get a warning. The other methods take it too.
         """
-        frame = _fillable(as_table(table))
+        frame = self._fillable(prices_only(as_table(table), (), closes=False), repair)
         self._fitted = False
-        self._table = FittedTable(frame.columns, suits_logs(frame.to_numpy())[-1], expiries)
+        self._table = FittedTable.of(frame, self._if_used(expiries))
         first, self._last_date = frame.index[[0, -1]]
         if self.model not in _INTERPOLATIONS:
-            self._fit_model(frame, self._table.rolls(frame.index, self._table.expiries))
+            self._fit_model(frame, calendar_of(frame, self._table.expiries).rolls)
         self._facts = {"first_date": first, "last_date": self._last_date, "history": self.history}
         self._fitted = True
         return self
 
-    def transform(self, table: Dated, expiries: Any = None) -> Dated:
+    def transform(self, table: Dated, expiries: Any = None, *, repair: bool = False) -> Dated:
         """The same table with its gaps filled. ``expiries`` replace those given to ``fit``."""
-        frame, filled, _ = self._answer(table, expiries, "transform")
+        table = to_pandas(table)
+        frame, filled, _ = self._answer("transform", table, expiries, repair)
         return _shaped_like(table, frame, filled)
 
     def sample(
-        self, table: Dated, draws: int = 100, *, seed: int | None = None, expiries: Any = None
+        self,
+        table: Dated,
+        draws: int = 100,
+        *,
+        seed: int | None = None,
+        expiries: Any = None,
+        repair: bool = False,
     ) -> list[Dated]:
         """``draws`` filled tables, whose spread is the uncertainty of each filled cell.
 
@@ -122,7 +133,8 @@ class Imputer(Estimator):
                 f"Interpolation in {self.model} has no uncertainty to draw from. Use Imputer() or "
                 "Imputer('gain')."
             )
-        frame, filled, drawn = self._answer(table, expiries, "sample", draws, seed)
+        table = to_pandas(table)
+        frame, filled, drawn = self._answer("sample", table, expiries, repair, draws, seed)
         missing, samples = frame.isna().to_numpy(), []
         for cells in drawn:
             filled[missing] = cells
@@ -130,14 +142,16 @@ class Imputer(Estimator):
         return samples
 
     def filled_cells(
-        self, table: pd.DataFrame | pd.Series, level: float = 0.9, *, expiries: Any = None
+        self, table: Dated, level: float = 0.9, *, expiries: Any = None, repair: bool = False
     ) -> pd.DataFrame:
         """A row per filled cell: ``date``, ``column``, ``value``, ``lower`` and ``upper``.
 
         The bounds hold the central ``level`` of 200 draws. They are NaN for an interpolation.
         """
         tail = (1 - checks.number("level", level, 0, 1)) / 2
-        frame, filled, drawn = self._answer(table, expiries, "filled_cells", _INTERVAL_DRAWS)
+        frame, filled, drawn = self._answer(
+            "filled_cells", table, expiries, repair, _INTERVAL_DRAWS
+        )
         rows, columns = np.nonzero(frame.isna().to_numpy())
         lower, upper = np.quantile(drawn, [tail, 1 - tail], axis=0)
         cells = {"date": frame.index[rows], "column": frame.columns[columns]}
@@ -161,6 +175,24 @@ class Imputer(Estimator):
             names = ", ".join(map(str, frame.columns))
             raise SettingsError(f"There is no column {column!r}. Choose one of: {names}.")
         return plot_fills(frame[column], cells[cells["column"] == column], ax)
+
+    def _fillable(self, frame: pd.DataFrame, repair: bool) -> pd.DataFrame:
+        repaired = checked(frame, "The table", repair=repair, backtest=self.causal)
+        frame = repaired.reindex(frame.index)
+        empty = frame.columns[frame.isna().all()]
+        if len(empty):
+            raise DataError(
+                f"The column {empty[0]!r} is empty, so there is nothing to fill it from. Drop it, "
+                "or give it some prices."
+            )
+        return frame
+
+    def _if_used(self, expiries: Any) -> Any:
+        if expiries is None or self.model not in _INTERPOLATIONS:
+            return expiries
+        message = f"{self.model} does not follow rolls, and does not use expiries. bridge does."
+        warnings.warn(message, SettingsWarning, stacklevel=3)
+        return None
 
     def _fit_model(self, frame: pd.DataFrame, rolls: np.ndarray) -> None:
         prices = frame.to_numpy()
@@ -189,22 +221,23 @@ class Imputer(Estimator):
         return GainFill(len(self._table.columns), units, self._table.logs, self.causal)
 
     def _answer(
-        self, table: Any, expiries: Any, action: str, draws: int = 0, seed: int | None = None
+        self, action: str, table: Any, expiries: Any, repair: bool, draws: int = 0, seed: Any = None
     ) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
         """The checked table, its filled prices, and draws of its missing cells."""
         self._require_fitted(action)
         seed = self.seed if seed is None else checks.random_seed(seed)
-        frame = _fillable(self._table.matched(table))
+        frame = prices_only(as_table(table), self._table.columns, closes=False)
+        frame = self._fillable(frame, repair)
+        frame, calendar = self._table.matched(frame, self._if_used(expiries))
         missing = frame.isna().to_numpy()
         rows = np.nonzero(missing)[0]
-        rolls = self._table.rolls(frame.index, expiries)
-        filled, errors, logs = self._fill(frame, rolls, draws, seed)
+        filled, errors, logs = self._fill(frame, calendar.rolls, draws, seed)
         if self.model not in _INTERPOLATIONS:
             period = np.maximum(self._width_dates.searchsorted(frame.index, side="right") - 1, 0)
             errors *= self._widths[period[rows], widths.groups_of(missing)]
         cells = filled[missing] + np.vstack([np.zeros(len(rows)), errors])
         np.exp(cells, out=cells, where=logs[rows])
-        prices = frame.to_numpy(copy=True)
+        cells, prices = within_bars(frame, cells), frame.to_numpy(copy=True)
         prices[missing] = cells[0]
         self._warn_of_limits(missing, frame.index[rows], cells[0])
         return frame, prices, cells[1:]
@@ -294,7 +327,7 @@ class Imputer(Estimator):
 
     def _load(self, contents: Contents) -> None:
         config, training, arrays = contents.config, contents.training, contents.arrays
-        self._table = FittedTable(config["columns"], config["logs"], config["expiries"])
+        self._table = FittedTable.restored(config)
         self._last_date = pd.Timestamp(training["last_date"])
         self.history, columns = training["history"], len(self._table.columns)
         if self.model not in _INTERPOLATIONS:
@@ -308,19 +341,10 @@ class Imputer(Estimator):
             self._covariance = saved_array(arrays, "covariance", columns, columns)
 
 
-def _fillable(frame: pd.DataFrame) -> pd.DataFrame:
-    empty = frame.columns[frame.isna().all()]
-    if len(empty):
-        raise DataError(
-            f"The column {empty[0]!r} is empty, so there is nothing to fill it from. Drop it, or "
-            "give it some prices."
-        )
-    return frame
-
-
 def _shaped_like(table: Dated, frame: pd.DataFrame, prices: np.ndarray) -> Dated:
     """``prices`` in the rows, columns and type that the user gave."""
     rows = table.index.factorize(sort=True)[0]
     if isinstance(table, pd.Series):
         return pd.Series(prices[rows, 0], table.index, name=table.name)
-    return pd.DataFrame(prices[rows], table.index, frame.columns)[table.columns]
+    filled = pd.DataFrame(prices[rows], table.index, frame.columns)
+    return pd.concat([filled, table.drop(columns=frame.columns)], axis=1)[table.columns]

@@ -13,6 +13,9 @@ from keras_commod.quality.tensors import made_up_curves, row_before
 from keras_commod.saving import guards
 from keras_commod.saving.graph import ServingGraph
 
+# A wild price is what a checker is for, so it takes larger ones than the other graphs do.
+_LARGEST_PRICE = 1e30
+
 
 class CurveScorer(keras.layers.Layer):
     """Holds the fitted statistics as weights, so that fitting and serving share one trace."""
@@ -54,14 +57,15 @@ class CurveScorer(keras.layers.Layer):
         fitted = {name: tf.convert_to_tensor(value) for name, value in self.fitted.items()}
         curves = guards.exactly_shaped(curves)
         rolls, expiring = (tf.reshape(part, tf.shape(curves)[:2]) for part in (rolls, expiring))
-        valid = ~tf.reduce_any(tf.math.is_inf(curves), [1, 2])
+        valid = ~tf.reduce_any(tf.abs(curves) > _LARGEST_PRICE, [1, 2])
         valid &= tf.reduce_all(rolls >= UNKNOWN_ROLL, 1)
 
         seen = tf.math.is_finite(curves) & (curves > 0 if self.logs else True)
         count = tf.reduce_sum(tf.cast(seen, tf.float32), -1)
         levels = tf.where(seen, tf.math.log(curves) if self.logs else curves, np.nan)
         misfit = self._misfit(levels, seen, fitted)
-        shape_error = tf.sqrt(tf.math.divide_no_nan(tf.reduce_sum(misfit**2, -1), count))
+        squares = tf.minimum(tf.reduce_sum(misfit**2, -1), tf.float32.max)
+        shape_error = tf.sqrt(tf.math.divide_no_nan(squares, count))
 
         missing = tf.reduce_any(tf.math.is_nan(curves) & (fitted["expected"] > 0.5), -1)
         not_positive = tf.reduce_any(tf.math.is_finite(curves) & ~seen, -1)
@@ -84,8 +88,8 @@ class CurveScorer(keras.layers.Layer):
             "tolerance": tolerance,
             "misfit": misfit,
         }
-        marked = {name: guards.marked(value, valid) for name, value in outputs.items()}
-        return {**marked, "flagged": (score > 1) | ~valid[:, None], "valid": valid}
+        answer = guards.validated(outputs, valid, may_be_nan=("smape", "move"))
+        return {**answer, "flagged": (score > 1) | ~answer["valid"][:, None]}
 
     def _misfit(self, levels: Any, seen: Any, fitted: dict[str, Any]) -> Any:
         """Each curve less the autoencoder's reconstruction. It sees shapes, not price levels."""
@@ -99,7 +103,7 @@ class CurveScorer(keras.layers.Layer):
 
     def _smape(self, curves: Any, rebuilt_levels: Any, seen: Any) -> Any:
         """The sum over tenors of ``2 |x - y| / (|x| + |y|)``; NaN with no autoencoder."""
-        rebuilt = tf.exp(rebuilt_levels) if self.logs else rebuilt_levels
+        rebuilt = tf.minimum(tf.exp(rebuilt_levels), 1e37) if self.logs else rebuilt_levels
         error = tf.math.divide_no_nan(2 * abs(curves - rebuilt), abs(curves) + abs(rebuilt))
         total = tf.reduce_sum(tf.where(seen, error, 0.0), -1)
         return total * np.nan if self.autoencoder is None else total

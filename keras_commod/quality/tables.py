@@ -1,44 +1,91 @@
 """What the checker and the imputer remember of the table that they were fitted on."""
 
+import dataclasses
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 
-from keras_commod.markets.columns import match_columns
+from keras_commod.errors import warn
+from keras_commod.markets.columns import column_kind, match_columns
+from keras_commod.markets.curve_profile import CurveProfile
 from keras_commod.markets.positivity import log_prices, positive_so_far
-from keras_commod.markets.rolls import check_expiries, roll_counts
-from keras_commod.markets.series import as_table
+from keras_commod.markets.rolls import check_expiries, counted_rolls
 from keras_commod.quality.moves import UNKNOWN_ROLL
+from keras_commod.quality.quote_fields import has_bars
 
 
+class Calendar(NamedTuple):
+    """Each row's roll count, and whether it is the front contract's last trading day."""
+
+    rolls: np.ndarray
+    expiring: np.ndarray
+
+
+@dataclasses.dataclass(frozen=True)
 class FittedTable:
-    """The names of the columns, whether they move in ``logs``, and their expiries or ``None``."""
+    """The names of the columns, whether they move in ``logs``, and what tells their product."""
 
-    def __init__(self, columns: Any, logs: Any, expiries: Any) -> None:
-        self.columns, self.logs = [str(name) for name in columns], bool(logs)
-        self.expiries = None if expiries is None else check_expiries(expiries)
+    columns: list[str]
+    logs: bool
+    expiries: pd.Series | None
+    profile: CurveProfile
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame, expiries: Any) -> Self:
+        """From a checked table and a user's expiries."""
+        prices, expiries = frame.to_numpy(), _usable(expiries, frame)
+        logs = bool(suits_logs(prices)[-1])
+        return cls(list(map(str, frame)), logs, expiries, CurveProfile.of(prices))
+
+    @classmethod
+    def restored(cls, config: Mapping[str, Any]) -> Self:
+        """The inverse of ``saved``."""
+        expiries = None if config["expiries"] is None else check_expiries(config["expiries"])
+        profile = CurveProfile.restored(config.get("profile"))
+        return cls(list(map(str, config["columns"])), bool(config["logs"]), expiries, profile)
 
     def saved(self) -> dict[str, Any]:
-        """The constructor's arguments, as JSON."""
+        """Its part of a manifest."""
         days = None if self.expiries is None else self.expiries.dt.strftime("%Y-%m-%d").to_dict()
-        return {"columns": self.columns, "logs": self.logs, "expiries": days}
+        return vars(self) | {"expiries": days, "profile": dataclasses.asdict(self.profile)}
 
-    def matched(self, table: Any) -> pd.DataFrame:
-        """A user's table, checked and in the fitted order."""
-        return match_columns(as_table(table), self.columns)
+    def matched(self, frame: pd.DataFrame, expiries: Any = None) -> tuple[pd.DataFrame, Calendar]:
+        """A checked table in the fitted order, and its calendar. Warns of another product."""
+        notes: list[str] = []
+        frame = match_columns(frame, self.columns, notes=notes)
+        # By names alone: a choice made from the prices would let later rows change earlier ones.
+        remembered = None if notes else self.expiries
+        if notes and self.expiries is not None:
+            notes[0] += " The model's own expiries are not used."
+        for message in notes or self.profile.mismatches(frame.to_numpy(), "The table"):
+            warn(message)
+        return frame, calendar_of(frame, _usable(expiries, frame), remembered)
 
-    def rolls(self, dates: pd.DatetimeIndex, expiries: Any) -> np.ndarray:
-        """Roll counts from the given ``expiries``, or else as far as the remembered ones reach."""
-        if expiries is not None:
-            return roll_counts(dates, expiries)
-        rolls = np.full(len(dates), UNKNOWN_ROLL, np.int32)
-        if self.expiries is not None:
-            days = dates.normalize()
-            covered = np.flatnonzero((days >= self.expiries.min()) & (days <= self.expiries.max()))
-            rolls[covered[1:]] = roll_counts(dates[covered], self.expiries)[1:]
-        return rolls
+
+def calendar_of(
+    frame: pd.DataFrame, given: pd.Series | None, remembered: pd.Series | None = None
+) -> Calendar:
+    """From the ``given`` expiries, or else as far as the ``remembered`` ones reach."""
+    dates, days = frame.index, frame.index.normalize()
+    if given is not None:
+        return Calendar(counted_rolls(dates, given), days.isin(given))
+    rolls = np.full(len(dates), 0 if has_bars(frame) else UNKNOWN_ROLL, np.int32)
+    if remembered is not None:
+        covered = np.flatnonzero((days >= remembered.iloc[0]) & (days <= remembered.iloc[-1]))
+        rolls[covered[1:]] = counted_rolls(dates[covered], remembered)[1:]
+    return Calendar(rolls, days.isin([] if remembered is None else remembered))
+
+
+def _usable(expiries: Any, frame: pd.DataFrame) -> pd.Series | None:
+    """A user's expiries, checked; ``None`` for columns that never roll."""
+    if expiries is None:
+        return None
+    kind = "the fields of a quote" if has_bars(frame) else column_kind(list(map(str, frame)))
+    if kind:
+        warn(f"The columns are {kind}, which do not roll. The expiries are not used.")
+    return None if kind else check_expiries(expiries)
 
 
 def suits_logs(prices: np.ndarray) -> np.ndarray:

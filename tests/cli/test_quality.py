@@ -21,6 +21,7 @@ def files(tmp_path, monkeypatch):
     tiny_table().to_csv("gaps.csv")
 
 
+@pytest.mark.slow
 def test_check_reports_a_fault_and_a_saved_checker_repeats_it(cli, tmp_path):
     before = (tmp_path / "faulty.csv").read_bytes()
     flags = "--reference clean.csv --expiries expiries.csv --epochs 1 --out flags.csv"
@@ -37,6 +38,7 @@ def test_check_reports_a_fault_and_a_saved_checker_repeats_it(cli, tmp_path):
     assert (tmp_path / "faulty.csv").read_bytes() == before
 
 
+@pytest.mark.slow
 def test_impute_lists_what_it_filled_and_keeps_the_rest(cli, tmp_path):
     run = cli("impute", "gaps.csv", "--out", "full.csv", "--report", "r.html", "--save", "model")
     table, full = (pd.read_csv(name, index_col=0) for name in ("gaps.csv", "full.csv"))
@@ -71,11 +73,30 @@ def test_bad_requests_exit_with_2(cli, tmp_path, command, words):
     assert not (tmp_path / "full.csv").exists()
 
 
+@pytest.mark.slow
 def test_check_flags_a_run_of_empty_rows_but_no_holiday(cli, tmp_path):
     prices = random_walk(300)
     prices.iloc[[50, *range(200, 210)]] = np.nan
     answer = json.loads(cli("check", write_prices(tmp_path / "p.csv", prices), "--json").out)
     assert (answer["rows"], sum(flag["kind"] == "missing" for flag in answer["flags"])) == (299, 10)
+
+
+def test_impute_says_which_flags_it_cannot_use(cli):
+    first = cli("impute", "gaps.csv", "--out=a.csv", "--model=time", "--epochs=3", "--save=model")
+    assert (first.code, "does not use epochs" in first.err) == (0, True)
+    again = cli("impute", "gaps.csv", "--out=b.csv", "--saved=model", "--seed=4")
+    assert (again.code, "--seed is not used" in again.err) == (0, True)
+
+
+def test_impute_repairs_only_when_asked(cli, tmp_path):
+    prices = random_walk(300)
+    faulty = prices.copy()
+    faulty.iloc[200] *= 100
+    file = write_prices(tmp_path / "p.csv", faulty)
+    assert cli("impute", file, "--out=a.csv").err.count("--repair") == 1
+    cli("impute", file, "--out=b.csv", "--repair")
+    assert pd.read_csv("a.csv").iloc[200, 1] == pytest.approx(faulty.iloc[200])
+    assert pd.read_csv("b.csv").iloc[200, 1] == pytest.approx(prices.iloc[200])
 
 
 def test_impute_leaves_volume_alone_and_says_what_it_extrapolates(cli, tmp_path):

@@ -9,10 +9,18 @@ from pandas.testing import assert_frame_equal
 
 import keras_commod as kc
 from benchmarks.quality_faults import KINDS, with_faults
-from keras_commod.errors import DataError, NotFittedError, SettingsError
+from keras_commod.errors import (
+    DataError,
+    DataWarning,
+    NotFittedError,
+    SettingsError,
+    SettingsWarning,
+)
 from keras_commod.markets.rolls import roll_counts
 from keras_commod.markets.synthetic_curves import synthetic_curves
 from tests.quality.tiny import tiny_checker, tiny_curves
+
+pytestmark = pytest.mark.slow
 
 CURVES, EXPIRIES = synthetic_curves(1200, 12, seasonality=0.08)
 CLEAN, LATER = CURVES.iloc[:800], CURVES.iloc[800:]
@@ -21,7 +29,8 @@ ROWS = np.arange(15, 400, 19)
 
 
 def fitted(curves, expiries=None):
-    return kc.CurveChecker(epochs=3, verbose=False).fit(curves, expiries)
+    options = {"epochs": 3} if curves.ndim == 2 else {}
+    return kc.CurveChecker(verbose=False, **options).fit(curves, expiries)
 
 
 @pytest.fixture(scope="module")
@@ -151,16 +160,46 @@ def test_saved_served_and_python_answers_agree(checker, tmp_path):
         assert max(array.size for array in arrays.values()) < len(CLEAN)
 
     serve = tf.saved_model.load(str(folder)).signatures["serving_default"]
-    curves = np.array([faulty] * 2, "float32")
-    curves[1, 7, 3] = np.inf
-    rolls = np.tile(roll_counts(LATER.index, EXPIRIES), (2, 1))
-    expiring = np.tile(LATER.index.isin(EXPIRIES), (2, 1)).astype("int32")
+    curves = np.array([faulty] * 4, "float32")
+    curves[1:, 7, 3] = np.inf, 3e38, 1e29
+    rolls = np.tile(roll_counts(LATER.index, EXPIRIES), (4, 1))
+    expiring = np.tile(LATER.index.isin(EXPIRIES), (4, 1)).astype("int32")
     answer = serve(curves=curves, rolls=rolls, expiring=expiring)
     assert_allclose(answer["score"][0], report["score"], atol=1e-3)
-    assert answer["valid"].numpy().tolist() == [True, False]
-    assert np.isnan(answer["score"][1]).all()
+    assert answer["valid"].numpy().tolist() == [True, False, False, True]
+    assert np.isfinite([answer["score"][3], answer["smape"][3]]).all()
+    assert answer["flagged"][3, 7]
+    assert np.isnan(answer["score"][1:3]).all()
     with pytest.raises(tf.errors.InvalidArgumentError):
         serve(curves=curves, rolls=rolls[:, 1:], expiring=expiring)
+
+
+def test_a_huge_value_in_a_spread_gets_a_finite_score():
+    spreads = CLEAN[:200] - CLEAN[:200].median()
+    checker = fitted(spreads)
+    spreads.iloc[100, 3] = 1e25
+    report = checker.check(spreads)
+    assert np.isfinite(report["score"]).all()
+    assert report["flagged"].iloc[100]
+
+
+def test_scenarios_are_matched_by_their_tenors(checker):
+    paths, tenors = np.array([LATER.iloc[:10]]), list(LATER)
+    backwards = SimpleNamespace(prices=paths[..., ::-1], tenors=tenors[::-1])
+    assert_frame_equal(checker.screen(backwards), checker.screen(paths))
+    with pytest.warns(DataWarning, match="30d to 360d"):
+        checker.screen(SimpleNamespace(prices=paths, tenors=[f"{30 * n}d" for n in range(1, 13)]))
+
+
+def test_the_shipped_checker_knows_a_seasonal_product_under_its_own_names():
+    gas = synthetic_curves(60, 36, seasonality=0.1)[0].rename(columns=lambda m: f"CL{m[1:]}")
+    with pytest.warns(DataWarning, match="of 60 curves.*another product"):
+        kc.load("wti-checker").check(gas)
+
+
+def test_a_checker_with_no_autoencoder_warns_of_training_options():
+    with pytest.warns(SettingsWarning, match="does not use epochs"):
+        kc.CurveChecker(epochs=3).fit(CLEAN["M01"][:60])
 
 
 def test_rolls_are_recognised_beyond_the_remembered_expiries():

@@ -16,6 +16,7 @@ from keras_commod.errors import (
     LeakageWarning,
     NotFittedError,
     SettingsError,
+    SettingsWarning,
 )
 from keras_commod.markets.rolls import roll_counts
 from keras_commod.markets.synthetic_curves import synthetic_curves
@@ -43,6 +44,7 @@ def imputers():
 
 
 @pytest.mark.parametrize("method", ["bridge", "gain"])
+@pytest.mark.slow
 def test_beats_interpolation_with_honest_intervals(imputers, method):
     best = min(error(imputers[name].transform(TABLE)) for name in ("time", "tenor"))
     assert error(imputers[method].transform(TABLE)) < best / 2
@@ -55,6 +57,7 @@ def test_beats_interpolation_with_honest_intervals(imputers, method):
 
 
 @pytest.mark.parametrize("method", ["bridge", "gain", "time", "tenor"])
+@pytest.mark.slow
 def test_observed_cells_return_exactly_also_after_loading(imputers, method, tmp_path):
     table = TABLE.copy()
     filled = imputers[method].transform(table)
@@ -68,15 +71,16 @@ def test_observed_cells_return_exactly_also_after_loading(imputers, method, tmp_
     assert_allclose(cells["value"], filled.to_numpy()[MASK], rtol=1e-12)
     if method == "gain":
         serve = tf.saved_model.load(str(folder)).signatures["serving_default"]
-        prices = np.array([table] * 3, "float32")
-        prices[1, :, 2], prices[2, 5, 0] = np.nan, np.inf
-        rolls = np.tile(roll_counts(table.index, EXPIRIES), (3, 1))
-        answer = serve(prices=prices, rolls=rolls, seed=np.arange(3, dtype="int32"))
+        prices = np.array([table] * 4, "float32")
+        prices[1, :, 2], prices[2:, 5, 0] = np.nan, [np.inf, 3e38]
+        rolls = np.tile(roll_counts(table.index, EXPIRIES), (4, 1))
+        answer = serve(prices=prices, rolls=rolls, seed=np.arange(4, dtype="int32"))
         assert_allclose(answer["filled"][0], imputers[method].transform(table, EXPIRIES), rtol=1e-5)
-        assert answer["valid"].numpy().tolist() == [True, False, False]
+        assert answer["valid"].numpy().tolist() == [True, False, False, False]
         assert np.isnan(answer["filled"][1:]).all()
 
 
+@pytest.mark.slow
 def test_one_series_is_interpolated_and_a_related_one_helps():
     pair = synthetic_curves(600, 2)[0]
     mask = np.pad(MASK[:, :1], ((0, 0), (0, 1)))
@@ -87,6 +91,7 @@ def test_one_series_is_interpolated_and_a_related_one_helps():
     assert error(fill(pair.mask(mask)), pair, mask) < error(alone, pair["M01"], mask[:, 0]) / 2
 
 
+@pytest.mark.slow
 def test_causal_fills_and_draws_ignore_all_later_rows_even_in_fit():
     changed = TABLE.copy()
     changed.iloc[300:] = changed.iloc[300:].to_numpy()[::-1] - 70
@@ -100,6 +105,7 @@ def test_causal_fills_and_draws_ignore_all_later_rows_even_in_fit():
     assert error(answers[0][0], CURVES[:300], MASK[:300]) < carried / 2
 
 
+@pytest.mark.slow
 def test_causal_gain_reads_no_later_row_and_warns_of_its_weights():
     table = tiny_table()
     imputer = tiny_gain_imputer(causal=True, mixed_precision=True, strategy="mirrored", epochs=1)
@@ -118,6 +124,7 @@ def test_causal_leaves_cells_before_the_first_price_empty(method):
     assert filled.min(axis=None) > 0.9 * table.min(axis=None)
 
 
+@pytest.mark.slow
 def test_causal_draws_stay_sane_on_a_mostly_empty_table():
     table = CURVES[:200].mask(np.random.default_rng(0).random((200, 8)) < 0.7)
     table.iloc[0] = CURVES.iloc[0]
@@ -125,6 +132,7 @@ def test_causal_draws_stay_sane_on_a_mostly_empty_table():
     assert np.quantile(np.abs(np.log(draws / CURVES[:200].to_numpy())), 0.999) < 0.3
 
 
+@pytest.mark.slow
 def test_expiries_place_a_roll_inside_empty_rows():
     mask = np.zeros(CURVES.shape, bool)
     for roll in np.flatnonzero(roll_counts(CURVES.index, EXPIRIES))[1:-1]:
@@ -134,6 +142,7 @@ def test_expiries_place_a_roll_inside_empty_rows():
     assert error(told, mask=mask) < error(fill(table), mask=mask)
 
 
+@pytest.mark.slow
 def test_spreads_and_a_negative_price_are_filled():
     spreads = TABLE - 70
     assert np.abs(fill(spreads) - (CURVES - 70)).max(axis=None) < 3
@@ -153,6 +162,29 @@ def test_very_short_and_constant_series(values, wanted):
     assert_allclose(fill(series), wanted, rtol=1e-6)
 
 
+@pytest.mark.parametrize(
+    ("options", "expiries", "unused"),
+    [
+        ({"epochs": 3}, None, "epochs"),
+        ({"model": "time", "seed": 1}, None, "seed"),
+        ({"method": "tenor"}, EXPIRIES, "expiries"),
+    ],
+)
+def test_options_that_a_model_cannot_use_get_a_warning(options, expiries, unused):
+    with pytest.warns(SettingsWarning, match=f"does not use {unused}"):
+        assert kc.Imputer(**options).fit(TABLE[:60], expiries).trained_until == TABLE.index[59]
+
+
+def test_a_wrong_price_beside_a_gap_gets_a_warning_and_a_repair():
+    prices = CURVES["M08"].copy()
+    prices.iloc[300], prices.iloc[301], prices.iloc[400] = prices.iloc[300] * 100, np.nan, 0
+    imputer = kc.Imputer("time").fit(CURVES["M08"])
+    with pytest.warns(DataWarning, match=f"{prices.index[300].date()}.*repair=True"):
+        assert imputer.transform(prices).iloc[300] == prices.iloc[300]
+    with pytest.warns(DataWarning, match="was repaired"):
+        assert_allclose(imputer.transform(prices, repair=True), CURVES["M08"], rtol=0.05)
+
+
 def test_the_users_row_and_column_order_comes_back():
     imputer, table = tiny_imputer(), tiny_table().tz_localize("UTC")
     with pytest.warns(DataWarning, match="date order"):
@@ -160,6 +192,7 @@ def test_the_users_row_and_column_order_comes_back():
     assert_frame_equal(backwards, imputer.transform(table).iloc[::-1, ::-1])
 
 
+@pytest.mark.slow
 def test_bad_input_is_explained(imputers):
     with pytest.raises(DataError, match="'M03' is empty"):
         kc.Imputer().fit(TABLE.assign(M03=np.nan))
@@ -179,11 +212,13 @@ def test_bad_input_is_explained(imputers):
         kc.Imputer().transform(TABLE)
 
 
+@pytest.mark.slow
 def test_plot_marks_each_filled_cell(imputers):
     ax = imputers["bridge"].plot(TABLE, "M02")
     assert len(ax.collections[-1].get_offsets()) == MASK[:, 1].sum()
 
 
+@pytest.mark.slow
 def test_the_default_needs_no_tensorflow(tmp_path):
     tiny_imputer().save(tmp_path)
     code = (
@@ -192,6 +227,7 @@ def test_the_default_needs_no_tensorflow(tmp_path):
     assert subprocess.check_output([sys.executable, "-c", code, tmp_path]).strip() == b"False"
 
 
+@pytest.mark.slow
 def test_real_wti_gaps(market_data):
     curves = kc.read_curves(market_data / "curves" / "wti.csv")["2015":"2019"]
     mask = gap_mask(curves.shape, np.random.default_rng(0), runs=12)
