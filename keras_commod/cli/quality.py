@@ -136,7 +136,9 @@ def impute(
         imputer = _opened(saved, Imputer, options, seed)
     else:
         imputer = Imputer(method or "bridge", causal=causal, seed=seed, **training.keywords())
-    with warnings.catch_warnings(action="ignore", category=DataWarning):  # transform gives the same ones
+    with warnings.catch_warnings(
+        action="ignore", category=DataWarning
+    ):  # transform gives the same ones
         if not saved:
             _naming(file, imputer.fit, table, last_days, repair=repair)
         listing = _naming(file, imputer.filled_cells, table, expiries=last_days, repair=repair)

@@ -11,7 +11,6 @@ substituting backwards brings in each gap's far end. With noise for ``y`` they g
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -28,24 +27,20 @@ _SCALE_HALF_LIFE = half_life_of(0.9)
 _DIFFUSE = 1e-9
 
 
-class Prior(NamedTuple):
-    """A fitted covariance of moves, and the first row that may use it."""
-
-    covariance: np.ndarray
-    first_row: int
-
-
 # On thousands of small matrices, BLAS threads spend longer waiting for each other than working.
 @threadpool_limits.wrap(limits=1, user_api="blas")
 def bridge(
     levels: np.ndarray,
     rolls: np.ndarray,
-    prior: Prior | None,
+    prior: np.ndarray | None,
     causal: bool,
     draws: int = 0,
     seed: int = 0,
+    prior_from: int = 0,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Fill ``levels`` ``[rows, columns]``, whose contracts come ``rolls`` nearer on each row.
+
+    ``prior`` is a fitted covariance of moves, which rows from ``prior_from`` on may use.
 
     Returns:
         The filled table, and draws of its error ``[draws, missing cells]`` in row-major order.
@@ -58,7 +53,7 @@ def bridge(
     solved = [np.zeros((len(cells), draws + 1)) for cells in gaps]
     precision, information = np.zeros((len(gaps[0]),) * 2), solved[0]
     regressions = []
-    for row, covariance in _daily_covariances(levels, rolls, prior, causal):
+    for row, covariance in _daily_covariances(levels, rolls, prior, prior_from, causal):
         if rolls[row]:
             covariance = _with_new_contracts(covariance, rough[row - 1], rolls[row])
         a, b, y = _whitened_move(rough, gaps, row, rolls[row], covariance)
@@ -102,7 +97,7 @@ def _with_new_contracts(covariance: np.ndarray, before: np.ndarray, roll: int) -
 
 
 def _daily_covariances(
-    levels: np.ndarray, rolls: np.ndarray, prior: Prior | None, causal: bool
+    levels: np.ndarray, rolls: np.ndarray, prior: np.ndarray | None, prior_from: int, causal: bool
 ) -> Iterator[tuple[int, np.ndarray]]:
     """The covariance of the move into each row that has a gap or follows one."""
     moves = contract_moves(levels, rolls)
@@ -122,7 +117,7 @@ def _daily_covariances(
             moves[near],
             weights=0.5 ** (np.abs(near - centre) / _HALF_LIFE),
             start=covariance if (was_known == known).all() and known.any() else None,
-            prior=prior.covariance if prior and first >= prior.first_row else None,
+            prior=prior if first >= prior_from else None,
         )
         start = max(first - _BLOCK, 0)
         scales = _day_scales(moves[start : stop if causal else stop + _BLOCK], covariance, causal)

@@ -95,7 +95,6 @@ class CurveChecker(Estimator):
         calendar = rolls, expiring = calendar_of(frame, self._table.expiries)
         levels = to_levels(prices, self._table.logs)
         moves = contract_moves(levels, with_inferred_rolls(levels, rolls))
-
         if np.count_nonzero(np.nan_to_num(moves).any(axis=1)) < _FEWEST_ROWS // 2:
             raise DataError(
                 "The prices hardly ever change from one row to the next, so there is no normal "
@@ -116,14 +115,13 @@ class CurveChecker(Estimator):
         clean = eligible.copy()
         clean[eligible] = calibration.without_gross(first[eligible].max(axis=1))
         both = clean & np.roll(clean, 1)
+        statistics |= calibration.move_statistics(moves[both], expiring[both])
         if frame.shape[1] >= calibration.FEWEST_FOR_SHAPE:
             self._fit_shapes(in_time(levels[clean].T).T)
         else:
             given = {k: v for k, v in vars(self.settings).items() if v != getattr(_SETTINGS, k)}
             warn_unused(f"A checker of fewer than {calibration.FEWEST_FOR_SHAPE} tenors", given)
-        self._scorer.assign(
-            **statistics, **calibration.move_statistics(moves[both], expiring[both])
-        )
+        self._scorer.assign(**statistics)
         self._calibrate(prices, calendar, eligible)
         first_date, last_date = frame.index[[0, -1]]
         self._facts = {"first_date": first_date, "last_date": last_date, "history": self.history}
@@ -173,10 +171,8 @@ class CurveChecker(Estimator):
             part = paths[first : first + size]
             prices = np.concatenate([np.broadcast_to(past, (len(part), *past.shape)), part], axis=1)
             reports.append(self._report(prices, calendar, names, skip=len(past)))
-        index = pd.MultiIndex.from_product(
-            [range(count), range(1, steps + 1)], names=["path", "step"]
-        )
-        return pd.concat(reports).set_axis(index)
+        index = pd.MultiIndex.from_product([range(count), range(1, steps + 1)])
+        return pd.concat(reports).set_axis(index.set_names(["path", "step"]))
 
     def plot(
         self, curves: pd.DataFrame | pd.Series, expiries: Any = None, *, ax: "Axes | None" = None
@@ -223,9 +219,8 @@ class CurveChecker(Estimator):
         trainer = Trainer(self._autoencoder, self.settings, self.seed, label="Training the checker")
         for half, kernel in {"encoder": components.T, "decoder": components}.items():
             trainer.network.get_layer(half).get_layer("linear").kernel.assign(kernel)
-        training, validation = chronological_split(
-            np.arange(len(shapes)), self.settings.validation_fraction
-        )
+        rows = np.arange(len(shapes))
+        training, validation = chronological_split(rows, self.settings.validation_fraction)
         examples = Examples({"x": shapes}, training)
         start = trainer.network.get_weights()
         self.history = trainer.fit(examples, examples.at(validation), weights=start).history
