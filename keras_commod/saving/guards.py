@@ -48,14 +48,13 @@ def validated(
     answers = tf.cond(
         tf.reduce_all(valid),
         lambda: dict(outputs),
-        lambda: {name: marked(values, valid) for name, values in outputs.items()},
+        lambda: {name: _nan_unless(values, valid) for name, values in outputs.items()},
     )
     shaped = {name: tf.ensure_shape(answers[name], outputs[name].shape) for name in outputs}
     return {**shaped, "valid": valid}
 
 
-def marked(values: Any, valid: Any) -> Any:
-    """``values``, with NaN in each row where ``valid`` ``[batch]`` is false."""
+def _nan_unless(values: Any, valid: Any) -> Any:
     keep = tf.reshape(valid, [-1] + [1] * (len(values.shape) - 1))
     return tf.where(keep, values, tf.constant(float("nan"), values.dtype))
 
