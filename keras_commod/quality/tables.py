@@ -90,7 +90,7 @@ def _usable(expiries: Any, frame: pd.DataFrame) -> pd.Series | None:
 
 def suits_logs(prices: np.ndarray) -> np.ndarray:
     """For each row, whether every column is a positive price up to it, and none a spread."""
-    return positive_so_far(prices, at_least=1, zero_is_missing=True).all(axis=1)
+    return np.asarray(positive_so_far(prices, at_least=1, zero_is_missing=True).all(axis=1))
 
 
 def to_levels(prices: np.ndarray, logs: bool) -> np.ndarray:
