@@ -42,18 +42,14 @@ def by_contract(prices: Any, expiries: Any = None) -> tuple[pd.DataFrame, pd.Ser
                 "so they do not show when contracts roll. Give an expiry table."
             )
         return _from_nearby(table, check_expiries(expiries))
-    named_expiries = _expiries_in_names(table)
-    if named_expiries is not None:
-        schedule = check_expiries(named_expiries if expiries is None else expiries)
-        if not set(table.columns) <= set(schedule.index):
-            table = _named_by_date(schedule, table, named_expiries)
-    elif expiries is None:
+    in_names = _expiries_in_names(table)
+    if expiries is None and in_names is None:
         table = _named_in_full(table)
         schedule = _inferred(table)
     else:
-        schedule = check_expiries(expiries)
-        if not set(table.columns) <= set(schedule.index):
-            table = _named_as_in(schedule, _named_in_full(table))
+        schedule = check_expiries(in_names if expiries is None else expiries)
+    if not set(table.columns) <= set(schedule.index):
+        table = _named_as_in(schedule, table, in_names)
     return _live_quotes(table, schedule), schedule
 
 
@@ -168,27 +164,14 @@ def _expiries_in_names(table: pd.DataFrame) -> pd.Series | None:
     return pd.Series(min(readings, key=lambda d: abs(d - last_quotes).min()), table.columns)
 
 
-def _named_by_date(schedule: pd.Series, table: pd.DataFrame, expiries: pd.Series) -> pd.DataFrame:
-    names = expiries.map(pd.Series(schedule.index, schedule))
-    if names.hasnans:
-        raise DataError(
-            f"No contract of the expiry table expires on {names.index[names.isna()][0]}. Add it, "
-            "or leave the table out: these contracts are named after their expiries."
-        )
-    return table.set_axis(names.to_numpy(), axis=1)
-
-
 def _parsed(table: pd.DataFrame) -> list[Contract]:
-    contracts = []
-    for position, name in enumerate(table.columns):
-        contract = parse_contract(name, table.iloc[:, position].last_valid_index())
-        if contract is None:
-            raise DataError(
-                f"{str(name)!r} is not a contract code. Name contracts like CLH18, CLH8 or "
-                "CL_2018H, or as the expiry table names them."
-            )
-        contracts.append(contract)
-    return contracts
+    contracts = [parse_contract(name, prices.last_valid_index()) for name, prices in table.items()]
+    if None in contracts:
+        raise DataError(
+            f"{str(table.columns[contracts.index(None)])!r} is not a contract code. Name contracts "
+            "like CLH18, CLH8 or CL_2018H, or as the expiry table names them."
+        )
+    return list(filter(None, contracts))
 
 
 def _named_in_full(table: pd.DataFrame) -> pd.DataFrame:
@@ -214,20 +197,27 @@ def _split_reused_codes(table: pd.DataFrame) -> pd.DataFrame:
         if parse_contract(name, quotes.index[0]) == parse_contract(name, quotes.index[-1]):
             pieces.append(quotes)
             continue
-        spell = (quotes.index.to_series().diff() > pd.Timedelta(days=365)).cumsum()
-        pieces += [piece for _, piece in quotes.groupby(spell)]
+        decade = (quotes.index.to_series().diff() > pd.Timedelta(days=365)).cumsum()
+        pieces += [piece for _, piece in quotes.groupby(decade)]
     return pd.concat(pieces, axis=1, sort=True)
 
 
-def _named_as_in(expiries: pd.Series, table: pd.DataFrame) -> pd.DataFrame:
-    """Match on the delivery month, as vendors differ on a product's symbol."""
-    names = {c.serial: n for c, n in zip(contracts_of(expiries), expiries.index, strict=False)}
+def _named_as_in(
+    expiries: pd.Series, table: pd.DataFrame, in_names: pd.Series | None
+) -> pd.DataFrame:
+    """Match on the expiry in a name, else on the delivery month: vendors differ on symbols."""
+    if in_names is None:
+        table = _named_in_full(table)
+        keys = [contract.serial for contract in _parsed(table)]
+        names = {c.serial: n for c, n in zip(contracts_of(expiries), expiries.index, strict=False)}
+    else:
+        keys, names = list(in_names), {date: name for name, date in expiries.items()}
     if not names:
         raise DataError(
             f"The expiry table's contracts ({expiries.index[0]} ...) are neither contract codes "
             f"nor the names of the prices ({table.columns[0]} ...). Name them alike."
         )
-    matched = [names.get(contract.serial) for contract in _parsed(table)]
+    matched = [names.get(key) for key in keys]
     if None in matched:
         raise DataError(
             f"The expiry table lacks {table.columns[matched.index(None)]}, which has prices. It "

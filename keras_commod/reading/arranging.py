@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from keras_commod.core.files import date_text
 from keras_commod.core.wording import counted
 from keras_commod.errors import DataError
 from keras_commod.reading import limits
@@ -18,8 +19,12 @@ def arrange(
     """Sort and merge the rows. With ``symbols``, the one column becomes a column per symbol."""
     notes, lines = rows.notes, rows.body.lines
     codes = np.zeros(len(lines), dtype=np.int8) if symbols is None else symbols.codes
-    stamps = _without_idle_times(rows.stamps, codes, notes)
-    times = _in_a_zone(stamps, rows, codes, options)
+    stamps = _without_daily_times(rows.stamps, codes, notes)
+    # Daily rows need no zone, nor do rows that never repeat or that the user asked to merge.
+    distinct = options.duplicates or (stamps[1:] > stamps[:-1]).all()
+    times = None
+    if (options.timezone or not distinct) and (stamps != stamps.astype("datetime64[D]")).any():
+        times = with_zone(stamps, rows.offsets, codes, rows.zones, bool(options.timezone))
     if times is None:
         return _sorted(values, stamps, lines, symbols, options.duplicates, notes)
     real = times.notna()
@@ -38,17 +43,6 @@ def arrange(
     return table.tz_localize("UTC").tz_convert(times.tz)
 
 
-def _in_a_zone(
-    stamps: np.ndarray, rows: Rows, codes: np.ndarray, options: Options
-) -> pd.DatetimeIndex | None:
-    """Daily rows need no zone, nor do rows whose repeats the user asked to merge."""
-    if not options.timezone and (options.duplicates or (stamps[1:] > stamps[:-1]).all()):
-        return None
-    if (stamps == stamps.astype("datetime64[D]")).all():
-        return None
-    return with_zone(stamps, rows.offsets, codes, rows.zones, bool(options.timezone))
-
-
 def _sorted(
     values: pd.DataFrame,
     stamps: np.ndarray,
@@ -62,12 +56,10 @@ def _sorted(
     if symbols is None and (steps > 0).all():
         return values.set_axis(_index(stamps))
     if symbols is None and (steps < 0).any():
-        newest_first = (steps <= 0).all()
-        notes.add(
-            "The rows were newest first, and were reversed."
-            if newest_first
-            else "The rows were out of order, and were sorted by date."
-        )
+        if (steps <= 0).all():
+            notes.add("The rows were newest first, and were reversed.")
+        else:
+            notes.add("The rows were out of order, and were sorted by date.")
     table = values.set_axis(pd.MultiIndex.from_arrays([stamps, codes]))
     if not table.index.is_unique:
         table = _merge(table, lines, symbols, duplicates, notes)
@@ -84,7 +76,7 @@ def _index(stamps: np.ndarray) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(stamps.astype(STAMP, copy=False), name="date")
 
 
-def _without_idle_times(stamps: np.ndarray, codes: np.ndarray, notes: Notes) -> np.ndarray:
+def _without_daily_times(stamps: np.ndarray, codes: np.ndarray, notes: Notes) -> np.ndarray:
     """Daily rows lose their time of day, so that they line up with other daily data."""
     if len(stamps) > 1000 and pd.Index(stamps[:1000]).is_unique:
         span = (stamps.max() - stamps.min()) / np.timedelta64(1, "D") + 2
@@ -119,12 +111,10 @@ def _merge(
     stamp, code = clashing[0]
     column = clashes.loc[clashing[0]].to_numpy().argmax()
     rows = table.index.isin(clashing[:1])
-    found = " and ".join(
-        f"{value:.10g}" for value in table.iloc[rows, column].dropna().unique()[:2]
-    )
+    found = " and ".join(f"{v:.10g}" for v in table.iloc[rows, column].dropna().unique()[:2])
     name = table.columns[column] if symbols is None else symbols.categories[code]
     clash = (
-        f"{str(stamp).removesuffix(' 00:00:00')} has different values of {quoted(name)} "
+        f"{date_text(stamp)} has different values of {quoted(name)} "
         f"({found}, at {notes.at(lines[rows].tolist())})"
     )
     if rule is None:

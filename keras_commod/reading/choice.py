@@ -86,7 +86,7 @@ def by_preference(columns: list[Column]) -> list[list[Column]]:
     return [[column for column, rank, _ in prices if rank == wanted] for wanted in ranks]
 
 
-def has_rival_series(layout: Layout, columns: list[Column]) -> bool:
+def has_other_series(layout: Layout, columns: list[Column]) -> bool:
     """Whether a name as vague as ``value`` is the best, and another column moves as a price may."""
     ranks = {column.field[0] for column in columns} - {None, -1}
     unknown = (column for column in columns if column.field[0] is None)
@@ -111,12 +111,11 @@ def are_quotes(columns: list[Column]) -> bool:
     others = any(rank == -1 and (not rest or rest in instruments) for rank, rest in fields)
     unknown = sum(rank is None for rank, _ in fields)
     full_quote = sum(rank is not None for rank, _ in fields) > 2
-    return (
-        bool(prices) and (others or len(prices) > len(instruments)) and (full_quote or unknown < 2)
-    )
+    several_fields = others or len(prices) > len(instruments)
+    return bool(prices) and several_fields and (full_quote or unknown < 2)
 
 
-def is_side_figure(column: Column) -> bool:
+def is_other_field(column: Column) -> bool:
     """Whether a column is named as nothing but a volume, a change or the like."""
     return column.field == (-1, "")
 
@@ -126,11 +125,7 @@ def instrument_names(columns: list[Column]) -> list[str]:
     split = [column.name.split(" ") for column in columns]
     shared = {w for w in set(split[0]).intersection(*split) if words.field(w)[0] is not None}
     names = [" ".join(word for word in name if word not in shared) for name in split]
-    usable = (
-        len(columns) > 1
-        and len(set(names)) == len(names)
-        and not any("(column " in n for n in names)
-    )
+    usable = 1 < len(set(names)) == len(names) and not any("(column " in name for name in names)
     return names if usable and all(names) else [column.name for column in columns]
 
 

@@ -99,9 +99,8 @@ def read_clock(text: str) -> Clock | None:
     if found["half"] and hour <= 12:
         hour = hour % 12 + 12 * (found["half"][0] in "Pp")
     seconds = 3600 * hour + 60 * minute + second
-    return (
-        Clock(seconds, found["zone"] or "") if minute < 60 > second and seconds <= 86400 else None
-    )
+    valid = minute < 60 and second < 60 and seconds <= 86400
+    return Clock(seconds, found["zone"] or "") if valid else None
 
 
 @functools.lru_cache(maxsize=4096)
@@ -137,11 +136,8 @@ def is_damaged_date(text: str) -> bool:
     """Whether text that is no date was probably meant as one, unlike ``Total`` or a footnote."""
     digits = sum(character.isdigit() for character in text)
     named = any(word in MONTH_NUMBERS for word in fold(text).split()[:2])
-    return (
-        len(text) <= 35
-        and digits >= 3
-        and bool(_DAMAGED.match(text) or named or (digits > 5 and text[0].isdigit()))
-    )
+    shaped = _DAMAGED.match(text) or named or (digits > 5 and text[0].isdigit())
+    return len(text) <= 35 and digits >= 3 and bool(shaped)
 
 
 def _day(kind: str, **readings: Parts) -> Day | None:

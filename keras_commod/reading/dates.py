@@ -2,6 +2,7 @@
 
 import collections
 import datetime
+import functools
 import itertools
 import re
 
@@ -10,47 +11,45 @@ import pandas as pd
 
 from keras_commod.errors import DataError, SettingsError
 from keras_commod.reading.date_cells import Day, Parts, read_day, split_time
-from keras_commod.reading.grids import as_text
+from keras_commod.reading.grids import as_text, distinct_texts
 from keras_commod.reading.options import Notes, Options, option, quoted
 
 STAMP = "datetime64[us]"
+_Times = tuple[np.ndarray, np.ndarray | None]
 _NAT = np.datetime64("NaT", "D")
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-_ISO = re.compile(r"\d{4}-\d\d-\d\d(?:([ T])\d\d:\d\d(:\d\d)?)?")
-_UTC = re.compile(r"Z|UTC|GMT|(UTC|GMT)? ?[-+]00(:?00)?")
+ISO = re.compile(r"\d{4}-\d\d-\d\d(?:([ T])\d\d:\d\d(:\d\d)?(\.\d+)?(Z|[-+]\d\d:?\d\d)?)?")
 _FAMILIES = {"serial": "day"}  # a column may mix serials with dates, but not years with days
 ZONES_DROPPED = "Time zones were dropped, and the local dates and times kept."
-_SETTLE = "dayfirst=True (--dayfirst) or dayfirst=False (--monthfirst)"
+_ORDER_OPTIONS = "dayfirst=True (--dayfirst) or dayfirst=False (--monthfirst)"
 
 
-def read_dates(
-    cells: np.ndarray, options: Options, notes: Notes, years_ahead: int = 10
-) -> tuple[np.ndarray, np.ndarray | None]:
+def read_dates(cells: np.ndarray, options: Options, notes: Notes, years_ahead: int = 10) -> _Times:
     """Local dates and times (NaT for a cell without one), and their offsets from UTC if known.
 
     A two-digit year is the latest that is at most ``years_ahead`` from now.
     """
-    if isinstance(cells, pd.DatetimeIndex):
-        stamps = cells.tz_localize(None).as_unit("us").to_numpy()
-        if cells.tz is None:
-            return stamps, None
-        notes.add(ZONES_DROPPED)
-        offsets = stamps - cells.tz_convert(None).to_numpy()
-        return _to_trading_dates(stamps, notes) if str(cells.tz) == "UTC" else stamps, offsets
     if options.date_format:
         return _by_format(cells, options.date_format, years_ahead), None
-    stamps = _plain_iso(cells)
-    if stamps is not None:
+    iso = _plain_iso(cells)
+    stamps, offsets = iso or _any_layout(cells, options, notes, years_ahead)
+    if offsets is None:
         return stamps, None
-    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
-    texts, clocks = [], []
-    for cell in distinct:
-        text, clock = split_time(as_text(cell))
-        texts.append(text)
-        clocks.append(clock)
+    if iso:
+        notes.add(ZONES_DROPPED)
+    known = pd.unique(offsets[~np.isnat(stamps)])
+    # In 00:00-01:00, 01:00-02:00 ... what passes for an offset is the end of an interval.
+    if np.isnat(known).any() or len(known) > 3:
+        return stamps, None
+    return stamps if known.any() else _to_trading_dates(stamps, notes), offsets
+
+
+def _any_layout(cells: np.ndarray, options: Options, notes: Notes, years_ahead: int) -> _Times:
+    codes, distinct = distinct_texts(cells)
+    texts, clocks = zip(*map(split_time, distinct), strict=True)
     day_codes, day_texts = pd.factorize(np.array(texts, dtype=object))
-    days = _of_one_family([read_day(text) for text in day_texts])
-    stamps = _settle(days, list(day_texts), options, notes, years_ahead)[day_codes]
+    days = _of_commonest_kind([read_day(text) for text in day_texts])
+    stamps = _parse_days(days, list(day_texts), options, notes, years_ahead)[day_codes]
     stamps += _duration(np.array([clock.seconds for clock in clocks]))
 
     kinds = {day.kind for day in days if day}
@@ -69,28 +68,31 @@ def read_dates(
         notes.add("Numbers in the date column were read as Unix times, in UTC.")
     elif zones:
         notes.add(ZONES_DROPPED)
-    if "unix" in kinds or (zones and all(_UTC.fullmatch(zone) for zone in zones)):
-        stamps = _to_trading_dates(stamps, notes)
     offsets = _duration(np.array([0.0 if "unix" in kinds else clock.offset for clock in clocks]))
-    known = offsets[~np.isnat(stamps)]
-    # In 00:00-01:00, 01:00-02:00 ... what passes for an offset is the end of an interval.
-    usable = not np.isnat(known).any() and len(np.unique(known)) <= 3
-    return stamps[codes], offsets[codes] if usable else None
+    return stamps[codes], offsets[codes] if zones or "unix" in kinds else None
 
 
 def _duration(seconds: np.ndarray) -> np.ndarray:
     return np.round(seconds * 1e6).astype("timedelta64[us]")
 
 
-def _plain_iso(cells: np.ndarray) -> np.ndarray | None:
+def _plain_iso(cells: np.ndarray) -> _Times | None:
     """The fast way, for a column in one ISO layout. None if any date in it is in another."""
-    all_text = pd.api.types.infer_dtype(cells, skipna=False) == "string"
-    shape = _ISO.fullmatch(cells[0]) if all_text else None
-    if not shape:
+    if isinstance(cells, pd.DatetimeIndex):  # the grid has parsed them
+        stamps = cells.tz_localize(None).as_unit("us").to_numpy()
+        return stamps, stamps - cells.tz_convert(None).to_numpy() if cells.tz else None
+    shape = ISO.fullmatch(str(cells[0]))
+    if not shape or pd.api.types.infer_dtype(cells) != "string":
         return None
-    layout = "%Y-%m-%d" + (f"{shape[1]}%H:%M" if shape[1] else "") + (":%S" if shape[2] else "")
-    parsed = pd.to_datetime(cells, format=layout, errors="coerce", cache=False)
-    stamps = parsed.to_numpy().astype(STAMP)
+    gap, seconds, fraction, zone = shape.groups()
+    layout = (
+        f"%Y-%m-%d{f'{gap}%H:%M' if gap else ''}{':%S' * bool(seconds)}{'.%f' * bool(fraction)}"
+    )
+    parse = functools.partial(pd.to_datetime, cells, errors="coerce", cache=False)
+    stamps, offsets = parse(format=layout, exact=not zone).to_numpy().astype(STAMP), None
+    if zone:
+        offsets = stamps - parse(format=f"{layout}%z", utc=True).tz_convert(None).to_numpy()
+        stamps[np.isnat(offsets)] = _NAT
     # pandas takes "now" and "today" for dates, and any year from 1 to 9999.
     today = np.datetime64(datetime.date.today())
     for row in np.flatnonzero((stamps >= today) & (stamps <= today + np.timedelta64(1, "D"))):
@@ -98,7 +100,7 @@ def _plain_iso(cells: np.ndarray) -> np.ndarray | None:
             stamps[row] = _NAT
     stamps[(stamps < np.datetime64("1700")) | (stamps >= np.datetime64("2201"))] = _NAT
     rest = (read_day(split_time(as_text(cell))[0]) for cell in set(cells[np.isnat(stamps)]))
-    return None if any(rest) else stamps
+    return None if any(rest) else (stamps, offsets)
 
 
 def read_by_format(text: str, layout: str) -> datetime.datetime | None:
@@ -112,8 +114,8 @@ def read_by_format(text: str, layout: str) -> datetime.datetime | None:
 
 
 def _by_format(cells: np.ndarray, layout: str, years_ahead: int) -> np.ndarray:
-    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
-    dates = [read_by_format(as_text(cell), layout) for cell in distinct]
+    codes, texts = distinct_texts(cells)
+    dates = [read_by_format(text, layout) for text in texts]
     if "%y" in layout:
         latest = datetime.date.today().year + years_ahead
         dates = [date and date.replace(year=_century(date.year % 100, latest)) for date in dates]
@@ -122,7 +124,7 @@ def _by_format(cells: np.ndarray, layout: str, years_ahead: int) -> np.ndarray:
     )[codes]
 
 
-def _of_one_family(days: list[Day | None]) -> list[Day | None]:
+def _of_commonest_kind(days: list[Day | None]) -> list[Day | None]:
     families = [_FAMILIES.get(day.kind, day.kind) if day else None for day in days]
     commonest = collections.Counter(filter(None, families)).most_common(1)
     return [
@@ -153,15 +155,15 @@ def _in_order(days: list[Day | None], order: str, latest: int) -> np.ndarray:
     return pd.DatetimeIndex([one(day) for day in days]).to_numpy().astype(STAMP)
 
 
-def _settle(
+def _parse_days(
     days: list[Day | None], texts: list[str], options: Options, notes: Notes, years_ahead: int
 ) -> np.ndarray:
     year = datetime.date.today().year
-    open_ended = [n for n, day in enumerate(days) if day and day.readings.keys() & _ORDERS]
+    ambiguous = [n for n, day in enumerate(days) if day and day.readings.keys() & _ORDERS]
     order = "dmy" if options.dayfirst else "mdy"
-    if open_ended and options.dayfirst is None:
+    if ambiguous and options.dayfirst is None:
         readings = {name: _in_order(days, name, year + years_ahead) for name in _ORDERS}
-        order = _choose_order(readings, open_ended, texts, notes)
+        order = _choose_order(readings, ambiguous, texts, notes)
     stamps = _in_order(days, order, year + years_ahead)
     used = (day.readings.get("any") or day.readings.get(order) for day in days if day)
     if any(parts and parts[0] < 100 for parts in used) and not np.isnat(stamps).all():
@@ -171,9 +173,9 @@ def _settle(
         _refuse_days_without_years(days, stamps, texts)
         span = pd.DatetimeIndex(stamps).dropna().year
         notes.add(f"Two-digit years were read as {span.min()} to {span.max()}.")
-    if 0 < len(open_ended) < (~np.isnat(stamps)).sum() and not _is_sorted(stamps):
+    if 0 < len(ambiguous) < (~np.isnat(stamps)).sum() and not _is_sorted(stamps):
         notes.warn(
-            f"Only some dates are written like {quoted(texts[open_ended[0]])}, and the rows are "
+            f"Only some dates are written like {quoted(texts[ambiguous[0]])}, and the rows are "
             "out of order. A spreadsheet may have swapped day and month in the others; check them."
         )
     return stamps
@@ -194,9 +196,9 @@ def _refuse_days_without_years(
 
 
 def _choose_order(
-    readings: dict[str, np.ndarray], open_ended: list[int], texts: list[str], notes: Notes
+    readings: dict[str, np.ndarray], ambiguous: list[int], texts: list[str], notes: Notes
 ) -> str:
-    fits = {order: ~np.isnat(stamps[open_ended]) for order, stamps in readings.items()}
+    fits = {order: ~np.isnat(stamps[ambiguous]) for order, stamps in readings.items()}
     most = max(fit.sum() for fit in fits.values())
     best = [order for order, fit in fits.items() if fit.sum() == most]
     only_day, only_month = fits["dmy"] & ~fits["mdy"], fits["mdy"] & ~fits["dmy"]
@@ -206,16 +208,16 @@ def _choose_order(
         best = [order for order in ("dmy", "mdy") if fits[order].any()] or best
         best = [o for o in best if fits[o].sum() == max(fits[other].sum() for other in best)]
     if mixed and best != ["ymd"]:
-        one, other = (texts[open_ended[only.argmax()]] for only in (only_day, only_month))
+        one, other = (texts[ambiguous[only.argmax()]] for only in (only_day, only_month))
         raise DataError(
             f"The dates are in two orders: {quoted(one)} is day first and {quoted(other)} month "
-            f"first. Correct the file, or give {_SETTLE} to list the lines that do not fit."
+            f"first. Correct the file, or give {_ORDER_OPTIONS} to list the lines that do not fit."
         )
     scores = {order: _regularity(readings[order]) for order in best}
     if len(best) > 1 and "ymd" in best:  # it is rare, so it has to be clearly better
         rivals = max(score for order, score in scores.items() if order != "ymd")
         best = ["ymd"] if scores["ymd"] > max(rivals + 0.2, 0.6) else best[:-1]
-    example = quoted(texts[open_ended[0]])
+    example = quoted(texts[ambiguous[0]])
     if len(best) == 1:
         notes.add(f"Dates such as {example} were read {_ORDERS[best[0]]}.")
         return best[0]
@@ -223,18 +225,18 @@ def _choose_order(
     if not differ.any():
         return "dmy"
     example = quoted(texts[differ.argmax()])
-    winner, loser = sorted(best, key=lambda order: -scores[order])
-    contradicted = _is_sorted(readings[loser]) and not _is_sorted(readings[winner])
-    if scores[winner] < 0.7 or scores[winner] == scores[loser] or contradicted:
+    likelier, other_order = sorted(best, key=lambda order: -scores[order])
+    contradicted = _is_sorted(readings[other_order]) and not _is_sorted(readings[likelier])
+    if scores[likelier] < 0.7 or scores[likelier] == scores[other_order] or contradicted:
         raise DataError(
             f"Dates such as {example} may be day first or month first, and both fit the whole "
-            f"column equally well. Give {_SETTLE}."
+            f"column equally well. Give {_ORDER_OPTIONS}."
         )
     notes.add(
-        f"Dates such as {example} fit both orders. They were read {_ORDERS[winner]}, which "
-        f"spaces them regularly; {_SETTLE} overrides that."
+        f"Dates such as {example} fit both orders. They were read {_ORDERS[likelier]}, which "
+        f"spaces them regularly; {_ORDER_OPTIONS} overrides that."
     )
-    return winner
+    return likelier
 
 
 def _is_sorted(stamps: np.ndarray) -> bool:

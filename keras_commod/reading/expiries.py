@@ -11,7 +11,7 @@ from keras_commod.reading.grids import Body, as_text
 from keras_commod.reading.headers import Column
 from keras_commod.reading.layout import Layout, cell_at, find_layout
 from keras_commod.reading.options import Notes, Options, listed, option, quoted
-from keras_commod.reading.rows import dated_rows, fetch
+from keras_commod.reading.rows import dated_rows, read_body
 from keras_commod.reading.symbols import labels_of
 
 _MOST_WARNINGS = 100
@@ -26,7 +26,7 @@ def extract_expiries(layout: Layout, options: Options, notes: Notes) -> pd.Serie
         layout = find_layout(layout.grid, again) or layout
     others = [c for c in layout.columns if c.position != date and layout.sample(c.position)]
     others = [column for column in others if not choice.is_row_number(layout, column)]
-    body = fetch(layout, {date, *(column.position for column in others)}, [], options)
+    body = read_body(layout, {date, *(column.position for column in others)}, [], options)
     rows = dated_rows(layout, body, date, options, notes, _YEARS_AHEAD)
     dated_lines = rows.body.lines
     if options.symbol:
@@ -37,16 +37,10 @@ def extract_expiries(layout: Layout, options: Options, notes: Notes) -> pd.Serie
         rows = rows.take(keep)
     dates = pd.DatetimeIndex(rows.stamps).normalize()
     column = _contract_column(layout, others, rows.body.cells, options)
-    names = (
-        dates.strftime("%Y-%m-%d")
-        if column is None
-        else labels_of(rows.body.cells[column.position])
-    )
+    names = labels_of(rows.body.cells[column.position]) if column else dates.strftime("%Y-%m-%d")
     table = pd.DataFrame({"contract": list(names), "expiry": dates, "line": rows.body.lines})
     if column:
-        _warn_of_undated_contracts(
-            layout, column, body.take(~np.isin(body.lines, dated_lines)), notes
-        )
+        _warn_of_undated(layout, column, body.take(~np.isin(body.lines, dated_lines)), notes)
     if len(layout.columns) > 2 and column:
         notes.add(
             f"Took contracts from {quoted(column.name)} and expiries from "
@@ -54,7 +48,7 @@ def extract_expiries(layout: Layout, options: Options, notes: Notes) -> pd.Serie
         )
     if (blank := table["contract"] == "").any():
         notes.unreadable(table["line"][blank].tolist(), "the row names no contract")
-    table = _once_each(table[~blank], notes)
+    table = _without_repeats(table[~blank], notes)
     if table.empty:
         raise DataError(f"No row has both a contract and a date. Check {option('column')}.")
     if not table["expiry"].is_monotonic_increasing:
@@ -70,7 +64,7 @@ def _expiry_column(layout: Layout, options: Options) -> int:
         raise DataError("The dates name months, not days. Give each contract's last trading day.")
     expiries = [column for column in dated if words.is_expiry(column.name)]
     last_trades = [column for column in expiries if "last" in words.fold(column.name)]
-    undecided = [column for column in dated if words.label_rank(column.name) is None]
+    undecided = [column for column in dated if words.label_rank(column.name) == words.NO_LABEL]
     found = last_trades or expiries or undecided or dated
     if len(found) > 1:
         raise DataError(
@@ -87,14 +81,13 @@ def _contract_column(
         return choice.named(columns, options.column, "column")[0]
 
     def is_label(column: Column) -> bool:
-        if column.title and words.label_rank(column.title) is not None:
+        if words.label_rank(column.title) < words.NO_LABEL:
             return layout.dated.get(column.position) != "day" or words.label_rank(column.name) == 0
         return layout.is_text(column.position) and layout.dated.get(column.position) != "day"
 
-    def merit(column: Column) -> tuple[int, bool, int]:
-        rank = words.label_rank(column.name)
+    def sort_key(column: Column) -> tuple[int, bool, int]:
         distinct = len(set(cells[column.position]))
-        return -distinct, column.position in layout.dated, 3 if rank is None else rank
+        return -distinct, column.position in layout.dated, words.label_rank(column.name)
 
     labels = list(filter(is_label, columns))
     if columns and not labels and any(not layout.is_text(c.position) for c in columns):
@@ -103,11 +96,11 @@ def _contract_column(
             f"does name the contracts, give it as {option('column')}."
         )
     # A remark or a weekday must not stand in for a contract column that has repeats.
-    named = [column for column in labels if words.label_rank(column.name) is not None]
-    return min(named or labels, key=merit, default=None)
+    named = [column for column in labels if words.label_rank(column.name) < words.NO_LABEL]
+    return min(named or labels, key=sort_key, default=None)
 
 
-def _warn_of_undated_contracts(layout: Layout, column: Column, undated: Body, notes: Notes) -> None:
+def _warn_of_undated(layout: Layout, column: Column, undated: Body, notes: Notes) -> None:
     """At either end of the table, a contract without a date would pass for a title or a footer."""
     grid, header = layout.grid, layout.header
     above = range(0 if header is None else header + 1, layout.start)
@@ -119,7 +112,7 @@ def _warn_of_undated_contracts(layout: Layout, column: Column, undated: Body, no
             notes.warn(f"Left out contract {quoted(text)} at {notes.at([line])}: it has no expiry.")
 
 
-def _once_each(table: pd.DataFrame, notes: Notes) -> pd.DataFrame:
+def _without_repeats(table: pd.DataFrame, notes: Notes) -> pd.DataFrame:
     repeated = table.duplicated(["contract", "expiry"])
     if repeated.any():
         notes.add(f"Merged repeated rows at {notes.at(table['line'][repeated].tolist())}.")

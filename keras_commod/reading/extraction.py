@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from keras_commod.core.files import date_text
 from keras_commod.core.wording import counted
 from keras_commod.errors import DataError
 from keras_commod.reading import choice, symbols
@@ -15,7 +16,7 @@ from keras_commod.reading.headers import Column, matching
 from keras_commod.reading.layout import Layout
 from keras_commod.reading.numbers import Numbers, is_number
 from keras_commod.reading.options import Notes, Options, listed, option, quoted
-from keras_commod.reading.rows import Rows, dated_rows, fetch, note_preamble
+from keras_commod.reading.rows import Rows, dated_rows, note_preamble, read_body
 from keras_commod.reading.times import time_columns
 
 Want = Literal["prices", "curves", "table"]
@@ -75,7 +76,7 @@ class _Extraction:
 
     def run(self) -> pd.DataFrame:
         groups = choice.by_preference(self.chosen)
-        if choice.has_rival_series(self.layout, self.chosen):
+        if choice.has_other_series(self.layout, self.chosen):
             groups = []
         # Only the likely price columns are parsed, unless they prove to be empty.
         one_price = self.want == "prices" or (
@@ -88,84 +89,79 @@ class _Extraction:
         if one_price or several:
             columns = self._price_columns(groups, likely if narrow else self.chosen, several)
         else:
-            columns = self._numeric(self._without_side_figures(), keep_empty=self.want == "table")
+            columns = self._numeric(self._without_other_fields(), keep_empty=self.want == "table")
         names = choice.instrument_names(columns) if one_price else [c.name for c in columns]
         if self.want == "prices" and several:
-            self._require_one_series()
-        if self.want != "prices" and self.symbols is not None and len(columns) == 1:
-            table = self._arrange(columns, names, self.symbols)
-        else:
-            table = self._arrange(columns, names, None)
-        return self._without_empty(table)
+            self._require_one_series(self.symbols)
+        pivoted = self.want != "prices" and len(columns) == 1
+        return self._without_empty(self._arrange(columns, names, self.symbols if pivoted else None))
 
-    def _without_side_figures(self) -> list[Column]:
-        aside = list(filter(choice.is_side_figure, self.chosen))
-        if self.want == "table" or not 0 < len(aside) < len(self.chosen):
+    def _without_other_fields(self) -> list[Column]:
+        others = list(filter(choice.is_other_field, self.chosen))
+        if self.want == "table" or not 0 < len(others) < len(self.chosen):
             return self.chosen
-        self.notes.add(f"Left out columns that are not tenors: {listed(c.name for c in aside)}.")
-        return [column for column in self.chosen if not choice.is_side_figure(column)]
+        self.notes.add(f"Left out columns that are not tenors: {listed(c.name for c in others)}.")
+        return [column for column in self.chosen if not choice.is_other_field(column)]
 
-    def _date_of(self, column: Column) -> int:
-        return max((at for at in self.dates if at < column.position), default=self.dates[0])
+    def _date_of(self, position: int) -> int:
+        return max((at for at in self.dates if at <= position), default=self.dates[0])
 
     def _load(self, columns: list[Column]) -> None:
         if not columns:
             raise self._no_numbers()
         labels = self.labels if len(self.dates) == 1 else []
         text = {*self.dates, *self.times, *(column.position for column in labels)}
-        body = fetch(self.layout, text, columns, self.options)
-        for date in sorted({self._date_of(column) for column in columns}):
-            own = {
-                at: cells
-                for at, cells in body.cells.items()
-                if at == date
-                or (at not in self.dates and self._date_of(self.layout.columns[at]) == date)
-            }
+        body = read_body(self.layout, text, columns, self.options)
+        for date in sorted({self._date_of(column.position) for column in columns}):
+            own = {at: cells for at, cells in body.cells.items() if self._date_of(at) == date}
             part = Body(body.lines, own, body.overlong)
             self.rows[date] = dated_rows(self.layout, part, date, self.options, self.notes)
         if len(self.dates) > 1:
-            self.notes.add(
-                "Series stand side by side, and each was read with the dates on its left."
-            )
-        else:
-            if len(self.layout.dated) > 1:
-                name = quoted(self.layout.columns[self.dates[0]].name)
-                self.notes.add(f"Took the dates from column {name}.")
-            rows = symbols.without_holidays(self.rows[self.dates[0]], labels, columns)
-            self.symbols = symbols.find_symbols(rows, labels)
-            if self.symbol and symbols.select(self.symbols, self.symbol) is None:
-                # It may be a product among contracts, or a code in another column.
-                keep = symbols.rows_labelled(self.symbol, rows, labels)
-                if keep.any():
-                    self.notes.add(f"Kept the {counted(keep.sum(), 'row')} of {self.symbol!r}.")
-                    rows, self.symbol = rows.take(keep), None
-                    self.symbols = symbols.find_symbols(rows, labels)
-            self.rows[self.dates[0]] = rows
-        self._keep_symbol()
-
-    def _keep_symbol(self) -> None:
-        if self.symbols is None:
-            if self.symbol:
-                by_column = self.symbol == self.options.column
+            self.notes.add("Series stand side by side, each with the dates on its left.")
+        elif len(self.layout.dated) > 1:
+            name = quoted(self.layout.columns[self.dates[0]].name)
+            self.notes.add(f"Took the dates from column {name}.")
+        if labels:
+            self._find_symbols(labels, columns)
+        if self.symbol:  # no rows have it, so list the choices
+            names = [] if self.symbols is None else list(self.symbols.categories)
+            by_column = self.symbol == self.options.column
+            if not names or (by_column and len(names) == 1):
                 choice.named(self.chosen, self.symbol, "column" if by_column else "symbol")
-            return
-        keep = np.asarray(self.symbols != "")
-        if not self.symbol and self.want != "table":
-            self.symbol = choice.price_among(list(self.symbols.categories))
+            raise DataError(
+                f"There is no symbol {quoted(self.symbol)}. Give {option('symbol')} one of: "
+                f"{listed(names)}."
+            )
+
+    def _find_symbols(self, labels: list[Column], columns: list[Column]) -> None:
+        """Name each row, and keep those of the wanted symbol, which clears ``self.symbol``."""
+        rows = symbols.without_holidays(self.rows[self.dates[0]], labels, columns)
+        found = symbols.find_symbols(rows, labels)
+        if found is not None:
+            rows, found = rows.take(found != ""), found[found != ""].remove_unused_categories()
+            if not self.symbol and self.want != "table":
+                self.symbol = choice.price_among(list(found.categories))
         if self.symbol:
-            name = symbols.select(self.symbols, self.symbol)
-            if name is None:
-                if self.symbol == self.options.column and len(self.symbols.categories) == 1:
-                    choice.named(self.chosen, self.symbol, "column")
-                raise symbols.no_such_symbol(self.symbol, list(self.symbols.categories))
-            keep = np.asarray(self.symbols == name)
-            self.notes.add(f"Kept the {counted(int(keep.sum()), 'row')} of {quoted(name)}.")
-        self.rows = {date: rows.take(keep) for date, rows in self.rows.items()}
-        self.symbols = self.symbols[keep].remove_unused_categories()
+            name = symbols.select(found, self.symbol)
+            # Otherwise it may be a product among contracts, or a code in another column.
+            keep = (
+                np.asarray(found == name)
+                if name
+                else symbols.rows_labelled(self.symbol, rows, labels)
+            )
+            if keep.any():
+                kept = f"{counted(keep.sum(), 'row')} of {quoted(name or self.symbol)}"
+                self.notes.add(f"Kept the {kept}.")
+                rows, self.symbol = rows.take(keep), None
+                if name and found is not None:
+                    found = found[keep].remove_unused_categories()
+                else:
+                    found = symbols.find_symbols(rows, labels)
+        self.rows[self.dates[0]], self.symbols = rows, found
 
     def _read(self, column: Column) -> Numbers:
         if column.position not in self.numbers:
-            self.numbers[column.position] = self.rows[self._date_of(column)].read(column)
+            self.numbers[column.position] = self.rows[self._date_of(column.position)].read(column)
         return self.numbers[column.position]
 
     def _price_columns(
@@ -184,7 +180,7 @@ class _Extraction:
                     f"another with {option('column')}: {listed(c.name for c in self.values)}."
                 )
             columns = self._numeric(loaded, keep_empty=False)
-            if len(loaded) > 1 and choice.is_side_figure(columns[0]) and not self.is_named:
+            if len(loaded) > 1 and choice.is_other_field(columns[0]) and not self.is_named:
                 raise choice.undecided([column.name for column in loaded], "column")
         if len(columns) > 1 and (self.want == "prices" or several):
             raise choice.undecided([column.name for column in columns], "column")
@@ -234,11 +230,7 @@ class _Extraction:
         for column in self.labels:
             if self.symbols is not None or column.position in self.layout.dated:
                 continue
-            cells = (
-                self.rows[self.dates[0]].body.cells.get(column.position)
-                if len(self.dates) == 1
-                else None
-            )
+            cells = next(iter(self.rows.values())).body.cells.get(column.position)
             distinct = self.layout.sample(column.position) if cells is None else pd.unique(cells)
             figures = list(filter(is_number, distinct))
             if figures and self.layout.is_text(column.position):
@@ -265,10 +257,9 @@ class _Extraction:
             f"The table has dates but no numbers. Check the export, or give {option('delimiter')}."
         )
 
-    def _require_one_series(self) -> None:
-        found = self.symbols
-        if found is None or not symbols.is_rolling(found, self.rows[self.dates[0]].stamps):
-            raise choice.undecided([] if found is None else list(found.categories), "symbol")
+    def _require_one_series(self, found: pd.Categorical) -> None:
+        if not symbols.is_rolling(found, self.rows[self.dates[0]].stamps):
+            raise choice.undecided(list(found.categories), "symbol")
         self.notes.add(
             f"The rows pass through {len(found.categories):,} contracts, one at a time, and were "
             "read as one series with its roll jumps."
@@ -282,7 +273,7 @@ class _Extraction:
             values = {
                 name: rows.accept(column, self._read(column))
                 for name, column in zip(names, columns, strict=True)
-                if self._date_of(column) == date
+                if self._date_of(column.position) == date
             }
             if values:
                 tables.append(arrange(pd.DataFrame(values), rows, by, self.options))
@@ -302,7 +293,7 @@ class _Extraction:
             table = table.loc[:, ~unpriced]
         if self.want == "table" or not empty.any():
             return table
-        dates = [str(date).removesuffix(" 00:00:00") for date in table.index[empty][:3]]
+        dates = map(date_text, table.index[empty][:3])
         more = ", ..." if empty.sum() > 3 else ""
         count = counted(int(empty.sum()), "row")
         self.notes.add(f"Left out {count} without a price ({', '.join(dates)}{more}).")

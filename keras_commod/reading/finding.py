@@ -14,7 +14,7 @@ from keras_commod.reading.limits import TooLargeError
 from keras_commod.reading.options import Notes, Options, listed, option, quoted
 from keras_commod.reading.reshaping import reshape
 from keras_commod.reading.stored import parquet_grid, workbook_sheets
-from keras_commod.reading.text import spaced_grids, text_grids
+from keras_commod.reading.text import SPACE_GAPS, SpacedGrid, text_grids
 
 _FEW_ROWS = 5
 
@@ -72,12 +72,13 @@ def _named(parts: list[_Part], wanted: str) -> list[_Part]:
     if not parts[0].name:
         raise DataError(f"This file has no sheets. Leave out {option('sheet')}.")
     loose = wanted.strip().casefold()
-    found = [part for part in parts if part.name == wanted] or [
-        part
-        for part in parts
-        if loose
-        in (name := part.name.strip().casefold(), *name.split("/"), PurePosixPath(name).stem)
-    ]
+
+    def spellings(part: _Part) -> tuple[str, ...]:
+        name = part.name.strip().casefold()
+        return name, *name.split("/"), PurePosixPath(name).stem
+
+    found = [part for part in parts if part.name == wanted]
+    found = found or [part for part in parts if loose in spellings(part)]
     found = found or [part for number, part in enumerate(parts, 1) if str(number) == wanted]
     if not found:
         raise DataError(
@@ -132,7 +133,7 @@ def _layout(part: _Part, options: Options, priced: bool) -> Layout:
         found = _best(_split_again(grids, options), options) or found
     is_text = isinstance(content, sources.Member) and content.kind == "text"
     if is_text and options.delimiter in (None, " ") and not (found and found[0].rows[0][1:]):
-        spaced = _best(spaced_grids(data), options)
+        spaced = _best((SpacedGrid(data, gap) for gap in SPACE_GAPS), options)
         if spaced and (not found or (priced and spaced[0].priced_rows)):
             found = spaced
     if not found:
@@ -152,14 +153,14 @@ def _best(grids: Iterable[Grid], options: Options) -> tuple[Layout, str] | None:
         if layout:
             found.append((layout, note))
 
-    def merit(candidate: tuple[Layout, str]) -> tuple[int, ...]:
+    def sort_key(candidate: tuple[Layout, str]) -> tuple[int, ...]:
         layout = candidate[0]
         # The wrong delimiter cuts "Feb 03, 2024" to a month, and "1,2024" to a year.
-        wholeness = {"day": 2, "bare": 0}.get(layout.dated[layout.date], 1)
-        return 2 * len(layout.rows) > most, wholeness, layout.priced_rows, len(layout.rows)
+        precision = {"day": 2, "bare": 0}.get(layout.dated[layout.date], 1)
+        return 2 * len(layout.rows) > most, precision, layout.priced_rows, len(layout.rows)
 
     most = max((len(layout.rows) for layout, _ in found), default=0)
-    return max(found, key=merit, default=None)
+    return max(found, key=sort_key, default=None)
 
 
 def _split_again(grids: list[Grid], options: Options) -> Iterator[Grid]:

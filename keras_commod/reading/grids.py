@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from keras_commod.reading import limits
 
@@ -22,6 +23,12 @@ def as_text(cell: Cell) -> str:
     if isinstance(cell, str):
         return " ".join(cell.split())
     return "" if cell != cell else repr(float(cell)).removesuffix(".0")
+
+
+def distinct_texts(cells: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    """A code for each cell, and the text of each code, so that a repeated cell is parsed once."""
+    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    return codes, [as_text(cell) for cell in distinct]
 
 
 def is_blank(cell: Cell) -> bool:

@@ -3,6 +3,7 @@
 import collections
 import dataclasses
 import functools
+import itertools
 import re
 
 from keras_commod.reading import words
@@ -88,7 +89,7 @@ def _name(cell: str | float) -> str:
     text = as_text(cell).replace("\u200b", "")
     if re.fullmatch(r"Unnamed: \d+(_level_\d+)?", text):
         return ""
-    # Our own CSV files put an apostrophe before a name that a spreadsheet would run.
+    # Our own CSV files put an apostrophe before a name that a unmergedsheet would run.
     return re.sub(r"^'(?=[-=+@])|^# +", "", text)
 
 
@@ -115,7 +116,7 @@ def _row_of_names(above: dict[int, list[str]], date: int, usual: int) -> int | N
     if usual == 1 and not any(len(row) > 1 for row in above.values()):
         return max(above, default=None)
 
-    def merit(number: int) -> tuple[int, ...]:
+    def sort_key(number: int) -> tuple[int, ...]:
         row = above[number]
         corner = row[date] if date < len(row) else ""
         others = [cell for position, cell in enumerate(row) if cell and position != date]
@@ -133,7 +134,7 @@ def _row_of_names(above: dict[int, list[str]], date: int, usual: int) -> int | N
         )
 
     candidates = [number for number, row in above.items() if _filled(row, date)]
-    return max(candidates, key=merit, default=None)
+    return max(candidates, key=sort_key, default=None)
 
 
 def _header_block(
@@ -151,11 +152,12 @@ def _make_unique(columns: list[Column], block: list[list[str]]) -> None:
     groups = collections.defaultdict(list)
     for column in columns:
         groups[column.name].append(column)
-    spread = [_spread(row) for row in block]
+    # A merged cell holds its text in its first column only.
+    unmerged = [list(itertools.accumulate(row, lambda left, cell: cell or left)) for row in block]
     for name, group in groups.items():
         if name and len(group) == 1:
             continue
-        labels = ([row[column.position] for column in group] for row in spread)
+        labels = ([row[column.position] for column in group] for row in unmerged)
         apart = next((row for row in labels if len(set(row)) == len(group) and all(row)), None)
         for number, column in enumerate(group):
             if name and apart:
@@ -164,14 +166,6 @@ def _make_unique(columns: list[Column], block: list[list[str]]) -> None:
             else:
                 place = f"column {column.position + 1}"
                 column.name = f"{name} ({place})" if name else place
-
-
-def _spread(row: list[str]) -> list[str]:
-    """A merged cell holds its text in its first column only."""
-    filled: list[str] = []
-    for cell in row:
-        filled.append(cell or (filled[-1] if filled else ""))
-    return filled
 
 
 def _unnamed(rows: list[Row], width: int, date: int) -> list[Column]:

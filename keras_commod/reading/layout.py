@@ -45,11 +45,8 @@ class Layout:
             self._samples[position] = [c for c in cells if c != "" and not is_missing(c)]
         return self._samples[position]
 
-    def numbers_in(self, position: int) -> list[Cell]:
-        return list(filter(is_number, self.sample(position)))
-
     def is_text(self, position: int) -> bool:
-        return 2 * len(self.numbers_in(position)) < len(self.sample(position))
+        return 2 * sum(map(is_number, self.sample(position))) < len(self.sample(position))
 
 
 def cell_at(row: Row, position: int) -> Cell:
@@ -80,14 +77,14 @@ def find_layout(grid: Grid, options: Options) -> Layout | None:
     starts = {position: _start(grid.head, position, rows) for position, rows in found.items()}
     dated = {}
     for position, rows in found.items():
-        kinds = [kind for number, kind in rows.items() if number >= starts[position]]
+        start = starts[position]
+        kinds = [kind for number, kind in rows.items() if number >= start]
         kind = max(sorted(set(kinds)), key=kinds.count)
-        below = grid.head[starts[position] : max(rows) + 1]
+        below = grid.head[start : max(rows) + 1]
         filled = sum(not is_missing(cell_at(row, position)) for row in below)
-        if 2 * len(kinds) >= filled and (
-            kind != "bare"
-            or _digits_are_dates(grid.head, position, starts[position], rows, options)
-        ):
+        if 2 * len(kinds) < filled:
+            continue
+        if kind != "bare" or _digits_are_dates(grid.head, position, start, rows, options):
             dated[position] = kind
     if any(kind != "bare" for kind in dated.values()):
         dated = {
@@ -131,13 +128,13 @@ def _best_date_column(layout: Layout, options: Options) -> int:
             if column.position in layout.dated:
                 return column.position
 
-    def merit(position: int) -> tuple[bool, int, bool, bool, int]:
+    def sort_key(position: int) -> tuple[bool, int, bool, bool, int]:
         rank, kind = words.date_rank(layout.columns[position].name), layout.dated[position]
         constant = len(set(layout.sample(position))) == 1 and rank > 1
         coarse = kind != "day" and rank > 1
         return rank == 5, 9 if coarse else rank, constant, kind == "bare", position
 
-    return min(layout.dated, key=merit)
+    return min(layout.dated, key=sort_key)
 
 
 def _start(head: list[Row], position: int, dated: dict[int, str]) -> int:
@@ -145,7 +142,8 @@ def _start(head: list[Row], position: int, dated: dict[int, str]) -> int:
     numbers = list(dated)
     for number, row in enumerate(head[: numbers[-1]]):
         name = as_text(cell_at(row, position))
-        if number not in dated and (words.date_rank(name) <= 2 or _names_expiries(name)):
+        names_expiries = words.is_expiry(name) and len(name.split()) <= 3
+        if number not in dated and (words.date_rank(name) <= 2 or names_expiries):
             above = [n for n in numbers if n < number]
             if len(above) <= 3 or not any(_has_number(head[n], position) for n in above):
                 numbers = numbers[len(above) :]
@@ -160,10 +158,6 @@ def _start(head: list[Row], position: int, dated: dict[int, str]) -> int:
         if names and not any(_has_number(row, position) for row in between):
             return following
     return numbers[0]
-
-
-def _names_expiries(name: str) -> bool:
-    return words.is_expiry(name) and len(name.split()) <= 3
 
 
 def _names_above(head: list[Row], position: int, start: int) -> list[str]:

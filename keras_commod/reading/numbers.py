@@ -26,7 +26,7 @@ _CURRENCY = (
     r"(?:US|[ACRS]|NZ|HK|AU|CA)?\$|[€£¥¢₹₽₺₩]|zł|kr\.?|Fr\.|Rs\.?|USD|USc|USX|EUR|GBP|GBp|CHF|JPY"
     r"|CNY|RMB|CAD|AUD|NZD|BRL|INR|MYR|SGD|ZAR|SEK|NOK|DKK|PLN|CZK|HUF|MXN|RUB|TRY"
 )
-_DRESSED = re.compile(
+_FORMATTED = re.compile(
     rf"(?P<sign>[-+])? ?(?P<before>{_CURRENCY})? ?(?P<open>\()?(?P<inner>[-+])? ?"
     r"(?P<digits>[0-9](?:[0-9.,' ]*[0-9])?[.]?|[.,][0-9]+)"
     r"(?:-(?P<eighths>[0-7])|(?<=[0-9]) (?P<top>[1-7])/(?P<bottom>[248])"
@@ -51,15 +51,15 @@ _GROUPED = {
 }
 
 
-class Reading(NamedTuple):
+class CellValue(NamedTuple):
     """A cell's value if the decimal mark is a dot and if it is a comma; NaN where it cannot be."""
 
     dot: float
     comma: float
-    dress: str = ""  # the currency, percent sign or size letter that it came with
+    affix: str = ""  # the currency, percent sign or size letter that it came with
 
 
-_UNREADABLE = Reading(math.nan, math.nan)
+_UNREADABLE = CellValue(math.nan, math.nan)
 
 
 def tidy(text: str) -> str:
@@ -80,20 +80,20 @@ def is_number(cell: Cell) -> bool:
     return dot == dot or comma == comma
 
 
-def read_cell(cell: Cell) -> Reading:
+def read_cell(cell: Cell) -> CellValue:
     """Both readings of one cell."""
     if not isinstance(cell, str):
-        return Reading(float(cell), float(cell)) if math.isfinite(cell) else _UNREADABLE
+        return CellValue(float(cell), float(cell)) if math.isfinite(cell) else _UNREADABLE
     if len(cell) < 40 and _PLAIN.fullmatch(cell) and cell[-4:-3] not in (".", ","):
         value = float(cell.replace(",", "."))
-        return Reading(math.nan if "," in cell else value, math.nan if "." in cell else value)
-    return _read_dressed(tidy(cell)) if len(cell) < 200 else _UNREADABLE
+        return CellValue(math.nan if "," in cell else value, math.nan if "." in cell else value)
+    return _read_formatted(tidy(cell)) if len(cell) < 200 else _UNREADABLE
 
 
 @functools.lru_cache(maxsize=4096)
-def _read_dressed(text: str) -> Reading:
+def _read_formatted(text: str) -> CellValue:
     bracketed = text.startswith("(") and text.endswith(")")
-    parts = _DRESSED.fullmatch(text[1:-1].strip() if bracketed else text)
+    parts = _FORMATTED.fullmatch(text[1:-1].strip() if bracketed else text)
     if not parts or bool(parts["open"]) != bool(parts["close"]):
         return _UNREADABLE
     signs = [s for s in (bracketed, *parts.group("sign", "open", "inner", "trailing")) if s]
@@ -117,7 +117,7 @@ def _read_dressed(text: str) -> Reading:
             bare = re.sub(rf"[^0-9{mark}]", "", digits).replace(",", ".")
             value = sign * (float(f"{bare}e{power}") + fraction)
         values.append(value if math.isfinite(value) else math.nan)
-    return Reading(values[0], values[1], parts["before"] or parts["after"] or parts["size"] or "")
+    return CellValue(values[0], values[1], parts["before"] or parts["after"] or parts["size"] or "")
 
 
 def shown_mark(cells: Iterable[Cell]) -> str | None:
@@ -125,11 +125,11 @@ def shown_mark(cells: Iterable[Cell]) -> str | None:
     return _needed_mark([read_cell(cell) for cell in cells if cell])
 
 
-def _needed_mark(readings: list[Reading]) -> str | None:
-    lean = sum((dot == dot) - (comma == comma) for dot, comma, _ in readings)
-    if lean == 0:
+def _needed_mark(readings: list[CellValue]) -> str | None:
+    dot_votes = sum((dot == dot) - (comma == comma) for dot, comma, _ in readings)
+    if dot_votes == 0:
         return "." if any(dot == dot and comma != comma for dot, comma, _ in readings) else None
-    return "." if lean > 0 else ","
+    return "." if dot_votes > 0 else ","
 
 
 @dataclasses.dataclass(frozen=True)
@@ -165,42 +165,42 @@ def read_numbers(cells: np.ndarray, name: str, hints: Hints) -> Numbers:
     readings = [read_cell(cell) for cell in distinct]
     mark = hints.given or _needed_mark(readings) or _likely_mark(distinct, readings, name, hints)
     values = np.array([reading[mark == ","] for reading in readings], dtype=float)
-    dresses = collections.Counter(reading.dress for reading in readings)
-    if "B" in dresses:
+    affixes = collections.Counter(reading.affix for reading in readings)
+    if "B" in affixes:
         values[_bids(values, readings)] = np.nan
     unreadable = np.isnan(values)
     unreadable[unreadable] = [not is_missing(cell) for cell in distinct[unreadable]]
-    units = tuple(dress for dress in dresses if dress and dress.lower().rstrip(".") not in _SIZES)
+    units = tuple(affix for affix in affixes if affix and affix.lower().rstrip(".") not in _SIZES)
     return Numbers(values[codes], unreadable[codes], mark, units)
 
 
-def _bids(values: np.ndarray, readings: list[Reading]) -> np.ndarray:
+def _bids(values: np.ndarray, readings: list[CellValue]) -> np.ndarray:
     """Exchanges mark a bid with B. Among plain prices of its size, 71.2B is not 71 billion."""
-    marked = np.array([reading.dress == "B" for reading in readings])
+    marked = np.array([reading.affix == "B" for reading in readings])
     others = np.abs(values[~marked & np.isfinite(values)])
     return marked & (np.abs(values) > 1e7 * others.max()) if others.any() else marked & False
 
 
-def _likely_mark(cells: np.ndarray, readings: list[Reading], name: str, hints: Hints) -> str:
+def _likely_mark(cells: np.ndarray, readings: list[CellValue], name: str, hints: Hints) -> str:
     """The mark for a column with nothing but cells like 1,234 and 987."""
-    torn = [n for n, (dot, comma, _) in enumerate(readings) if dot == dot and dot != comma]
-    if not torn:
+    ambiguous = [n for n, (dot, comma, _) in enumerate(readings) if dot == dot and dot != comma]
+    if not ambiguous:
         return "."
     if hints.shown:
         return hints.shown
-    example = readings[torn[0]]
+    example = readings[ambiguous[0]]
     written = "," if abs(example.dot) > abs(example.comma) else "."
     usual = written == "." and not hints.continental
     if usual and hints.comma_separated:
         return "."
     whole = [abs(dot) for dot, comma, _ in readings if dot == comma]
-    small = statistics.median(min(abs(readings[n].dot), abs(readings[n].comma)) for n in torn)
+    small = statistics.median(min(abs(readings[n].dot), abs(readings[n].comma)) for n in ambiguous)
     if whole and statistics.median(whole) > 30 * small:  # 987 beside 1,012
         return "." if written == "," else ","
     if usual:
         return "."
     raise DataError(
-        f"In column {quoted(name)}, {quoted(cells[torn[0]])} may be {example.dot:g} or "
+        f"In column {quoted(name)}, {quoted(cells[ambiguous[0]])} may be {example.dot:g} or "
         f"{example.comma:g}, and no cell settles it. Give {option('decimal')}: '.' for the first "
         "or ',' for the second."
     )

@@ -78,8 +78,8 @@ class Notes:
 
     def warn(self, note: str) -> None:
         if note not in self.all:
-            self.all.append(note)
             self.serious.append(note)
+        self.add(note)
 
     def unreadable(self, lines: Sequence[int], problem: str, remedy: str = "") -> None:
         """Stop at what cannot be read, or leave it out with a warning if that was asked for."""

@@ -27,10 +27,8 @@ def reshape(grid: Grid, layout: Layout | None, options: Options) -> tuple[Grid, 
             at: words.MONTH_NUMBERS[n] for at, n in enumerate(names) if n in words.MONTH_NUMBERS
         }
         if sorted(months.values()) == list(range(1, 13)) and min(months) > 0:
-            note = (
-                "The table has a row per year and a column per month, and was read as one series."
-            )
-            return _like(grid, _months_to_rows(grid, line, months)), note
+            note = "The table has a column per month, and was read as one series."
+            return _grid_like(grid, _months_to_rows(grid, line, months)), note
         places = [
             next((at for at, name in enumerate(names) if name in kind), None)
             for kind in (words.YEAR, words.MONTH | words.QUARTER | {"period"}, words.DAY)
@@ -39,10 +37,10 @@ def reshape(grid: Grid, layout: Layout | None, options: Options) -> tuple[Grid, 
         if places[0] is not None and places[1] is not None and years_only:
             used = [place for place in places if place is not None]
             records = _join_parts(grid, line, used, names[places[1]] in words.QUARTER)
-            return _like(grid, records), "Dates were put together from separate columns."
+            return _grid_like(grid, records), "Dates were put together from separate columns."
         if _runs_across(row, layout, options):
             note = "The dates run across the table, so its rows were read as columns."
-            return _like(grid, _transposed(grid, line, options), "column"), note
+            return _grid_like(grid, _transposed(grid, line, options), "column"), note
     return None
 
 
@@ -56,26 +54,26 @@ def hours_to_rows(layout: Layout) -> Grid | None:
     if len(hours) < 24 or len(set(layout.sample(layout.date))) < len(layout.rows):
         return None
     records: list[Record] = [(0, ["date", "hour", "price"])]
-    for line, row in _from(layout.grid, layout.first_line):
+    for line, row in _records_from(layout.grid, layout.first_line):
         cells = ((hour, cell_at(row, at)) for at, hour in hours.items())
         day = cell_at(row, layout.date)
         records += [(line, [day, hour, cell]) for hour, cell in cells if not is_missing(cell)]
-    return _like(layout.grid, records)
+    return _grid_like(layout.grid, records)
 
 
-def _like(grid: Grid, records: list[Record], unit: str | None = None) -> Grid:
+def _grid_like(grid: Grid, records: list[Record], unit: str | None = None) -> Grid:
     made = Grid(records, unit or grid.unit)
     made.delimiter = grid.delimiter.strip(" ")
     return made
 
 
-def _from(grid: Grid, first_line: int) -> list[Record]:
+def _records_from(grid: Grid, first_line: int) -> list[Record]:
     return [record for record in grid.records() if record[0] >= first_line]
 
 
 def _months_to_rows(grid: Grid, header: int, months: dict[int, int]) -> list[Record]:
     records: list[Record] = [(header, ["date", "value"])]
-    (_, names), *rows = _from(grid, header)
+    (_, names), *rows = _records_from(grid, header)
     named = (at for at, name in enumerate(names) if words.squeeze(as_text(name)) in words.YEAR)
     year = next(named, min(months) - 1)
     for line, row in rows:
@@ -87,7 +85,7 @@ def _months_to_rows(grid: Grid, header: int, months: dict[int, int]) -> list[Rec
 
 def _join_parts(grid: Grid, header: int, places: list[int], quarterly: bool) -> list[Record]:
     records: list[Record] = []
-    for line, row in _from(grid, header):
+    for line, row in _records_from(grid, header):
         parts = [as_text(cell_at(row, at)) for at in places]
         if quarterly and parts[1].isdigit():
             parts[1] = f"Q{parts[1]}"
@@ -114,7 +112,7 @@ def _runs_across(row: list[Cell], layout: Layout | None, options: Options) -> bo
 
 
 def _transposed(grid: Grid, header: int, options: Options) -> list[Record]:
-    rows = [row for _, row in _from(grid, header)]
+    rows = [row for _, row in _records_from(grid, header)]
     first = next(at for at, cell in enumerate(rows[0]) if kind_of(cell, options))
     rows = [rows[0], *(row for row in rows[1:] if any(map(is_number, row[first:])))]
     limits.check_shape(max(map(len, rows)), len(rows))

@@ -1,16 +1,16 @@
 """The rows under the header: which are data, and what is said about those that are not."""
 
 import dataclasses
-import datetime
 import re
 
 import numpy as np
+import pandas as pd
 
 from keras_commod.core.wording import counted
 from keras_commod.errors import DataError
 from keras_commod.reading.clock_changes import likely_zones, slot_starts
 from keras_commod.reading.date_cells import is_damaged_date
-from keras_commod.reading.dates import STAMP, read_dates
+from keras_commod.reading.dates import ISO, STAMP, read_dates
 from keras_commod.reading.grids import Body, Plain, as_text
 from keras_commod.reading.headers import Column
 from keras_commod.reading.layout import Layout, cell_at
@@ -26,7 +26,6 @@ from keras_commod.reading.options import Notes, Options, listed, option, quoted
 from keras_commod.reading.times import read_slots, read_times, time_columns
 
 _PLAIN_NUMBER = re.compile(r" *-?[0-9]*\.?[0-9]*")
-_ISO = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?(Z|[-+]\d\d:\d\d)?)?")
 
 
 @dataclasses.dataclass
@@ -77,9 +76,7 @@ def note_preamble(layout: Layout, notes: Notes) -> None:
     if header is None:
         notes.add("The table has no header.")
         if any(column.title for column in layout.columns):
-            notes.add(
-                "Four columns behave as an open, a high, a low and a close, and were so named."
-            )
+            notes.add("Four columns behave as open, high, low and close, and were so named.")
     above = [n for n in range(layout.start) if n != header and grid.head_lines[n] > 0]
     if above:
         where = notes.at([grid.head_lines[number] for number in above])
@@ -88,12 +85,8 @@ def note_preamble(layout: Layout, notes: Notes) -> None:
         row = grid.head[number]
         figures = [as_text(cell) for cell in row if is_number(cell)]
         under_names = header is None or number > header
-        if (
-            under_names
-            and len(row) > 1
-            and figures
-            and (number == layout.start - 1 or not all(text.isdigit() for text in figures))
-        ):
+        like_data = number == layout.start - 1 or not all(text.isdigit() for text in figures)
+        if under_names and len(row) > 1 and figures and like_data:
             _warn_of_undated([grid.head_lines[number]], figures[0], "above", notes)
 
 
@@ -104,7 +97,7 @@ def _warn_of_undated(lines: list[int], figure: str, side: str, notes: Notes) -> 
     )
 
 
-def fetch(layout: Layout, columns: set[int], numeric: list[Column], options: Options) -> Body:
+def read_body(layout: Layout, columns: set[int], numeric: list[Column], options: Options) -> Body:
     """The cells of ``columns`` and of ``numeric``, already converted where that is safe."""
 
     def all_match(shape: re.Pattern[str], at: int) -> bool:
@@ -122,17 +115,11 @@ def fetch(layout: Layout, columns: set[int], numeric: list[Column], options: Opt
     }
     # pandas takes the format from the first row, and guesses cell by cell if that is no date.
     first = str(cell_at(layout.grid.head[layout.start], layout.date))
-    iso = not options.date_format and all_match(_ISO, layout.date) and _is_iso_date(first)
-    dates = [layout.date] if iso and layout.date in columns else []
+    iso = not options.date_format and all_match(ISO, layout.date) and ISO.fullmatch(first)
+    valid = iso and pd.notna(pd.to_datetime(first, format="ISO8601", errors="coerce"))
+    dates = [layout.date] if valid else []
     wanted, plain = sorted(columns | positions), Plain(numbers, dates)
     return layout.grid.body(layout.first_line, len(layout.columns), wanted, plain)
-
-
-def _is_iso_date(text: str) -> bool:
-    try:
-        return bool(_ISO.fullmatch(text) and datetime.datetime.fromisoformat(text))
-    except ValueError:
-        return False
 
 
 def _without_closing_stamp(body: Body, date: int) -> np.ndarray:
@@ -159,7 +146,7 @@ def dated_rows(
     stamps, offsets = read_dates(_without_closing_stamp(body, date), options, notes, years_ahead)
     dated = ~np.isnat(stamps)
     if not dated.all():
-        _account_for_undated(layout, body, date, dated, notes)
+        _report_undated(layout, body, date, dated, notes)
     if (wrong := body.overlong & dated).any():
         notes.unreadable(
             body.lines[wrong].tolist(),
@@ -203,9 +190,7 @@ def _timed(rows: Rows, column: Column, part_of_hour: Column | None = None) -> Ro
     return dataclasses.replace(rows, stamps=stamps, offsets=offsets)
 
 
-def _account_for_undated(
-    layout: Layout, body: Body, date: int, dated: np.ndarray, notes: Notes
-) -> None:
+def _report_undated(layout: Layout, body: Body, date: int, dated: np.ndarray, notes: Notes) -> None:
     last = np.flatnonzero(dated).max(initial=-1)
     others = [position for position in body.cells if position != date]
     kinds: dict[str, list[int]] = {}
@@ -239,11 +224,8 @@ def _account_for_undated(
         )
     if "undated" in kinds:
         _warn_of_undated(kinds["undated"], first_cell["undated"], "below", notes)
-    for kind, what in (
-        ("empty", "empty rows"),
-        ("header", "a repeated header"),
-        ("footer", "a footer"),
-    ):
+    skipped = {"empty": "empty rows", "header": "a repeated header", "footer": "a footer"}
+    for kind, what in skipped.items():
         if kind in kinds:
             notes.add(f"Skipped {what} at {notes.at(kinds[kind])}.")
 

@@ -53,7 +53,7 @@ def load(source: Source) -> tuple[bytes, bool]:
     if not hasattr(source, "read"):
         raise SettingsError(f"Give a path or an open file, not a {type(source).__name__}.")
     try:
-        return _drain(source, "bytes")
+        return _read_within_limit(source, "bytes")
     except DataError:
         raise
     except UnicodeError as error:
@@ -69,7 +69,7 @@ def _load_path(source: str | os.PathLike[str]) -> bytes:
         path = Path(source).expanduser()
         limits.check("bytes", path.stat().st_size)
         with path.open("rb") as file:
-            return _drain(file, "bytes")[0]
+            return _read_within_limit(file, "bytes")[0]
     except DataError:
         raise
     except FileNotFoundError:
@@ -81,7 +81,7 @@ def _load_path(source: str | os.PathLike[str]) -> bytes:
         raise DataError(f"It cannot be opened ({reason}). Check the path and its rights.") from None
 
 
-def _drain(file: Any, limit: str, used: int = 0) -> tuple[bytes, bool]:
+def _read_within_limit(file: Any, limit: str, used: int = 0) -> tuple[bytes, bool]:
     pieces, was_text = [], False
     while piece := file.read(1 << 24):
         was_text = isinstance(piece, str)
@@ -147,6 +147,6 @@ class _Unpacker:
                     self.add(entry.filename, self._take(file), depth + 1)
 
     def _take(self, file: Any) -> bytes:
-        data = _drain(file, "bytes when unpacked", self.size)[0]
+        data = _read_within_limit(file, "bytes when unpacked", self.size)[0]
         self.size += len(data)
         return data

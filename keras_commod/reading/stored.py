@@ -27,10 +27,10 @@ def workbook_sheets(data: bytes) -> list[tuple[str, bool, Grid]]:
     except (OSError, subprocess.TimeoutExpired) as error:
         raise DataError(f"The workbook could not be read ({error}). Save it as CSV.") from None
     if done.returncode:
-        said = done.stderr.decode(errors="replace").strip()
-        if "memory" in said.lower() or "Cell limit" in said:
+        stderr = done.stderr.decode(errors="replace").strip()
+        if "memory" in stderr.lower() or "Cell limit" in stderr:
             limits.check("cells in its sheets", sys.maxsize)
-        reason = said.rpartition("\n")[2].split(": ", 1)[-1][:200]
+        reason = stderr.rpartition("\n")[2].split(": ", 1)[-1][:200]
         raise DataError(
             f"The workbook is damaged, has a password or is not a workbook ({reason}). "
             "Open it, and save it again as xlsx or CSV."

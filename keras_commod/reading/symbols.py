@@ -6,13 +6,12 @@ import re
 import numpy as np
 import pandas as pd
 
-from keras_commod.errors import DataError
 from keras_commod.reading import words
-from keras_commod.reading.grids import as_text
+from keras_commod.reading.grids import as_text, distinct_texts
 from keras_commod.reading.headers import Column
 from keras_commod.reading.layout import Layout
 from keras_commod.reading.numbers import is_missing
-from keras_commod.reading.options import listed, option, quoted
+from keras_commod.reading.options import quoted
 from keras_commod.reading.rows import Rows
 
 _DELIVERY_MONTH = re.compile(r"((?:19|20)\d\d[01]\d(?:[0-3]\d)?)(?:\.0)?")
@@ -60,18 +59,17 @@ def label_columns(layout: Layout, columns: list[Column]) -> list[Column]:
         if months and words.names_contracts(column.title):
             return True
         whole = bool(sample) and all(text.isdigit() for text in sample)
-        plainly = len(words.fold(column.title).split()) <= 2 and not re.search(r"\d", column.title)
-        repeats = len(set(sample)) < len(sample) or len(set(layout.sample(layout.date))) < len(
-            sample
+        short_name = len(words.fold(column.title).split()) <= 2 and not re.search(
+            r"\d", column.title
         )
-        return whole and plainly and repeats and words.label_rank(column.title) is not None
+        repeats = min(len(set(sample)), len(set(layout.sample(layout.date)))) < len(sample)
+        return whole and short_name and repeats and words.label_rank(column.title) < words.NO_LABEL
 
     return sorted(filter(is_label, columns), key=_rank)
 
 
 def _rank(column: Column) -> int:
-    rank = 0 if words.names_contracts(column.title) else words.label_rank(column.title)
-    return 3 if rank is None else rank
+    return 0 if words.names_contracts(column.title) else words.label_rank(column.title)
 
 
 def labels_for(price: Column, labels: list[Column], values: list[Column]) -> list[Column]:
@@ -113,10 +111,7 @@ def rows_labelled(wanted: str, rows: Rows, labels: list[Column]) -> np.ndarray:
     columns = [labels_of(rows.body.cells[column.position]) for column in labels]
 
     def having(text: str) -> np.ndarray:
-        found = np.zeros(len(rows.stamps), dtype=bool)
-        for names in columns:
-            found |= names.isin([select(names, text)])
-        return found
+        return np.any([names.isin([select(names, text)]) for names in columns], axis=0)
 
     whole = having(wanted)
     return whole if whole.any() else np.all([having(w) for w in wanted.split(" ")], axis=0)
@@ -124,8 +119,7 @@ def rows_labelled(wanted: str, rows: Rows, labels: list[Column]) -> np.ndarray:
 
 def labels_of(cells: np.ndarray) -> pd.Categorical:
     """Cells as tidy labels, in the order that the file first shows them."""
-    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
-    texts = [as_text(cell) for cell in distinct]
+    codes, texts = distinct_texts(cells)
     # pandas writes 202405.0 in a column that has gaps.
     texts = [month[1] if (month := _DELIVERY_MONTH.fullmatch(t)) else t for t in texts]
     tidy_codes, names = pd.factorize(np.array(texts, dtype=object))
@@ -184,12 +178,6 @@ def select(symbols: pd.Categorical | None, wanted: str) -> str | None:
     return None
 
 
-def no_such_symbol(wanted: str, names: list[str]) -> DataError:
-    return DataError(
-        f"There is no symbol {quoted(wanted)}. Give {option('symbol')} one of: {listed(names)}."
-    )
-
-
 def is_rolling(symbols: pd.Categorical, stamps: np.ndarray) -> bool:
     """Whether the rows are one series that passes from each contract to the next."""
     names = symbols.categories
@@ -197,6 +185,5 @@ def is_rolling(symbols: pd.Categorical, stamps: np.ndarray) -> bool:
         return False
     changes = np.count_nonzero(np.diff(symbols.codes[np.argsort(stamps, kind="stable")]))
     # A roll by volume may turn back for a day, and month names come round each year.
-    return (
-        bool(changes == len(names) - 1 or changes < len(stamps) / 10) and pd.Index(stamps).is_unique
-    )
+    in_turn = changes == len(names) - 1 or changes < len(stamps) / 10
+    return bool(in_turn) and pd.Index(stamps).is_unique

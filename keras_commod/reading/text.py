@@ -15,6 +15,7 @@ from keras_commod.reading.grids import NONE_PLAIN, Body, Grid, Plain, Record, Ro
 
 _DELIMITERS = "\t;|,"
 _DECLARATION = re.compile(rb'"?sep=([\t -~])"?[,;\t ]*\n', re.I)
+SPACE_GAPS = (r"\s{2,}|\t", r"\s+")  # columns lined up with spaces, or one space apart
 _DATED = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}|^\d{5}")
 _LINES_IN_A_CELL = 30
 _LONGEST_LINE = 2_000_000
@@ -33,12 +34,6 @@ def text_grids(data: bytes, delimiter: str | None) -> Iterator[Grid]:
     if delimiter != " ":
         for mark in [delimiter] if delimiter else present or [","]:
             yield TextGrid(data, mark)
-
-
-def spaced_grids(data: bytes) -> Iterator[Grid]:
-    """Text in columns that are lined up with spaces, or have one space between them."""
-    for gap in (r"\s{2,}|\t", r"\s+"):
-        yield SpacedGrid(data, gap)
 
 
 def _line_ends(data: bytes, offset: int = 0) -> int:
@@ -184,10 +179,10 @@ class TextGrid(Grid):
             return None
         table.columns = table.columns.astype(int)
         finite = not any(np.isinf(table[at].to_numpy()).any() for at in plain.numbers)
-        return table if finite and all(_are_sound(table[at]) for at in plain.dates) else None
+        return table if finite and all(_are_plausible(table[at]) for at in plain.dates) else None
 
 
-def _are_sound(dates: pd.Series) -> bool:
+def _are_plausible(dates: pd.Series) -> bool:
     """pandas takes "now" and "today" for dates, and any year from 1 to 9999."""
     if dates.dtype.kind != "M":
         return False

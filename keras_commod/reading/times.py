@@ -3,12 +3,11 @@
 import re
 
 import numpy as np
-import pandas as pd
 
 from keras_commod.reading import words
 from keras_commod.reading.clock_changes import slots_in_a_day
 from keras_commod.reading.date_cells import read_clock
-from keras_commod.reading.grids import as_text
+from keras_commod.reading.grids import as_text, distinct_texts
 from keras_commod.reading.layout import Layout
 
 # 7, H07, HE 7 or Hour 7. The hour that repeats in autumn is marked as 3A and 3B, 02X or 2*.
@@ -39,7 +38,9 @@ def _time_column(layout: Layout, date: int) -> int | None:
             continue
         sample = [as_text(cell) for cell in layout.sample(position)]
         name = layout.columns[position].title
-        hourly = words.is_clock_name(name) or (many_a_day and words.names_hours(name))
+        hourly = "".join(words.terms(name)) in words.CLOCK or (
+            many_a_day and words.names_hours(name)
+        )
         clocks = [
             read_clock(_END.sub("", text))
             or (hourly and (text.isdigit() or _SLOT.fullmatch(text) or _HOURS.fullmatch(text)))
@@ -60,7 +61,7 @@ def _counts_slots(name: str, sample: list[str]) -> bool:
         return False
     if not slots_in_a_day(len(numbers)) or min(numbers) > 1 or max(numbers) > len(numbers) + 2:
         return False
-    many, is_label = len(numbers) > 25, words.label_rank(name) is not None
+    many, is_label = len(numbers) > 25, words.label_rank(name) < words.NO_LABEL
     if words.names_slots(name):
         return many or not is_label
     return not is_label and words.field(name)[0] is None and (many or not name.isascii())
@@ -68,8 +69,7 @@ def _counts_slots(name: str, sample: list[str]) -> bool:
 
 def read_slots(cells: np.ndarray, name: str) -> np.ndarray | None:
     """Each row's slot of the day from 0, and NaN where unreadable. None if these are times."""
-    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
-    texts = [as_text(cell) for cell in distinct]
+    codes, texts = distinct_texts(cells)
     found = [_SLOT.fullmatch(text) for text in texts]
     numbers = np.array([int(match[1]) if match else np.nan for match in found])
     known = numbers[~np.isnan(numbers)]
@@ -79,7 +79,7 @@ def read_slots(cells: np.ndarray, name: str) -> np.ndarray | None:
         return None
     # Hours 1 to 24 are named after their end, and hours 9 to 17 after their start.
     whole_day = known.max() >= 24 or (known.max() == 23 and len(known) == 23)
-    from_one = known.min() > 0 and (whole_day or words.names_interval_ends(name))
+    from_one = known.min() > 0 and (whole_day or bool({"he", "ending"} & set(words.terms(name))))
     return (numbers - from_one)[codes]
 
 
@@ -88,8 +88,7 @@ def read_times(cells: np.ndarray) -> np.ndarray:
 
     An interval is timed at its start. So are rows named after their end, from 01:00 to 24:00.
     """
-    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
-    texts = [as_text(cell) for cell in distinct]
+    codes, texts = distinct_texts(cells)
     digits = 6 if any(text.isdigit() and len(text) > 4 for text in texts) else 4
     seconds = np.full(len(texts), np.nan)
     for number, text in enumerate(texts):

@@ -34,25 +34,18 @@ def _key(name: str) -> str:
 
 
 _ENGLISH = {_key(name): english for english, names in NAMES.items() for name in names.split(",")}
-_JOINED = re.compile(
-    "|".join(
-        sorted(
-            (
-                squeeze(name)
-                for name in ", ".join(NAMES.values()).split(", ")
-                if len(name) > 1 and unicodedata.east_asian_width(name[0]) == "W"
-            ),
-            key=len,
-            reverse=True,
-        )
-    )
-)
+_EAST_ASIAN = [
+    squeeze(name)
+    for name in ", ".join(NAMES.values()).split(", ")
+    if len(name) > 1 and unicodedata.east_asian_width(name[0]) == "W"
+]
+_JOINED = re.compile("|".join(sorted(_EAST_ASIAN, key=len, reverse=True)))
 
 
 @functools.lru_cache(maxsize=4096)
 def terms(name: str) -> tuple[str, ...]:
     """A name's folded words, in English where ``translations`` has them."""
-    english = _ENGLISH.get(_key(name)) or _ENGLISH.get(_key(_ASIDE.sub("", name[:300])))
+    english = _ENGLISH.get(_key(name)) or _ENGLISH.get(_key(_TRAILING_REMARK.sub("", name[:300])))
     return tuple((english or _JOINED.sub(lambda m: f" {_ENGLISH[m[0]]} ", fold(name))).split())
 
 
@@ -88,6 +81,7 @@ _INSTRUMENT = _words(
     "indicator produkt produit producto prodotto rohstoff nearby"
 )
 _NOT_A_LABEL = _words("volume price size value unit units count type status currency")
+NO_LABEL = 3
 ROW_NUMBER = _words("index id no nr row unnamed0")
 
 # In order of preference.
@@ -119,11 +113,11 @@ _OTHER_FIELDS = _words(
 _QUANTITIES = _words(
     "volume vol volumen tickvol interest openint oi turnover umsatz change chg pct var variation"
 )
-_FILLER = _words(
+_STOP_WORDS = _words(
     "px obs official daily final de di du of in per plus day usd eur gbp chf us cents est"
 )
-_KNOWN = _OTHER_FIELDS.union(_ADJUSTED, _FILLER, *_PRICES)
-_ASIDE = re.compile(r"\([^()%]*\)$| adjusted for .*")
+_KNOWN = _OTHER_FIELDS.union(_ADJUSTED, _STOP_WORDS, *_PRICES)
+_TRAILING_REMARK = re.compile(r"\([^()%]*\)$| adjusted for .*")
 _GRADE = re.compile(r"\b(high|low) (sul\w+|grade|vol|density)\b")
 
 
@@ -146,10 +140,6 @@ def is_date_name(name: str) -> bool:
     return date_rank(name) < 4
 
 
-def is_clock_name(name: str) -> bool:
-    return "".join(terms(name)) in CLOCK
-
-
 def names_hours(name: str) -> bool:
     """Such as ``Hour ending`` or ``Delivery hour``, but not ``Price per hour``."""
     return bool(_HOUR.intersection(terms(name))) and field(name)[0] is None
@@ -157,10 +147,6 @@ def names_hours(name: str) -> bool:
 
 def names_slots(name: str) -> bool:
     return bool(_SLOT.intersection(terms(name)))
-
-
-def names_interval_ends(name: str) -> bool:
-    return bool({"he", "ending", "end"}.intersection(terms(name)))
 
 
 def is_known(name: str) -> bool:
@@ -183,16 +169,16 @@ def is_expiry(name: str) -> bool:
     return bool(_EXPIRY & set(terms(name)) or _LAST_TRADE.search(squeeze(name)))
 
 
-def label_rank(name: str) -> int | None:
-    """0 if a column names contracts, 1 if instruments, 2 if delivery periods, else None."""
+def label_rank(name: str) -> int:
+    """0 if a column names contracts, 1 if instruments, 2 if delivery periods, else ``NO_LABEL``."""
     words = set(terms(name))
     if words & _NOT_A_LABEL or field(name)[0] is not None or len(words) > 3:
-        return None
+        return NO_LABEL
     if words & _CONTRACT:
         return 0
     if words & _INSTRUMENT:
         return 1
-    return 2 if words & (_DELIVERY | MONTH) or is_expiry(name) else None
+    return 2 if words & (_DELIVERY | MONTH) or is_expiry(name) else NO_LABEL
 
 
 def field(name: str) -> tuple[int | None, str]:
@@ -201,7 +187,7 @@ def field(name: str) -> tuple[int | None, str]:
     The first is a price's rank (0 for a settlement, then upwards), -1 for another field
     of a quote such as the open or the volume, and None for a name that says neither.
     """
-    words = _GRADE.sub(r"\1\2", " ".join(terms(_ASIDE.sub("", name[:300])))).split()
+    words = _GRADE.sub(r"\1\2", " ".join(terms(_TRAILING_REMARK.sub("", name[:300])))).split()
     rest = " ".join(word for word in words if word not in _KNOWN)
     if _OTHER_FIELDS.intersection(words):
         return -1, rest
