@@ -140,6 +140,7 @@ def test_a_sheet_with_a_blank_settlement(cli, write):
     assert [column["column"] for column in facts["columns"]] == ["CLH24", "CLJ24", "CLK24"]
 
 
+@pytest.mark.slow
 def test_layouts_that_are_hard_to_read(cli, market_data, tmp_path, monkeypatch):
     monkeypatch.chdir(market_data / "faults")
     for name, expected in json.loads(Path("expected.json").read_text()).items():
@@ -153,6 +154,7 @@ def test_layouts_that_are_hard_to_read(cli, market_data, tmp_path, monkeypatch):
         assert {key: facts[key] for key in expected} == pytest.approx(expected, abs=1e-6), name
 
 
+@pytest.mark.slow
 def test_inspect_and_help_leave_tensorflow_alone(write):
     script = (
         "import sys; from keras_commod.cli.app import app\n"

@@ -68,6 +68,7 @@ def test_inference_says_what_it_estimated():
     assert errors.max() <= 4
 
 
+@pytest.mark.slow
 def test_a_one_digit_year_names_a_new_contract_each_decade():
     curves, expiries = kc.datasets.synthetic_curves(2900, 2)
     wide = by_contract(curves, expiries)[0]
@@ -150,6 +151,7 @@ def test_bad_settings():
         kc.build_curves(WIDE, tenors=5)
 
 
+@pytest.mark.slow
 def test_real_contracts_give_the_published_nearby_curves(market_data):
     contracts = kc.read_curves(market_data / "contracts" / "wti_column_per_contract.csv")
     published = kc.read_curves(market_data / "curves" / "wti.csv")["2010":"2019"].iloc[:, :24]

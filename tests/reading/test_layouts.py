@@ -124,6 +124,7 @@ def test_layout_reads_with_no_options(text, expected):
 
 
 @pytest.mark.filterwarnings("ignore::keras_commod.errors.DataWarning")
+@pytest.mark.slow
 def test_real_exports(market_data):
     folder = market_data / "vendor"
     for name, expected in json.loads((folder / "expected.json").read_text()).items():

@@ -123,6 +123,7 @@ def reads_or_refuses(
             assert len(read) and read.index.is_unique and not read.index.hasnans
 
 
+@pytest.mark.slow
 @settings(derandomize=True, database=None, deadline=None, max_examples=150)
 @given(
     st.sampled_from(
@@ -153,6 +154,7 @@ def damaged(rng, text):
 
 
 @pytest.mark.parametrize("seed", range(5))
+@pytest.mark.slow
 def test_damaged_text(seed):
     rng = random.Random(seed)
     for text in (DAILY | MONTHLY | HOURLY).values():
@@ -160,6 +162,7 @@ def test_damaged_text(seed):
 
 
 @pytest.mark.parametrize("seed", range(10))
+@pytest.mark.slow
 def test_damaged_containers(seed):
     rng = random.Random(seed)
     table = pd.DataFrame(ROWS[1:], columns=ROWS[0])
