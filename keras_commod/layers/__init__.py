@@ -1,13 +1,12 @@
 """Custom Keras layers."""
 
+from keras_commod.layers.attention import RegularizedSelfAttention, TemporalAttention
 from keras_commod.layers.bounded_dense import BoundedDense
 from keras_commod.layers.calibrated_noise import CalibratedNoise
 from keras_commod.layers.forecast_head import ForecastHead
 from keras_commod.layers.mixture_prior import MixturePrior
-from keras_commod.layers.self_attention import RegularizedSelfAttention
 from keras_commod.layers.skip_gru import SkipGRU
-from keras_commod.layers.temporal_attention import TemporalAttention
-from keras_commod.layers.vrnn_cell import VRNNCell
+from keras_commod.layers.vrnn import VRNNCell
 
 __all__ = [
     "BoundedDense",

@@ -2,17 +2,16 @@
 
 from typing import Any
 
-import keras
 from keras import ops
 
 from keras_commod.core import checks
-from keras_commod.losses.precision import in_float32
+from keras_commod.layers.base import Layer, serializable
 
 _SQUARINGS = 4
 
 
-@keras.saving.register_keras_serializable("keras_commod")
-class BoundedDense(keras.layers.Layer):
+@serializable
+class BoundedDense(Layer):
     """A linear map of the last axis that never increases an L2 distance.
 
     The kernel is divided by an upper bound on its spectral norm in every call, so the bound holds
@@ -23,8 +22,11 @@ class BoundedDense(keras.layers.Layer):
         TensorShape([2, 48, 4])
     """
 
+    config_names = ("units",)
+    always_float32 = True
+
     def __init__(self, units: int, **kwargs: Any) -> None:
-        super().__init__(**in_float32(self, kwargs))
+        super().__init__(**kwargs)
         self.units = checks.whole_number("units", units)
 
     def build(self, input_shape: Any) -> None:
@@ -45,6 +47,3 @@ class BoundedDense(keras.layers.Layer):
 
     def compute_output_shape(self, input_shape: Any) -> Any:
         return (*input_shape[:-1], self.units)
-
-    def get_config(self) -> dict[str, Any]:
-        return {**super().get_config(), "units": self.units}

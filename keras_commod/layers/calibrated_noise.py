@@ -6,13 +6,13 @@ import keras
 from keras import ops
 
 from keras_commod.core import checks
+from keras_commod.layers.base import Layer, serializable
 from keras_commod.layers.draws import noise_like
-from keras_commod.losses.precision import in_float32
 from keras_commod.stats.gaussian_mechanism import deviation_for
 
 
-@keras.saving.register_keras_serializable("keras_commod")
-class CalibratedNoise(keras.layers.Layer):
+@serializable
+class CalibratedNoise(Layer):
     """Adds Gaussian noise, in training and in prediction, to a tensor of any shape.
 
     Two inputs within ``sensitivity`` of each other (L2) give outputs that are
@@ -31,6 +31,9 @@ class CalibratedNoise(keras.layers.Layer):
         3.73
     """
 
+    config_names = ("epsilon", "delta", "sensitivity", "draws", "seed")
+    always_float32 = needs_tensorflow = True  # bfloat16 would round the noise away
+
     def __init__(
         self,
         epsilon: float = 0.4,
@@ -40,7 +43,7 @@ class CalibratedNoise(keras.layers.Layer):
         seed: int = 0,
         **kwargs: Any,
     ) -> None:
-        super().__init__(**in_float32(self, kwargs))  # bfloat16 would round the noise away
+        super().__init__(**kwargs)
         self.epsilon = checks.number("epsilon", epsilon, 0, 500)
         self.delta = checks.number("delta", delta, 0, 1)
         self.sensitivity = checks.number("sensitivity", sensitivity)
@@ -55,7 +58,3 @@ class CalibratedNoise(keras.layers.Layer):
 
     def compute_output_shape(self, input_shape: Any) -> Any:
         return input_shape
-
-    def get_config(self) -> dict[str, Any]:
-        names = ("epsilon", "delta", "sensitivity", "draws", "seed")
-        return {**super().get_config(), **{name: getattr(self, name) for name in names}}

@@ -4,7 +4,7 @@ In prediction each row is repeated ``draws`` times, every row meets the same fix
 draws are pooled at the end. So equal rows get equal answers, and the graph holds no random state.
 """
 
-from typing import Any
+from typing import Any, ClassVar
 
 import keras
 import tensorflow as tf
@@ -12,7 +12,7 @@ from keras import ops
 
 from keras_commod.core import checks
 from keras_commod.layers import randomness
-from keras_commod.losses.precision import in_float32
+from keras_commod.layers.base import Layer, serializable
 from keras_commod.stats.heads import HEADS
 
 
@@ -29,19 +29,21 @@ def noise_like(
     return tf.gather(tf.concat([half, -half], axis=0), tf.range(shape[0]) % draws)
 
 
-class _DrawsLayer(keras.layers.Layer):
+class _DrawsLayer(Layer):
+    """Changes the number of rows, in prediction only."""
+
+    config_names: ClassVar[tuple[str, ...]] = ("draws",)
+    always_float32 = needs_tensorflow = True
+
     def __init__(self, draws: int, **kwargs: Any) -> None:
-        super().__init__(**in_float32(self, kwargs))
+        super().__init__(**kwargs)
         self.draws = checks.whole_number("draws", draws)
 
     def compute_output_shape(self, input_shape: Any) -> Any:
         return (None, *input_shape[1:])
 
-    def get_config(self) -> dict[str, Any]:
-        return {**super().get_config(), "draws": self.draws}
 
-
-@keras.saving.register_keras_serializable("keras_commod")
+@serializable
 class RepeatDraws(_DrawsLayer):
     """Repeats each row ``draws`` times, in prediction only."""
 
@@ -49,9 +51,11 @@ class RepeatDraws(_DrawsLayer):
         return inputs if training else tf.repeat(inputs, self.draws, axis=0)
 
 
-@keras.saving.register_keras_serializable("keras_commod")
+@serializable
 class PoolDraws(_DrawsLayer):
     """Joins a head's outputs for a row's draws into one with the mixture's mean and variance."""
+
+    config_names = ("draws", "head")
 
     def __init__(self, draws: int, head: str | None = None, **kwargs: Any) -> None:
         super().__init__(draws, **kwargs)
@@ -63,6 +67,3 @@ class PoolDraws(_DrawsLayer):
         # Files of version 0.1 name no head. Each of theirs has a shape of its own.
         name = self.head or next(name for name in HEADS if HEADS[name].shape == outputs.shape[2:])
         return HEADS[name].pool(ops.reshape(outputs, (-1, self.draws, *outputs.shape[1:])))
-
-    def get_config(self) -> dict[str, Any]:
-        return {**super().get_config(), "head": self.head}

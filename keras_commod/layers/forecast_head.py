@@ -2,19 +2,16 @@
 
 from typing import Any
 
-import keras
 from keras import ops
 
 from keras_commod.core import checks
 from keras_commod.errors import SettingsError
-from keras_commod.losses.precision import in_float32
+from keras_commod.layers.base import Layer, serializable
 from keras_commod.stats.heads import HEADS
 
-MIN_FREEDOM = 2.0
 
-
-@keras.saving.register_keras_serializable("keras_commod")
-class ForecastHead(keras.layers.Layer):
+@serializable
+class ForecastHead(Layer):
     """Turns features into a point or a distribution for each step ahead.
 
     Its weights start at zero, so an untrained network forecasts no change.
@@ -34,8 +31,11 @@ class ForecastHead(keras.layers.Layer):
         TensorShape([8, 5, 2])
     """
 
+    config_names = ("horizon", "head")
+    always_float32 = True
+
     def __init__(self, horizon: int = 1, head: str = "point", **kwargs: Any) -> None:
-        super().__init__(**in_float32(self, kwargs))
+        super().__init__(**kwargs)
         self.horizon = checks.whole_number("horizon", horizon)
         self.head = checks.one_of("head", head, HEADS)
 
@@ -59,6 +59,3 @@ class ForecastHead(keras.layers.Layer):
 
     def compute_output_shape(self, features_shape: Any, offset_shape: Any = None) -> Any:
         return (features_shape[0], self.horizon, *HEADS[self.head].shape)
-
-    def get_config(self) -> dict[str, Any]:
-        return {**super().get_config(), "horizon": self.horizon, "head": self.head}

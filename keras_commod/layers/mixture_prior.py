@@ -6,16 +6,16 @@ import keras
 from keras import ops
 
 from keras_commod.core import checks
+from keras_commod.layers.base import Layer, serializable
 from keras_commod.layers.draws import noise_like
 from keras_commod.losses.gaussians import gaussian_nll
-from keras_commod.losses.precision import in_float32
 from keras_commod.stats.heads import distributions
 
 _MIN_DEVIATION = 1e-3
 
 
-@keras.saving.register_keras_serializable("keras_commod")
-class MixturePrior(keras.layers.Layer):
+@serializable
+class MixturePrior(Layer):
     """Draws a code from a Gaussian posterior, and measures its distance from a mixture prior.
 
     Takes the posterior's means and deviations, each ``[batch, time, latent]``. Returns the draw
@@ -26,8 +26,11 @@ class MixturePrior(keras.layers.Layer):
         >>> code, divergence = kc.layers.MixturePrior(components=3)([means, deviations])
     """
 
+    config_names = ("components", "seed")
+    always_float32 = needs_tensorflow = True
+
     def __init__(self, components: int = 4, seed: int = 0, **kwargs: Any) -> None:
-        super().__init__(**in_float32(self, kwargs))
+        super().__init__(**kwargs)
         self.components = checks.whole_number("components", components)
         self.seed = checks.whole_number("seed", seed, 0)
         self.generator = keras.random.SeedGenerator(seed)
@@ -60,6 +63,3 @@ class MixturePrior(keras.layers.Layer):
 
     def compute_output_shape(self, input_shape: Any) -> Any:
         return input_shape[0], input_shape[0][:-1]
-
-    def get_config(self) -> dict[str, Any]:
-        return {**super().get_config(), "components": self.components, "seed": self.seed}

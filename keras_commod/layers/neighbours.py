@@ -5,16 +5,16 @@ from typing import Any
 import keras
 from keras import ops
 
-from keras_commod.losses.precision import in_float32
+from keras_commod.layers.base import Layer, serializable
 
 
-def nearest_on_left(values: Any, seen: Any) -> tuple[Any, Any]:
-    """For each cell of ``[..., cells]``: the nearest seen value on its left, and 1 / its distance.
+def nearest_on_left(values: Any, observed: Any) -> tuple[Any, Any]:
+    """The nearest observed value left of each cell of ``[..., cells]``, and 1 / its distance.
 
     Both are zero where there is none. The search doubles its reach, so it takes log(cells) steps.
     """
-    found = _shifted(ops.where(seen, values, 0.0), 1)
-    distance = _shifted(ops.cast(seen, values.dtype), 1)
+    found = _shifted(ops.where(observed, values, 0.0), 1)
+    distance = _shifted(ops.cast(observed, values.dtype), 1)
     reach = 1
     while reach < values.shape[-1]:
         further = _shifted(distance, reach)
@@ -24,18 +24,16 @@ def nearest_on_left(values: Any, seen: Any) -> tuple[Any, Any]:
     return found, ops.divide_no_nan(ops.ones_like(distance), distance)
 
 
-def nearest_on_right(values: Any, seen: Any) -> tuple[Any, Any]:
+def nearest_on_right(values: Any, observed: Any) -> tuple[Any, Any]:
     """The mirror image of ``nearest_on_left``."""
-    found, nearness = nearest_on_left(ops.flip(values, -1), ops.flip(seen, -1))
+    found, nearness = nearest_on_left(ops.flip(values, -1), ops.flip(observed, -1))
     return ops.flip(found, -1), ops.flip(nearness, -1)
 
 
-def between_neighbours(values: Any, seen: Any) -> Any:
-    """Each cell interpolated from the seen cells on either side; zero if there is none."""
-    (left, near_left), (right, near_right) = (
-        nearest_on_left(values, seen),
-        nearest_on_right(values, seen),
-    )
+def between_neighbours(values: Any, observed: Any) -> Any:
+    """Each cell interpolated from the observed cells on either side; zero if there is none."""
+    left, near_left = nearest_on_left(values, observed)
+    right, near_right = nearest_on_right(values, observed)
     return ops.divide_no_nan(left * near_left + right * near_right, near_left + near_right)
 
 
@@ -44,19 +42,22 @@ def _shifted(values: Any, by: int) -> Any:
     return ops.pad(values, padding)[..., : values.shape[-1]]
 
 
-@keras.saving.register_keras_serializable("keras_commod")
-class Neighbours(keras.layers.Layer):
+@serializable
+class Neighbours(Layer):
     """Describes each cell of rows ``[batch, cells]`` with NaN, from the other cells alone.
 
     Returns:
-        ``guesses`` ``[batch, cells, 5]``: the interpolation between its neighbours, the slope
+        ``estimates`` ``[batch, cells, 5]``: the interpolation between its neighbours, the slope
         across them, the slopes beyond each, and the mean of the row.
-        ``context`` ``[batch, cells, 10 + embedding]``: the guesses compressed, how near the
+        ``context`` ``[batch, cells, 10 + embedding]``: their arcsinh, how near the
         neighbours are, how full and how rough the row is, and a learned vector for the column.
     """
 
+    config_names = ("embedding",)
+    always_float32 = True
+
     def __init__(self, embedding: int = 8, **kwargs: Any) -> None:
-        super().__init__(**in_float32(self, kwargs))
+        super().__init__(**kwargs)
         self.embedding = embedding
 
     def build(self, input_shape: Any) -> None:
@@ -67,37 +68,34 @@ class Neighbours(keras.layers.Layer):
         )
 
     def call(self, rows: Any) -> tuple[Any, Any]:
-        seen = ops.logical_not(ops.isnan(rows))
-        values, present = ops.where(seen, rows, 0.0), ops.cast(seen, "float32")
-        left, near_left = nearest_on_left(values, seen)
-        right, near_right = nearest_on_right(values, seen)
+        observed = ops.logical_not(ops.isnan(rows))
+        values, weights = ops.where(observed, rows, 0.0), ops.cast(observed, "float32")
+        left, near_left = nearest_on_left(values, observed)
+        right, near_right = nearest_on_right(values, observed)
         between = ops.divide_no_nan(left * near_left + right * near_right, near_left + near_right)
-        count = ops.sum(present, axis=-1, keepdims=True)
+        count = ops.sum(weights, axis=-1, keepdims=True)
 
         def row_mean(cells: Any) -> Any:
-            total = ops.sum(cells * present, axis=-1, keepdims=True)
+            total = ops.sum(cells * weights, axis=-1, keepdims=True)
             return ops.divide_no_nan(total, count) + ops.zeros_like(cells)
 
-        guesses = ops.stack(
+        estimates = ops.stack(
             [
                 between,
                 (right - left) * ops.sign(near_left * near_right),
-                nearest_on_left((values - left) * near_left, seen)[0],
-                nearest_on_right((values - right) * near_right, seen)[0],
+                nearest_on_left((values - left) * near_left, observed)[0],
+                nearest_on_right((values - right) * near_right, observed)[0],
                 row_mean(values) - between,
             ],
             axis=-1,
         )
-        facts = [
+        statistics = [
             near_left,
             near_right,
             count / rows.shape[-1] + ops.zeros_like(values),
             ops.log(row_mean(ops.abs(values - between)) + 0.01) / 2,
-            ops.log(ops.sum(ops.abs(guesses[..., 1:4]), axis=-1) + 0.01) / 2,
+            ops.log(ops.sum(ops.abs(estimates[..., 1:4]), axis=-1) + 0.01) / 2,
         ]
         columns = self.columns + ops.zeros_like(values)[..., None]
-        context = [ops.arcsinh(guesses), ops.stack(facts, axis=-1), columns]
-        return guesses, ops.concatenate(context, axis=-1)
-
-    def get_config(self) -> dict[str, Any]:
-        return {**super().get_config(), "embedding": self.embedding}
+        context = [ops.arcsinh(estimates), ops.stack(statistics, axis=-1), columns]
+        return estimates, ops.concatenate(context, axis=-1)

@@ -7,10 +7,11 @@ import tensorflow as tf
 from keras import ops
 
 from keras_commod.core import checks
+from keras_commod.layers.base import Layer, serializable
 
 
-@keras.saving.register_keras_serializable("keras_commod")
-class SkipGRU(keras.layers.Layer):
+@serializable
+class SkipGRU(Layer):
     """A GRU with ReLU candidates whose state at t follows from its state at ``t - period``.
 
     ::
@@ -25,6 +26,9 @@ class SkipGRU(keras.layers.Layer):
         >>> kc.layers.SkipGRU(8, period=24)(np.ones((2, 48, 3))).shape
         TensorShape([2, 48, 8])
     """
+
+    config_names = ("units", "period")
+    needs_tensorflow = True
 
     def __init__(self, units: int, period: int = 24, **kwargs: Any) -> None:
         super().__init__(**kwargs)
@@ -61,6 +65,3 @@ class SkipGRU(keras.layers.Layer):
 
     def compute_output_shape(self, input_shape: Any) -> Any:
         return (*input_shape[:2], self.units)
-
-    def get_config(self) -> dict[str, Any]:
-        return {**super().get_config(), "units": self.units, "period": self.period}

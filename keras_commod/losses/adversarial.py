@@ -11,7 +11,7 @@ def discriminator_loss(real: Any, fake: Any) -> Any:
     return 0.5 * (tf.nn.softplus(-_flat(real)) + tf.nn.softplus(_flat(fake)))
 
 
-def fooling_loss(fake: Any) -> Any:
+def generator_loss(fake: Any) -> Any:
     """Binary cross-entropy of fakes labelled as real, which does not saturate early on."""
     return tf.nn.softplus(-_flat(fake))
 

@@ -5,6 +5,7 @@ from typing import Any
 import keras
 import tensorflow as tf
 
+from keras_commod.core.backend import require_tensorflow
 from keras_commod.losses.precision import in_float32
 from keras_commod.stats.heads import HEADS
 from keras_commod.stats.heads import distributions as distributions
@@ -15,6 +16,7 @@ class HeadLoss(keras.losses.Loss):
     """The loss of the head of that name, averaged over the horizon."""
 
     def __init__(self, head: str, **kwargs: Any) -> None:
+        require_tensorflow()
         super().__init__(**in_float32(self, kwargs))
         self.head = head
 

@@ -1,4 +1,4 @@
-"""The two ends that all forecasting networks share."""
+"""The two ends that all forecasting networks share, and the blocks that several do."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -6,39 +6,61 @@ from typing import Any
 import keras
 
 from keras_commod.core import checks
-from keras_commod.layers.dropout import ReplicaDropout
+from keras_commod.layers.draws import PoolDraws
 from keras_commod.layers.forecast_head import ForecastHead
+from keras_commod.layers.randomness import ReplicaDropout
+from keras_commod.layers.time_axis import CausalConv1D, LastSteps, PairPooling
 from keras_commod.losses.likelihood import loss_of
 
 
 def forecast_inputs(window: int, n_features: int, n_context: int) -> list[Any]:
     """The window, ``[window, n_features]``, then a vector of context if there is any."""
-    shape = (checks.whole_number("window", window), checks.whole_number("n_features", n_features))
-    inputs = [keras.Input(shape, name="history")]
-    if checks.whole_number("n_context", n_context, 0):
-        inputs.append(keras.Input((n_context,), name="context"))
-    return inputs
+    history = keras.Input((window, n_features), name="history")
+    return [history, keras.Input((n_context,), name="context")] if n_context else [history]
 
 
-def forecast_outputs(
+def forecast_model(
+    name: str,
+    inputs: Sequence[Any],
     features: Any,
-    context: Sequence[Any],
     horizon: int,
     head: str,
     dense_units: int,
     dropout: float = 0.0,
+    *,
+    context: Sequence[Any] | None = None,
     offset: Any = None,
-) -> Any:
-    """Join the context to the features, then a dense layer (if it has units) and the head."""
+    draws: int | None = None,
+) -> keras.Model:
+    """Dropout, the context, a dense layer and the head on top of ``features``, compiled with Adam.
+
+    ``context`` stands in for ``inputs[1:]``, and ``offset`` is added to the location. A network
+    that repeated its rows gives its ``draws``, which are pooled.
+    """
     if checks.number("dropout", dropout, 0, 1, allow_low=True):
-        features = ReplicaDropout(dropout)(features)
-    if context:
-        per_step = len(features.shape) == 3
-        extra = keras.layers.RepeatVector(horizon)(context[0]) if per_step else context[0]
-        features = keras.layers.Concatenate()([features, extra])
-    if checks.whole_number("dense_units", dense_units, 0):
+        features = ReplicaDropout(dropout, name="dropout")(features)
+    for vector in inputs[1:] if context is None else context:
+        if len(features.shape) == 3:
+            vector = keras.layers.RepeatVector(horizon, name="context_by_step")(vector)
+        features = keras.layers.Concatenate(name="with_context")([features, vector])
+    if dense_units:
         features = keras.layers.Dense(dense_units, "silu", name="hidden")(features)
-    return ForecastHead(horizon, head, name="head")(features, offset)
+    outputs = ForecastHead(horizon, head, name="head")(features, offset)
+    if draws:
+        outputs = PoolDraws(draws, head, name="pool_draws")(outputs)
+    model = keras.Model(inputs[0] if len(inputs) == 1 else list(inputs), outputs, name=name)
+    model.compile(keras.optimizers.Adam(global_clipnorm=1.0), loss_of(head))
+    return model
+
+
+def nth(name: str, index: int) -> str:
+    """A layer's name within a stack, numbered as Keras does: ``lstm``, ``lstm_1``."""
+    return f"{name}_{index}" if index else name
+
+
+def lags_of(history: Any, lags: int) -> Any:
+    """The target's newest values, ``[batch, lags]``, or all that the window has."""
+    return LastSteps(checks.whole_number("lags", lags), 0, name="target_lags")(history)
 
 
 def autoregression(series: Any, horizon: int) -> Any:
@@ -47,13 +69,18 @@ def autoregression(series: Any, horizon: int) -> Any:
     return keras.layers.Dense(horizon, **options)(series)
 
 
-def compiled(name: str, inputs: Sequence[Any], outputs: Any, head: str) -> keras.Model:
-    """The model, with Adam and the head's own loss."""
-    model = keras.Model(inputs[0] if len(inputs) == 1 else list(inputs), outputs, name=name)
-    model.compile(keras.optimizers.Adam(global_clipnorm=1.0), loss_of(head))
-    return model
+def conv_and_pool(x: Any, filters: int, size: int = 3, index: int = 0, **options: Any) -> Any:
+    """A causal ReLU convolution, then the larger of each pair of steps."""
+    x = CausalConv1D(filters, size, activation="relu", name=nth("convolution", index), **options)(x)
+    return PairPooling(name=nth("max_pooling", index))(x)
 
 
-def recurrent(kind: Any, units: int, **options: Any) -> keras.layers.Layer:
-    """An LSTM or GRU that never uses cuDNN, whose ops a server without a GPU cannot run."""
-    return kind(checks.whole_number("units", units), use_cudnn=False, **options)
+def recurrent(kind: Any, x: Any, units: int, depth: int, sequences: bool, **options: Any) -> Any:
+    """Stacked LSTMs or GRUs, giving every state of the top one or only its last.
+
+    They never use cuDNN, whose ops a server without a GPU cannot run.
+    """
+    for index in range(depth):
+        name, every_step = nth(kind.__name__.lower(), index), sequences or index < depth - 1
+        x = kind(units, return_sequences=every_step, use_cudnn=False, name=name, **options)(x)
+    return x

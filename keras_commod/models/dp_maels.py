@@ -3,32 +3,36 @@ Certified Robustness" (2020)."""
 
 import itertools
 import math
-from collections.abc import Callable
 from typing import Any
 
 import keras
+from keras import layers
 
 from keras_commod.core import checks
 from keras_commod.errors import SettingsError
+from keras_commod.layers.attention import TemporalAttention
 from keras_commod.layers.calibrated_noise import CalibratedNoise
-from keras_commod.layers.causal_convolution import CausalConv1D
-from keras_commod.layers.draws import PoolDraws, RepeatDraws
+from keras_commod.layers.draws import RepeatDraws
 from keras_commod.layers.skip_gru import SkipGRU
-from keras_commod.layers.temporal_attention import TemporalAttention
-from keras_commod.models.arguments import warn_if_changed
-from keras_commod.models.assembly import (
-    autoregression,
-    compiled,
-    forecast_inputs,
-    forecast_outputs,
-)
+from keras_commod.layers.time_axis import CausalConv1D, LastSteps
+from keras_commod.models.arguments import FORECASTING, builder, warn_if_changed
+from keras_commod.models.assembly import autoregression, forecast_inputs, forecast_model, lags_of
 from keras_commod.models.mixture_vae import ENCODER_LAYERS, encode
 
 # The target enters twice, through the encoder and the autoregression, so a change of the input
 # can grow by this factor before it meets the noise.
 SENSITIVITY_GAIN = math.sqrt(2)
 
+_SHARED = FORECASTING | {
+    "units": "The width of the GRU.",
+    "skip_units": "The width of the skip-GRU.",
+    "period": "p, the steps that the skip-GRU skips. It links none unless the window is longer.",
+    "attention": "Add temporal attention over the GRU's states.",
+    "lags": "The length of the autoregression, up to the window's.",
+}
 
+
+@builder(**_SHARED)
 def build_dp_maels(
     window: int = 48,
     n_features: int = 1,
@@ -52,47 +56,53 @@ def build_dp_maels(
     draws: int = 8,
     seed: int = 0,
 ) -> keras.Model:
-    """A VAE's encoder, a GRU and a skip-GRU beside an autoregression, all behind calibrated noise.
+    """DP-MAELS (Li et al., 2020): a VAE's encoder, a GRU and a skip-GRU beside an autoregression.
 
-    Takes ``[batch, window, n_features]``, with the target as feature 0, and, if ``n_context`` is
-    not 0, ``[batch, n_context]``. Gives what ``kc.layers.ForecastHead`` does for ``head``.
+    With h the GRU's states and s the skip-GRU's (eq. 12, in ``kc.layers.SkipGRU``)::
+
+        nonlinear = W h[t] + sum over i < p of W_i s[t - i] + b     (eq. 13)
+        linear    = sum over k < lags of a_k y[t - k] + c           (eq. 14)
+        location  = nonlinear + linear                              (eq. 15)
+
+    Every path meets Gaussian noise, in prediction too, so that for inputs within ``sensitivity``
+    of each other, ``E f(x) <= exp(epsilon) E f(x') + delta`` for any f in [0, 1] (eq. 16).
 
     Args:
         vae: A trained ``build_mixture_vae`` with the same ``filters`` and ``latent``. Its encoder
             is copied in and frozen. Without one the encoder learns with the rest.
-        period: The skip-GRU's period, in rows.
-        attention: Add temporal attention over the GRU's states.
-        lags: The length of the autoregression.
+        latent: The width of the encoder's code at each step.
         epsilon: The noise budget. ``None`` leaves the noise out, which is the paper's MAELS.
-        sensitivity: The L2 change of the inputs that (epsilon, delta) covers, in their units.
-        draws: How many noise draws a prediction averages. ``seed`` fixes them.
+        delta: The chance that the bound fails.
+        sensitivity: The L2 change of the inputs that the bound covers, in their units.
+        draws: How many noise draws a prediction averages.
+        seed: Fixes those draws.
 
     Example:
         >>> vae = kc.models.build_mixture_vae(48, 10)
         >>> vae.fit(x)
         >>> kc.models.build_dp_maels(48, 10, horizon=12, vae=vae).fit(x, y)  # y: [n, 12]
     """
-    if epsilon is None:
-        unused = {"delta": delta, "sensitivity": sensitivity, "draws": draws}
-        warn_if_changed(build_dp_maels, "with epsilon=None", **unused)
     seeds = itertools.count(16 * checks.random_seed(seed) % 2**30)
 
-    def noise(x: Any) -> Any:
+    def noise(x: Any, name: str) -> Any:
         if epsilon is None:
             return x
         bound = SENSITIVITY_GAIN * checks.number("sensitivity", sensitivity)
-        return CalibratedNoise(epsilon, delta, bound, draws, next(seeds))(x)
+        return CalibratedNoise(epsilon, delta, bound, draws, next(seeds), name=f"{name}_noise")(x)
 
-    inputs = forecast_inputs(window, n_features, n_context)
-    history, *context = inputs if epsilon is None else [RepeatDraws(draws)(x) for x in inputs]
-    _, code = encode(history, filters, latent, noise)
-    features = _recurrent_features(code, units, skip_units, period, attention, noise)
-    linear = autoregression(noise(_last_targets(history, lags)), horizon)
-    context = [noise(x) for x in context]
-    outputs = forecast_outputs(features, context, horizon, head, dense_units, dropout, linear)
-    if epsilon is not None:
-        outputs = PoolDraws(draws, head)(outputs)
-    model = compiled("maels" if epsilon is None else "dp_maels", inputs, outputs, head)
+    history, *context = inputs = forecast_inputs(window, n_features, n_context)
+    if epsilon is None:
+        unused = {"delta": delta, "sensitivity": sensitivity, "draws": draws}
+        warn_if_changed(build_dp_maels, "with epsilon=None", **unused)
+    else:
+        history, *context = (RepeatDraws(draws, name=f"{x.name}_by_draw")(x) for x in inputs)
+    _, code = encode(history, filters, latent, lambda x: noise(x, "input"))
+    x = noise(_recurrent_features(code, units, skip_units, period, attention), "state")
+    linear = autoregression(noise(_lags(history, lags), "lag"), horizon)
+    context = [noise(vector, "context") for vector in context]
+    name, pooled = ("maels", None) if epsilon is None else ("dp_maels", draws)
+    ends: dict[str, Any] = {"context": context, "offset": linear, "draws": pooled}
+    model = forecast_model(name, inputs, x, horizon, head, dense_units, dropout, **ends)
     if vae is not None:
         adopt_encoder(model, vae)
     return model
@@ -111,6 +121,7 @@ def adopt_encoder(model: keras.Model, vae: keras.Model) -> None:
         model.get_layer(name).trainable = False
 
 
+@builder(**_SHARED)
 def build_lstm_skip(
     window: int = 48,
     n_features: int = 1,
@@ -127,34 +138,36 @@ def build_lstm_skip(
     dense_units: int = 0,
     dropout: float = 0.2,
 ) -> keras.Model:
-    """DP-MAELS with a plain convolution in place of the VAE, and no noise.
+    """``build_dp_maels`` (eqs. 12 to 15) with a plain convolution for its VAE, and no noise.
 
-    Shapes and arguments are those of ``build_dp_maels``.
+    Args:
+        filters: The channels of that convolution, which spans three steps.
 
     Example:
         >>> kc.models.build_lstm_skip(window=48, n_features=10, horizon=12).fit(x, y)
     """
     inputs = forecast_inputs(window, n_features, n_context)
-    x = CausalConv1D(checks.whole_number("filters", filters), 3, activation="relu")(inputs[0])
-    features = _recurrent_features(x, units, skip_units, period, attention, lambda states: states)
-    linear = autoregression(_last_targets(inputs[0], lags), horizon)
-    outputs = forecast_outputs(features, inputs[1:], horizon, head, dense_units, dropout, linear)
-    return compiled("lstm_skip", inputs, outputs, head)
+    x = CausalConv1D(filters, 3, activation="relu", name="convolution")(inputs[0])
+    x = _recurrent_features(x, units, skip_units, period, attention)
+    linear = autoregression(_lags(inputs[0], lags), horizon)
+    return forecast_model(
+        "lstm_skip", inputs, x, horizon, head, dense_units, dropout, offset=linear
+    )
 
 
-def _recurrent_features(
-    x: Any, units: int, skip_units: int, period: int, attention: bool, noise: Callable[[Any], Any]
-) -> Any:
+def _recurrent_features(x: Any, units: int, skip_units: int, period: int, attention: bool) -> Any:
     """The last GRU state and the last ``period`` skip states, which get a matrix each."""
     states = SkipGRU(units, period=1, name="gru")(x)
-    skip_states = SkipGRU(skip_units, period, name="skip_gru")(x)
-    parts = [states[:, -1], keras.layers.Flatten()(skip_states[:, -min(period, x.shape[1]) :])]
+    skip_gru = SkipGRU(checks.whole_number("skip_units", skip_units), period, name="skip_gru")
+    last_period = LastSteps(skip_gru.period, name="last_skip_states")(skip_gru(x))
+    parts = [LastSteps(name="last_state")(states), layers.Flatten(name="flatten")(last_period)]
     if attention:
-        parts.append(TemporalAttention()(states))
-    return noise(keras.layers.Concatenate()(parts))
+        parts.append(TemporalAttention(name="temporal_attention")(states))
+    return layers.Concatenate(name="states")(parts)
 
 
-def _last_targets(history: Any, lags: int) -> Any:
-    if checks.whole_number("lags", lags) > history.shape[1]:
-        warn_if_changed(build_dp_maels, f"beyond the window of {history.shape[1]} steps", lags=lags)
-    return history[:, -min(lags, history.shape[1]) :, 0]
+def _lags(history: Any, lags: int) -> Any:
+    series = lags_of(history, lags)
+    if lags > series.shape[1]:
+        warn_if_changed(build_dp_maels, f"beyond the window of {series.shape[1]} steps", lags=lags)
+    return series

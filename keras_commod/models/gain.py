@@ -7,13 +7,16 @@ from keras import layers, ops
 
 from keras_commod.core import checks
 from keras_commod.layers import randomness
+from keras_commod.layers.base import serializable
 from keras_commod.layers.neighbours import Neighbours, between_neighbours
 from keras_commod.losses.precision import in_float32
+from keras_commod.models.arguments import builder
 from keras_commod.models.phases import Phase, PhasedModel
 
 _TAIL_DEGREES = 5.0
 
 
+@builder()
 def build_gain(
     n_features: int,
     units: int = 32,
@@ -26,6 +29,11 @@ def build_gain(
     The generator corrects an interpolation between neighbouring columns, and adds noise of a size
     that it learns. The discriminator says which cells were generated, given hints about the rest.
     ``predict`` keeps observed cells and fills the others without noise.
+
+    With D the chance that a cell was observed, each loss is a mean over cells without a hint::
+
+        discriminator   -log D if observed, -log(1 - D) if generated
+        generator       -log D if generated, plus alpha times a Student-t reconstruction loss
 
     Args:
         n_features: Columns. They should be centred near zero, with a spread near one.
@@ -40,19 +48,14 @@ def build_gain(
         >>> model.fit(rows_with_nan, epochs=40)
         >>> filled = model.predict(rows_with_nan)
     """
-    model = GAIN(
-        checks.whole_number("n_features", n_features),
-        checks.whole_number("units", units),
-        checks.number("hint_rate", hint_rate, 0, 1, allow_low=True),
-        checks.number("alpha", alpha),
-        name="gain",
-    )
+    hint_rate = checks.number("hint_rate", hint_rate, 0, 1, allow_low=True)
+    model = GAIN(n_features, units, hint_rate, checks.number("alpha", alpha), name="gain")
     model.compile(optimizer=keras.optimizers.Adam(checks.number("learning_rate", learning_rate)))
     return model
 
 
 class CellDistribution(NamedTuple):
-    """The generator's view of each cell: a mean, noise of its own, and noise that a row shares."""
+    """Each cell's mean, and the deviations of its own noise and of the noise its row shares."""
 
     mean: Any
     own: Any
@@ -63,10 +66,7 @@ class CellDistribution(NamedTuple):
         return self.mean + self.own * noise[..., 1:] + self.shared * noise[..., :1]
 
 
-Belief = CellDistribution
-
-
-@keras.saving.register_keras_serializable("keras_commod")
+@serializable
 class GAIN(PhasedModel):
     """The model that ``build_gain`` returns."""
 
@@ -89,43 +89,41 @@ class GAIN(PhasedModel):
 
     def distribution(self, rows: Any) -> CellDistribution:
         """The distribution of each cell of ``rows`` ``[batch, n_features]``, given the others."""
-        guesses, outputs = self.generator(rows)
-        mean = guesses[..., 0] + ops.sum(guesses * outputs[..., 2:], axis=-1)
+        estimates, outputs = self.generator(rows)
+        mean = estimates[..., 0] + ops.sum(estimates * outputs[..., 2:], axis=-1)
         size = ops.exp(ops.clip(3 * outputs[..., 0] - 1, -7, 4))
         angle = outputs[..., 1] + 0.5
         return CellDistribution(
             mean, size * (ops.abs(ops.cos(angle)) + 0.01), size * ops.sin(angle)
         )
 
-    belief = distribution
-
     def phases(self) -> list[Phase]:
-        judge, generator = self.discriminator, self.generator
+        discriminator = self.discriminator.trainable_variables
         return [
-            Phase("discriminator_loss", self._discriminator_loss, judge.trainable_variables),
-            Phase("loss", self._generator_loss, generator.trainable_variables),
+            Phase("discriminator_loss", self._discriminator_loss, discriminator),
+            Phase("loss", self._generator_loss, self.generator.trainable_variables),
         ]
 
     def validation_loss(self, x: Any, y: Any) -> Any:
-        rows, kept, predicted = self._attempt(x)
-        return _reconstruction_loss(rows, kept, predicted)
+        return _reconstruction_loss(*self._hide_and_predict(x))
 
     def _discriminator_loss(self, x: Any, y: Any) -> Any:
-        rows, kept, predicted = self._attempt(x)
-        logits, untold = self._judge(rows, kept, predicted)
-        return _mean_where(ops.softplus(ops.where(kept, -logits, logits)), untold)
+        rows, kept, predicted = self._hide_and_predict(x)
+        logits, unhinted = self._discriminate(rows, kept, predicted)
+        return _mean_where(ops.softplus(ops.where(kept, -logits, logits)), unhinted)
 
     def _generator_loss(self, x: Any, y: Any) -> Any:
-        rows, kept, predicted = self._attempt(x)
-        logits, untold = self._judge(rows, kept, predicted)
-        caught = _mean_where(ops.softplus(-logits), ops.logical_and(untold, ops.logical_not(kept)))
-        return caught + self.alpha * _reconstruction_loss(rows, kept, predicted)
+        rows, kept, predicted = self._hide_and_predict(x)
+        logits, unhinted = self._discriminate(rows, kept, predicted)
+        generated = ops.logical_and(unhinted, ops.logical_not(kept))
+        adversarial = _mean_where(ops.softplus(-logits), generated)
+        return adversarial + self.alpha * _reconstruction_loss(rows, kept, predicted)
 
-    def _attempt(self, x: Any) -> tuple[Any, Any, CellDistribution]:
+    def _hide_and_predict(self, x: Any) -> tuple[Any, Any, CellDistribution]:
         """Hide more cells, scattered or in one stretch or the whole row, and fill them."""
         rows = ops.cast(x, "float32")
-        luck = randomness.uniform((ops.shape(rows)[0], self.n_features + 3), self.seeds)
-        kind, first, second, cells = luck[:, :1], luck[:, 1:2], luck[:, 2:3], luck[:, 3:]
+        draws = randomness.uniform((ops.shape(rows)[0], self.n_features + 3), self.seeds)
+        kind, first, second, cells = draws[:, :1], draws[:, 1:2], draws[:, 2:3], draws[:, 3:]
         place = (ops.arange(self.n_features, dtype="float32") + 0.5) / self.n_features
         scattered = cells < ops.maximum(0.05 + 0.4 * first**2, 0.7 / self.n_features)
         stretch = ops.abs(place - first) < second / 2
@@ -133,16 +131,17 @@ class GAIN(PhasedModel):
         kept = ops.logical_not(ops.logical_or(hidden, ops.isnan(rows)))
         return rows, kept, self.distribution(ops.where(kept, rows, float("nan")))
 
-    def _judge(self, rows: Any, kept: Any, predicted: CellDistribution) -> tuple[Any, Any]:
+    def _discriminate(self, rows: Any, kept: Any, predicted: CellDistribution) -> tuple[Any, Any]:
         """Logits that each cell is observed, and the cells about which no hint was given."""
         batch = ops.shape(rows)[0]
         noise = randomness.normal((batch, self.n_features + 1), self.seeds)
         completed = ops.where(kept, rows, predicted.draw(noise))
-        untold = randomness.uniform((batch, self.n_features), self.seeds) >= self.hint_rate
-        hints = ops.where(untold, 0.5, ops.cast(kept, "float32"))
-        # A generated cell gives itself away by not fitting its neighbours.
+        unhinted = randomness.uniform((batch, self.n_features), self.seeds) >= self.hint_rate
+        hints = ops.where(unhinted, 0.5, ops.cast(kept, "float32"))
+        # A generated cell stands out by not fitting its neighbours.
         bends = completed - between_neighbours(completed, ops.ones_like(kept))
-        return self.discriminator([ops.arcsinh(completed), ops.arcsinh(10 * bends), hints]), untold
+        inputs = [ops.arcsinh(completed), ops.arcsinh(10 * bends), hints]
+        return self.discriminator(inputs), unhinted
 
     def get_config(self) -> dict[str, Any]:
         sizes = ("n_features", "units", "hint_rate", "alpha")
@@ -151,23 +150,23 @@ class GAIN(PhasedModel):
 
 def _generator(n_features: int, units: int) -> keras.Model:
     rows = keras.Input((n_features,), name="rows")
-    guesses, hidden = Neighbours()(rows)
-    for _ in range(2):
-        hidden = layers.Dense(units, activation="relu")(hidden)
-    outputs = layers.Dense(guesses.shape[-1] + 2, kernel_initializer="zeros", dtype="float32")(
-        hidden
-    )
-    return keras.Model(rows, [guesses, outputs], name="generator")
+    estimates, x = Neighbours(name="neighbours")(rows)
+    x = _hidden_layers(x, units)
+    width = 2 + estimates.shape[-1]  # the size and angle of the noise, and a weight an estimate
+    outputs = layers.Dense(width, kernel_initializer="zeros", dtype="float32", name="output")(x)
+    return keras.Model(rows, [estimates, outputs], name="generator")
 
 
 def _discriminator(n_features: int, units: int) -> keras.Model:
     inputs = [keras.Input((n_features,), name=name) for name in ("cells", "bends", "hints")]
-    hidden = layers.Concatenate()(inputs)
-    for _ in range(2):
-        hidden = layers.Dense(units, activation="relu")(hidden)
-    return keras.Model(
-        inputs, layers.Dense(n_features, dtype="float32")(hidden), name="discriminator"
-    )
+    x = _hidden_layers(layers.Concatenate(name="with_hints")(inputs), units)
+    logits = layers.Dense(n_features, dtype="float32", name="logits")(x)
+    return keras.Model(inputs, logits, name="discriminator")
+
+
+def _hidden_layers(x: Any, units: int) -> Any:
+    x = layers.Dense(units, "relu", name="hidden")(x)
+    return layers.Dense(units, "relu", name="hidden_1")(x)
 
 
 def _reconstruction_loss(rows: Any, kept: Any, predicted: CellDistribution) -> Any:
@@ -178,16 +177,18 @@ def _reconstruction_loss(rows: Any, kept: Any, predicted: CellDistribution) -> A
     scored = ops.logical_not(ops.logical_or(kept, ops.isnan(rows)))
     weight = ops.cast(scored, "float32")
     count = ops.sum(weight, axis=-1)
-    miss = (ops.where(scored, rows, 0.0) - predicted.mean) * weight
-    errors, loadings = miss / predicted.own, predicted.shared / predicted.own * weight
-    strength = 1 + ops.sum(loadings**2, axis=-1)
-    common = ops.sum(errors * loadings, axis=-1) / strength
+    residual = (ops.where(scored, rows, 0.0) - predicted.mean) * weight
+    errors, loadings = residual / predicted.own, predicted.shared / predicted.own * weight
+    precision = 1 + ops.sum(loadings**2, axis=-1)
+    common = ops.sum(errors * loadings, axis=-1) / precision
     distance = ops.sum((errors - loadings * common[:, None]) ** 2, axis=-1) + common**2
-    volume = ops.sum(ops.log(predicted.own) * weight, axis=-1) + ops.log(strength) / 2
-    joint = volume + (_TAIL_DEGREES + count) / 2 * ops.log1p(distance / _TAIL_DEGREES)
+    log_determinant = ops.sum(ops.log(predicted.own) * weight, axis=-1) + ops.log(precision) / 2
+    joint = log_determinant + (_TAIL_DEGREES + count) / 2 * ops.log1p(distance / _TAIL_DEGREES)
     variance = predicted.own**2 + predicted.shared**2
-    alone = ops.log(variance) + (_TAIL_DEGREES + 1) * ops.log1p(miss**2 / variance / _TAIL_DEGREES)
-    return (joint / ops.maximum(count, 1) + _mean_where(alone / 2, scored)) / 2
+    marginal = ops.log(variance) + (_TAIL_DEGREES + 1) * ops.log1p(
+        residual**2 / variance / _TAIL_DEGREES
+    )
+    return (joint / ops.maximum(count, 1) + _mean_where(marginal / 2, scored)) / 2
 
 
 def _mean_where(values: Any, chosen: Any) -> Any:

@@ -6,26 +6,38 @@ import keras
 from keras import layers, ops
 
 from keras_commod.core import checks
-from keras_commod.layers.causal_convolution import CausalConv1D
-from keras_commod.layers.noise_source import NoiseSource
+from keras_commod.layers.base import serializable
+from keras_commod.layers.randomness import NoiseSource
+from keras_commod.layers.time_axis import CausalConv1D
 from keras_commod.losses import adversarial
-from keras_commod.models.arguments import warn_if_changed
+from keras_commod.models.arguments import builder, warn_if_changed
+from keras_commod.models.assembly import nth
 from keras_commod.models.autoencoders import LEAK, dense_stack
-from keras_commod.models.composite import CompositeModel
-from keras_commod.models.phases import Phase
+from keras_commod.models.phases import CompositeModel, Phase
 
 NETWORKS = ("dense", "conv")
 OUTPUTS = ("volatility", "direct")
 
 _KERNEL = 5
-_INSIDE = 1 - 2e-7  # keeps a uniform draw off -1, whose normal quantile is infinite
-_WIDEST = 1.5  # of a log volatility, either way
+_UNIFORM_LIMIT = 1 - 2e-7  # keeps a uniform draw off -1, whose normal quantile is infinite
+_MAX_LOG_VOLATILITY = 1.5  # either way
 _MEAN_SIZE = 0.75  # of a move with a standard deviation of 1
-# Slows the generator beside the critic. At full pace it overshoots, and the two chase each other.
-_PACE = 0.02
+# Slows the generator beside the critic. Without it the two overshoot and oscillate.
+_OUTPUT_GAIN = 0.02
+
+_SHARED = {
+    "window": "Steps in the past and in the future, each ``[batch, window, factors]``.",
+    "factors": "Values a step. They should have a standard deviation near 1.",
+    "network": '``"dense"``, or ``"conv"`` for convolutions over time.',
+    "output": 'With ``"volatility"``, ``move = shock * exp(g)``: the network gives g and has not '
+    'seen that normal shock, so moves have no drift and cannot collapse. With ``"direct"`` it '
+    "gives the moves themselves, as in the thesis.",
+    "units": "The width of dense layers. Convolutions have a quarter as many filters.",
+    "learning_rate": "The optimiser's step size, for both networks.",
+}
 
 
-@keras.saving.register_keras_serializable("keras_commod")
+@serializable
 class WeightClip(keras.constraints.Constraint):
     """Keeps weights within ``[-limit, limit]``, which bounds a critic's slope."""
 
@@ -39,7 +51,7 @@ class WeightClip(keras.constraints.Constraint):
         return {"limit": self.limit}
 
 
-@keras.saving.register_keras_serializable("keras_commod")
+@serializable
 class ConditionalGAN(CompositeModel):
     """Given a window ``x``, ``[batch, window, factors]``, draws the next one, like ``y``.
 
@@ -48,6 +60,8 @@ class ConditionalGAN(CompositeModel):
             ``[batch, window, factors + 1]``.
         critic: From ``[window, past]`` to a logit, or to a Wasserstein score.
     """
+
+    config_names = ("generator", "critic", "wasserstein", "penalty", "critic_steps")
 
     def __init__(
         self,
@@ -61,30 +75,29 @@ class ConditionalGAN(CompositeModel):
         super().__init__(**kwargs)
         self.generator, self.critic = generator, critic
         self.wasserstein, self.penalty, self.critic_steps = wasserstein, penalty, critic_steps
-        self.draw = NoiseSource(generator.input_shape[0][1:], uniform=True)
-        self.draw_share = NoiseSource((1, 1), uniform=True)
+        self.draw = NoiseSource(generator.input_shape[0][1:], uniform=True, name="noise")
+        self.draw_share = NoiseSource((1, 1), uniform=True, name="interpolation_share")
         self.built = True
 
     def call(self, past: Any) -> Any:
         # Normal draws are a large part of a step, and under XLA this way takes half the time.
-        noise = 2**0.5 * ops.erfinv(_INSIDE * (2 * self.draw(past) - 1))
+        noise = 2**0.5 * ops.erfinv(_UNIFORM_LIMIT * (2 * self.draw(past) - 1))
         return self.generator([noise, past])
 
     def phases(self) -> list[Phase]:
+        critic = self.critic.trainable_variables
         return [
-            Phase("critic_loss", self._judging, self.critic.trainable_variables, self.critic_steps),
-            Phase("loss", self._fooling, self.generator.trainable_variables),
+            Phase("critic_loss", self._critic_loss, critic, self.critic_steps),
+            Phase("loss", self._generator_loss, self.generator.trainable_variables),
         ]
 
     def validation_loss(self, x: Any, y: Any) -> Any:
         """The energy score of the summed moves, from two draws. The critic's loss is no guide."""
-        real, one, other = (ops.cumsum(ops.cast(w, "float32"), 1) for w in (y, *self._twice(x)))
+        windows = (y, self.call(x), self.call(x))
+        real, one, other = (ops.cumsum(ops.cast(moves, "float32"), 1) for moves in windows)
         return 0.5 * (_distance(one, real) + _distance(other, real) - _distance(one, other))
 
-    def _twice(self, past: Any) -> tuple[Any, Any]:
-        return self.call(past), self.call(past)
-
-    def _judging(self, x: Any, y: Any) -> Any:
+    def _critic_loss(self, x: Any, y: Any) -> Any:
         fake = self.call(x)
         scores = self.critic([y, x]), self.critic([fake, x])
         if not self.wasserstein:
@@ -96,17 +109,14 @@ class ConditionalGAN(CompositeModel):
             )
         return loss
 
-    def _fooling(self, x: Any, y: Any) -> Any:
+    def _generator_loss(self, x: Any, y: Any) -> Any:
         score = self.critic([self.call(x), x])
         if self.wasserstein:
             return adversarial.wasserstein_generator_loss(score)
-        return adversarial.fooling_loss(score)
-
-    def _arguments(self) -> dict[str, Any]:
-        names = ("generator", "critic", "wasserstein", "penalty", "critic_steps")
-        return {name: getattr(self, name) for name in names}
+        return adversarial.generator_loss(score)
 
 
+@builder(**_SHARED)
 def build_cgan(
     window: int = 42,
     factors: int = 2,
@@ -116,16 +126,12 @@ def build_cgan(
     units: int = 32,
     learning_rate: float = 6e-4,
 ) -> keras.Model:
-    """A conditional GAN. ``fit(past, future)`` trains it, and ``predict(past)`` draws a future.
+    """A conditional GAN (Ruiz, 2019, section 8). ``predict(past)`` draws a future.
+
+    With ``fake = generator(noise, past)`` and the discriminator D, called ``critic``, D minimises
+    ``-(log D(future) + log(1 - D(fake))) / 2`` and the generator ``-log D(fake)``, given the past.
 
     Args:
-        window: Steps in the past and in the future, each ``[batch, window, factors]``.
-        factors: Values a step. They should have a standard deviation near 1.
-        network: ``"dense"``, or ``"conv"`` for convolutions over time.
-        output: With ``"volatility"`` the generator gives the size of each move, which multiplies
-            a normal shock that it has not seen, so moves can have no drift and cannot collapse.
-            With ``"direct"`` it gives the moves themselves, as in the thesis.
-        units: The width of dense layers. Convolutions have a quarter as many filters.
         learning_rate: Adam's step size, for both networks.
 
     Example:
@@ -140,6 +146,7 @@ def build_cgan(
     return model
 
 
+@builder(**_SHARED)
 def build_wgan_gp(
     window: int = 42,
     factors: int = 2,
@@ -154,7 +161,8 @@ def build_wgan_gp(
 ) -> keras.Model:
     """A conditional Wasserstein GAN with a gradient penalty, or with weight clipping.
 
-    The arguments are those of ``build_cgan``, and:
+    The generator minimises ``-f(fake)``. With m a random mix of the two windows, the critic f
+    minimises ``f(fake) - f(future) + penalty (|grad f(m)| - 1)^2`` (Gulrajani et al., 2017).
 
     Args:
         penalty: The weight of the gradient penalty.
@@ -184,8 +192,6 @@ def build_wgan_gp(
 
 
 def _generator(window: int, factors: int, network: str, output: str, units: int) -> keras.Model:
-    checks.whole_number("window", window)
-    checks.whole_number("factors", factors)
     checks.whole_number("units", units, 4)
     checks.one_of("network", network, NETWORKS)
     checks.one_of("output", output, OUTPUTS)
@@ -196,33 +202,36 @@ def _generator(window: int, factors: int, network: str, output: str, units: int)
         moves = body(noise, past, units, "glorot_uniform")
         return keras.Model([noise, past], moves, name="generator")
 
-    shocks, mood = noise[..., :factors], noise[..., factors:]
-    seen = mood
+    shocks, volatility_noise = noise[..., :factors], noise[..., factors:]
+    visible = volatility_noise
     if network == "conv":  # a causal network may also react to the shocks of earlier days
         earlier = ops.pad(shocks[:, :-1], ((0, 0), (1, 0), (0, 0)))
-        seen = layers.Concatenate()([mood, earlier])
+        visible = layers.Concatenate(name="with_earlier_shocks")([volatility_noise, earlier])
     # Training starts from independent days whose tails are about those of daily returns.
     start = keras.initializers.Constant(0.4)
-    daily = layers.Dense(factors, kernel_initializer=start, dtype="float32")(mood)
-    log_volatility = daily + _PACE * body(seen, ops.abs(past) - _MEAN_SIZE, units, "zeros")
-    moves = shocks * ops.exp(_WIDEST * ops.tanh(log_volatility / _WIDEST))
+    daily = layers.Dense(factors, kernel_initializer=start, dtype="float32", name="daily_noise")
+    log_volatility = daily(volatility_noise)
+    log_volatility += _OUTPUT_GAIN * body(visible, ops.abs(past) - _MEAN_SIZE, units, "zeros")
+    moves = shocks * ops.exp(_MAX_LOG_VOLATILITY * ops.tanh(log_volatility / _MAX_LOG_VOLATILITY))
     return keras.Model([noise, past], moves, name="generator")
 
 
 def _dense_body(noise: Any, past: Any, units: int, start: str) -> Any:
     window, factors = past.shape[1:]
-    joined = layers.Concatenate()([layers.Flatten()(noise), layers.Flatten()(past)])
-    hidden = dense_stack(joined, (units, units))
-    flat = layers.Dense(window * factors, kernel_initializer=start, dtype="float32")(hidden)
-    return layers.Reshape((window, factors), dtype="float32")(flat)
+    flat = [layers.Flatten(name="flat_noise")(noise), layers.Flatten(name="flat_past")(past)]
+    x = dense_stack(layers.Concatenate(name="conditioning")(flat), (units, units))
+    x = layers.Dense(window * factors, kernel_initializer=start, dtype="float32", name="output")(x)
+    return layers.Reshape((window, factors), dtype="float32", name="by_step")(x)
 
 
 def _conv_body(noise: Any, past: Any, units: int, start: str) -> Any:
     filters = units // 4
-    summary = layers.Reshape((1, filters))(layers.Dense(filters)(layers.Flatten()(past)))
-    hidden = CausalConv1D(filters, _KERNEL)(noise)
-    hidden = layers.LeakyReLU(LEAK)(layers.Add()([hidden, summary]))
-    return CausalConv1D(past.shape[-1], _KERNEL, kernel_initializer=start, dtype="float32")(hidden)
+    code = layers.Dense(filters, name="past_code")(layers.Flatten(name="flat_past")(past))
+    code = layers.Reshape((1, filters), name="every_step")(code)
+    x = CausalConv1D(filters, _KERNEL, name="convolution")(noise)
+    x = layers.LeakyReLU(LEAK, name="leaky_relu")(layers.Add(name="conditioning")([x, code]))
+    options = {"kernel_initializer": start, "dtype": "float32", "name": "output"}
+    return CausalConv1D(past.shape[-1], _KERNEL, **options)(x)
 
 
 def _critic(
@@ -231,16 +240,16 @@ def _critic(
     future = keras.Input((window, factors), name="future")
     past = keras.Input((window, factors), name="past")
     bounded = {"kernel_constraint": limit, "bias_constraint": limit}
-    moves = layers.Concatenate(axis=1)([past, future])
+    moves = layers.Concatenate(axis=1, name="moves")([past, future])
     # Tails and clustering lie in the moves' sizes, which a small network finds slowly alone.
-    hidden = layers.Concatenate()([moves, ops.abs(moves)])
-    for _ in range(2 if network == "conv" else 0):
-        hidden = layers.Conv1D(units // 4, _KERNEL, 2, padding="same", **bounded)(hidden)
-        hidden = layers.LeakyReLU(LEAK)(hidden)
-    hidden = layers.Flatten()(hidden)
-    for _ in range(1 if network == "conv" else 2):
-        hidden = layers.LeakyReLU(LEAK)(layers.Dense(units, **bounded)(hidden))
-    score = layers.Dense(1, dtype="float32", **bounded)(hidden)
+    x = layers.Concatenate(name="with_sizes")([moves, ops.abs(moves)])
+    for index in range(2 if network == "conv" else 0):
+        name = nth("convolution", index)
+        x = layers.Conv1D(units // 4, _KERNEL, 2, padding="same", name=name, **bounded)(x)
+        x = layers.LeakyReLU(LEAK, name=f"{name}_leaky_relu")(x)
+    widths = [units] if network == "conv" else [units, units]
+    x = dense_stack(layers.Flatten(name="flatten")(x), widths, **bounded)
+    score = layers.Dense(1, dtype="float32", name="score", **bounded)(x)
     return keras.Model([future, past], score, name="critic")
 
 

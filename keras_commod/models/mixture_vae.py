@@ -3,13 +3,15 @@
 from typing import Any
 
 import keras
-from keras import ops
+from keras import layers, ops
 
 from keras_commod.core import checks
+from keras_commod.layers.base import serializable
 from keras_commod.layers.bounded_dense import BoundedDense
-from keras_commod.layers.causal_convolution import CausalConv1D
 from keras_commod.layers.mixture_prior import MixturePrior
+from keras_commod.layers.time_axis import CausalConv1D
 from keras_commod.losses.gaussians import gaussian_nll
+from keras_commod.models.arguments import FORECASTING, builder
 from keras_commod.models.phases import Phase, Phased
 
 ENCODER_LAYERS = ("projection", "encoder_convolution", "code_mean")
@@ -20,38 +22,26 @@ def encode(window: Any, filters: int, latent: int, noise: Any = None) -> tuple[A
 
     Only a map of bounded sensitivity stands before ``noise``.
     """
-    width = min(window.shape[-1], checks.whole_number("filters", filters))
-    x = BoundedDense(width, name="projection")(window)
+    x = BoundedDense(min(window.shape[-1], filters), name="projection")(window)
     x = x if noise is None else noise(x)
-    hidden = CausalConv1D(filters, 3, activation="relu", name="encoder_convolution")(x)
-    return hidden, keras.layers.Dense(checks.whole_number("latent", latent), name="code_mean")(
-        hidden
-    )
+    x = CausalConv1D(filters, 3, activation="relu", name="encoder_convolution")(x)
+    return x, layers.Dense(checks.whole_number("latent", latent), name="code_mean")(x)
 
 
-@keras.saving.register_keras_serializable("keras_commod")
+@serializable
 class MixtureVAE(Phased, keras.Model):
     """See ``build_mixture_vae``."""
 
     def __init__(self, name: str = "mixture_vae", **settings: Any) -> None:
-        window, n_features = settings["window"], settings["n_features"]
-        shape = (
-            checks.whole_number("window", window),
-            checks.whole_number("n_features", n_features),
-        )
-        history = keras.Input(shape, name="history")
-        hidden, mean = encode(history, settings["filters"], settings["latent"])
-        deviation = keras.layers.Dense(
-            settings["latent"],
-            "softplus",
-            bias_initializer=keras.initializers.Constant(-2.0),
-            name="code_deviation",
-        )(hidden)
-        code, divergence = MixturePrior(settings["components"], name="prior")([mean, deviation])
-        x = CausalConv1D(settings["filters"], 3, activation="relu", name="decoder_convolution")(
-            code
-        )
-        rebuilt = keras.layers.Dense(n_features, dtype="float32", name="reconstruction")(x)
+        n_features, filters, latent = (settings[key] for key in ("n_features", "filters", "latent"))
+        history = keras.Input((settings["window"], n_features), name="history")
+        x, mean = encode(history, filters, latent)
+        narrow = keras.initializers.Constant(-2.0)
+        deviation = layers.Dense(latent, "softplus", bias_initializer=narrow, name="code_deviation")
+        posterior = [mean, deviation(x)]
+        code, divergence = MixturePrior(settings["components"], name="prior")(posterior)
+        x = CausalConv1D(filters, 3, activation="relu", name="decoder_convolution")(code)
+        rebuilt = layers.Dense(n_features, dtype="float32", name="reconstruction")(x)
         outputs = {"reconstruction": rebuilt, "code": mean, "kl": divergence}
         super().__init__(history, outputs, name=name)
         self._error = checks.number("error", settings["error"])
@@ -65,8 +55,8 @@ class MixtureVAE(Phased, keras.Model):
 
     def _negative_elbo(self, x: Any, training: bool) -> Any:
         outputs = self(x, training=training)
-        misfit = gaussian_nll(x, outputs["reconstruction"], self._error)
-        return ops.mean(misfit + outputs["kl"], axis=1)
+        nll = gaussian_nll(x, outputs["reconstruction"], self._error)
+        return ops.mean(nll + outputs["kl"], axis=1)
 
     def get_config(self) -> dict[str, Any]:
         frozen = [layer.name for layer in (self, *self.layers) if not layer.trainable]
@@ -80,6 +70,7 @@ class MixtureVAE(Phased, keras.Model):
         return model
 
 
+@builder(**FORECASTING)
 def build_mixture_vae(
     window: int = 48,
     n_features: int = 1,
@@ -89,13 +80,18 @@ def build_mixture_vae(
     components: int = 4,
     error: float = 0.1,
 ) -> keras.Model:
-    """A causal convolutional VAE whose prior is a learned mixture of Gaussians.
+    """The causal convolutional VAE of DP-MAELS (Li et al., 2020), which needs no targets.
 
-    Takes ``[batch, window, n_features]``, and needs no targets. Gives a dict: ``reconstruction``,
-    of that shape; ``code``, ``[batch, window, latent]``, where step t depends on steps up to t
-    only; and ``kl``, ``[batch, window]``, in nats. The loss is minus the evidence lower bound.
+    Its loss at each step is minus the evidence lower bound (eq. 10), with a learned prior::
+
+        -log N(x; decoder(z), error^2) + log q(z | x) - log sum over k of w_k N(z; m_k, s_k^2)
+
+    Gives a dict: ``reconstruction``, shaped like the input; ``code``, ``[batch, window, latent]``,
+    where step t depends on steps up to t only; and ``kl``, ``[batch, window]``, in nats.
 
     Args:
+        n_features: Values a step.
+        latent: The width of z.
         components: The Gaussians in the prior, which is the layer called ``"prior"``.
         error: The decoder's deviation, in the inputs' units. Smaller keeps more detail.
 
@@ -104,13 +100,7 @@ def build_mixture_vae(
         >>> vae.fit(x)
         >>> clusters = vae.get_layer("prior").responsibilities(vae.predict(x)["code"])
     """
-    model = MixtureVAE(
-        window=window,
-        n_features=n_features,
-        filters=filters,
-        latent=latent,
-        components=components,
-        error=error,
-    )
+    sizes = {"window": window, "n_features": n_features, "filters": filters, "latent": latent}
+    model = MixtureVAE("mixture_vae", **sizes, components=components, error=error)
     model.compile(keras.optimizers.Adam(global_clipnorm=10.0))
     return model

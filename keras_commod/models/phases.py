@@ -5,11 +5,13 @@ several, and the same list drives both our loop and plain Keras ``fit``.
 """
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import keras
 import tensorflow as tf
 from keras import ops
+
+from keras_commod.core.backend import require_tensorflow
 
 
 class Phase(NamedTuple):
@@ -41,6 +43,10 @@ class Phased:
     def validation_loss(self, x: Any, y: Any) -> Any:
         """One loss per example, ``[batch]``, in inference mode. Lower is better."""
         raise NotImplementedError
+
+    def make_train_function(self, force: bool = False) -> Any:
+        require_tensorflow()
+        return super().make_train_function(force)  # type: ignore[misc]
 
     def train_step(self, data: Any) -> dict[str, Any]:
         x, y, weights = keras.utils.unpack_x_y_sample_weight(data)
@@ -75,6 +81,22 @@ class PhasedModel(Phased, keras.Model):
     A functional model must take ``(Phased, keras.Model)`` itself: Keras rewrites the bases of such
     a class, and would turn this one, with all its subclasses, functional too.
     """
+
+
+class CompositeModel(PhasedModel):
+    """One made of whole networks. Its config holds the attributes in ``config_names``."""
+
+    config_names: ClassVar[tuple[str, ...]]
+
+    def get_config(self) -> dict[str, Any]:
+        arguments = {name: getattr(self, name) for name in self.config_names}
+        arguments = keras.saving.serialize_keras_object(arguments)
+        return {"name": self.name, "trainable": self.trainable, "arguments": arguments}
+
+    @classmethod
+    def from_config(cls, config: dict[str, Any]) -> Self:
+        arguments = keras.saving.deserialize_keras_object(config["arguments"])
+        return cls(**arguments, name=config["name"], trainable=config.get("trainable", True))
 
 
 def phases_of(model: keras.Model) -> list[Phase]:

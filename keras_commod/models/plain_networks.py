@@ -1,17 +1,18 @@
-"""The plain networks that the papers compare themselves with.
-
-Each takes ``[batch, window, n_features]`` and, if ``n_context`` is not 0, ``[batch, n_context]``,
-and gives what ``kc.layers.ForecastHead`` does for ``head``, in the targets' units.
-"""
+"""The plain networks that the papers compare themselves with."""
 
 import keras
 
-from keras_commod.core import checks
-from keras_commod.layers.causal_convolution import CausalConv1D
-from keras_commod.layers.time_pooling import PairPooling
-from keras_commod.models.assembly import compiled, forecast_inputs, forecast_outputs, recurrent
+from keras_commod.models.arguments import FORECASTING, builder
+from keras_commod.models.assembly import (
+    conv_and_pool,
+    forecast_inputs,
+    forecast_model,
+    nth,
+    recurrent,
+)
 
 
+@builder(**FORECASTING)
 def build_mlp(
     window: int = 20,
     n_features: int = 1,
@@ -24,20 +25,22 @@ def build_mlp(
     dense_units: int = 0,
     dropout: float = 0.0,
 ) -> keras.Model:
-    """Dense tanh layers over the flattened window. Shapes are those of ``build_rsar``.
+    """Dense layers, ``tanh(x W + b)``, over the flattened window.
+
+    Args:
+        layers: How many there are.
 
     Example:
         >>> kc.models.build_mlp(window=7).fit(x, y)  # x: [n, 7, 1], y: [n, 1]
     """
     inputs = forecast_inputs(window, n_features, n_context)
-    x = keras.layers.Flatten()(inputs[0])
-    for _ in range(checks.whole_number("layers", layers)):
-        x = keras.layers.Dense(checks.whole_number("units", units), "tanh")(x)
-    return compiled(
-        "mlp", inputs, forecast_outputs(x, inputs[1:], horizon, head, dense_units, dropout), head
-    )
+    x = keras.layers.Flatten(name="flatten")(inputs[0])
+    for index in range(layers):
+        x = keras.layers.Dense(units, "tanh", name=nth("dense", index))(x)
+    return forecast_model("mlp", inputs, x, horizon, head, dense_units, dropout)
 
 
+@builder(**FORECASTING)
 def build_cnn(
     window: int = 20,
     n_features: int = 1,
@@ -50,22 +53,23 @@ def build_cnn(
     dense_units: int = 0,
     dropout: float = 0.0,
 ) -> keras.Model:
-    """Convolutions, each followed by max pooling. Shapes are those of ``build_rsar``.
+    """Causal convolutions over three steps, each followed by max pooling over pairs.
+
+    Args:
+        layers: How many there are. Each halves the number of steps.
 
     Example:
         >>> kc.models.build_cnn(window=7).fit(x, y)  # x: [n, 7, 1], y: [n, 1]
     """
     inputs = forecast_inputs(window, n_features, n_context)
     x = inputs[0]
-    for _ in range(checks.whole_number("layers", layers)):
-        x = CausalConv1D(checks.whole_number("filters", filters), 3, activation="relu")(x)
-        x = PairPooling()(x)
-    x = keras.layers.Flatten()(x)
-    return compiled(
-        "cnn", inputs, forecast_outputs(x, inputs[1:], horizon, head, dense_units, dropout), head
-    )
+    for index in range(layers):
+        x = conv_and_pool(x, filters, index=index)
+    x = keras.layers.Flatten(name="flatten")(x)
+    return forecast_model("cnn", inputs, x, horizon, head, dense_units, dropout)
 
 
+@builder(**FORECASTING)
 def build_rnn(
     window: int = 20,
     n_features: int = 1,
@@ -77,18 +81,20 @@ def build_rnn(
     dense_units: int = 0,
     dropout: float = 0.0,
 ) -> keras.Model:
-    """A simple tanh recurrent layer. Shapes are those of ``build_rsar``.
+    """The last state of a simple recurrent layer, ``h[t] = tanh(x[t] W + h[t - 1] U + b)``.
+
+    Args:
+        units: The width of h.
 
     Example:
         >>> kc.models.build_rnn(window=7).fit(x, y)  # x: [n, 7, 1], y: [n, 1]
     """
     inputs = forecast_inputs(window, n_features, n_context)
-    x = keras.layers.SimpleRNN(checks.whole_number("units", units))(inputs[0])
-    return compiled(
-        "rnn", inputs, forecast_outputs(x, inputs[1:], horizon, head, dense_units, dropout), head
-    )
+    x = keras.layers.SimpleRNN(units, name="simple_rnn")(inputs[0])
+    return forecast_model("rnn", inputs, x, horizon, head, dense_units, dropout)
 
 
+@builder(**FORECASTING)
 def build_lstm(
     window: int = 20,
     n_features: int = 1,
@@ -101,20 +107,20 @@ def build_lstm(
     dense_units: int = 0,
     dropout: float = 0.0,
 ) -> keras.Model:
-    """Stacked LSTM layers. Shapes are those of ``build_rsar``.
+    """The last state of stacked LSTM layers.
+
+    Args:
+        layers: How many there are.
 
     Example:
         >>> kc.models.build_lstm(window=7).fit(x, y)  # x: [n, 7, 1], y: [n, 1]
     """
     inputs = forecast_inputs(window, n_features, n_context)
-    x = inputs[0]
-    for left in reversed(range(checks.whole_number("layers", layers))):
-        x = recurrent(keras.layers.LSTM, units, return_sequences=left > 0)(x)
-    return compiled(
-        "lstm", inputs, forecast_outputs(x, inputs[1:], horizon, head, dense_units, dropout), head
-    )
+    x = recurrent(keras.layers.LSTM, inputs[0], units, layers, sequences=False)
+    return forecast_model("lstm", inputs, x, horizon, head, dense_units, dropout)
 
 
+@builder(**FORECASTING)
 def build_lstm_cnn(
     window: int = 20,
     n_features: int = 1,
@@ -127,18 +133,15 @@ def build_lstm_cnn(
     dense_units: int = 0,
     dropout: float = 0.0,
 ) -> keras.Model:
-    """An LSTM, a convolution and max pooling. Shapes are those of ``build_rsar``.
+    """An LSTM, a convolution and max pooling: ``build_rsar`` without its attention.
+
+    Args:
+        units: The width of the LSTM.
 
     Example:
         >>> kc.models.build_lstm_cnn(window=7).fit(x, y)  # x: [n, 7, 1], y: [n, 1]
     """
     inputs = forecast_inputs(window, n_features, n_context)
-    x = recurrent(keras.layers.LSTM, units, return_sequences=True)(inputs[0])
-    x = CausalConv1D(checks.whole_number("filters", filters), 3, activation="relu")(x)
-    x = keras.layers.Flatten()(PairPooling()(x))
-    return compiled(
-        "lstm_cnn",
-        inputs,
-        forecast_outputs(x, inputs[1:], horizon, head, dense_units, dropout),
-        head,
-    )
+    x = recurrent(keras.layers.LSTM, inputs[0], units, 1, sequences=True)
+    x = keras.layers.Flatten(name="flatten")(conv_and_pool(x, filters))
+    return forecast_model("lstm_cnn", inputs, x, horizon, head, dense_units, dropout)

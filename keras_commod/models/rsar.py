@@ -4,15 +4,14 @@ Regression" (2020)."""
 import keras
 
 from keras_commod.core import checks
-from keras_commod.layers.causal_convolution import CausalConv1D
-from keras_commod.layers.self_attention import RegularizedSelfAttention
-from keras_commod.layers.time_pooling import PairPooling
-from keras_commod.models.arguments import warn_if_changed
-from keras_commod.models.assembly import compiled, forecast_inputs, forecast_outputs, recurrent
+from keras_commod.layers.attention import RegularizedSelfAttention
+from keras_commod.models.arguments import FORECASTING, builder, warn_if_changed
+from keras_commod.models.assembly import conv_and_pool, forecast_inputs, forecast_model, recurrent
 
 _VARIANTS = ("none", "r1", "r2", "r3")
 
 
+@builder(**FORECASTING)
 def build_rsar(
     window: int = 7,
     n_features: int = 1,
@@ -28,15 +27,19 @@ def build_rsar(
     dense_units: int = 0,
     dropout: float = 0.0,
 ) -> keras.Model:
-    """LSTM, regularised self-attention, convolution, max pooling, dense.
+    """RSAR (Zhou et al., 2020): LSTM, regularised self-attention, convolution, pooling, dense.
 
-    Takes ``[batch, window, n_features]`` and, if ``n_context`` is not 0, ``[batch, n_context]``.
-    Gives what ``kc.layers.ForecastHead`` does for ``head``, in the targets' units. The attention
-    weights are the second output of the layer called ``"attention"``.
+    With the LSTM's states as the rows of x::
+
+        f, g, h = x W_f + b_f, x W_g + b_g, x W_h + b_h     (eqs. 2 to 4)
+        A = softmax(f g^T / sqrt(units)),  output = A h     (eqs. 5 to 7)
+
+    A, ``[batch, window, window]``, is the second output of the layer called ``"attention"``.
 
     Args:
-        variant: ``"none"``; ``"r1"``, L2 on the attention's kernels; ``"r2"``, L1 on its biases
-            too; ``"r3"``, a penalty on the attention matrix too.
+        lstm_layers: How many LSTMs are stacked.
+        variant: The penalties: ``"none"``; ``"r1"``, L2 on W; ``"r2"``, L1 on b too; ``"r3"``, the
+            Frobenius norm of ``A A^T - I`` too, which is our reading, as the paper has no formula.
         penalty: The weight of each of those.
 
     Example:
@@ -44,23 +47,14 @@ def build_rsar(
         >>> model.fit(x, y)  # x: [n, 7, 1], y: [n, 1]
         >>> weights = keras.Model(model.input, model.get_layer("attention").output[1])(x)
     """
-    strength = _VARIANTS.index(checks.one_of("variant", variant, _VARIANTS))
-    checks.number("penalty", penalty, allow_low=True)
-    if variant == "none" and penalty:
+    terms = _VARIANTS.index(checks.one_of("variant", variant, _VARIANTS))
+    if checks.number("penalty", penalty, allow_low=True) and not terms:
         warn_if_changed(build_rsar, "with variant='none'", penalty=penalty)
+    l2, l1, overlap = [penalty] * terms + [0.0] * (3 - terms)
+    depth = checks.whole_number("lstm_layers", lstm_layers)
     inputs = forecast_inputs(window, n_features, n_context)
-    x = inputs[0]
-    for _ in range(checks.whole_number("lstm_layers", lstm_layers)):
-        x = recurrent(keras.layers.LSTM, units, return_sequences=True, unroll=window <= 13)(x)
-    x, _ = RegularizedSelfAttention(
-        units,
-        kernel_l2=penalty * (strength >= 1),
-        bias_l1=penalty * (strength >= 2),
-        attention_penalty=penalty * (strength >= 3),
-        return_attention=True,
-        name="attention",
-    )(x)
-    x = CausalConv1D(checks.whole_number("filters", filters), 3, activation="relu")(x)
-    x = keras.layers.Flatten()(PairPooling()(x))
-    outputs = forecast_outputs(x, inputs[1:], horizon, head, dense_units, dropout)
-    return compiled("rsar", inputs, outputs, head)
+    x = recurrent(keras.layers.LSTM, inputs[0], units, depth, sequences=True, unroll=window <= 13)
+    attention = RegularizedSelfAttention(units, l2, l1, overlap, True, name="attention")
+    x, _ = attention(x)
+    x = keras.layers.Flatten(name="flatten")(conv_and_pool(x, filters))
+    return forecast_model("rsar", inputs, x, horizon, head, dense_units, dropout)

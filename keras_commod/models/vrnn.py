@@ -2,16 +2,13 @@
 
 import keras
 
-from keras_commod.layers.draws import PoolDraws, RepeatDraws
-from keras_commod.layers.vrnn_rollout import VRNNRollout
-from keras_commod.models.assembly import (
-    autoregression,
-    compiled,
-    forecast_inputs,
-    forecast_outputs,
-)
+from keras_commod.layers.draws import RepeatDraws
+from keras_commod.layers.vrnn import VRNNRollout
+from keras_commod.models.arguments import FORECASTING, builder
+from keras_commod.models.assembly import autoregression, forecast_inputs, forecast_model, lags_of
 
 
+@builder(**FORECASTING)
 def build_vrnn(
     window: int = 20,
     n_features: int = 1,
@@ -27,19 +24,24 @@ def build_vrnn(
     draws: int = 8,
     seed: int = 0,
 ) -> keras.Model:
-    """A variational recurrent network that forecasts from its prior.
+    """A variational recurrent network (Hsu, 2019) that forecasts from its prior.
 
-    Takes ``[batch, window, n_features]``, with the target as feature 0, and, if ``n_context`` is
-    not 0, ``[batch, n_context]``. Gives what ``kc.layers.ForecastHead`` does for ``head``.
+    With feature extractors phi, and diagonal Gaussians whose parameters come from dense layers::
 
-    The loss is an evidence lower bound of the window and the targets together: the posterior
-    explains the window, and the prior has to explain the targets.
+        prior      z[t] ~ N(prior(h[t - 1]))                        (eq. 3)
+        decoder    x[t] ~ N(decoder(phi(z[t]), h[t - 1]))           (eq. 4)
+        state      h[t] = LSTM(phi(x[t]), phi(z[t]), h[t - 1])      (eq. 5)
+        posterior  z[t] ~ N(posterior(phi(x[t]), h[t - 1]))         (eq. 7)
+
+    The posterior reads the window, which adds ``KL(posterior || prior) - log p(x | z)`` (eq. 9) to
+    the loss. Steps ahead draw z from the prior, and the head reads the decoder at each.
 
     Args:
         latent: The width of z.
         elbo_weight: The weight of the window's bound, per value, beside the targets' likelihood.
         linear_path: Add a linear autoregression of the target, which the paper does not have.
-        draws: How many sampled futures a prediction pools. ``seed`` fixes them.
+        draws: How many sampled futures a prediction pools.
+        seed: Fixes those draws.
 
     Example:
         >>> model = kc.models.build_vrnn(window=5, horizon=10)
@@ -47,8 +49,9 @@ def build_vrnn(
         >>> mean, deviation = np.moveaxis(model.predict(x), -1, 0)
     """
     inputs = forecast_inputs(window, n_features, n_context)
-    history, *context = (RepeatDraws(draws)(x) for x in inputs)
-    steps = VRNNRollout(horizon, units, latent, elbo_weight, draws, seed, name="vrnn")(history)
-    linear = autoregression(history[:, :, 0], horizon) if linear_path else None
-    outputs = forecast_outputs(steps, context, horizon, head, dense_units, offset=linear)
-    return compiled("vrnn", inputs, PoolDraws(draws, head)(outputs), head)
+    history, *context = (RepeatDraws(draws, name=f"{x.name}_by_draw")(x) for x in inputs)
+    x = VRNNRollout(horizon, units, latent, elbo_weight, draws, seed, name="vrnn")(history)
+    linear = autoregression(lags_of(history, window), horizon) if linear_path else None
+    return forecast_model(
+        "vrnn", inputs, x, horizon, head, dense_units, context=context, offset=linear, draws=draws
+    )

@@ -126,9 +126,9 @@ class StudentT(Head):
     parameter_names = ("location", "scale", "freedom")
 
     def constrain(self, *raw: Any) -> list[Any]:
-        import tensorflow as tf
+        from keras import ops
 
-        excess = (_START_FREEDOM - _MIN_FREEDOM) * tf.exp(4 * tf.tanh(raw[2] / 4))
+        excess = (_START_FREEDOM - _MIN_FREEDOM) * ops.exp(4 * ops.tanh(raw[2] / 4))
         return [raw[0], _scale(raw[1]), _MIN_FREEDOM + excess]
 
     def distribution(self, parameters: Any, error_size: Any = 1.0) -> Any:
@@ -159,9 +159,9 @@ HEADS: dict[str, Head] = {"point": Point(), "normal": Normal(), "student_t": Stu
 
 
 def _scale(raw: Any) -> Any:
-    import tensorflow as tf
+    from keras import ops
 
-    return _MIN_SCALE + _START_SCALE * tf.exp(tf.minimum(raw, 8.0))
+    return _MIN_SCALE + _START_SCALE * ops.exp(ops.minimum(raw, 8.0))
 
 
 def _student_quantiles(freedom: Any, levels: np.ndarray) -> np.ndarray:

@@ -8,8 +8,8 @@ import pytest
 
 import keras_commod as kc
 from keras_commod.errors import SettingsError, SettingsWarning
-from keras_commod.layers.causal_convolution import CausalConv1D
-from keras_commod.layers.dropout import ReplicaDropout
+from keras_commod.layers.randomness import ReplicaDropout
+from keras_commod.layers.time_axis import CausalConv1D
 
 X = np.random.default_rng(0).normal(size=(3, 7, 4)).astype("float32")
 

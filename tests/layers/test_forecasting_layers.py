@@ -5,9 +5,8 @@ from scipy import special, stats
 
 import keras_commod as kc
 from keras_commod.errors import SettingsError
-from keras_commod.layers.causal_convolution import CausalConv1D
 from keras_commod.layers.draws import PoolDraws
-from keras_commod.layers.time_pooling import PairPooling
+from keras_commod.layers.time_axis import CausalConv1D, PairPooling
 from keras_commod.stats.gaussian_mechanism import deviation_for, epsilon_for
 
 RANDOM = np.random.default_rng(0)

@@ -4,7 +4,7 @@ import pytest
 
 import keras_commod as kc
 from keras_commod.errors import SettingsError
-from keras_commod.models.autoencoders import funnel_widths
+from keras_commod.models.autoencoders import hidden_widths
 
 CURVES = np.random.default_rng(0).normal(size=(64, 2)) @ np.random.default_rng(1).normal(
     size=(2, 6)
@@ -12,6 +12,7 @@ CURVES = np.random.default_rng(0).normal(size=(64, 2)) @ np.random.default_rng(1
 
 
 @pytest.mark.parametrize("name", ["build_autoencoder", "build_vae", "build_aae"])
+@pytest.mark.slow
 def test_plain_keras_works(name, tmp_path):
     keras.utils.set_random_seed(0)
     model = getattr(kc.models, name)(6, 2, learning_rate=0.02)
@@ -27,11 +28,11 @@ def test_plain_keras_works(name, tmp_path):
     assert len(loaded.trainable_variables) == len(model.trainable_variables)
 
 
-def test_the_funnel_is_the_thesiss_at_56_tenors():
+def test_the_widths_are_the_thesiss_at_56_tenors():
     encoder = kc.models.build_autoencoder(56, 3, linear_path=False).get_layer("encoder")
     widths = [layer.units for layer in encoder.layers if isinstance(layer, keras.layers.Dense)]
     assert widths == [40, 28, 12, 4, 3]
-    assert funnel_widths(28, 2) == [20, 14, 6, 4]
+    assert hidden_widths(28, 2) == [20, 14, 6, 4]
 
 
 def test_a_window_shares_one_code():

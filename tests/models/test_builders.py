@@ -1,11 +1,19 @@
 """What holds for every builder."""
 
+import inspect
+import re
+import subprocess
+import sys
 import warnings
+from pathlib import Path
 
+import keras
+import numpy as np
 import pytest
 
 import keras_commod as kc
-from keras_commod.errors import SettingsWarning
+from keras_commod.errors import SettingsError, SettingsWarning
+from tests.release.builders import BUILDERS, answer, tiny_model
 
 
 @pytest.mark.parametrize(
@@ -45,3 +53,74 @@ def test_a_mixture_vae_keeps_its_name_and_its_frozen_layers():
     copy = through_config(vae)
     assert copy.name == "mine"
     assert [layer.name for layer in copy.layers if not layer.trainable] == ["prior"]
+
+
+@pytest.mark.parametrize("name", kc.models.__all__)
+def test_help_describes_each_argument_once(name):
+    build = getattr(kc.models, name)
+    section = inspect.getdoc(build).split("Args:\n")[1].split("\n\n")[0]
+    described = re.findall(r"^    (\w+): ", section, re.MULTILINE)
+    assert sorted(described) == sorted(inspect.signature(build).parameters)
+
+
+@pytest.mark.parametrize("name", kc.models.__all__)
+def test_a_bad_size_is_named(name):
+    for size, value in BUILDERS[name].items():
+        if isinstance(value, int):
+            with pytest.raises(SettingsError, match=f"^{size} must be a whole number"):
+                getattr(kc.models, name)(**BUILDERS[name] | {size: 2.5})
+
+
+def layer_names(model):
+    return [
+        layer_names(layer) if isinstance(layer, keras.Model) else layer.name
+        for layer in model.layers
+    ]
+
+
+def test_rsar_reads_like_the_papers_figure():
+    names = ["history", "lstm", "attention", "convolution", "max_pooling", "flatten", "head"]
+    assert layer_names(kc.models.build_rsar(units=2)) == names
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", kc.models.__all__)
+def test_no_layer_is_left_to_keras_to_number(name):
+    first, second = (getattr(kc.models, name)(**BUILDERS[name]) for _ in range(2))
+    assert layer_names(first) == layer_names(second)
+
+
+LOAD = """
+import sys
+
+import keras
+import keras_commod.models
+
+models = [keras.models.load_model(path) for path in sys.argv[1:]]
+assert all(model.optimizer for model in models)
+
+import pathlib
+import keras
+import numpy as np
+from tests.release.builders import answer
+
+for path, model in zip(map(pathlib.Path, sys.argv[1:]), models):
+    expected = np.load(path.with_suffix(".npy"))
+    np.testing.assert_allclose(answer(path.stem, model), expected, rtol=1e-4, atol=1e-5)
+"""
+
+
+@pytest.mark.slow
+def test_every_builders_file_loads_in_a_new_process_after_one_import(tmp_path):
+    for name in kc.models.__all__:
+        model = tiny_model(name)
+        model.save(tmp_path / f"{name}.keras")
+        np.save(tmp_path / name, answer(name, model))
+    paths = list(tmp_path.glob("*.keras"))
+    done = subprocess.run(
+        [sys.executable, "-c", LOAD, *paths],
+        cwd=Path(__file__).parents[2],
+        capture_output=True,
+        encoding="utf-8",
+    )
+    assert done.returncode == 0, done.stderr

@@ -13,6 +13,7 @@ BUILDERS = sorted({entry.builder.split(".")[1] for entry in ARCHITECTURES.values
 
 
 @pytest.mark.parametrize("name", BUILDERS)
+@pytest.mark.slow
 def test_plain_keras_works(name, tmp_path):
     model = build_seeded(lambda: getattr(kc.models, name)(window=7, n_features=2, horizon=2))
     before = model.evaluate(X, Y, verbose=0)
@@ -44,6 +45,7 @@ def test_rsar_variants_add_one_penalty_each_and_show_their_attention():
     np.testing.assert_allclose(np.sum(weights, axis=2), np.ones((64, 7)), atol=1e-5)
 
 
+@pytest.mark.slow
 def test_the_mixture_prior_finds_planted_clusters(tmp_path):
     random = np.random.default_rng(1)
     labels = random.integers(3, size=600)
@@ -68,6 +70,7 @@ def test_the_vae_encoder_is_causal():
     assert not np.allclose(before[:, 4], after[:, 4])
 
 
+@pytest.mark.slow
 def test_dp_maels_takes_over_a_frozen_encoder():
     vae = kc.models.build_mixture_vae(7, 2)
     model = kc.models.build_dp_maels(7, 2, 2, vae=vae)

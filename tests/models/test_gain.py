@@ -8,6 +8,7 @@ from keras_commod.models.gain import build_gain
 from keras_commod.training.building import build_seeded
 
 
+@pytest.mark.slow
 def test_plain_keras_learns_from_gaps_what_interpolation_cannot(tmp_path):
     rng = np.random.default_rng(0)
     truth = rng.normal(size=(512, 1)) * [1, -1] + 0.05 * rng.normal(size=(512, 2))

@@ -17,6 +17,7 @@ PAST, FUTURE = np.random.default_rng(0).normal(size=(2, 64, 6, 2)).astype(np.flo
         ("build_wgan_gp", {"clip": 0.01, "critic_steps": 1, "output": "direct"}),
     ],
 )
+@pytest.mark.slow
 def test_plain_keras_works(name, options, tmp_path):
     model = getattr(kc.models, name)(6, 2, units=8, **options)
     start = [network.get_weights()[-2] for network in (model.generator, model.critic)]
@@ -61,7 +62,7 @@ def test_the_critic_wants_real_high_and_the_generator_wants_fake_high():
     assert adversarial.critic_loss(real=high, fake=low) == -3
     assert adversarial.wasserstein_generator_loss(high) == -2
     assert adversarial.discriminator_loss(high, low) < adversarial.discriminator_loss(low, high)
-    assert adversarial.fooling_loss(high) < adversarial.fooling_loss(low)
+    assert adversarial.generator_loss(high) < adversarial.generator_loss(low)
 
 
 def test_the_gradient_penalty_of_a_linear_critic():

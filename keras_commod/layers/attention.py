@@ -1,4 +1,4 @@
-"""The attention of Zhou et al.'s RSAR."""
+"""The self-attention of RSAR and the temporal attention of DP-MAELS."""
 
 import math
 from typing import Any
@@ -7,10 +7,11 @@ import keras
 from keras import ops
 
 from keras_commod.core import checks
+from keras_commod.layers.base import Layer, serializable
 
 
-@keras.saving.register_keras_serializable("keras_commod")
-class RegularizedSelfAttention(keras.layers.Layer):
+@serializable
+class RegularizedSelfAttention(Layer):
     """``softmax(f g^T / sqrt(units)) h``, where f, g and h are 1x1 convolutions of the input.
 
     Maps ``[batch, time, features]`` to ``[batch, time, units]``.
@@ -27,6 +28,8 @@ class RegularizedSelfAttention(keras.layers.Layer):
         >>> layer = kc.layers.RegularizedSelfAttention(16, return_attention=True)
         >>> outputs, weights = layer(np.ones((8, 7, 4)))
     """
+
+    config_names = ("units", "kernel_l2", "bias_l1", "attention_penalty", "return_attention")
 
     def __init__(
         self,
@@ -76,6 +79,22 @@ class RegularizedSelfAttention(keras.layers.Layer):
         outputs = (*input_shape[:2], self.units)
         return (outputs, (*input_shape[:2], input_shape[1])) if self.return_attention else outputs
 
-    def get_config(self) -> dict[str, Any]:
-        names = ("units", "kernel_l2", "bias_l1", "attention_penalty", "return_attention")
-        return {**super().get_config(), **{name: getattr(self, name) for name in names}}
+
+@serializable
+class TemporalAttention(Layer):
+    """The mean of a window's states, each weighted by its dot product with the last one.
+
+    Maps ``[batch, time, units]`` to ``[batch, units]``. It finds a period that the skip layer
+    would have to be told.
+
+    Example:
+        >>> kc.layers.TemporalAttention()(np.ones((2, 48, 8))).shape
+        TensorShape([2, 8])
+    """
+
+    def call(self, states: Any) -> Any:
+        scores = ops.sum(states * states[:, -1:], axis=-1) / math.sqrt(states.shape[-1])
+        return ops.sum(ops.softmax(scores)[..., None] * states, axis=1)
+
+    def compute_output_shape(self, input_shape: Any) -> Any:
+        return (input_shape[0], input_shape[2])
