@@ -42,7 +42,7 @@ class Imputer(Estimator):
         model: ``"bridge"`` finds the likeliest path between each gap's two ends, given how the
             other columns moved meanwhile. ``"gain"`` learns the missing moves with a GAIN network.
             ``"time"`` and ``"tenor"`` interpolate down a column and along a row.
-        method: Another name for ``model``.
+        method: Another name for ``model``, and the one that may be given by position.
         causal: Use only a cell's own row and earlier rows, as a backtest needs. Cells before a
             column's first price then stay empty.
         seed: Fixes the training and the draws.
@@ -61,9 +61,9 @@ class Imputer(Estimator):
 
     def __init__(
         self,
-        model: str = "bridge",
-        *,
         method: str | None = None,
+        *,
+        model: str = "bridge",
         causal: bool = False,
         seed: int = 0,
         **training: Unpack[TrainingOptions],

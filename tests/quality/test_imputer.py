@@ -7,6 +7,7 @@ import pytest
 import tensorflow as tf
 from numpy.testing import assert_allclose, assert_array_equal
 from pandas.testing import assert_frame_equal
+from sklearn.base import clone
 
 import keras_commod as kc
 from benchmarks.quality_faults import gap_mask
@@ -173,6 +174,15 @@ def test_very_short_and_constant_series(values, wanted):
 def test_options_that_a_model_cannot_use_get_a_warning(options, expiries, unused):
     with pytest.warns(SettingsWarning, match=f"does not use {unused}"):
         assert kc.Imputer(**options).fit(TABLE[:60], expiries).trained_until == TABLE.index[59]
+
+
+def test_model_and_method_are_one_argument():
+    for imputer in (kc.Imputer("time"), kc.Imputer(model="time"), kc.Imputer(method="time")):
+        assert (imputer.model, imputer.method, clone(imputer).model) == ("time",) * 3
+        assert imputer.get_params() == {"model": "time", "causal": False, "seed": 0}
+        assert imputer.set_params(model="tenor").method == "tenor"
+    with pytest.raises(SettingsError, match="only one"):
+        kc.Imputer("time", model="tenor")
 
 
 def test_a_wrong_price_beside_a_gap_gets_a_warning_and_a_repair():
