@@ -38,13 +38,17 @@ class Servable:
 
 def refuses(servable, inputs):
     try:
-        return not servable.run(inputs)["valid"].any()
+        outputs = servable.run(inputs)
     except tf.errors.InvalidArgumentError:
         return True
+    if "flagged" in outputs and outputs["valid"].all():  # to a checker, a huge price is a finding
+        finite = np.isfinite(inputs["curves"]).all() and np.isfinite(outputs["score"]).all()
+        return finite and outputs["flagged"][:, -1].all()
+    return not outputs["valid"].any()
 
 
 def spoiled(servable, inputs):
-    """Requests with one fixed axis too long, or one infinite value."""
+    """Requests with one fixed axis too long, or one infinite or absurd value."""
     for name, values in inputs.items():
         sizes = [
             dim.size for dim in servable.signatures["serving_default"].inputs[name].tensor_shape.dim
@@ -52,9 +56,10 @@ def spoiled(servable, inputs):
         for axis in np.flatnonzero(np.array(sizes) > 0):
             yield inputs | {name: np.concatenate([values, values.take([-1], axis)], axis)}
         if values.dtype.kind == "f":
-            infinite = values.copy()
-            infinite[:, -1] = np.inf
-            yield inputs | {name: infinite}
+            for absurd in (np.inf, 3e38):
+                changed = values.copy()
+                changed[:, -1] = absurd
+                yield inputs | {name: changed}
 
 
 if __name__ == "__main__":
