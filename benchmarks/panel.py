@@ -6,7 +6,7 @@ import pandas as pd
 
 import keras_commod as kc
 from benchmarks import common
-from benchmarks.ship import COMMODITY_DAILY
+from benchmarks.shipping.daily import COMMODITY_DAILY
 from keras_commod.forecasting.architectures import MODELS
 
 RUNS = ("single", "pooled", "selection", "left-out")

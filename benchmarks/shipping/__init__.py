@@ -1,0 +1,1 @@
+"""A module for each family of shipped models. Its ``SHIPPED`` maps a name to its recipe."""

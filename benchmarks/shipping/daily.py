@@ -1,0 +1,79 @@
+"""The shipped forecasters of daily prices."""
+
+from collections.abc import Iterable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import keras_commod as kc
+from benchmarks import common
+from benchmarks.shipping.cards import CROPS, Card, sources
+from keras_commod.forecasting.verdict import display_name
+
+COMMODITY_DAILY = {
+    "epochs": 12,
+    "batch_size": 512,
+    "learning_rate": 3e-3,
+    "learning_rate_decay": 0.03,
+    "patience": None,
+    "validation_fraction": 0.05,
+}
+
+
+def forecaster(
+    data: Path, about: str, model: str, names: Iterable[str] | None, **options: Any
+) -> Card:
+    everything = common.read_folder(data / "prices")
+    pool = {name: everything[name] for name in names or everything}
+    estimator, rows = kc.Forecaster(model, verbose=False, **options), []
+    estimator.fit(common.before_test(pool))
+    for name in (name for name in common.PANEL if name in pool):
+        scores = kc.backtest(estimator, pool[name], common.START, common.END).scores
+        own = scores.loc[model].loc[common.HORIZONS]
+        columns = {f"Against {display_name(b)}": f"ratio_to_{b}" for b in ("garch", "no_change")}
+        cells = {
+            label: " / ".join(f"{value:.3f}" for value in own[column])
+            for label, column in (columns | {"90% coverage": "coverage_90"}).items()
+        }
+        rows.append({"Series": name.replace("_", " "), **cells})
+    estimator.fit(pool)
+    first = min(series.index[0] for series in pool.values())
+    return Card(
+        estimator,
+        about,
+        f"Daily prices from {first.date()} to {estimator.trained_until.date()}. Futures are "
+        f"front-month series, with their roll jumps. Sources: {sources(pool)}.",
+        "In: the last 500 daily prices of one series, in any units; 60 are enough. Out: price "
+        "quantiles for each of the next 20 trading days. Use `kc.load(NAME).predict(prices)` or "
+        "`keras-commod forecast FILE --saved NAME`.",
+        "Each cell is at 1 / 5 / 20 days. A ratio is of pinball losses, and under 1 is better.",
+        rows,
+        "It forecasts ranges, not direction: expect its median at or near the last price. Its gaps "
+        "to the baselines are small, and go either way. It reads past prices only, so "
+        "it knows of no report dates, expiries or price limits. It was trained on daily rows. A "
+        "backtest on dates that it has seen flatters it, and warns.",
+    )
+
+
+SHIPPED = {
+    "commodity-daily": partial(
+        forecaster,
+        about="A CNN-GRU, pooled over twenty commodities, for any daily price.",
+        model="cnn_gru",
+        names=None,
+        **COMMODITY_DAILY,
+    ),
+    "gold-rsar": partial(forecaster, about="RSAR, default recipe.", model="rsar", names=["gold"]),
+    "soybean-dp-maels": partial(
+        forecaster,
+        about="DP-MAELS, default recipe. It takes no drivers, so that a price file is enough.",
+        model="dp_maels",
+        names=["soybean"],
+    ),
+    "crops-vrnn": partial(
+        forecaster, about="VRNN, default recipe, pooled.", model="vrnn", names=CROPS
+    ),
+    "crops-cnn-gru": partial(
+        forecaster, about="CNN-GRU, default recipe, pooled.", model="cnn_gru", names=CROPS
+    ),
+}
