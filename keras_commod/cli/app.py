@@ -10,6 +10,7 @@ import typer
 from keras_commod import __version__
 from keras_commod.cli import curves, forecasting
 from keras_commod.cli.demo import demo
+from keras_commod.cli.forecast import forecast
 from keras_commod.cli.guard import guarded
 from keras_commod.cli.inspecting import inspect
 from keras_commod.cli.options import with_flag_groups
@@ -24,7 +25,7 @@ COMMANDS: dict[str, Any] = {
     "demo": demo,
     "inspect": inspect,
     "train": forecasting.train,
-    "forecast": forecasting.forecast,
+    "forecast": forecast,
     "backtest": forecasting.backtest,
     "certify": forecasting.certify,
     "serve": serve,

@@ -1,4 +1,4 @@
-"""The commands ``train``, ``forecast``, ``backtest`` and ``certify``."""
+"""The commands ``train``, ``backtest`` and ``certify``."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from keras_commod.forecasting.backtest import Backtest
     from keras_commod.forecasting.forecaster import Forecaster
 
-_SHIPPED = "commodity-daily"
-_SAVED_HELP = "A model's folder, or a shipped model's name."
+SHIPPED = "commodity-daily"
+SAVED_HELP = "A model's folder, or a shipped model's name."
 _MODEL_HELP = "Such as cnn_gru, rsar, dp_maels, vrnn, arima or garch. A wrong name lists them all."
 
 PriceFile = Annotated[Path, typer.Argument(metavar="FILE", help="A price file.")]
@@ -56,30 +56,6 @@ def train(
     emit(as_json, facts | {"rows": rows, "trained_until": end}, text)
 
 
-def forecast(
-    file: PriceFile,
-    drivers: DriverFlags,
-    reading: ReadFlags,
-    saved: Annotated[str, typer.Option(metavar="NAME_OR_DIR", help=_SAVED_HELP)] = _SHIPPED,
-    out: CsvOut = None,
-    calendar: Annotated[
-        str | None, typer.Option(metavar="NAME", help="An exchange calendar, such as CMEGlobex_CL.")
-    ] = None,
-    repair: RepairFlag = False,
-    as_json: JsonFlag = False,
-) -> None:
-    """Give dated price quantiles. Needs no training: a shipped model is the default."""
-    from keras_commod.core.files import date_text
-
-    given, prices = drivers.read(reading), _read_prices(reading, file)
-    result = _load(saved).predict(prices, given, calendar=calendar, repair=repair)
-    table, last = result.quantiles(), result.history.iloc[-1]
-    facts = {"model": saved, "origin": result.origin, "last": last}
-    title = f"{prices.name} was {last:g} on {date_text(result.origin)}. Forecast:"
-    shown = ["q0.05", "q0.25", "q0.5", "q0.75", "q0.95"]
-    _emit_table(table, shown, title, out, facts, "forecast", as_json)
-
-
 def backtest(
     file: PriceFile,
     start: Annotated[str, typer.Option(metavar="DATE", help="The first origin.")],
@@ -94,7 +70,7 @@ def backtest(
             metavar="NAME", help=f"{_MODEL_HELP} Repeat it to compare.", show_default="cnn_gru"
         ),
     ] = None,
-    saved: Annotated[str | None, typer.Option(metavar="NAME_OR_DIR", help=_SAVED_HELP)] = None,
+    saved: Annotated[str | None, typer.Option(metavar="NAME_OR_DIR", help=SAVED_HELP)] = None,
     end: Annotated[str | None, typer.Option(metavar="DATE", help="The last origin.")] = None,
     refit_every: Annotated[
         int | None, typer.Option(metavar="N", help="Fit afresh after every N origins.")
@@ -113,11 +89,11 @@ def backtest(
             "--saved tests a model as it was trained. Leave out --model and the model and "
             "training flags, or leave out --saved."
         )
-    given, prices = drivers.read(reading), _read_prices(reading, file)
+    given, prices = drivers.read(reading), read_prices(reading, file)
     if saved is None:
         models = [settings.forecaster(name, training) for name in model or ["cnn_gru"]]
     else:
-        models = [_load(saved)]
+        models = [load_forecaster(saved)]
     result = backtesting.backtest(
         models,
         prices,
@@ -136,7 +112,7 @@ def certify(
     file: PriceFile,
     drivers: DriverFlags,
     reading: ReadFlags,
-    saved: Annotated[str, typer.Option(metavar="NAME_OR_DIR", help=_SAVED_HELP)] = _SHIPPED,
+    saved: Annotated[str, typer.Option(metavar="NAME_OR_DIR", help=SAVED_HELP)] = SHIPPED,
     radius: Annotated[
         float, typer.Option(help="How wrong the prices may be: 0.01 is one price off by 1%.")
     ] = 0.005,
@@ -151,8 +127,8 @@ def certify(
     as_json: JsonFlag = False,
 ) -> None:
     """Bound how far the forecast can move if the recent prices are slightly wrong."""
-    given, prices = drivers.read(reading), _read_prices(reading, file)
-    table = _load(saved).certify(
+    given, prices = drivers.read(reading), read_prices(reading, file)
+    table = load_forecaster(saved).certify(
         prices,
         radius,
         given,
@@ -167,7 +143,7 @@ def certify(
         f"within these bounds, each with {100 * confidence:g}% confidence:"
     )
     shown = list(table.columns.drop("confidence"))
-    _emit_table(table, shown, title, out, {"radius": radius, "method": method}, "bounds", as_json)
+    emit_table(table, shown, title, out, {"radius": radius, "method": method}, "bounds", as_json)
 
 
 def write_backtest(result: "Backtest", out: Path) -> dict[str, Any]:
@@ -189,13 +165,14 @@ def write_backtest(result: "Backtest", out: Path) -> dict[str, Any]:
     return facts
 
 
-def _read_prices(reading: ReadFlags, file: Path) -> "pd.Series":
+def read_prices(reading: ReadFlags, file: Path) -> "pd.Series":
     """The prices, named so that a report's reader knows what they are."""
     prices = reading.prices(file)
     return prices.rename(f"{file.stem} ({prices.name})")
 
 
-def _load(saved: str) -> "Forecaster":
+def load_forecaster(saved: str) -> "Forecaster":
+    """The saved model, if it is a forecaster."""
     from keras_commod.forecasting.forecaster import Forecaster
     from keras_commod.saving.loading import load
 
@@ -208,7 +185,7 @@ def _load(saved: str) -> "Forecaster":
     return model
 
 
-def _emit_table(
+def emit_table(
     table: "pd.DataFrame",
     shown: list[str],
     title: str,
@@ -217,6 +194,7 @@ def _emit_table(
     key: str,
     as_json: bool,
 ) -> None:
+    """Print a dated table's ``shown`` columns, and write all of it to ``out``."""
     from keras_commod.core.files import quantiles_for_csv, write_csv
 
     text = table[shown].reset_index().to_string(index=False, float_format="{:#.6g}".format)

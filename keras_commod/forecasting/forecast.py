@@ -24,6 +24,7 @@ class Forecast:
         dates: The date of each step.
         origin: The last date that the model saw.
         history: The prices up to then, after any repair.
+        notes: What a reader should know about this forecast, in plain sentences.
 
     Example:
         >>> forecast = model.predict(prices)
@@ -31,9 +32,15 @@ class Forecast:
         >>> forecast.interval(0.9)
     """
 
-    def __init__(self, history: pd.Series, dates: pd.DatetimeIndex, grid: np.ndarray) -> None:
+    def __init__(
+        self,
+        history: pd.Series,
+        dates: pd.DatetimeIndex,
+        grid: np.ndarray,
+        notes: Sequence[str] = (),
+    ) -> None:
         self.history, self._grid = history, np.asarray(grid, float)
-        self.dates = dates
+        self.dates, self.notes = dates, list(notes)
         self.origin = history.index[-1]
 
     @property
@@ -85,4 +92,5 @@ class Forecast:
         return notebook_html(self._title, self.quantiles([0.05, 0.25, 0.5, 0.75, 0.95]))
 
     def __repr__(self) -> str:
-        return f"Forecast of {len(self.dates)} steps\n{self.quantiles([0.05, 0.5, 0.95])}"
+        table = self.quantiles([0.05, 0.5, 0.95])
+        return "\n".join([f"Forecast of {len(self.dates)} steps", str(table), *self.notes])
