@@ -13,7 +13,7 @@ from keras_commod.losses import adversarial
 from keras_commod.models.arguments import builder, warn_if_changed
 from keras_commod.models.assembly import nth
 from keras_commod.models.autoencoders import LEAK, dense_stack
-from keras_commod.models.phases import CompositeModel, Phase
+from keras_commod.models.phases import MultiNetworkModel, Phase
 
 NETWORKS = ("dense", "conv")
 OUTPUTS = ("volatility", "direct")
@@ -52,7 +52,7 @@ class WeightClip(keras.constraints.Constraint):
 
 
 @serializable
-class ConditionalGAN(CompositeModel):
+class ConditionalGAN(MultiNetworkModel):
     """Given a window ``x``, ``[batch, window, factors]``, draws the next one, like ``y``.
 
     Attributes:
@@ -72,17 +72,14 @@ class ConditionalGAN(CompositeModel):
         critic_steps: int = 1,
         **kwargs: Any,
     ) -> None:
-        super().__init__(**kwargs)
-        self.generator, self.critic = generator, critic
-        self.wasserstein, self.penalty, self.critic_steps = wasserstein, penalty, critic_steps
-        self.draw = NoiseSource(generator.input_shape[0][1:], uniform=True, name="noise")
-        self.draw_share = NoiseSource((1, 1), uniform=True, name="interpolation_share")
-        self.built = True
-
-    def call(self, past: Any) -> Any:
+        past = keras.Input(generator.input_shape[1][1:], name="past")
+        draw = NoiseSource(generator.input_shape[0][1:], uniform=True, name="noise")
         # Normal draws are a large part of a step, and under XLA this way takes half the time.
-        noise = 2**0.5 * ops.erfinv(_UNIFORM_LIMIT * (2 * self.draw(past) - 1))
-        return self.generator([noise, past])
+        noise = 2**0.5 * ops.erfinv(_UNIFORM_LIMIT * (2 * draw(past) - 1))
+        super().__init__(past, generator([noise, past]), **kwargs)
+        self.generator, self.critic, self.draw = generator, critic, draw
+        self.wasserstein, self.penalty, self.critic_steps = wasserstein, penalty, critic_steps
+        self.draw_share = NoiseSource((1, 1), uniform=True, name="interpolation_share")
 
     def phases(self) -> list[Phase]:
         critic = self.critic.trainable_variables

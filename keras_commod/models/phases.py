@@ -99,6 +99,36 @@ class CompositeModel(PhasedModel):
         return cls(**arguments, name=config["name"], trainable=config.get("trainable", True))
 
 
+class MultiNetworkModel(Phased, keras.Model):
+    """A functional model that also holds networks which only training calls, such as a critic.
+
+    A subclass calls ``super().__init__(inputs, outputs, **kwargs)`` with what ``predict`` runs, and
+    then sets its networks as attributes. Its config holds the attributes in ``config_names``.
+    """
+
+    config_names: ClassVar[tuple[str, ...]]
+
+    @property
+    def layers(self) -> list[keras.Layer]:
+        """The layers between the inputs and the outputs, and then the others."""
+        return list(dict.fromkeys([*super().layers, *keras.Model.layers.fget(self)]))
+
+    def _obj_type(self) -> str:
+        # Keras then files each network's weights under its attribute's name, as it does for a
+        # subclassed model. The files of version 0.1 are laid out that way.
+        return "Layer"
+
+    def get_config(self) -> dict[str, Any]:
+        arguments = {name: getattr(self, name) for name in self.config_names}
+        arguments = keras.saving.serialize_keras_object(arguments)
+        return {"name": self.name, "trainable": self.trainable, "arguments": arguments}
+
+    @classmethod
+    def from_config(cls, config: dict[str, Any]) -> Self:
+        arguments = keras.saving.deserialize_keras_object(config["arguments"])
+        return cls(**arguments, name=config["name"], trainable=config.get("trainable", True))
+
+
 def phases_of(model: keras.Model) -> list[Phase]:
     """The phases of any compiled model."""
     if isinstance(model, Phased):
