@@ -214,15 +214,15 @@ class Forecaster(Estimator):
     def _start(self, specification: Specification) -> None:
         self._specification, self.model = specification, specification.model
         self._rules: list[DriverRule] = []
-        self._predictors: dict[int, QuantileModel] = {}
+        self._predictors: dict[Any, QuantileModel] = {}
 
     @property
     def _predictor(self) -> QuantileModel:
         """The model for the current drivers. It is kept, so that a refit compiles nothing."""
-        count = len(self._rules)
-        if count not in self._predictors:
-            self._predictors = {count: self._specification.predictor(count)}
-        return self._predictors[count]
+        kinds = tuple(rule.kind for rule in self._rules)
+        if kinds not in self._predictors:
+            self._predictors = {kinds: self._specification.predictor(kinds)}
+        return self._predictors[kinds]
 
     def _neural(self, action: str) -> "NeuralModel":
         self._require_fitted(action)
@@ -243,7 +243,10 @@ class Forecaster(Estimator):
             rules = (specification.driver_lags, specification.driver_max_ages)
             if not specification.takes_drivers:  # as when one command compares several models
                 rules = ({}, {})
-            self._rules = joining.rules_for(named, dates, *rules)
+            self._rules = [
+                joining.with_kind(rule, named[rule.name], pool.values())
+                for rule in joining.rules_for(named, dates, *rules)
+            ]
         predictor = self._predictor
         for series in pool.values():
             splitting.require_trainable(series, predictor.min_history, self.horizon)

@@ -227,7 +227,7 @@ class NeuralModel:
         location, target, dates = map(np.concatenate, zip(*batches, strict=True))
         trust = np.ones(self.horizon)
         if self.transform.name == "volatility":
-            trust = trust_in_drift(location, target, dates)
+            trust = trust_in_drift(location, target, dates, "price" in self.transform.driver_kinds)
         self.pipeline.trust.assign(trust)
         self.pipeline.error_size.assign(np.abs(target - trust * location).mean(axis=0))
 

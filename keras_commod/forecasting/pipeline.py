@@ -1,6 +1,6 @@
 """Prices in, quantiles out: the graph that Python runs and that the server runs."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import keras
@@ -47,6 +47,10 @@ class Pipeline(keras.layers.Layer):
     def quantiles(self, prices: Any, drivers: Any = None) -> Any:
         """Prices at every level of ``GRID``, ``[batch, horizon, levels]``."""
         encoded = self.encode(prices, drivers)
+        return encoded.prices(self.outputs(encoded))
+
+    def outputs(self, encoded: Encoded) -> Any:
+        """Those quantiles in the networks' own units."""
         members, error_size = self.members(encoded), self.error_size
         locations = members[..., :1] * self.trust[:, None]
         members = tf.concat([locations, members[..., 1:]], axis=-1)
@@ -54,7 +58,7 @@ class Pipeline(keras.layers.Layer):
         if self.mixture:  # for a head with no scale; 2 / pi turns a variance into a squared size
             disagreement = tf.math.reduce_variance(locations[..., 0], axis=1)
             error_size = tf.sqrt(tf.square(error_size) + 2 / np.pi * disagreement)
-        return encoded.prices(self.head.quantiles(parameters, GRID, error_size))
+        return self.head.quantiles(parameters, GRID, error_size)
 
     def serving_graph(self) -> ServingGraph:
         """The ``serving_default`` signature."""
@@ -66,6 +70,12 @@ class Pipeline(keras.layers.Layer):
         return ServingGraph(self._serve, example, [self])
 
     def _serve(self, prices: Any, drivers: Any = None) -> dict[str, Any]:
+        return self.answer(self.quantiles, prices, drivers)
+
+    def answer(
+        self, quantiles: Callable[..., Any], prices: Any, drivers: Any = None, **further: Any
+    ) -> dict[str, Any]:
+        """A signature's outputs from a function like ``quantiles``, after checking its inputs."""
         prices = guards.exactly_shaped(prices)
         valid = guards.only_left_padded(prices, self.transform.min_history)
         if drivers is not None:
@@ -74,10 +84,12 @@ class Pipeline(keras.layers.Layer):
         # A history that never moves has no scale.
         moved = tf.reduce_any(tf.abs(prices - prices[:, -1:]) > 0, axis=1)
         valid &= moved | (self.transform.name != "volatility")
-        grid = self.quantiles(prices, drivers)
+        further = {name: guards.exactly_shaped(values) for name, values in further.items()}
+        grid = quantiles(prices, drivers, **further)
         levels = {"": LEVELS, "tail_": TAIL_LEVELS}
         outputs = {f"{k}quantiles": tf.gather(grid, on_grid(v), axis=2) for k, v in levels.items()}
-        outputs = guards.validated(outputs, valid, prices, *([] if drivers is None else [drivers]))
+        given = [values for values in (prices, drivers, *further.values()) if values is not None]
+        outputs = guards.validated(outputs, valid, *given)
         rows = [tf.shape(prices)[0], 1]
         return outputs | {
             f"{k}levels": tf.tile(tf.constant(v[None], tf.float32), rows) for k, v in levels.items()

@@ -1,7 +1,7 @@
 """The choices that define a forecaster, checked once, and the model that they describe."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from keras_commod.core import checks
@@ -53,8 +53,8 @@ class Specification:
         """Whether the model can use drivers."""
         return self.neural or CLASSICAL[self.model][0].takes_drivers
 
-    def predictor(self, drivers: int) -> QuantileModel:
-        """A new, unfitted model for this many drivers."""
+    def predictor(self, drivers: Sequence[str]) -> QuantileModel:
+        """A new, unfitted model for drivers of these kinds."""
         recipe = self.recipe
         if drivers and not self.takes_drivers:
             raise SettingsError(f"{self.model} cannot use drivers. Leave them out, or choose var.")

@@ -5,11 +5,13 @@ look-back at a time, so they cannot see the future. NaN on the left is padding.
 """
 
 import dataclasses
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import tensorflow as tf
 
+from keras_commod.forecasting.driver_context import context_width, driver_context
 from keras_commod.forecasting.history import MIN_HISTORY
 from keras_commod.markets.positivity_graph import is_positive
 from keras_commod.stats.scaling import Scaler
@@ -65,7 +67,10 @@ class Transform:
     training rows. Only the level transforms use it.
     """
 
-    def __init__(self, name: str, window: int, stride: int, horizon: int, drivers: int) -> None:
+    def __init__(
+        self, name: str, window: int, stride: int, horizon: int, driver_kinds: Sequence[str]
+    ) -> None:
+        drivers = len(driver_kinds)
         self.name, self.window, self.stride = name, window, stride
         self.horizon, self.drivers = horizon, drivers
         self.on_levels = name in ("standard", "minmax")
@@ -76,6 +81,8 @@ class Transform:
         self.n_features = 1 + (name == "volatility") + drivers * (1 if self.on_levels else 2)
         context = (*_CONTEXT_HALF_LIVES, *_JUMP_HALF_LIVES, *_TREND_ROWS)
         self.n_context = len(context) if name == "volatility" else 0
+        self.driver_kinds = tuple(driver_kinds) if self.n_context else ()
+        self.n_context += context_width(self.driver_kinds)
 
     def encode(self, prices: Any, drivers: Any | None, scaler: Any) -> Encoded:
         """Encode prices ``[batch, lookback]`` and drivers ``[batch, driver_lookback, drivers]``."""
@@ -87,6 +94,9 @@ class Transform:
             encoded = self._returns(prices)
         if drivers is not None:
             encoded.sequence = tf.concat([encoded.sequence, self._drivers(drivers, scaler)], -1)
+        if context_width(self.driver_kinds):
+            related = driver_context(prices, drivers, self.driver_kinds, encoded.unit[:, :1])
+            encoded.context = tf.concat([encoded.context, related], axis=1)
         return encoded
 
     def _volatility(self, prices: Any) -> Encoded:

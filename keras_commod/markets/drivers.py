@@ -1,7 +1,7 @@
 """Joining other series to a price as of the date on which each value was known."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,6 +10,7 @@ import pandas as pd
 from keras_commod.core import checks
 from keras_commod.errors import DataError, SettingsError, warn
 from keras_commod.markets.calendars import step_name, typical_step
+from keras_commod.markets.driver_kinds import kind_of
 from keras_commod.markets.series import as_series, dated, to_pandas
 
 Drivers: TypeAlias = Mapping[str, pd.Series] | pd.DataFrame | pd.Series | Sequence[pd.Series] | None
@@ -24,38 +25,43 @@ _PERIODS = {"week": (7, 7), "month": (31, 65), "quarter": (92, 95), "year": (366
 
 @dataclasses.dataclass(frozen=True)
 class DriverRule:
-    """A value counts as known ``lag_days`` after its own date, and for ``max_age_days`` more."""
+    """A value counts as known ``lag_days`` after its own date, and for ``max_age_days`` more.
+
+    ``kind`` is what the driver is to the price: see ``driver_kinds.kind_of``.
+    """
 
     name: str
     lag_days: float
     max_age_days: float
+    kind: str = "other"
 
     def __post_init__(self) -> None:
         checks.number(f"The lag of {self.name!r}", self.lag_days, 0, 36500, allow_low=True)
         checks.number(f"The age limit of {self.name!r}", self.max_age_days, allow_low=True)
+        checks.one_of("A driver's kind", self.kind, ("price", "implied_volatility", "other"))
 
 
-def named_drivers(drivers: Drivers) -> dict[str, pd.Series]:
-    """Any accepted form of drivers as clean series by name."""
+def named_drivers(drivers: Drivers, noun: str = "driver") -> dict[str, pd.Series]:
+    """Any accepted form of drivers as clean series by name. Messages call each a ``noun``."""
     pairs: list[tuple[Any, Any]]
-    drivers = to_pandas(drivers, "The table of drivers")
+    drivers = to_pandas(drivers, f"The table of each {noun}")
     if drivers is None:
         pairs = []
     elif isinstance(drivers, Mapping | pd.DataFrame):
-        pairs = [(name, as_series(one, f"The driver {name!r}")) for name, one in drivers.items()]
+        pairs = [(name, as_series(one, f"The {noun} {name!r}")) for name, one in drivers.items()]
     else:
         listed = drivers if isinstance(drivers, list | tuple) else [drivers]
-        listed = [as_series(one, "A driver") for one in listed]
+        listed = [as_series(one, f"The {noun}") for one in listed]
         pairs = [(getattr(series, "name", None), series) for series in listed]
     names = {
         str(name) for name, series in pairs if name is not None and isinstance(series, pd.Series)
     }
     if len(names) < len(pairs):
         raise DataError(
-            "Each driver must be a pandas Series with a name of its own. Pass a dict such as "
+            f"Each {noun} must be a pandas Series with a name of its own. Pass a dict such as "
             "{'cpi': cpi}, or a DataFrame with a column for each."
         )
-    return {str(name): dated(series, f"The driver {name!r}").dropna() for name, series in pairs}
+    return {str(name): dated(series, f"The {noun} {name!r}").dropna() for name, series in pairs}
 
 
 def rules_for(
@@ -106,6 +112,12 @@ def align(
             fresh = (latest >= 0) & (age <= rule.max_age_days)
             table[fresh, column] = series.to_numpy()[latest[fresh]]
     return table
+
+
+def with_kind(rule: DriverRule, driver: pd.Series, pool: Iterable[pd.Series]) -> DriverRule:
+    """The rule with the kind that the driver has for every series of ``pool``, if they agree."""
+    kinds = {kind_of(align({rule.name: driver}, [rule], one.index)[:, 0], one) for one in pool}
+    return dataclasses.replace(rule, kind=kinds.pop()) if len(kinds) == 1 else rule
 
 
 def report_gaps(tables: Sequence[np.ndarray], rules: Sequence[DriverRule]) -> None:

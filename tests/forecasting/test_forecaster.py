@@ -115,7 +115,7 @@ def test_the_scaler_sees_training_rows_only():
 
 @pytest.mark.parametrize("name", ["volatility", "returns", "standard"])
 def test_outputs_and_prices_are_inverses(name):
-    transform = Transform(name, 6, 1, 3, 0)
+    transform = Transform(name, 6, 1, 3, [])
     values = PRICES.to_numpy("float32")[None]
     past, later = values[:, -3 - transform.lookback : -3], values[:, -3:]
     encoded = transform.encode(tf.constant(past), None, tf.constant([[40.0], [9.0]]))

@@ -85,7 +85,7 @@ def test_another_step_is_named_in_english():
 
 @pytest.mark.slow
 def test_training_masks_a_drivers_values_before_a_gap_as_prediction_does():
-    model = kc.Forecaster("mlp", **TINY)._specification.predictor(1)
+    model = kc.Forecaster("mlp", **TINY)._specification.predictor(["other"])
     driver = random_walk(seed=1).to_numpy()[:, None].copy()
     driver[-20:-15] = np.nan
     history = kc.Forecaster("var")._requirements.history(PRICES, {})
@@ -99,7 +99,7 @@ def test_training_masks_a_drivers_values_before_a_gap_as_prediction_does():
 @pytest.mark.slow
 @pytest.mark.parametrize("head", ["point", "student_t"])
 def test_an_ensemble_that_disagrees_is_wider(head):
-    model = kc.Forecaster("mlp", head=head, ensemble=2, **TINY)._specification.predictor(0)
+    model = kc.Forecaster("mlp", head=head, ensemble=2, **TINY)._specification.predictor([])
     window = PRICES.to_numpy("f")[None, -500:]
     agreed = model.pipeline.quantiles(window).numpy()
     for network, location in zip(model.pipeline.networks, (-3, 3), strict=True):
@@ -111,7 +111,7 @@ def test_an_ensemble_that_disagrees_is_wider(head):
 @pytest.mark.slow
 @pytest.mark.parametrize("transform", ["volatility", "returns", "standard"])
 def test_a_huge_price_is_not_served_as_valid(transform):
-    model = kc.Forecaster("mlp", transform=transform, **TINY)._specification.predictor(0)
+    model = kc.Forecaster("mlp", transform=transform, **TINY)._specification.predictor([])
     graph = model.pipeline.serving_graph()
     prices = np.repeat(graph.example["prices"], 3, axis=0)
     prices[1, -1] = prices[2, -3] = 3e38

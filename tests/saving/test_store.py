@@ -92,7 +92,7 @@ def test_a_damaged_file_is_reported(model, tmp_path, name, spoil):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda m: m.update(format_version=2), "format version 2.*Upgrade"),
+        (lambda m: m.update(format_version=99), "format version 99.*Upgrade"),
         (lambda m: m.update(format="other"), "was not saved by keras_commod"),
         (lambda m: m.update(kind="this.Zen"), "cannot build"),
         (lambda m: m["config"].update(model="this.Zen"), "Unknown model"),
