@@ -53,8 +53,7 @@ def build_autoencoder(
         >>> codes = model.get_layer("encoder").predict(curves)
     """
     encoder, decoder = build_halves(tenors, factors, window, hidden, linear_path)
-    curves = keras.Input(encoder.input_shape[1:], name="curves")
-    model = keras.Model(curves, decoder(encoder(curves)), name="autoencoder")
+    model = keras.Model(*end_to_end(encoder, decoder), name="autoencoder")
     model.compile(optimizer=keras.optimizers.Adam(learning_rate), loss="mse")
     return model
 
@@ -75,6 +74,14 @@ def build_halves(
     flat = _half(codes, widths[::-1], tenors * window, linear_path)
     rebuilt = layers.Reshape(shape, dtype="float32", name="reconstruction")(flat)
     return encoder, keras.Model(codes, rebuilt, name="decoder")
+
+
+def end_to_end(encoder: keras.Model, decoder: keras.Model) -> tuple[Any, Any]:
+    """A whole autoencoder's inputs and output. Inputs after the curves go to both halves."""
+    curves, *context = inputs = [keras.Input(x.shape[1:], name=x.name) for x in encoder.inputs]
+    if not context:
+        return curves, decoder(encoder(curves))
+    return inputs, decoder([encoder(inputs), *context])
 
 
 def dense_stack(x: Any, widths: Sequence[int], **options: Any) -> Any:

@@ -12,38 +12,44 @@ from keras_commod.layers.randomness import NoiseSource
 from keras_commod.losses import adversarial
 from keras_commod.losses.gaussians import gaussian_kl
 from keras_commod.models.arguments import builder
-from keras_commod.models.autoencoders import AUTOENCODING, build_halves, dense_stack
-from keras_commod.models.phases import CompositeModel, Phase
+from keras_commod.models.autoencoders import AUTOENCODING, build_halves, dense_stack, end_to_end
+from keras_commod.models.phases import MultiNetworkModel, Phase
 
 
-class _Autoencoder(CompositeModel):
+class _Autoencoder(MultiNetworkModel):
+    """The encoder's inputs after the curves, if it has any, go to the decoder too."""
+
     def __init__(
-        self, encoder: keras.Model, decoder: keras.Model, noise: float, **kwargs: Any
+        self,
+        encoder: keras.Model,
+        decoder: keras.Model,
+        noise: float,
+        laplace: bool = False,
+        **kwargs: Any,
     ) -> None:
-        super().__init__(**kwargs)
-        self.encoder, self.decoder, self.noise = encoder, decoder, noise
+        super().__init__(*end_to_end(encoder, decoder), **kwargs)
+        self.encoder, self.decoder, self.noise, self.laplace = encoder, decoder, noise, laplace
         self.draw = NoiseSource(encoder.output_shape[1:], name="normal_noise")
 
-    def call(self, curves: Any) -> Any:
-        return self.decoder(self.encoder(curves))
-
     def _reconstruction_loss(self, x: Any, y: Any, codes: Any) -> Any:
-        """The negative Gaussian log likelihood of the curve, up to a constant."""
-        error = ops.cast(x if y is None else y, "float32") - self.decoder(codes)
-        return 0.5 * ops.sum(ops.square(error / self.noise), axis=tuple(range(1, len(error.shape))))
+        """The negative Gaussian or Laplace log likelihood of the curve, up to a constant."""
+        curves, *context = keras.tree.flatten(x)
+        rebuilt = self.decoder([codes, *context] if context else codes)
+        error = (ops.cast(curves if y is None else y, "float32") - rebuilt) / self.noise
+        losses = ops.abs(error) if self.laplace else 0.5 * ops.square(error)
+        return ops.sum(losses, axis=tuple(range(1, len(error.shape))))
 
 
 @serializable
 class VariationalAutoencoder(_Autoencoder):
     """``posterior`` gives a code's mean and log standard deviation; ``encoder``, the mean alone."""
 
-    config_names = ("decoder", "noise", "posterior")
+    config_names = ("decoder", "noise", "laplace", "posterior")
 
     def __init__(self, posterior: keras.Model, **kwargs: Any) -> None:
         encoder = keras.Model(posterior.input, posterior.outputs[0], name="encoder")
         super().__init__(encoder, **kwargs)
         self.posterior = posterior
-        self.built = True
 
     def phases(self) -> list[Phase]:
         return [Phase("loss", self.validation_loss, self.trainable_variables)]
@@ -60,12 +66,11 @@ class VariationalAutoencoder(_Autoencoder):
 class AdversarialAutoencoder(_Autoencoder):
     """``discriminator`` tells codes from normal draws, which the encoder learns to imitate."""
 
-    config_names = ("decoder", "noise", "encoder", "discriminator")
+    config_names = ("decoder", "noise", "laplace", "encoder", "discriminator")
 
     def __init__(self, discriminator: keras.Model, **kwargs: Any) -> None:
         super().__init__(**kwargs)
         self.discriminator = discriminator
-        self.built = True
 
     def phases(self) -> list[Phase]:
         encoder, discriminator = (n.trainable_variables for n in (self.encoder, self.discriminator))
@@ -113,13 +118,8 @@ def build_vae(
         >>> new_curves = model.decoder.predict(np.random.normal(size=(10, 2)))
     """
     encoder, decoder = build_halves(tenors, factors, window, hidden, linear_path)
-    # The deviation shares the encoder's hidden layers. Beside a linear path it starts narrow, so
-    # that sampling noise does not undo a good start.
-    start = keras.initializers.Constant(-4.0 if linear_path else 0.0)
-    options = {"kernel_initializer": "zeros", "bias_initializer": start, "dtype": "float32"}
-    features = encoder.get_layer("funnel").input
-    log_deviation = layers.Dense(factors, name="log_deviation", **options)(features)
-    posterior = keras.Model(encoder.input, [encoder.output, log_deviation], name="posterior")
+    # Beside a linear path it starts narrow, so that sampling noise does not undo a good start.
+    posterior = build_posterior(encoder, encoder.get_layer("funnel").input, narrow=linear_path)
     noise = checks.number("noise", noise)
     model = VariationalAutoencoder(posterior, decoder=decoder, noise=noise, name="vae")
     model.compile(optimizer=keras.optimizers.Adam(learning_rate))
@@ -157,10 +157,22 @@ def build_aae(
         >>> codes = model.encoder.predict(curves)
     """
     encoder, decoder = build_halves(tenors, factors, window, hidden, linear_path)
-    codes = keras.Input((factors,), name="codes")
-    logit = layers.Dense(1, dtype="float32", name="logit")(dense_stack(codes, discriminator))
     parts = {"encoder": encoder, "decoder": decoder, "noise": checks.number("noise", noise)}
-    network = keras.Model(codes, logit, name="discriminator")
-    model = AdversarialAutoencoder(network, **parts, name="aae")
+    model = AdversarialAutoencoder(build_discriminator(factors, discriminator), **parts, name="aae")
     model.compile(optimizer=keras.optimizers.Adam(learning_rate))
     return model
+
+
+def build_posterior(encoder: keras.Model, features: Any, narrow: bool) -> keras.Model:
+    """The encoder, with a log standard deviation that reads ``features``, one of its tensors."""
+    start = keras.initializers.Constant(-4.0 if narrow else 0.0)
+    options = {"kernel_initializer": "zeros", "bias_initializer": start, "dtype": "float32"}
+    deviation = layers.Dense(encoder.output_shape[1], name="log_deviation", **options)(features)
+    return keras.Model(encoder.input, [encoder.output, deviation], name="posterior")
+
+
+def build_discriminator(factors: int, widths: Sequence[int]) -> keras.Model:
+    """From a code to the logit that it is a normal draw."""
+    codes = keras.Input((factors,), name="codes")
+    logit = layers.Dense(1, dtype="float32", name="logit")(dense_stack(codes, widths))
+    return keras.Model(codes, logit, name="discriminator")
