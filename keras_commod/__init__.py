@@ -25,6 +25,7 @@ _MODULES = ("datasets", "errors", "layers", "losses", "models")
 _HOMES = {
     "Forecaster": "forecasting.forecaster",
     "Forecast": "forecasting.forecast",
+    "Budget": "forecasting.budget",
     "backtest": "forecasting.backtesting",
     "Backtest": "forecasting.backtest",
     "search": "forecasting.searching",

@@ -26,6 +26,8 @@ def number(
         wanted = f"{'at least' if allow_low else 'above'} {low:g}"
         if math.isfinite(high):
             wanted += f" and below {high:g}"
+        if math.isinf(low) and math.isinf(high):
+            wanted = "that is finite"
         raise SettingsError(f"{name} must be a number {wanted}, not {value!r}.")
     return float(value)
 

@@ -1,7 +1,11 @@
 """The probability levels at which every forecast is given."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import special
+
+from keras_commod.errors import SettingsError
 
 PINBALL_LEVELS = np.arange(1, 20) / 20
 LEVELS = np.array([0.01, *PINBALL_LEVELS, 0.99])
@@ -21,6 +25,18 @@ MEDIAN = int(on_grid([0.5])[0])
 # The shape of the errors of a model that gives only a point, scaled to a mean absolute size of 1.
 ERROR_QUANTILES = special.stdtrit(6, GRID) / (3 * np.sqrt(6) / 8)
 ERROR_QUANTILES[MEDIAN] = 0.0
+
+
+def checked_levels(levels: float | Sequence[float] | np.ndarray | None) -> np.ndarray:
+    """A user's levels, if the grid spans them; ``LEVELS`` for ``None``."""
+    wanted = LEVELS if levels is None else np.atleast_1d(levels)
+    numeric = wanted.ndim == 1 and wanted.dtype.kind == "f"
+    if not numeric or not ((wanted >= GRID[0] - 1e-12) & (wanted <= GRID[-1] + 1e-12)).all():
+        raise SettingsError(
+            f"levels must be probabilities from {GRID[0]} to {GRID[-1]}, such as "
+            f"[0.05, 0.5, 0.95], not {levels!r}."
+        )
+    return wanted
 
 
 def level_name(level: float) -> str:

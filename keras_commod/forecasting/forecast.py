@@ -1,7 +1,8 @@
 """What ``Forecaster.predict`` returns."""
 
+import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -9,12 +10,20 @@ from scipy import special
 
 from keras_commod.core import checks
 from keras_commod.core.files import date_text
-from keras_commod.core.levels import GRID, LEVELS, MEDIAN, level_name
+from keras_commod.core.levels import GRID, MEDIAN, checked_levels, level_name
 from keras_commod.errors import SettingsError
+from keras_commod.forecasting import dependence
+from keras_commod.forecasting.budget import Budget, ByPeriod, purchase_plan
+from keras_commod.forecasting.periods import Hours, Period, Timeline, local_times
 from keras_commod.reporting.notebook import notebook_html
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+PATHS = 10_000  # a chance of 10% is then right to about 0.003
+_MIN_PATHS = 2000  # ranks among fewer would blur the dependence
+_MAX_VALUES = 200_000_000
+_SCORES = np.linspace(special.ndtri(GRID[0]), special.ndtri(GRID[-1]), 1001)
 
 
 class Forecast:
@@ -30,6 +39,8 @@ class Forecast:
         >>> forecast = model.predict(prices)
         >>> forecast.quantiles([0.05, 0.5, 0.95])
         >>> forecast.interval(0.9)
+        >>> forecast.average("month")
+        >>> forecast.probability(above=90, touch=True)
     """
 
     def __init__(
@@ -38,10 +49,12 @@ class Forecast:
         dates: pd.DatetimeIndex,
         grid: np.ndarray,
         notes: Sequence[str] = (),
+        *,
+        day_ahead: bool = False,
     ) -> None:
         self.history, self._grid = history, np.asarray(grid, float)
         self.dates, self.notes = dates, list(notes)
-        self.origin = history.index[-1]
+        self.origin, self._day_ahead = history.index[-1], day_ahead
 
     @property
     def median(self) -> pd.Series:
@@ -53,27 +66,154 @@ class Forecast:
 
         Levels run from 0.0001 to 0.9999. The default is 0.01, 0.05, 0.1 ... 0.95, 0.99.
         """
-        wanted = LEVELS if levels is None else np.atleast_1d(levels)
-        numeric = wanted.ndim == 1 and wanted.dtype.kind == "f"
-        if not numeric or not ((wanted >= GRID[0] - 1e-12) & (wanted <= GRID[-1] + 1e-12)).all():
-            raise SettingsError(
-                f"levels must be probabilities from {GRID[0]} to {GRID[-1]}, such as "
-                f"[0.05, 0.5, 0.95], not {levels!r}."
-            )
+        wanted = checked_levels(levels)
         nearest = np.abs(wanted[:, None] - GRID).argmin(axis=1)
         values, between = self._grid[:, nearest], np.abs(GRID[nearest] - wanted) > 1e-9
         if between.any():
-            from scipy.interpolate import PchipInterpolator
-
-            # Against normal scores quantiles are almost a line, and this spline keeps their order.
-            curve = PchipInterpolator(special.ndtri(GRID), self._grid, axis=1)
-            values[:, between] = curve(special.ndtri(wanted[between]))
+            values[:, between] = self._at(special.ndtri(wanted[between]))
         return pd.DataFrame(values, self.dates, [level_name(level) for level in wanted])
 
     def interval(self, coverage: float = 0.9) -> pd.DataFrame:
         """The central interval that holds the price with this probability: ``lower``, ``upper``."""
         tail = (1 - checks.number("coverage", coverage, 0, 1)) / 2
         return self.quantiles([tail, 1 - tail]).set_axis(["lower", "upper"], axis=1)
+
+    def sample(self, paths: int = PATHS, seed: int = 0) -> np.ndarray:
+        """Joint price paths, ``[paths, horizon]``. One seed gives one result.
+
+        Each step has this forecast's own quantiles. From step to step the paths move as prices
+        do: with fat tails and clusters of large moves, with the history's momentum, and back
+        towards the median if the range stops growing. A day-ahead forecast's hours move together
+        as that market's lately did. Paths say nothing of how two series move together.
+
+        Example:
+            >>> highest = forecast.sample(10_000, seed=0).max(axis=1)
+        """
+        checks.whole_number("paths", paths, 1, _MAX_VALUES // len(self.dates))
+        count, random = max(paths, _MIN_PATHS), np.random.default_rng(checks.random_seed(seed))
+        if self._day_ahead:
+            zone = self.history.attrs.get("timezone")
+            history = self.history.set_axis(local_times(self.history.index, zone))
+            times = local_times(self.dates, zone)
+            draws = dependence.power_day_draws(history, times, count, random)
+        else:
+            draws = dependence.price_draws(self.history.to_numpy(), self._grid, count, random)
+        scores = special.ndtri((np.arange(count) + 0.5) / count)
+        for step, prices in zip(draws, self._at(_SCORES), strict=True):
+            step[step.argsort()] = np.interp(scores, _SCORES, prices)
+        return draws[:, :paths].T
+
+    def average(
+        self,
+        period: Any = "month",
+        levels: float | Sequence[float] | np.ndarray | None = None,
+        *,
+        hours: Hours = "base",
+        paths: int = PATHS,
+        seed: int = 0,
+    ) -> pd.DataFrame:
+        """Quantiles of the average price: a row per period, and a column per level.
+
+        Rows of a period that are already known count at their real prices. A period that the
+        horizon covers only in part is averaged over that part, and is labelled with those dates
+        in place of its name; ``attrs["notes"]`` says so in words.
+
+        Args:
+            period: ``"day"``, ``"week"``, ``"month"``, ``"quarter"`` or ``"year"`` for each one
+                ahead, or ``"horizon"`` for all forecast rows. Or one period (``"2025-03"``,
+                ``"2025Q2"``), a ``(start, end)`` tuple, or a list of those. A list of dates gives
+                one average over just those dates.
+            levels: As for ``quantiles``.
+            hours: For rows within the day: ``"base"`` (all), ``"peak"`` (08:00 to 20:00, Monday
+                to Friday), ``"offpeak"``, or hours of every day such as ``(7, 23)``.
+            paths, seed: As for ``sample``.
+
+        Example:
+            >>> forecast.average("month", [0.05, 0.5, 0.95])
+            >>> forecast.average(("2025-03-26", "2025-04-25"))
+        """
+        wanted = checked_levels(levels)
+        periods, sampled = self._periods(period, hours), self.sample(paths, seed)
+        rows = [np.quantile(one.average(sampled), wanted) for one in periods]
+        table = pd.DataFrame(rows, _labels(periods), list(map(level_name, wanted)), dtype=float)
+        table.attrs["notes"] = [one.note for one in periods if not one.whole]
+        return table
+
+    def probability(
+        self,
+        above: float | None = None,
+        below: float | None = None,
+        *,
+        touch: bool = False,
+        average: Any = None,
+        hours: Hours = "base",
+        paths: int = PATHS,
+        seed: int = 0,
+    ) -> pd.Series:
+        """The chance that the price is ``above`` a level, or ``below`` one, on each date.
+
+        Args:
+            touch: The chance that it is so on any forecast row up to that date. Only the series'
+                own rows count, such as closes; a high or low within the day gets there more often.
+            average: A period as for ``average``, with its ``hours``. The result is then the chance
+                for each period's average.
+            paths, seed: As for ``sample``.
+
+        Example:
+            >>> forecast.probability(above=90, touch=True).iloc[-1]
+            >>> forecast.probability(below=60, average="month")
+        """
+        if (above is None) == (below is None):
+            raise SettingsError("Give one level, as above= or as below=, such as above=90.")
+        side, level = ("above", above) if below is None else ("below", below)
+        level, sign = checks.number(side, level, -math.inf), 1 if below is None else -1
+        if average is not None:
+            if touch:
+                raise SettingsError("An average is one number, and touches nothing. Drop touch.")
+            periods, sampled = self._periods(average, hours), self.sample(paths, seed)
+            shares = [np.mean(sign * one.average(sampled) > sign * level) for one in periods]
+            return pd.Series(shares, _labels(periods), float, "probability")
+        if hours != "base":
+            raise SettingsError("hours chooses the rows of an average. Give average= too.")
+        scores = [np.interp(level, row, _SCORES, -np.inf, np.inf) for row in self._at(_SCORES)]
+        chances = special.ndtr(-sign * np.array(scores))
+        if touch:
+            beyond = sign * self.sample(paths, seed) > sign * level
+            touched = np.logical_or.accumulate(beyond, axis=1).mean(axis=0)
+            chances = np.maximum(touched, np.maximum.accumulate(chances))
+        return pd.Series(chances, self.dates, name="probability")
+
+    def budget(
+        self,
+        volumes: ByPeriod,
+        hedged: ByPeriod = 0.0,
+        fixed_price: ByPeriod | None = None,
+        *,
+        period: str = "month",
+        hours: Hours = "base",
+        paths: int = PATHS,
+        seed: int = 0,
+    ) -> Budget:
+        """The total cost of buying ``volumes``, each at its period's average price.
+
+        A period that the horizon covers only in part is priced at that part's average, with a
+        warning; if under half of it is covered, that is an error.
+
+        Args:
+            volumes: By period, such as ``{"2025-03": 1000, "2025Q2": 3500}``; a date stands for
+                the ``period`` around it. Or a list, from the first period ahead; or one number
+                for every period that is at least half covered. A sale is negative.
+            hedged: The share of each volume, from 0 to 1, that is bought at ``fixed_price``.
+                Both are one number, or are given by period.
+            hours, paths, seed: As for ``average``.
+
+        Example:
+            >>> budget = forecast.budget(1000, hedged=0.6, fixed_price=71.5)
+            >>> budget.expected, budget.cost_at_risk(0.95)
+        """
+        timeline = Timeline(self.history, self.dates, hours)
+        periods, plan = purchase_plan(timeline, volumes, hedged, fixed_price, period)
+        return Budget(periods, plan, self.sample(paths, seed))
 
     def plot(self, ax: "Axes | None" = None, history: int | None = None) -> "Axes":
         """Draw a fan chart after the last ``history`` prices (by default, five horizons' worth)."""
@@ -83,6 +223,16 @@ class Forecast:
         rows = max(5 * len(self.dates), 30) if history is None else history
         recent = self.history.iloc[-checks.whole_number("history", rows) :]
         return fan_chart(axes_or_new(ax), recent, self.quantiles(), self._title)
+
+    def _at(self, scores: np.ndarray) -> np.ndarray:
+        """Prices ``[horizon, scores]`` at the levels that have these normal scores."""
+        from scipy.interpolate import PchipInterpolator
+
+        # Against normal scores quantiles are almost a line, and this spline keeps their order.
+        return np.asarray(PchipInterpolator(special.ndtri(GRID), self._grid, axis=1)(scores))
+
+    def _periods(self, period: Any, hours: Hours = "base") -> list[Period]:
+        return Timeline(self.history, self.dates, hours).periods(period)
 
     @property
     def _title(self) -> str:
@@ -94,3 +244,7 @@ class Forecast:
     def __repr__(self) -> str:
         table = self.quantiles([0.05, 0.5, 0.95])
         return "\n".join([f"Forecast of {len(self.dates)} steps", str(table), *self.notes])
+
+
+def _labels(periods: Sequence[Period]) -> pd.Index:
+    return pd.Index([period.label for period in periods], name="period")

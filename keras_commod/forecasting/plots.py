@@ -3,9 +3,10 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
 
 from keras_commod.forecasting.verdict import display_name
 from keras_commod.reporting.style import ACCENT, ALERT, COLOURS, INK, finish
@@ -29,6 +30,34 @@ def fan_chart(ax: Axes, history: pd.Series, quantiles: pd.DataFrame, title: str)
             fan.index, fan[low], fan[high], color=ACCENT, alpha=alpha, lw=0, label=label
         )
     return finish(ax, title, y="Price", dates=True)
+
+
+def cost_chart(ax: Axes, costs: np.ndarray, unhedged: np.ndarray) -> Axes:
+    """Histograms of a budget's total cost, with its mean and its 95% quantile."""
+    span = np.quantile(np.append(costs, unhedged), [0.0005, 0.998])
+    edges = np.histogram_bin_edges(costs, 70, tuple(span))
+    shown = [(costs, ACCENT, "As planned")]
+    if not np.allclose(costs, unhedged):
+        shown.insert(0, (unhedged, COLOURS[1], "Without the hedge"))
+    for values, colour, label in shown:
+        shares = np.histogram(values, edges)[0] / len(values)
+        ax.stairs(shares, edges, fill=True, color=colour, alpha=0.5, label=label)
+    ax.axvline(costs.mean(), color=INK, linewidth=1.2, label="Expected")
+    ax.axvline(np.quantile(costs, 0.95), color=ALERT, linewidth=1.2, label="Exceeded 1 time in 20")
+    ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    return finish(ax, "Total cost", y="Share of paths")
+
+
+def chance_chart(ax: Axes, curves: Mapping[str, tuple[pd.Series, pd.Series]]) -> Axes:
+    """For each level, the chance of being beyond it on a date, and of having been by then."""
+    for position, (level, (on, by)) in enumerate(curves.items()):
+        colour = (ACCENT, *COLOURS[2:])[position % (len(COLOURS) - 1)]
+        ax.plot(by.index, by, color=colour, label=f"{level} at some time by then")
+        ax.plot(on.index, on, color=colour, linestyle="--", label=f"{level} on the date")
+    ax.set_ylim(bottom=0)
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    return finish(ax, "Chances", dates=True)
 
 
 def interval_chart(ax: Axes, rows: pd.DataFrame, title: str) -> Axes:

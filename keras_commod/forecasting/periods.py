@@ -1,0 +1,212 @@
+"""Which known and forecast rows make up the average of a week, a month or given dates."""
+
+import dataclasses
+import datetime
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from keras_commod.core import checks
+from keras_commod.core.files import date_text
+from keras_commod.core.wording import counted
+from keras_commod.errors import SettingsError, warn
+from keras_commod.markets.calendars import future_dates, row_phrase, typical_step
+from keras_commod.markets.series import as_date
+
+FREQUENCIES = {"day": "D", "week": "W", "month": "M", "quarter": "Q", "year": "Y"}
+PEAK_HOURS = (8, 20)
+
+Hours = str | tuple[int, int]
+
+_DAY = pd.Timedelta(days=1)
+_FORMS = (
+    f"{', '.join(FREQUENCIES)} or horizon; one period such as '2025-03' or '2025Q2'; a range such "
+    "as '2025-03-10..2025-04-09'; a list of such periods; or a list of dates"
+)
+
+
+@dataclasses.dataclass(frozen=True)
+class Period:
+    """The rows of one average.
+
+    Attributes:
+        name: The period that was asked for, such as ``2025-03``.
+        start, end: The first and last row that is averaged.
+        known: The prices that are already known.
+        steps: The positions of the forecast rows.
+        missing: Rows of the period after the horizon, at the series' own step and trading week.
+        whole: Whether the history and the horizon cover all of it.
+    """
+
+    name: str
+    start: pd.Timestamp
+    end: pd.Timestamp
+    known: np.ndarray
+    steps: np.ndarray
+    missing: int
+    whole: bool
+
+    @property
+    def rows(self) -> int:
+        """How many rows are averaged."""
+        return len(self.known) + len(self.steps)
+
+    @property
+    def label(self) -> str:
+        """Its name, unless that would claim more than is covered."""
+        return self.name if self.whole else _range_text(self.start, self.end)
+
+    @property
+    def note(self) -> str:
+        """What a reader must know of a period that is not whole."""
+        cause = "the prices begin after its start"
+        if self.missing:
+            cause = f"the forecast ends about {counted(self.missing, 'row')} before it does"
+        return f"Of {self.name}, only {self.label} is averaged: {cause}."
+
+    def average(self, paths: np.ndarray) -> np.ndarray:
+        """The mean over its rows, for each of ``paths`` ``[paths, horizon]``."""
+        return np.asarray((self.known.sum() + paths[:, self.steps].sum(axis=1)) / self.rows)
+
+
+class Timeline:
+    """The known rows and then the forecast rows, on the local clock, in the ``hours`` asked for."""
+
+    def __init__(self, history: pd.Series, dates: pd.DatetimeIndex, hours: Hours = "base") -> None:
+        self._prices, self._hours = history.to_numpy(), hours
+        self._zone = history.attrs.get("timezone")
+        self._stamps = history.index.append(dates)
+        self._times = local_times(self._stamps, self._zone)
+        self._step = typical_step(self._stamps)
+        self._counted = _in_hours(self._times, hours)
+        if hours != "base" and self._step >= 0.9 * _DAY:
+            raise SettingsError(
+                f"hours={hours!r} needs rows within the day, and these prices have "
+                f"{row_phrase(self._stamps)}. Leave it out."
+            )
+
+    def periods(self, wanted: Any) -> list[Period]:
+        """The periods that ``Forecast.average`` was asked for."""
+        coming = self._times[len(self._prices) :]
+        if isinstance(wanted, str) and wanted == "horizon":
+            return [self.period((coming[0], coming[-1]))]
+        if isinstance(wanted, str) and wanted in FREQUENCIES:
+            return self._each(wanted, coming[self._counted[len(self._prices) :]])
+        is_range = isinstance(wanted, tuple) and len(wanted) == 2
+        if is_range or isinstance(wanted, str) or not isinstance(wanted, Iterable):
+            return [self.period(wanted)]
+        if not (listed := list(wanted)):
+            raise SettingsError(f"There is no period to average. Give {_FORMS}.")
+        if all(map(is_date, listed)):
+            return [self._on_dates(listed)]
+        return [self.period(one) for one in listed]
+
+    def period(self, wanted: Any) -> Period:
+        """One period or range."""
+        name, start, end = _bounds(wanted)
+        inside = (self._times >= start) & (self._times <= end) & self._counted
+        if not inside.any():
+            first, last = date_text(self._times[0]), date_text(self._times[-1])
+            remedy = "Use a longer horizon" if start > self._times[-1] else "Choose other dates"
+            raise SettingsError(
+                f"{name} has no row to average: the prices begin on {first}, and the forecast ends "
+                f"on {last}. {remedy}."
+            )
+        # A weekend and a holiday may come before a period's first trading day.
+        slack = 4 * _DAY if 0.9 * _DAY <= self._step < 4 * _DAY else self._step
+        return self._of(name, inside, self._rows_until(end), self._times[0] - start < slack)
+
+    def _each(self, unit: str, coming: pd.DatetimeIndex) -> list[Period]:
+        periods = coming.to_period(FREQUENCIES[unit]).unique()
+        if len(periods) and periods[0].end_time - periods[0].start_time < 0.85 * self._step:
+            raise SettingsError(
+                f"These prices have {row_phrase(self._stamps)}, so they give no average by "
+                f"{unit}. Choose a longer period."
+            )
+        return [self.period(one) for one in periods]
+
+    def _on_dates(self, dates: list[Any]) -> Period:
+        wanted = pd.DatetimeIndex([as_date("Each date", date) for date in dates]).unique()
+        whole_days = self._step >= 0.9 * _DAY or wanted.is_normalized
+        times = self._times.normalize() if whole_days else self._times
+        wanted = wanted.normalize() if whole_days else wanted
+        inside = times.isin(wanted) & self._counted
+        if wanted.min() < times[0] or wanted.max() > times[-1] or not inside.any():
+            raise SettingsError(
+                f"The dates run from {_range_text(wanted.min(), wanted.max())}, and must be among "
+                f"the rows from {_range_text(times[0], times[-1])}. Choose others, or use a "
+                "longer horizon."
+            )
+        if len(absent := wanted.difference(times)):
+            warn(
+                f"There is no row on {len(absent)} of the {len(wanted)} dates (the first is "
+                f"{date_text(absent[0])}). The others are averaged."
+            )
+        used = times[inside].unique()
+        return self._of(f"{counted(len(used), 'date')}, {_range_text(used[0], used[-1])}", inside)
+
+    def _of(self, name: str, inside: np.ndarray, missing: int = 0, begun: bool = True) -> Period:
+        count, times = len(self._prices), self._times[inside]
+        known, steps = self._prices[inside[:count]], np.flatnonzero(inside[count:])
+        return Period(name, times[0], times[-1], known, steps, missing, begun and not missing)
+
+    def _rows_until(self, end: pd.Timestamp) -> int:
+        if end <= self._times[-1]:
+            return 0
+        most = min(int((end - self._times[-1]) / self._step * 1.1) + 2, 100_000)
+        later = local_times(future_dates(self._stamps, most), self._zone)
+        return int(((later <= end) & _in_hours(later, self._hours)).sum())
+
+
+def local_times(stamps: pd.DatetimeIndex, zone: str | None) -> pd.DatetimeIndex:
+    """Wall-clock times, of stamps that have a zone or are the UTC times of a market in ``zone``."""
+    if stamps.tz is None and zone and typical_step(stamps) < 0.9 * _DAY:
+        stamps = stamps.tz_localize("UTC").tz_convert(zone)
+    return stamps.tz_localize(None)
+
+
+def is_date(value: Any) -> bool:
+    """Whether a value names a day or a moment, and not a longer period."""
+    if isinstance(value, str):
+        return len(value) >= len("20250310") and ".." not in value and "/" not in value
+    return isinstance(value, datetime.date | np.datetime64)
+
+
+def _bounds(wanted: Any) -> tuple[str, pd.Timestamp, pd.Timestamp]:
+    if isinstance(wanted, str) and ".." in wanted:
+        wanted = tuple(part.strip() for part in wanted.split("..", 1))
+    if isinstance(wanted, slice):
+        wanted = (wanted.start, wanted.stop)
+    if isinstance(wanted, tuple | list) and len(wanted) == 2:
+        start, end = _bounds(wanted[0])[1], _bounds(wanted[1])[2]
+        if end < start:
+            raise SettingsError(f"The range {wanted[0]} to {wanted[1]} ends before it starts.")
+        last = end.normalize() if end == end.to_period("D").end_time else end.floor("s")
+        return _range_text(start, last), start, end
+    if isinstance(wanted, pd.Period):
+        return str(wanted), wanted.start_time, wanted.end_time
+    try:
+        start = as_date("The period", wanted)
+        period = pd.Period(wanted) if isinstance(wanted, str) else start.to_period("D")
+    except ValueError:
+        raise SettingsError(f"Unknown period {wanted!r}. Give {_FORMS}.") from None
+    if start != start.normalize():
+        return date_text(start), start, start
+    return _bounds(period)
+
+
+def _in_hours(times: pd.DatetimeIndex, hours: Hours) -> np.ndarray:
+    if isinstance(hours, tuple | list) and len(hours) == 2:
+        first, last = (checks.whole_number("Each of hours", hour, 0, 24) for hour in hours)
+        after, before = times.hour >= first, times.hour < last
+        return np.asarray(after & before if first < last else after | before)
+    if checks.one_of("hours", hours, ("base", "peak", "offpeak")) == "base":
+        return np.ones(len(times), bool)
+    peak = _in_hours(times, PEAK_HOURS) & (times.day_of_week < 5)
+    return np.asarray(peak if hours == "peak" else ~peak)
+
+
+def _range_text(start: pd.Timestamp, end: pd.Timestamp) -> str:
+    return date_text(start) if start == end else f"{date_text(start)} to {date_text(end)}"
