@@ -3,6 +3,15 @@
 from keras_commod.markets.chaotic import lorenz, mackey_glass, rossler
 from keras_commod.markets.risktools_curves import risktools_curves
 from keras_commod.markets.synthetic_curves import synthetic_curves
+from keras_commod.markets.synthetic_power import synthetic_power
 from keras_commod.markets.wti import wti
 
-__all__ = ["lorenz", "mackey_glass", "risktools_curves", "rossler", "synthetic_curves", "wti"]
+__all__ = [
+    "lorenz",
+    "mackey_glass",
+    "risktools_curves",
+    "rossler",
+    "synthetic_curves",
+    "synthetic_power",
+    "wti",
+]

@@ -20,7 +20,8 @@ class ForecastHead(Layer):
         horizon: Steps ahead.
         head: ``"point"`` gives ``[batch, horizon]``. ``"normal"`` gives ``[batch, horizon, 2]``:
             mean and deviation. ``"student_t"`` gives ``[batch, horizon, 3]``: location, scale and
-            degrees of freedom, above 2.
+            degrees of freedom, above 2. ``"quantiles"`` gives ``[batch, horizon, 7]``: the median,
+            the gaps down to the 25%, 5% and 1% quantiles, and those up to 75%, 95% and 99%.
 
     Call arguments:
         features: ``[batch, units]``, or ``[batch, horizon, units]`` with one vector a step.

@@ -58,6 +58,21 @@ class StudentTNLL(HeadLoss):
         super().__init__(**{**kwargs, "head": "student_t"})
 
 
+@keras.saving.register_keras_serializable("keras_commod")
+class MembersLoss(HeadLoss):
+    """The mean of each ensemble member's own loss, for outputs ``[batch, members, horizon, ...]``.
+
+    A target of NaN adds nothing.
+    """
+
+    def call(self, y_true: Any, y_pred: Any) -> Any:
+        parameters = y_pred if HEADS[self.head].shape else y_pred[..., None]
+        targets = y_true[:, None]
+        known = tf.math.is_finite(targets)
+        losses = HEADS[self.head].loss(tf.where(known, targets, 0.0), parameters)
+        return tf.reduce_mean(losses * tf.cast(known, losses.dtype), axis=(1, 2))
+
+
 def loss_of(head: str) -> keras.losses.Loss:
     """What a builder compiles with: the head's loss, under its public name if it has one."""
     named = {"point": keras.losses.MeanSquaredError, "normal": NormalNLL, "student_t": StudentTNLL}

@@ -20,7 +20,7 @@ FORECASTING = {
     "head": "What is given for each step, in the targets' units: "
     + "; ".join(f'``"{name}"``, {", ".join(head.parameter_names)}' for name, head in HEADS.items())
     + ". The output is ``[batch, horizon, parameters]``, or ``[batch, horizon]`` for a point. The"
-    " loss is the negative log likelihood, or a point's squared error.",
+    " loss is the negative log likelihood, the quantiles' pinball loss or a point's squared error.",
     "n_context": "Above 0, a second input ``[batch, n_context]`` is joined to the features.",
     "units": "The width of each hidden layer.",
     "filters": "The channels of each convolution.",

@@ -155,7 +155,85 @@ class StudentT(Head):
         return tf.stack([*_pooled_moments(parameters, 1 - 2 / freedom), freedom], axis=-1)
 
 
-HEADS: dict[str, Head] = {"point": Point(), "normal": Normal(), "student_t": StudentT()}
+class Quantiles(Head):
+    """A median and the gaps out to three quantiles on each side, so any skew and either tail.
+
+    The gaps are positive, so quantiles cannot cross. Between and beyond them, quantiles are linear
+    in the level's normal score. The loss is the pinball loss, which a spike cannot swamp.
+    """
+
+    parameter_names = ("median", "to_25", "to_5", "to_1", "to_75", "to_95", "to_99")
+    _LEVELS = np.array([0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99], np.float32)
+    _LOSS_WEIGHTS = np.array([0.5, 0.5, 0.5, 2, 0.5, 0.5, 0.5], np.float32)
+    _SIDES = np.repeat([-1, 1], 3).astype(np.float32)
+    # In normal scores from the median: where each gap starts, and its length.
+    _STARTS = np.tile(special.ndtri(_LEVELS[3:-1]), 2)
+    _LENGTHS = np.tile(np.diff(special.ndtri(_LEVELS[3:])), 2)
+    _ENDS = np.tile([1, 1, np.inf], 2).astype(np.float32)
+
+    def constrain(self, *raw: Any) -> list[Any]:
+        start = np.tile(np.diff(_student_quantiles(_START_FREEDOM, self._LEVELS[3:])), 2)
+        return [raw[0], *(float(gap) * _scale(x) for gap, x in zip(start, raw[1:], strict=True))]
+
+    def distribution(self, parameters: Any, error_size: Any = 1.0) -> Any:
+        import tensorflow as tf
+
+        family = distributions()
+        from tensorflow_probability import bijectors
+
+        median, gaps = parameters[..., 0], parameters[..., 1:]
+        starts = tf.concat([tf.cumsum(side, -1, True) for side in tf.split(gaps, 2, -1)], -1)
+
+        def value(score: Any) -> Any:
+            shares = (self._SIDES * score[..., None] - self._STARTS) / self._LENGTHS
+            covered = tf.clip_by_value(shares, 0, self._ENDS)
+            return median + tf.reduce_sum(self._SIDES * gaps * covered, -1)
+
+        def shares_of(outcome: Any) -> Any:
+            return (self._SIDES * (outcome - median)[..., None] - starts) / gaps
+
+        def score(outcome: Any) -> Any:
+            covered = tf.clip_by_value(shares_of(outcome), 0, self._ENDS)
+            return tf.reduce_sum(self._SIDES * self._LENGTHS * covered, -1)
+
+        def log_slope(outcome: Any) -> Any:
+            shares = shares_of(outcome)
+            inside = tf.cast((shares >= 0) & (shares <= self._ENDS), tf.float32)
+            slopes = tf.reduce_sum(inside * self._LENGTHS / gaps, -1)
+            return tf.math.log(slopes / tf.reduce_sum(inside, -1))
+
+        stretch = bijectors.Inline(value, score, log_slope, forward_min_event_ndims=0)
+        return family.TransformedDistribution(family.Normal(tf.zeros_like(median), 1.0), stretch)
+
+    def quantiles(self, parameters: Any, levels: np.ndarray, error_size: Any = 1.0) -> Any:
+        import tensorflow as tf
+
+        shares = (self._SIDES * special.ndtri(levels)[:, None] - self._STARTS) / self._LENGTHS
+        weights = (self._SIDES * shares.clip(0, self._ENDS)).T.astype(np.float32)
+        return parameters[..., :1] + tf.tensordot(parameters[..., 1:], weights, 1)
+
+    def loss(self, targets: Any, parameters: Any) -> Any:
+        import tensorflow as tf
+
+        shortfall = targets[..., None] - self.quantiles(parameters, self._LEVELS)
+        losses = tf.maximum(self._LEVELS * shortfall, (self._LEVELS - 1) * shortfall)
+        return tf.reduce_sum(self._LOSS_WEIGHTS * losses, axis=-1)
+
+    def pool(self, parameters: Any) -> Any:
+        import tensorflow as tf
+
+        mean = tf.reduce_mean(parameters, axis=1)
+        deviation = (mean[..., 1:2] + mean[..., 4:5]) / (2 * self._LENGTHS[0])
+        between = tf.math.reduce_variance(parameters[..., :1], axis=1)
+        return tf.concat([mean[..., :1], mean[..., 1:] * tf.sqrt(1 + between / deviation**2)], -1)
+
+
+HEADS: dict[str, Head] = {
+    "point": Point(),
+    "normal": Normal(),
+    "student_t": StudentT(),
+    "quantiles": Quantiles(),
+}
 
 
 def _scale(raw: Any) -> Any:

@@ -17,24 +17,36 @@ class Examples:
     ``(before, after)`` gives ``table[row - before : row + after + 1]`` instead,
     ``[batch, before + after + 1, ...]``. Windows are cut on the fly, as float32. Every batch
     also holds the ``constants`` whole, such as a scaler that changes from fit to fit.
+
+    An epoch takes each row once. With ``chances``, one for each row, it takes ``draws`` of them
+    at random instead.
     """
 
     tables: Mapping[str, np.ndarray]
     rows: np.ndarray
     spans: Mapping[str, tuple[int, int]] = dataclasses.field(default_factory=dict)
     constants: Mapping[str, np.ndarray] = dataclasses.field(default_factory=dict)
+    chances: np.ndarray | None = None
+    draws: int = 0
 
     def __len__(self) -> int:
-        return len(self.rows)
+        return len(self.rows) if self.chances is None else self.draws
+
+    def epoch(self, random: np.random.Generator) -> np.ndarray:
+        """One epoch's rows, in order."""
+        if self.chances is None:
+            return random.permutation(self.rows)
+        return random.choice(self.rows, self.draws, p=self.chances / self.chances.sum())
 
     def at(self, rows: np.ndarray) -> "Examples":
         """The same tables with other rows."""
-        return dataclasses.replace(self, rows=rows)
+        return dataclasses.replace(self, rows=rows, chances=None)
 
     def digest(self) -> str:
         """Tells whether a checkpoint was made on these examples."""
         digest = hashlib.sha256(repr(sorted(self.spans.items())).encode())
-        for array in (self.rows, *self.tables.values(), *self.constants.values()):
+        drawn = [] if self.chances is None else [self.chances, np.array(self.draws)]
+        for array in (self.rows, *drawn, *self.tables.values(), *self.constants.values()):
             digest.update(np.ascontiguousarray(array).tobytes())
         return digest.hexdigest()
 

@@ -81,6 +81,7 @@ class Trainer:
         *,
         seed: int | None = None,
         weights: list[np.ndarray] | None = None,
+        **changes: Any,
     ) -> Progress:
         """Train from the start, or from a checkpoint of this very run.
 
@@ -90,16 +91,22 @@ class Trainer:
                 better). It drives early stopping and picks the weights.
             seed: Another seed than the trainer's, for an ensemble member.
             weights: Start from these instead of the seed's.
+            **changes: Settings for this fit alone, such as ``epochs`` or ``learning_rate``. The
+                batch size, strategy and precision are compiled in, and cannot change.
 
         Returns:
             The loss history, and the epoch whose weights were kept.
         """
         seed = self._seed if seed is None else seed
+        settings, optimizer = self.settings.updated(changes), self.model.optimizer
         start = [*(weights or self.initial_weights(seed)), *self._fresh_optimizer]
+        rate = next(at for at, v in enumerate(self._variables) if v is optimizer.learning_rate)
+        start[rate] = np.asarray(settings.learning_rate, start[rate].dtype)
         progress = Progress(start, [])
         checkpoint = None
-        if self.settings.checkpoint is not None:
-            checkpoint = Checkpoint(self.settings.checkpoint, self._digest(training, start, seed))
+        if settings.checkpoint is not None:
+            digest = self._digest(settings, training, start, seed)
+            checkpoint = Checkpoint(settings.checkpoint, digest)
             progress = checkpoint.read() or progress
         self._require_same_epoch(progress.epoch)
         for variable, value in zip(self._variables, progress.variables, strict=True):
@@ -111,19 +118,19 @@ class Trainer:
             warn_of_unusable_gpu()
             heading = f"{self._label}: on {describe_devices(self._strategy)}."
             self._steps = CompiledSteps(
-                self.model, self._strategy, self._prepare, training, self.settings.batch_size
+                self.model, self._strategy, self._prepare, training, settings.batch_size
             )
 
-        bar = ProgressBar(self._label, heading) if self.settings.verbose else None
+        bar = ProgressBar(self._label, heading) if settings.verbose else None
         callbacks = keras.callbacks.CallbackList(
-            [*(self.settings.callbacks or ()), *([bar] if bar else [])],
+            [*(settings.callbacks or ()), *([bar] if bar else [])],
             model=self.model,
-            epochs=self.settings.epochs,
-            steps=math.ceil(len(training) / self.settings.batch_size),
+            epochs=settings.epochs,
+            steps=math.ceil(len(training) / settings.batch_size),
             verbose=0,
         )
         try:
-            self._run_epochs(progress, training, validation, seed, callbacks, checkpoint)
+            self._run_epochs(settings, progress, training, validation, seed, callbacks, checkpoint)
         except (tf.errors.UnavailableError, tf.errors.AbortedError) as error:
             raise TrainingError(
                 "Lost contact with another worker. Start every worker again; with checkpoint= "
@@ -137,6 +144,7 @@ class Trainer:
 
     def _run_epochs(
         self,
+        settings: TrainingSettings,
         progress: Progress,
         training: Examples,
         validation: Examples | Score | None,
@@ -144,13 +152,13 @@ class Trainer:
         callbacks: keras.callbacks.CallbackList,
         checkpoint: Checkpoint | None,
     ) -> None:
-        settings, tables = self.settings, _tensors(training)
+        tables = _tensors(training)
         self.model.stop_training = False
         callbacks.on_train_begin()
         logs: dict[str, float] = {}
         while not progress.finished:
             callbacks.on_epoch_begin(progress.epoch)
-            logs = self._train_epoch(tables, training.rows, seed, progress.epoch, callbacks)
+            logs = self._train_epoch(tables, training, seed, progress.epoch, callbacks)
             if validation is not None:
                 shared = isinstance(validation, Examples) and validation.tables is training.tables
                 logs["val_loss"] = self._validate(validation, tables if shared else None, seed)
@@ -181,9 +189,9 @@ class Trainer:
         callbacks.on_train_end(logs)
 
     def _train_epoch(
-        self, tables: Any, rows: np.ndarray, seed: int, epoch: int, callbacks: Any
+        self, tables: Any, training: Examples, seed: int, epoch: int, callbacks: Any
     ) -> dict[str, float]:
-        shuffled = np.random.default_rng([seed, epoch]).permutation(rows)
+        shuffled = training.epoch(np.random.default_rng([seed, epoch]))
         batches, weights = batched(
             shuffled, self.settings.batch_size, self._strategy.num_replicas_in_sync
         )
@@ -228,9 +236,11 @@ class Trainer:
                 "them can read."
             )
 
-    def _digest(self, training: Examples, start: list[np.ndarray], seed: int) -> str:
+    def _digest(
+        self, settings: TrainingSettings, training: Examples, start: list[np.ndarray], seed: int
+    ) -> str:
         layers = [_numeric_settings(layer) for layer in _layers_of(self.network)]
-        run = (self._label, seed, self.settings.portable(), self.settings.mixed_precision, layers)
+        run = (self._label, seed, settings.portable(), settings.mixed_precision, layers)
         digest = hashlib.sha256(f"{run}{self._identity}{training.digest()}".encode())
         for array in start:
             digest.update(array.tobytes())
