@@ -34,6 +34,8 @@ _HOMES = {
     "Scenarios": "curves.scenarios",
     "backtest_scenarios": "curves.backtesting",
     "ScenarioBacktest": "curves.scenario_backtest",
+    "futures": "markets.products",
+    "add_futures": "markets.products",
     "build_curves": "markets.contracts",
     "continuous_series": "markets.contracts",
     "infer_expiries": "markets.contract_tables",
@@ -42,6 +44,7 @@ _HOMES = {
     "load": "saving.loading",
     "ServingClient": "serving.client",
     "read_prices": "reading",
+    "read_bars": "reading",
     "read_curves": "reading",
     "read_expiries": "reading",
 }

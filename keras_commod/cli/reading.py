@@ -70,6 +70,7 @@ class ReadFlags:
     def __post_init__(self) -> None:
         self._is_side = False
         self._used_by_side_files: set[str] = set()
+        self._bars: dict[Path, pd.DataFrame] = {}
 
     def keywords(self) -> dict[str, Any]:
         """The flags that were given, as a reader's keyword arguments."""
@@ -82,12 +83,22 @@ class ReadFlags:
         asks for it, and the main file then need not have that name.
         """
         side = copy.copy(self)
-        side._is_side = True
+        side._is_side, side._bars = True, {}
         return side
 
     def prices(self, path: Path) -> "pd.Series":
-        """Call ``read_prices`` and print its notes."""
-        return self._read("read_prices", path)
+        """Call ``read_prices`` and print its notes, unless ``bars`` has read the file."""
+        if (bars := self._bars.get(Path(path))) is None:
+            return self._read("read_prices", path)
+        closes = bars["close"].rename(bars.attrs["name"])
+        closes.attrs = {key: value for key, value in bars.attrs.items() if key != "name"}
+        return closes
+
+    def bars(self, path: Path) -> "pd.DataFrame":
+        """Call ``read_bars`` and print its notes."""
+        if Path(path) not in self._bars:
+            self._bars[Path(path)] = self._read("read_bars", path)
+        return self._bars[Path(path)].copy()
 
     def curves(self, path: Path) -> "pd.DataFrame":
         """Call ``read_curves`` and print its notes."""
@@ -97,9 +108,23 @@ class ReadFlags:
         """Call ``read_table``, and print its notes unless ``quiet``."""
         return self._read("read_table", path, quiet)
 
-    def expiries(self, path: Path) -> "pd.Series":
-        """Call ``read_expiries`` and print its notes."""
-        return self._read("read_expiries", path)
+    def expiries(self, path: Path | str) -> "pd.Series":
+        """Call ``read_expiries`` and print its notes; or, if there is no such file, take a code."""
+        from keras_commod.markets.products import find_futures, known_codes
+        from keras_commod.markets.rolls import check_expiries
+
+        file = Path(path)
+        if not file.exists() or file.is_dir():  # a folder may well be named after its product
+            if product := find_futures(str(path)):
+                return check_expiries(product)
+            if not file.suffix and not file.is_dir():
+                raise DataError(f"{str(path)!r} is no file and no product's code. {known_codes()}")
+        return self._read("read_expiries", file)
+
+    def events(self, path: Path) -> "dict[str, pd.DatetimeIndex]":
+        """Call ``read_events``, print its notes, and give each event's days by its name."""
+        table = self._read("read_events", path)
+        return {name: rows.index for name, rows in table.groupby("event", sort=False)}
 
     def _read(self, reader: str, path: Path, quiet: bool = False) -> Any:
         from keras_commod import reading

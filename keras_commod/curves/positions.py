@@ -1,6 +1,7 @@
 """The profit and loss of positions by tenor or by contract, along paths of curves."""
 
 import math
+import re
 from collections.abc import Mapping
 from numbers import Integral, Real
 from typing import Any
@@ -8,10 +9,40 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from keras_commod.errors import SettingsError
+from keras_commod.errors import SettingsError, warn
 from keras_commod.markets.contract_codes import parse_contract
 from keras_commod.markets.curve_history import CurveHistory
-from keras_commod.markets.rolls import continued, front_positions
+from keras_commod.markets.futures import Futures
+from keras_commod.markets.products import find_futures, futures
+from keras_commod.markets.rolls import continued, contracts_of, front_positions, product_of
+
+_LOTS = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+))\s*lots?(?:\s+of\s+(\S.*?))?\s*", re.IGNORECASE)
+
+
+def parse_positions(texts: list[str]) -> dict[str, float | str]:
+    """Positions from ``--position`` flags such as ``M01=1000`` and ``CLZ24=-2lots``.
+
+    Those of one name are added up.
+    """
+    totals: dict[str, tuple[float, str]] = {}
+    for text in texts:
+        name, _, quantity = text.removesuffix("=F").rpartition("=")  # as in "2 lots of CL=F"
+        unit = ""
+        if lots := _LOTS.fullmatch(quantity):
+            quantity, unit = lots[1], f"lots of {lots[2]}" if lots[2] else "lots"
+        try:
+            amount = float(quantity)
+        except ValueError:
+            name = ""
+        if not name:
+            raise SettingsError(
+                f"--position must be NAME=QUANTITY, like M01=1000 or CLZ24=-2lots, not {text!r}."
+            )
+        so_far, its_unit = totals.get(name, (0.0, unit))
+        if its_unit != unit:
+            raise SettingsError(f"--position gives {name} in two units. Give it in lots, or not.")
+        totals[name] = so_far + amount, unit
+    return {name: f"{total:f} {unit}" if unit else total for name, (total, unit) in totals.items()}
 
 
 def contracts_today(recent: CurveHistory) -> list[str | None]:
@@ -90,13 +121,50 @@ def _resolved(positions: Any, recent: CurveHistory) -> list[tuple[int, bool, flo
         )
     found = []
     for name, quantity in positions.items():
-        if not isinstance(quantity, Real) or not math.isfinite(quantity):
-            raise SettingsError(f"The quantity of {name!r} must be a number, not {quantity!r}.")
-        if str(name) in labels or not isinstance(name, str) or name.isdecimal():
-            found.append((tenor_column(name, labels), False, float(quantity)))
-        else:
-            found.append((_contract_column(name, recent), True, float(quantity)))
+        lots = _LOTS.fullmatch(quantity) if isinstance(quantity, str) else None
+        if not lots and not (isinstance(quantity, Real) and math.isfinite(quantity)):
+            raise SettingsError(
+                f"The quantity of {name!r} must be a number, or lots such as '-2 lots', not "
+                f"{quantity!r}."
+            )
+        is_contract = isinstance(name, str) and name not in labels and not name.isdecimal()
+        column = _contract_column(name, recent) if is_contract else tenor_column(name, labels)
+        if lots:
+            product = futures(lots[2]) if lots[2] else _product_in(column, recent)
+            quantity = float(lots[1]) * _point_value(product, recent.prices[-1, column])
+        found.append((column, is_contract, float(quantity)))
     return found
+
+
+def _product_in(column: int, recent: CurveHistory) -> Futures:
+    """A column's product, as its expiries, its table's name or its own name tell."""
+    layout, number = recent.layout, recent.layout.product_of[column]
+    table, expiries = layout.products[number], recent.expiries[number]
+    tenor = layout.tenors[table][column - layout.first[column]]
+    # One letter, as in C1 or S1, is as likely to count contracts as to mean corn or soybeans.
+    names = [name for name in (table, tenor) if len(re.sub(r"[\W\d_]", "", name)) > 1]
+    known: list[object] = []
+    if expiries is not None:
+        known = [product_of(expiries), *(c.root for c in contracts_of(expiries.iloc[:1]))]
+    product = next(filter(None, map(find_futures, [*known, *names])), None)
+    if product is None:
+        raise SettingsError(
+            f"The lot size of {layout.labels[column]} is unknown, since nothing names its product. "
+            "Name it, as in '2 lots of CL', or give the quantity in units of the price."
+        )
+    return product
+
+
+def _point_value(product: Futures, price: float) -> float:
+    """A lot's gain in dollars, never cents, so that positions in several products add up."""
+    in_cents = product.in_cents if product.cents_above is None else price > product.cents_above
+    if in_cents != product.in_cents:
+        warn(
+            f"Lots of {product.code} take its prices to be in {'cents' if in_cents else 'dollars'} "
+            f"a {product.unit}, unlike the exchange's, going by their size. If they are not, give "
+            "the quantity in units of the price."
+        )
+    return product.lot_size / (100 if in_cents else 1)
 
 
 def _contract_column(name: str, recent: CurveHistory) -> int:

@@ -20,6 +20,7 @@ from keras_commod.markets.rolls import (
     continued,
     contracts_of,
     front_positions,
+    product_of,
     require_cover,
 )
 from keras_commod.markets.series import dated, to_pandas
@@ -39,9 +40,10 @@ def by_contract(prices: Any, expiries: Any = None) -> tuple[pd.DataFrame, pd.Ser
         if expiries is None:
             raise DataError(
                 f"The columns ({table.columns[0]} ...) are positions on the curve, not contracts, "
-                "so they do not show when contracts roll. Give an expiry table."
+                "so they do not show when contracts roll. Give the product's code or an expiry "
+                "table."
             )
-        return _from_nearby(table, check_expiries(expiries))
+        return _from_nearby(table, _around(check_expiries(expiries), table))
     in_names = _expiries_in_names(table)
     if expiries is None and in_names is None:
         table = _named_in_full(table)
@@ -50,6 +52,12 @@ def by_contract(prices: Any, expiries: Any = None) -> tuple[pd.DataFrame, pd.Ser
         schedule = check_expiries(in_names if expiries is None else expiries)
     if not set(table.columns) <= set(schedule.index):
         table = _named_as_in(schedule, table, in_names)
+    if product := product_of(schedule):
+        active = product.expiries(active=True)
+        # Few keep the prices of a metal's other months, which are listed only briefly.
+        schedule = active if table.columns.isin(active.index).all() else product.expiries()
+        rows = schedule.index.get_indexer(table.columns)
+        schedule = schedule.iloc[max(rows.min() - 1, 0) : rows.max() + 1]
     return _live_quotes(table, schedule), schedule
 
 
@@ -129,6 +137,14 @@ def _holds_nearby_columns(table: pd.DataFrame) -> bool:
     before, _, after = numbered[0]
     in_a_row = numbered == [(before, position + 1, after) for position in range(len(parts))]
     return in_a_row and table.iloc[-5:, 0].notna().any()
+
+
+def _around(expiries: pd.Series, curves: pd.DataFrame) -> pd.Series:
+    """Of a product's whole table, the contracts on these curves and the one before them."""
+    if product_of(expiries) is None:
+        return expiries
+    first, last = front_positions(curves.index[[0, -1]], expiries)
+    return expiries.iloc[max(first - 1, 0) : last + curves.shape[1]]
 
 
 def _from_nearby(curves: pd.DataFrame, expiries: pd.Series) -> tuple[pd.DataFrame, pd.Series]:

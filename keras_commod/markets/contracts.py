@@ -34,7 +34,8 @@ def build_curves(
         contracts: A DataFrame with a column per contract; a dict of contract to Series; a long
             DataFrame with columns ``date``, ``contract`` and ``price``; or nearby columns
             (``CL01``, ``CL02`` ...), which need ``expiries``.
-        expiries: Last trading days by contract. Without them see ``infer_expiries``.
+        expiries: A product's code, or last trading days by contract. Without them see
+            ``infer_expiries``.
         kind: ``"nearby"`` gives the nearest contracts, ``M01``, ``M02`` ...
             ``"constant_maturity"`` interpolates linearly to ``30d``, ``60d`` ... before expiry.
             A maturity before the first contract takes its price, and one beyond the last stays

@@ -2,6 +2,7 @@
 
 import functools
 import itertools
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,20 +11,29 @@ import pandas as pd
 
 from keras_commod.core.wording import counted
 from keras_commod.errors import DataError, warn
-from keras_commod.markets.contract_codes import Contract, parse_contract
+from keras_commod.markets.contract_codes import MONTH_LETTERS, Contract, parse_contract
 from keras_commod.markets.delivery_cycle import LONGEST_MONTH, rows_before_a_skip, skipped_contracts
+from keras_commod.markets.futures import Futures
+from keras_commod.markets.products import all_futures, built_in_futures, find_futures, known_codes
 from keras_commod.markets.series import to_pandas
 
 _DAY = pd.Timedelta(days=1)
 _LONGEST_GAP = 153  # days between expiries in any cycle: sugar's, from October to March
+_ROWS_COMPARED, _AGREEING = 36, 0.9  # exchanges do move the odd expiry, for a holiday
+_IN_FULL, _MANY_ROWS = re.compile(rf"([A-Z0-9]*)([{MONTH_LETTERS}])(\d{{4}})"), 100
+_ROWS_TO_TELL = 12  # which product a table of bare dates is of
 
 
 def check_expiries(expiries: Any) -> pd.Series:
     """Last trading days by contract name, oldest first, from a table that agrees with itself.
 
-    Takes a Series or mapping of contract to date, or only the dates, which then name their
-    contracts.
+    Takes a product's code; or a Series or mapping of contract to date; or only the dates, which
+    then name their contracts.
     """
+    if isinstance(expiries, str | Futures):
+        return _of_product(expiries)
+    if isinstance(expiries, pd.Series) and product_of(expiries):
+        return expiries
     table = _as_series(expiries)
     repeats = table.reset_index().duplicated().to_numpy()
     if repeats.any():
@@ -54,6 +64,56 @@ def check_expiries(expiries: Any) -> pd.Series:
                 "earlier delivery. Correct those rows, and give one product's contracts only."
             )
     return table
+
+
+def product_of(expiries: pd.Series) -> Futures | None:
+    """The product whose whole table this is, as ``check_expiries`` gives it for a code."""
+    product = expiries.attrs.get("product")
+    return product if product and expiries.equals(product.expiries()) else None
+
+
+def saved_expiries(expiries: pd.Series | None) -> Any:
+    """A checked table for a manifest: a built-in code, a user's whole product, or the dates."""
+    if expiries is None:
+        return None
+    if product := product_of(expiries):
+        return product.code if product in built_in_futures() else {"product": product.row()}
+    return expiries.dt.strftime("%Y-%m-%d").to_dict()
+
+
+def restored_expiries(saved: Any) -> pd.Series | None:
+    """The inverse of ``saved_expiries``, but that a table of dates is ``extended``."""
+    if saved is None:
+        return None
+    if isinstance(saved, Mapping) and isinstance(saved.get("product"), Mapping):
+        saved = Futures.from_row(saved["product"])
+    return extended(check_expiries(saved))
+
+
+def extended(expiries: pd.Series) -> pd.Series:
+    """A checked table, and then the later contracts of a product whose rule it ends by.
+
+    That is so if its last rows are that product's contracts, none skipped and nearly all to the
+    day. Contracts are matched by their symbol, and a table of bare dates to any product.
+    """
+    if product_of(expiries):
+        return expiries
+    recent = expiries.iloc[-_ROWS_COMPARED:]
+    contracts = contracts_of(recent)
+    if contracts and contracts[0].root:
+        products = [find_futures(contracts[0].root)]
+    else:
+        products = list(all_futures()) if len(recent) >= _ROWS_TO_TELL else []
+    for product in filter(None, products):
+        for active in (False, True):
+            ruled = product.expiries(active=active)
+            end = int(abs(ruled - recent.iloc[-1]).argmin()) + 1
+            own, later = ruled.iloc[:end].iloc[-len(recent) :], ruled.iloc[end:]
+            if len(own) < len(recent) or (own.to_numpy() == recent.to_numpy()).mean() < _AGREEING:
+                continue
+            if not contracts or contracts[-1].serial == contracts_of(own)[-1].serial:
+                return pd.concat([expiries, _named_like(contracts, later, product.code)])
+    return expiries
 
 
 def contracts_of(expiries: pd.Series) -> list[Contract]:
@@ -146,8 +206,32 @@ def require_cover(expiries: pd.Series, first: pd.Timestamp, last: pd.Timestamp) 
             )
 
 
+def _of_product(code: str | Futures) -> pd.Series:
+    product = find_futures(code)
+    if product is None:
+        raise DataError(
+            f"expiries is {code!r}, which is no product's code. {known_codes()} For a file of "
+            "last trading days, read the table with kc.read_expiries."
+        )
+    table = product.expiries()
+    table.attrs["product"] = product
+    return table
+
+
+def _named_like(contracts: list[Contract], later: pd.Series, code: str) -> pd.Series:
+    """A product's ``later`` contracts, under the symbol of a table's own, or else by date."""
+    if contracts:
+        return later.rename(lambda name: contracts[-1].root + name.removeprefix(code))
+    return later.set_axis(pd.Index(later.dt.strftime("%Y-%m-%d"), name="contract"))
+
+
 @functools.lru_cache(maxsize=32)  # a backtest asks about the same table at every origin
 def _parsed(names: tuple[str, ...], months: tuple[int, ...]) -> list[Contract]:
+    in_full = [_IN_FULL.fullmatch(name) for name in names]
+    if len(names) > _MANY_ROWS and all(in_full):  # a product's own: no need to try each spelling
+        return [
+            Contract(m[1], int(m[3]), MONTH_LETTERS.index(m[2]) + 1) for m in filter(None, in_full)
+        ]
     dates = pd.DatetimeIndex(np.array(months, "datetime64[M]"))
     parsed = [parse_contract(name, date) for name, date in zip(names, dates, strict=True)]
     contracts = [contract for contract in parsed if contract is not None]

@@ -1,53 +1,48 @@
-"""The days on which an exchange settles its contracts.
-
-pandas_market_calendars lists the days on which an exchange is open. CME and ICE also open for some
-hours on US holidays, but book those trades to the next day and publish no settlement.
-"""
-
-import functools
-import warnings
+"""The days on which a product or an exchange settles, for a user's ``calendar``."""
 
 import numpy as np
 import pandas as pd
-from pandas.tseries import holiday
 
 from keras_commod.core.wording import counted
 from keras_commod.errors import SettingsError, warn
-
-_ICE = ("ICE", "IEPA")
-# Stock exchanges closed for these days of mourning, and commodities settled.
-_SETTLED_IN_MOURNING = pd.DatetimeIndex(["2018-12-05", "2025-01-09"])
-_ICE_EUROPE_HOLIDAYS = [
-    holiday.Holiday("New Year's Day", month=1, day=1, observance=holiday.sunday_to_monday),
-    holiday.GoodFriday,
-    holiday.Holiday("Christmas", month=12, day=25, observance=holiday.sunday_to_monday),
-]
+from keras_commod.markets.business_days import ICE, business_days, is_calendar, library_calendars
+from keras_commod.markets.futures import Futures
+from keras_commod.markets.products import built_in_futures, find_futures, known_codes
 
 
-def check_calendar(calendar: str | None) -> str | None:
-    """Return ``calendar``, if pandas_market_calendars knows it."""
+def check_calendar(calendar: str | Futures | None) -> str | None:
+    """The name to keep for a product's code or an exchange's calendar.
+
+    A user's own product gives the name of its calendar, which is known where the product is not.
+    """
     if calendar is None:
         return None
-    import pandas_market_calendars
-
-    names = pandas_market_calendars.get_calendar_names()
-    if calendar not in names:
-        raise SettingsError(f"Unknown calendar {calendar!r}. Choose one of: {', '.join(names)}.")
-    return calendar
+    if product := find_futures(calendar):
+        return product.code if product in built_in_futures() else product.calendar
+    if not is_calendar(calendar):
+        raise SettingsError(
+            f"Unknown calendar {calendar!r}. Give a product's code. {known_codes()} Or choose one "
+            f"of: {', '.join(library_calendars())}."
+        )
+    return str(calendar)
 
 
 def settlement_days(
     calendar: str, first: pd.Timestamp, last: pd.Timestamp, history: pd.DatetimeIndex | None = None
 ) -> pd.DatetimeIndex:
-    """The days from ``first`` to ``last`` on which ``calendar``'s exchange settles.
+    """The days from ``first`` to ``last`` on which a product, or ``calendar``'s exchange, settles.
 
-    ICE settles Brent and gasoil on US holidays, but not coffee or cotton. The days of a product's
-    ``history`` tell which kind it is. Without them, ``ICEUS`` and ``NYFE`` keep US holidays.
+    ICE settles Brent and gasoil on US holidays, but not coffee or cotton. For a calendar named
+    after ICE, the days of a product's ``history`` tell which kind it is. Without them, ``ICEUS``
+    and ``NYFE`` keep US holidays.
     """
     check_calendar(calendar)
-    days = _days(calendar, first.year, last.year, calendar in ("ICEUS", "NYFE"))
-    if history is not None and len(history) and calendar in (*_ICE, "ICEUS", "NYFE"):
-        american, european = (_days(calendar, first.year, last.year, us) for us in (True, False))
+    if product := find_futures(calendar):
+        calendar = product.calendar
+    years = first.year, last.year
+    days = business_days(calendar, *years)
+    if history is not None and len(history) and calendar in (*ICE, "ICEUS", "NYFE"):
+        american, european = (business_days(calendar, *years, us) for us in (True, False))
         us_holidays = european.difference(american)
         us_holidays = us_holidays[(us_holidays > history[0]) & (us_holidays <= history[-1])]
         padded = (~history.isin(european)).sum() > 1  # then its rows on holidays show nothing
@@ -79,24 +74,3 @@ def warn_of_disagreement(calendar: str, days: pd.DatetimeIndex, history: pd.Date
         f"{history[0].date()} they {' and '.join(findings)}. Future dates follow the calendar. "
         "Choose that of the product's exchange, or leave it out."
     )
-
-
-@functools.lru_cache(maxsize=16)  # each takes a tenth of a second
-def _days(calendar: str, first_year: int, last_year: int, ice_us: bool) -> pd.DatetimeIndex:
-    import pandas_market_calendars
-
-    span = pd.Timestamp(first_year, 1, 1), pd.Timestamp(last_year, 12, 31)
-    with warnings.catch_warnings(action="ignore"):  # of trading hours, which are not used here
-        exchange = pandas_market_calendars.get_calendar(calendar)
-    ice = exchange.name in _ICE
-    if ice and not ice_us:
-        closed = holiday.AbstractHolidayCalendar(rules=_ICE_EUROPE_HOLIDAYS).holidays(*span)
-        return pd.bdate_range(*span).difference(closed)
-    days = exchange.valid_days(*span).tz_localize(None)
-    cme = type(exchange).__name__.startswith("CME") or calendar == "us_futures"
-    if not (cme or ice):
-        return days
-    if not any(word in type(exchange).__name__ for word in ("Equit", "Bond", "FixedIncome")):
-        days = days.union(_SETTLED_IN_MOURNING)
-    trade_dates = pandas_market_calendars.get_calendar("CME_TradeDate")
-    return days.difference(trade_dates.regular_holidays.holidays(*span))

@@ -14,10 +14,17 @@ from keras_commod.reading.rows import Rows
 
 
 def arrange(
-    values: pd.DataFrame, rows: Rows, symbols: pd.Categorical | None, options: Options
+    values: pd.DataFrame,
+    rows: Rows,
+    symbols: pd.Categorical | None,
+    options: Options,
+    clashes: str | None = None,
 ) -> pd.DataFrame:
-    """Sort and merge the rows. With ``symbols``, the one column becomes a column per symbol."""
-    notes, lines = rows.notes, rows.body.lines
+    """Sort and merge the rows. With ``symbols``, the one column becomes a column per symbol.
+
+    ``clashes`` is the rule for a date with two values where the user gave none.
+    """
+    notes, lines, rule = rows.notes, rows.body.lines, options.duplicates or clashes
     codes = np.zeros(len(lines), dtype=np.int8) if symbols is None else symbols.codes
     stamps = _without_daily_times(rows.stamps, codes, notes)
     # Daily rows need no zone, nor do rows that never repeat or that the user asked to merge.
@@ -26,7 +33,7 @@ def arrange(
     if (options.timezone or not distinct) and (stamps != stamps.astype("datetime64[D]")).any():
         times = with_zone(stamps, rows.offsets, codes, rows.zones, bool(options.timezone))
     if times is None:
-        return _sorted(values, stamps, lines, symbols, options.duplicates, notes)
+        return _sorted(values, stamps, lines, symbols, rule, notes)
     real = times.notna()
     if (priced := ~real & values.notna().any(axis=1).to_numpy()).any():
         problem = f"there is no {pd.Timestamp(stamps[priced][0])} in {times.tz}"
@@ -39,7 +46,7 @@ def arrange(
         )
     utc = times[real].tz_convert(None).to_numpy()
     symbols = None if symbols is None else symbols[real]
-    table = _sorted(values[real], utc, lines[real], symbols, options.duplicates, notes)
+    table = _sorted(values[real], utc, lines[real], symbols, rule, notes)
     return table.tz_localize("UTC").tz_convert(times.tz)
 
 

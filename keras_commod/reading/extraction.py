@@ -11,6 +11,7 @@ from keras_commod.core.wording import counted
 from keras_commod.errors import DataError
 from keras_commod.reading import choice, symbols
 from keras_commod.reading.arranging import arrange
+from keras_commod.reading.bar_fields import FIELDS, bar_columns, fields_in_rows, read_fields
 from keras_commod.reading.grids import Body
 from keras_commod.reading.headers import Column, matching
 from keras_commod.reading.layout import Layout
@@ -21,11 +22,25 @@ from keras_commod.reading.times import time_columns
 
 Want = Literal["prices", "curves", "table"]
 
+_PASSED_OVER = "as the price, and not"
+
 
 def extract(layout: Layout, want: Want, options: Options, notes: Notes) -> pd.DataFrame:
     """The wanted values, a row per date. For ``prices`` there is one column."""
     note_preamble(layout, notes)
     return _Extraction(layout, want, options, notes).run()
+
+
+def extract_bars(layout: Layout, options: Options, notes: Notes) -> pd.DataFrame:
+    """The ``prices`` as ``close``, with their other fields. ``attrs["name"]`` is their own name."""
+    note_preamble(layout, notes)
+    extraction = _Extraction(layout, "prices", options, notes)
+    closes = extraction.run().iloc[:, 0]
+    fields = extraction.other_fields()
+    bars = fields.reindex(closes.index).assign(close=closes)
+    bars = bars[[field for field in FIELDS if field in bars]]
+    bars.attrs["name"] = closes.name
+    return bars
 
 
 class _Extraction:
@@ -50,6 +65,8 @@ class _Extraction:
         self.rows: dict[int, Rows] = {}
         self.numbers: dict[int, Numbers] = {}
         self.symbols: pd.Categorical | None = None
+        self.taken: list[Column] = []
+        self.rows_by_field: tuple[Rows, pd.Categorical] | None = None
 
     def _apply_names(self, columns: list[Column]) -> None:
         """``column`` and ``symbol`` each name a column of a wide table or rows of a long one."""
@@ -93,8 +110,23 @@ class _Extraction:
         names = choice.instrument_names(columns) if one_price else [c.name for c in columns]
         if self.want == "prices" and several:
             self._require_one_series(self.symbols)
+        self.taken = columns
         pivoted = self.want != "prices" and len(columns) == 1
         return self._without_empty(self._arrange(columns, names, self.symbols if pivoted else None))
+
+    def other_fields(self) -> pd.DataFrame:
+        """The open, high, low and volume of the one series that ``run`` gave."""
+        close = self.taken[0]
+        if self.rows_by_field:
+            return fields_in_rows(*self.rows_by_field, close, self.options)
+        date = self._date_of(close.position)
+        block = [column for column in self.values if self._date_of(column.position) == date]
+        found = bar_columns(close, block)
+        if not found:
+            return pd.DataFrame()
+        self.notes.all = [note for note in self.notes.all if _PASSED_OVER not in note]
+        self.notes.add(f"Took {quoted(close.name)} as the close.")
+        return read_fields(self.layout, self.rows[date], found, self.options)
 
     def _without_other_fields(self) -> list[Column]:
         others = list(filter(choice.is_other_field, self.chosen))
@@ -141,6 +173,7 @@ class _Extraction:
             rows, found = rows.take(found != ""), found[found != ""].remove_unused_categories()
             if not self.symbol and self.want != "table":
                 self.symbol = choice.price_among(list(found.categories))
+                self.rows_by_field = (rows, found) if self.symbol else None
         if self.symbol:
             name = symbols.select(found, self.symbol)
             # Otherwise it may be a product among contracts, or a code in another column.
@@ -188,7 +221,7 @@ class _Extraction:
         others = [c.name for c in self.values if c not in used and c.title]
         if others and not self.is_named:
             taken = listed((column.name for column in columns), 5)
-            self.notes.add(f"Took {taken} as the price, and not {listed(others, 8)}.")
+            self.notes.add(f"Took {taken} {_PASSED_OVER} {listed(others, 8)}.")
             self._warn_of_a_sparse_choice(columns[0], groups)
         return columns
 

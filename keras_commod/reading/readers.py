@@ -2,13 +2,15 @@
 
 import dataclasses
 import warnings
+from pathlib import PurePath
 from typing import Any, Literal
 
 import pandas as pd
 
 from keras_commod.errors import DataError, DataWarning
+from keras_commod.reading.events import extract_events
 from keras_commod.reading.expiries import extract_expiries
-from keras_commod.reading.extraction import Want, extract
+from keras_commod.reading.extraction import Want, extract, extract_bars
 from keras_commod.reading.finding import find_table
 from keras_commod.reading.layout import find_layout
 from keras_commod.reading.options import Notes, Options
@@ -55,6 +57,24 @@ def read_prices(source: Source, column: str | int | None = None, **options: Any)
     return _read(source, "prices", column=column, **options)
 
 
+def read_bars(source: Source, column: str | int | None = None, **options: Any) -> pd.DataFrame:
+    """Read one instrument's open, high, low, close and volume, as far as the file has them.
+
+    The arguments are those of ``read_prices``, and ``column`` names the close.
+
+    Returns:
+        Floats, ``[dates, fields]``. ``close`` is exactly what ``read_prices`` gives, whose name is
+        in ``attrs["name"]``. The other fields are as the file has them, bad bars included, with
+        NaN for a cell that is empty or unreadable. One that is all empty or zero is left out.
+
+    Example:
+        >>> import io
+        >>> list(read_bars(io.StringIO("Datum;Schluss;Hoch;Tief\\n31.01.2024;75,8;77,1;75,2\\n")))
+        ['high', 'low', 'close']
+    """
+    return _read(source, "bars", column=column, **options)
+
+
 def read_curves(source: Source, column: str | int | None = None, **options: Any) -> pd.DataFrame:
     """Read futures curves from a wide table, or from a long one with a symbol column.
 
@@ -96,17 +116,36 @@ def read_expiries(source: Source, column: str | int | None = None, **options: An
     return _read(source, "expiries", column=column, **options)
 
 
-def _read(source: Source, want: Want | Literal["expiries"], **keywords: Any) -> Any:
+def read_events(source: Source, column: str | int | None = None, **options: Any) -> pd.DataFrame:
+    """Read the days of scheduled events, such as crop reports.
+
+    The arguments are those of ``read_prices``. Here ``column`` names the events. A file of dates
+    alone holds one event, which is named after the file.
+
+    Returns:
+        A row for each event on each of its days: the column ``event``, on an index of days.
+    """
+    return _read(source, "events", column=column, **options)
+
+
+def _read(
+    source: Source, want: Want | Literal["bars", "expiries", "events"], **keywords: Any
+) -> Any:
     options = Options.checked(**keywords)
     notes = Notes(options.skip_unreadable)
     try:
-        layout = find_table(source, options, notes, priced=want != "expiries")
-        one_series = want == "prices" and not (options.column or options.symbol)
+        layout = find_table(source, options, notes, priced=want not in ("expiries", "events"))
+        one_series = want in ("prices", "bars") and not (options.column or options.symbol)
         if one_series and (hourly := hours_to_rows(layout)):
             notes.add("The table has a column per hour, and was read as one series.")
             layout = find_layout(hourly, dataclasses.replace(options, date_column=None)) or layout
         if want == "expiries":
             result = extract_expiries(layout, options, notes)
+        elif want == "events":
+            name = PurePath(source_name(source)).name.partition(".")[0] or "event"
+            result = extract_events(layout, name, options, notes).to_frame("event")
+        elif want == "bars":
+            result = extract_bars(layout, options, notes)
         else:
             result = extract(layout, want, options, notes)
     except DataError as error:

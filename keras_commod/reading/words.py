@@ -102,13 +102,33 @@ _PRICES = (
     _words("value obsvalue wert valeur valor valore waarde"),
 )
 VAGUE_PRICE = len(_PRICES) - 1  # the rank of "value"
-_ADJUSTED = _words("adj adjusted adjclose ajustado bereinigt")
+ADJUSTED = _words("adj adjusted adjclose ajustado bereinigt")
+_BAR_FIELDS = {
+    "open": _words("open opening eroffnung erster ouverture ouv apertura abertura otwarcie"),
+    "high": _words("high hoch haut maximo massimo maxima hoog najwyzszy"),
+    "low": _words("low tief bas minimo minima laag najnizszy"),
+    "volume": _words("volume vol tickvol volumen wolumen"),
+}
 _OTHER_FIELDS = _words(
-    "open opening high low bid ask mid volume vol tickvol turnover interest oi openint "
-    "openinterest change chg pct var net prev previous prior return spread eroffnung erster hoch "
-    "tief volumen umsatz anderung vortag ouverture ouv haut bas variation apertura maximo minimo "
-    "variacion massimo minimo abertura maxima minima hoog laag otwarcie najwyzszy najnizszy "
-    "wolumen"
+    "bid ask mid turnover interest oi openint openinterest change chg pct var net prev previous "
+    "prior return spread umsatz anderung vortag variation variacion"
+).union(*_BAR_FIELDS.values())
+# These mean a field only beside a close: alone, LO and HI may be tickers.
+_BESIDE_A_CLOSE = {
+    "open": _words("o first openprice eroffnungskurs premier openingskoers"),
+    "high": _words("h hi max maks maximum highest highprice hochst hochstkurs tageshoch hoogste"),
+    "low": _words("l lo min minimum lowest lowprice tiefst tiefstkurs tagestief laagste"),
+    "volume": _words("v volumes volumi stuck stucke quantity qty"),
+}
+_BAR_FIELD_OF = {
+    word: field
+    for table in (_BAR_FIELDS, _BESIDE_A_CLOSE)
+    for field, names in table.items()
+    for word in names
+}
+_EVENT = (
+    _words("event events ereignis evenement evento report release announcement"),
+    _words("name nom nombre nome naam title type kind category indicator series label"),
 )
 _QUANTITIES = _words(
     "volume vol volumen tickvol interest openint oi turnover umsatz change chg pct var variation"
@@ -116,7 +136,8 @@ _QUANTITIES = _words(
 _STOP_WORDS = _words(
     "px obs official daily final de di du of in per plus day usd eur gbp chf us cents est"
 )
-_KNOWN = _OTHER_FIELDS.union(_ADJUSTED, _STOP_WORDS, *_PRICES)
+BAR_REMARKS = _STOP_WORDS | _words("c total traded trade trading lots contracts session tick")
+_KNOWN = _OTHER_FIELDS.union(ADJUSTED, _STOP_WORDS, *_PRICES)
 _TRAILING_REMARK = re.compile(r"\([^()%]*\)$| adjusted for .*")
 _GRADE = re.compile(r"\b(high|low) (sul\w+|grade|vol|density)\b")
 
@@ -191,9 +212,28 @@ def field(name: str) -> tuple[int | None, str]:
     rest = " ".join(word for word in words if word not in _KNOWN)
     if _OTHER_FIELDS.intersection(words):
         return -1, rest
-    if _ADJUSTED.intersection(words):
+    if ADJUSTED.intersection(words):
         return len(_PRICES), rest
     return next((rank for rank, kind in enumerate(_PRICES) if kind.intersection(words)), None), rest
+
+
+def bar_field(name: str) -> tuple[str | None, frozenset[str]]:
+    """Which of open, high, low and volume a name holds, and its words that are not for a price.
+
+    ``Gold high`` and ``Gold closing price`` both leave ``gold``; ``Open interest`` leaves
+    ``interest``, and so is no close's open.
+    """
+    found = _GRADE.sub(r"\1\2", " ".join(terms(name))).split()
+    priced = any(kind.intersection(found) for kind in _PRICES[:3])
+    fields = [w for w in found if w in _BAR_FIELD_OF and (len(w) > 2 or len(found) == 1)]
+    fields = [] if priced else sorted(fields, key=lambda word: word not in _OTHER_FIELDS)[:1]
+    rest = frozenset(found).difference(fields, *_PRICES)
+    return (_BAR_FIELD_OF[fields[0]] if fields else None), rest
+
+
+def event_rank(name: str) -> int | None:
+    """0 if a column is named for events, 1 if for any names, else ``None``."""
+    return next((rank for rank, kind in enumerate(_EVENT) if kind.intersection(terms(name))), None)
 
 
 def is_quantity(name: str) -> bool:
