@@ -15,6 +15,7 @@ from keras_commod.cli.guard import guarded
 from keras_commod.cli.inspecting import inspect
 from keras_commod.cli.options import with_flag_groups
 from keras_commod.cli.output import tell
+from keras_commod.cli.products import expiries
 from keras_commod.cli.quality import check, impute
 from keras_commod.cli.serving import serve
 from keras_commod.core.backend import prefer_tensorflow
@@ -29,6 +30,7 @@ COMMANDS: dict[str, Any] = {
     "backtest": forecasting.backtest,
     "certify": forecasting.certify,
     "serve": serve,
+    "expiries": expiries,
     "curves": curves.curves,
     "train-curves": curves.train_curves,
     "simulate": curves.simulate,

@@ -40,8 +40,8 @@ def by_contract(prices: Any, expiries: Any = None) -> tuple[pd.DataFrame, pd.Ser
         if expiries is None:
             raise DataError(
                 f"The columns ({table.columns[0]} ...) are positions on the curve, not contracts, "
-                "so they do not show when contracts roll. Give the product's code or an expiry "
-                "table."
+                "so they do not show when contracts roll. Give an expiry table, or the product's "
+                "code."
             )
         return _from_nearby(table, _around(check_expiries(expiries), table))
     in_names = _expiries_in_names(table)
