@@ -16,10 +16,13 @@ from keras_commod.errors import SettingsError
 from keras_commod.forecasting.architectures import Architecture, Recipe
 from keras_commod.forecasting.drift import trust_in_drift
 from keras_commod.forecasting.history import History, Split, driver_windows, later_prices, windows
+from keras_commod.forecasting.long_range.notes import notes_on
+from keras_commod.forecasting.long_range.transform import SeasonalTransform
 from keras_commod.forecasting.pipeline import Pipeline
 from keras_commod.forecasting.transforms import Encoded, Transform
 from keras_commod.models.dp_maels import adopt_encoder
 from keras_commod.models.mixture_vae import build_mixture_vae
+from keras_commod.models.step_network import build_step_network, knot_count
 from keras_commod.saving.store import in_order, numbered
 from keras_commod.stats.scaling import Scaler
 from keras_commod.training.building import build_seeded
@@ -32,6 +35,15 @@ _SET_BY_FORECASTER = ("window", "n_features", "horizon", "head", "n_context", "v
 _PRETRAINING_EPOCHS = 6
 _PRETRAINING_SIZES = {"components": 4}
 _VALUES_PER_BATCH = 2_000_000
+_ORIGINS_PER_HORIZON = 50  # more would overlap almost wholly, and teach nothing new
+
+
+def transform_of(recipe: Recipe, stride: int, horizon: int, kinds: Sequence[str]) -> Transform:
+    """The recipe's transform, for drivers of these kinds."""
+    if recipe.transform != "seasonal":
+        return Transform(recipe.transform, recipe.window, stride, horizon, kinds)
+    # Until a fit has measured the rows, any year will do.
+    return SeasonalTransform(recipe.window, stride, horizon, kinds, recipe.rows_a_year or 12.0)
 
 
 class NeuralModel:
@@ -49,6 +61,7 @@ class NeuralModel:
     ) -> None:
         self.recipe, self.transform = recipe, transform
         self.horizon, self.min_history = transform.horizon, transform.min_history
+        self._seasonal = transform if isinstance(transform, SeasonalTransform) else None
         self._name, self._pretrained = name, architecture.pretrained
         self._seeds = [(seed + 7919 * member) % 2**31 for member in range(ensemble)]
         file, function = architecture.builder.split(".")
@@ -67,12 +80,21 @@ class NeuralModel:
         sizes = {name: size for name, size in sizes.items() if name not in _PRETRAINING_SIZES}
         if "seed" in inspect.signature(self._builder).parameters:
             sizes.setdefault("seed", self._seeds[0])
-        shape = (transform.window, transform.n_features, self.horizon)
-        return self._builder(*shape, head=self.recipe.head, n_context=transform.n_context, **sizes)
+        shape = (transform.window, transform.n_features)
+        build = functools.partial(self._builder, *shape, n_context=transform.n_context, **sizes)
+        if self._seasonal is None:
+            return build(self.horizon, head=self.recipe.head)
+        encoder, features = build(knot_count(self.horizon), head="point"), self._seasonal.features
+        return build_step_network(
+            encoder, self.horizon, self.recipe.head, features, directional=transform.drivers > 0
+        )
 
     def fit(self, splits: Sequence[Split], start: "NeuralModel | None" = None) -> None:
         """Train from scratch, or on from the weights and scaler of ``start``."""
         scaler = self._scaler(splits) if start is None else start.pipeline.scaler.numpy()
+        rows = sum(len(split.training) for split in splits)
+        if self._seasonal:
+            splits = [_thinned(split, self.horizon) for split in splits]
         training, validation = self._examples(splits, scaler)
         if self._pretrained and start is None:
             self._vae_trainer.fit(training, validation)
@@ -84,7 +106,10 @@ class NeuralModel:
             else:
                 network.set_weights(self._trainer.initial_weights(seed))
                 if self._pretrained:
-                    adopt_encoder(network, self._vae_trainer.network)
+                    encoder = network.get_layer(network.name) if self._seasonal else network
+                    adopt_encoder(encoder, self._vae_trainer.network)
+            if self._seasonal:
+                network.get_layer("head").rows.assign_add(rows)
             run = self._trainer.fit(training, validation, seed=seed, weights=network.get_weights())
             network.set_weights(self._trainer.network.get_weights())
             self.runs.append(run)
@@ -98,6 +123,17 @@ class NeuralModel:
     def run(self, *lookbacks: np.ndarray) -> np.ndarray:
         """The pipeline on ready look-backs, ``[batch, horizon, len(GRID)]``."""
         return self._quantiles(*lookbacks).numpy()
+
+    def notes(self, histories: Sequence[History]) -> list[list[str]]:
+        """For each history, what a forecast from its last row rests on."""
+        if self._seasonal is None:
+            return [[] for _ in histories]
+        notes, lookback = [], self.transform.lookback
+        for batch in self._batches(np.arange(len(histories))):
+            prices = (histories[index].prices for index in batch)
+            last = [windows(one, np.array([len(one) - 1]), lookback) for one in prices]
+            notes += notes_on(self._seasonal, np.concatenate(last).astype(np.float32))
+        return notes
 
     def beyond_training_range(self, price: float) -> bool:
         """Whether a level transform is being asked about a price far from all that it saw."""
@@ -226,7 +262,8 @@ class NeuralModel:
                 batches.append((*pair, history.dates[rows]))
         location, target, dates = map(np.concatenate, zip(*batches, strict=True))
         trust = np.ones(self.horizon)
-        if self.transform.name == "volatility":
+        # With no drivers, the seasonal decoder's own prior holds its drift back.
+        if self.transform.name == "volatility" or (self._seasonal and self.transform.drivers):
             trust = trust_in_drift(location, target, dates, "price" in self.transform.driver_kinds)
         self.pipeline.trust.assign(trust)
         self.pipeline.error_size.assign(np.abs(target - trust * location).mean(axis=0))
@@ -252,6 +289,12 @@ class NeuralModel:
 
 
 _MEASURED = ("scaler", "trust", "error_size")
+
+
+def _thinned(split: Split, horizon: int) -> Split:
+    every = max(horizon // _ORIGINS_PER_HORIZON, 1)
+    every += every % 7 == 0  # or a seven-day week would be seen from one weekday only
+    return Split(split.history, split.training[::every], split.validation[::every])
 
 
 def _since_last_gap(drivers: Any) -> Any:

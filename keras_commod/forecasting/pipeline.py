@@ -67,9 +67,15 @@ class Pipeline(keras.layers.Layer):
         example = {"prices": 100 + np.sin(rows)[None]}
         if transform.drivers:
             example["drivers"] = np.ones((1, transform.driver_lookback, transform.drivers), "f")
-        return ServingGraph(self._serve, example, [self])
+        # Its look-back depends on the data, so a caller cannot be expected to know it.
+        free_axes = {"prices": [1]} if transform.name == "seasonal" else {}
+        return ServingGraph(self._serve, example, [self], free_axes)
 
     def _serve(self, prices: Any, drivers: Any = None) -> dict[str, Any]:
+        if prices.shape[1] is None:
+            rows = self.transform.lookback
+            padded = tf.pad(prices, [[0, 0], [rows, 0]], constant_values=np.nan)
+            prices = tf.ensure_shape(padded[:, -rows:], [None, rows])
         return self.answer(self.quantiles, prices, drivers)
 
     def answer(
@@ -83,7 +89,7 @@ class Pipeline(keras.layers.Layer):
             valid &= guards.only_left_padded(drivers)
         # A history that never moves has no scale.
         moved = tf.reduce_any(tf.abs(prices - prices[:, -1:]) > 0, axis=1)
-        valid &= moved | (self.transform.name != "volatility")
+        valid &= moved | (self.transform.name not in ("volatility", "seasonal"))
         further = {name: guards.exactly_shaped(values) for name, values in further.items()}
         grid = quantiles(prices, drivers, **further)
         levels = {"": LEVELS, "tail_": TAIL_LEVELS}

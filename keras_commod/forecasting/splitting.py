@@ -8,7 +8,9 @@ import pandas as pd
 from keras_commod.errors import DataError, warn
 from keras_commod.forecasting.history import History, Split
 from keras_commod.forecasting.inputs import require_movement
-from keras_commod.markets.series import require_rows, series_label
+from keras_commod.forecasting.shipped import shipped_for
+from keras_commod.markets.calendars import step_name
+from keras_commod.markets.series import series_label
 
 _MIN_EXAMPLES = 50
 
@@ -20,9 +22,25 @@ def rows_to_fit(min_history: int, horizon: int) -> int:
 
 def require_trainable(series: pd.Series, min_history: int, horizon: int) -> None:
     """Stop if the series is too short, or never moves."""
-    purpose = f"fitting with a horizon of {horizon}"
-    require_rows(series, rows_to_fit(min_history, horizon), series_label(series), purpose)
+    if len(series) < (needed := rows_to_fit(min_history, horizon)):
+        raise DataError(
+            f"{series_label(series)} has {len(series)} rows, and fitting with a horizon of "
+            f"{horizon} needs at least {needed}. Give a longer history"
+            f"{_or_shipped(series, horizon)}."
+        )
     require_movement(series.to_numpy(), series_label(series))
+
+
+def _or_shipped(series: pd.Series, horizon: int) -> str:
+    """The rest of the remedy, if a shipped model can forecast this series."""
+    model = shipped_for(step_name(series.index), horizon)
+    if model is None or len(series) < model.min_history:
+        return ""
+    return (
+        f", or use the shipped {model.name}, which needs no fitting and forecasts {model.horizon} "
+        f'{model.step}s from {model.min_history} rows: kc.load("{model.name}").predict(prices), or '
+        f"`keras-commod forecast FILE --saved {model.name}`"
+    )
 
 
 def split_by_date(

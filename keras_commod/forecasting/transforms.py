@@ -22,6 +22,7 @@ _LOOKBACK = 500
 _CONTEXT_HALF_LIVES = (*HALF_LIVES, 1, 3, 250)
 _JUMP_HALF_LIVES = HALF_LIVES[::2]
 _TREND_ROWS = (5, 20, 60, 250)
+N_CONTEXT = len((*_CONTEXT_HALF_LIVES, *_JUMP_HALF_LIVES, *_TREND_ROWS))
 _DRIVER_ROWS = 64
 _LARGEST_TARGET = 40.0  # after a flat stretch, a move can be any multiple of the volatility
 _TINY = 1e-30
@@ -38,13 +39,16 @@ class Encoded:
 
     sequence: Any  # [batch, window, channels]
     context: Any | None  # [batch, n_context]
-    anchor: Any  # [batch, 1]
+    anchor: Any  # [batch, 1], or [batch, horizon] if it holds a drift
     unit: Any  # [batch, horizon]
-    curvature: Any  # [batch, 1]
+    curvature: Any  # like the anchor
+    by_step: tuple[Any, ...] = ()  # further inputs, each [batch, horizon, features]
 
     def inputs(self) -> Any:
         """What the network is called with."""
-        return self.sequence if self.context is None else [self.sequence, self.context]
+        if self.context is None:
+            return self.sequence
+        return [self.sequence, self.context, *self.by_step]
 
     def targets(self, later_prices: Any) -> Any:
         """``[batch, horizon]`` prices as the outputs that mean them."""
@@ -79,19 +83,13 @@ class Transform:
         self.driver_lookback = span if self.on_levels else max(span, _DRIVER_ROWS)
         self.min_history = min(self.lookback, MIN_HISTORY)
         self.n_features = 1 + (name == "volatility") + drivers * (1 if self.on_levels else 2)
-        context = (*_CONTEXT_HALF_LIVES, *_JUMP_HALF_LIVES, *_TREND_ROWS)
-        self.n_context = len(context) if name == "volatility" else 0
+        self.n_context = N_CONTEXT if name == "volatility" else 0
         self.driver_kinds = tuple(driver_kinds) if self.n_context else ()
         self.n_context += context_width(self.driver_kinds)
 
     def encode(self, prices: Any, drivers: Any | None, scaler: Any) -> Encoded:
         """Encode prices ``[batch, lookback]`` and drivers ``[batch, driver_lookback, drivers]``."""
-        if self.on_levels:
-            encoded = self._levels(prices, scaler)
-        elif self.name == "volatility":
-            encoded = self._volatility(prices)
-        else:
-            encoded = self._returns(prices)
+        encoded = self._encode_prices(prices, scaler)
         if drivers is not None:
             encoded.sequence = tf.concat([encoded.sequence, self._drivers(drivers, scaler)], -1)
         if context_width(self.driver_kinds):
@@ -99,17 +97,22 @@ class Transform:
             encoded.context = tf.concat([encoded.context, related], axis=1)
         return encoded
 
+    def _encode_prices(self, prices: Any, scaler: Any) -> Encoded:
+        if self.on_levels:
+            return self._levels(prices, scaler)
+        return self._volatility(prices) if self.name == "volatility" else self._returns(prices)
+
     def _volatility(self, prices: Any) -> Encoded:
         """Price differences d over their recent size s, which holds for any sign of price.
 
         s is the mean of exponential averages of |d|, each |d| first rescaled to today's price
         level. The sequence is ``asinh(d / s)`` and its size, and the unit is ``s sqrt(step)``.
         """
-        moves, known = _differences(prices)
+        moves, known = differences(prices)
         last = prices[:, -1:]
-        curvature = _curvature(prices, _recent_size(tf.abs(moves), known, last))
+        curvature = curvature_of(prices, recent_size(tf.abs(moves), known, last))
         sizes = tf.abs(moves) * _level_factors(prices, curvature)
-        scale = _recent_size(sizes, known, last)
+        scale = recent_size(sizes, known, last)
         context = [_volatility_ratios(sizes / scale, known), _trends(moves / scale, known)]
         scaled = tf.asinh(self._window(moves) / scale)
         sequence = tf.stack([scaled, tf.abs(scaled) - 0.75], axis=-1)  # both centred near zero
@@ -117,13 +120,13 @@ class Transform:
 
     def _returns(self, prices: Any) -> Encoded:
         """Percent changes over the mean of the two prices: log returns, but for any sign."""
-        moves, known = _differences(prices)
+        moves, known = differences(prices)
         returns = 100 * tf.math.divide_no_nan(moves, _levels_between(prices))
         last = prices[:, -1:]
-        typical = _floored(_mean(tf.abs(moves), known), last)
+        typical = floored(mean_of_known(tf.abs(moves), known), last)
         unit = self._by_step(tf.maximum(tf.abs(last) / 100, typical / 4))  # 1% is nothing near zero
         sequence = self._window(returns)[..., None]
-        return Encoded(sequence, None, last, unit, _curvature(prices, typical))
+        return Encoded(sequence, None, last, unit, curvature_of(prices, typical))
 
     def _levels(self, prices: Any, scaler: Any) -> Encoded:
         last = prices[:, -1:]
@@ -137,12 +140,14 @@ class Transform:
         if self.on_levels:
             return self._window(_zero_if_nan(Scaler(scaler[0, 1:], scaler[1, 1:]).forward(drivers)))
         # Each driver's changes, and its distance from its recent mean, over their recent sizes.
-        moves, known = _differences(drivers)
+        moves, known = differences(drivers)
         present = tf.cast(tf.math.is_finite(drivers), tf.float32)
-        centre = _mean(_zero_if_nan(drivers), present)
+        centre = mean_of_known(_zero_if_nan(drivers), present)
         distance = _zero_if_nan(drivers - centre)
         channels = [
-            tf.asinh(self._window(values) / _floored(_mean(tf.abs(values), mask), 100 * centre))
+            tf.asinh(
+                self._window(values) / floored(mean_of_known(tf.abs(values), mask), 100 * centre)
+            )
             for values, mask in ((moves, known), (distance, present))
         ]
         return tf.concat(channels, axis=-1)
@@ -154,8 +159,9 @@ class Transform:
         return scale * np.sqrt(np.arange(1, self.horizon + 1, dtype=np.float32))
 
 
-def _recent_size(sizes: Any, known: Any, last: Any) -> Any:
-    return _floored(tf.reduce_mean(last_ewma(sizes, known, HALF_LIVES), 1, keepdims=True), last)
+def recent_size(sizes: Any, known: Any, last: Any) -> Any:
+    """The volatility filter at the last row, ``[batch, 1]``; above zero."""
+    return floored(tf.reduce_mean(last_ewma(sizes, known, HALF_LIVES), 1, keepdims=True), last)
 
 
 def _level_factors(prices: Any, curvature: Any) -> Any:
@@ -186,7 +192,7 @@ def _trends(moves: Any, known: Any) -> Any:
     return 0.5 * tf.asinh(moves @ recent / tf.sqrt(tf.maximum(known @ recent, 1.0)))
 
 
-def _differences(values: Any) -> tuple[Any, Any]:
+def differences(values: Any) -> tuple[Any, Any]:
     """Changes along time, zero where unknown, and 1 where they are known."""
     moves = values[:, 1:] - values[:, :-1]
     return _zero_if_nan(moves), tf.cast(tf.math.is_finite(moves), tf.float32)
@@ -201,16 +207,18 @@ def _zero_if_nan(values: Any) -> Any:
     return tf.where(tf.math.is_finite(values), values, 0.0)
 
 
-def _mean(values: Any, known: Any) -> Any:
+def mean_of_known(values: Any, known: Any) -> Any:
+    """The mean along time of values that are zero where unknown."""
     count = tf.maximum(tf.reduce_sum(known, axis=1, keepdims=True), 1.0)
     return tf.reduce_sum(values, axis=1, keepdims=True) / count
 
 
-def _floored(scale: Any, level: Any) -> Any:
+def floored(scale: Any, level: Any) -> Any:
+    """A scale that is no finer than float32 can tell at this level."""
     return tf.maximum(scale, 1e-7 * tf.abs(level) + _TINY)
 
 
-def _curvature(prices: Any, scale: Any) -> Any:
+def curvature_of(prices: Any, scale: Any) -> Any:
     """``1 / price`` for a series that has been positive and is well above zero, else 0."""
     last = prices[:, -1:]
     # One day below zero, as WTI had, does not make a spread of a series for two years.

@@ -1,0 +1,1 @@
+"""The ``seasonal`` transform, for weekly and monthly rows and for long horizons."""

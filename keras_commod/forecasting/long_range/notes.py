@@ -1,0 +1,54 @@
+"""What the ``seasonal`` transform found in a series, in words for ``Forecast.notes``."""
+
+import numpy as np
+import tensorflow as tf
+
+from keras_commod.forecasting.long_range.choice import is_daily
+from keras_commod.forecasting.long_range.transform import SeasonalTransform
+
+_SURE = 0.8
+_NOTABLE_SEASON = 0.25  # of the error at the same step
+_NOTABLE_WIDTH = 0.8  # of a random walk's
+
+
+def notes_on(transform: SeasonalTransform, prices: np.ndarray) -> list[list[str]]:
+    """The notes for each look-back of ``[batch, lookback]``."""
+    reading = tf.nest.map_structure(np.asarray, transform.read(tf.constant(prices)))
+    found, year = reading.persistence, transform.rows_a_year
+    step = "day" if is_daily(year) else "week" if year > 12 else "month" if year > 4 else "quarter"
+    usual = np.abs(reading.moves).sum(axis=1) / reading.known.sum(axis=1)
+    notes: list[list[str]] = [[] for _ in prices]
+    for row, own in enumerate(notes):
+        if step != "day":
+            own.append(_kind_of_rows(step, found.averages[row, 0], found.correlation[row, 0]))
+        season = reading.season.ahead[row]
+        if (np.abs(season) > _NOTABLE_SEASON * usual[row] * found.width[row]).any():
+            largest = int(np.abs(season).argmax())
+            move = _amount(season[largest] * reading.size[row, 0], reading.curvature[row, 0])
+            own.append(
+                f"The forecast follows this series' own season, which is worth about {move} at "
+                f"{step} {largest + 1}."
+            )
+        narrowing = found.width[row, -1] / np.sqrt(transform.horizon)
+        if found.reverts[row, 0] > _SURE and narrowing < _NOTABLE_WIDTH:
+            own.append(
+                "This price has tended to return to its mean, so the median does too, and the "
+                "range grows more slowly than a random walk's."
+            )
+    return notes
+
+
+def _kind_of_rows(step: str, chance: float, correlation: float) -> str:
+    why = f"successive moves have a correlation of {round(float(correlation), 2) + 0:.2f}"
+    if chance > _SURE:
+        return f"Read as {step}ly averages: {why}, so part of the last move carries on."
+    if chance < 1 - _SURE:
+        return f"Read as end-of-{step} prices: {why}, where averages have about 0.25."
+    return (
+        f"The rows do not show whether these are {step}ly averages or end-of-{step} prices: {why}. "
+        "The forecast lies between the two."
+    )
+
+
+def _amount(move: float, curvature: float) -> str:
+    return f"{np.expm1(move * curvature):+.1%}" if curvature > 0 else f"{move:+.3g}"
