@@ -20,7 +20,7 @@ import numpy as np
 import pandas as pd
 
 from keras_commod.errors import DataWarning
-from keras_commod.reading import read_curves, read_prices
+from keras_commod.reading import read_bars, read_curves, read_prices
 
 ROWS = 1_000_000
 REPEATS = 3
@@ -51,7 +51,9 @@ def cases(rows: int) -> Iterator[tuple[str, pd.DataFrame, Callable[..., Any], di
     yield "date, price", single, read_prices, {}
     offsets = {"open": 0.01, "high": 0.05, "low": -0.05, "close": 0}
     bars = pd.DataFrame({name: (price + by).round(4) for name, by in offsets.items()}, dates)
-    yield "date, OHLC, volume", bars.assign(volume=random.integers(1, 9999, rows)), read_prices, {}
+    bars = bars.assign(volume=random.integers(1, 9999, rows))
+    yield "date, OHLC, volume: the close", bars, read_prices, {}
+    yield "date, OHLC, volume: the bars", bars, read_bars, {}
     curve = pd.DataFrame({f"M{n}": (price + n / 7).round(2) for n in range(1, 7)}, dates)
     yield "date, 6 tenors", curve, read_curves, {}
     german = {"sep": ";", "decimal": ",", "date_format": "%d.%m.%Y %H:%M"}

@@ -10,6 +10,7 @@ import pandas as pd
 from keras_commod.core.wording import counted
 from keras_commod.errors import DataError, warn
 from keras_commod.markets.contract_codes import parse_contract
+from keras_commod.markets.products import find_futures
 
 CONSTANT_MATURITIES, SINGLE_CONTRACTS = "constant maturities", "single contracts"
 
@@ -21,14 +22,6 @@ _PLAIN_WORDS = re.compile(
     r"|col(umn)?|\d"
 )
 _NO_PRODUCT = ("", "m", "c", "f", "t", "p", "n", "x", "pos", "fut")
-_SYMBOLS = {
-    "cl": "wti rcl",
-    "brn": "brent bz co lco",
-    "ng": "rng hh natgas naturalgas henryhub",
-    "ho": "ulsd heatingoil",
-    "rb": "xb rbob gasoline",
-}
-_USUAL_SYMBOL = {other: usual for usual, others in _SYMBOLS.items() for other in others.split()}
 
 
 def match_columns(
@@ -109,7 +102,8 @@ def same_product(one: str, other: str) -> bool:
         if symbol in _NO_PRODUCT:
             return True
         stems = {symbol, symbol[:-1]} if symbol[-1] in "cm" else {symbol}  # CLc1, WTI M1
-        spellings.append({_USUAL_SYMBOL.get(stem, stem) for stem in stems})
+        product = find_futures(symbol) or find_futures(min(stems, key=len))
+        spellings.append({product.code} if product else stems)
     return bool(spellings[0] & spellings[1])
 
 

@@ -4,6 +4,7 @@ import pandas as pd
 
 from keras_commod.errors import DataError
 from keras_commod.reading import choice, words
+from keras_commod.reading.date_cells import date_kind
 from keras_commod.reading.grids import as_text
 from keras_commod.reading.headers import Column
 from keras_commod.reading.layout import Layout
@@ -19,7 +20,7 @@ def extract_events(layout: Layout, name: str, options: Options, notes: Notes) ->
     note_preamble(layout, notes)
     if layout.dated[layout.date] not in ("day", "bare"):
         raise DataError("The dates name months or years, not days. Give the day of each event.")
-    dated = [layout.columns[at] for at in layout.dated]
+    dated = [c for c in layout.columns if c.position in layout.dated or _holds_days(layout, c)]
     others = [c for c in layout.columns if c not in dated and layout.sample(c.position)]
     label = _name_column(layout, others, options)
     if label is None and any(words.is_plain_price(column.title) for column in others):
@@ -35,6 +36,11 @@ def extract_events(layout: Layout, name: str, options: Options, notes: Notes) ->
     if label:
         notes.add(f"Column {quoted(label.name)} names the events: {listed(events.unique(), 8)}.")
     return events
+
+
+def _holds_days(layout: Layout, column: Column) -> bool:
+    """A rare event's column may be too short for the layout to count it as dates."""
+    return {date_kind(as_text(cell)) for cell in layout.sample(column.position)} == {"day"}
 
 
 def _name_column(layout: Layout, columns: list[Column], options: Options) -> Column | None:

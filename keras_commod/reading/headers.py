@@ -179,6 +179,8 @@ def _unnamed(rows: list[Row], width: int, date: int) -> list[Column]:
     if width - first in (4, 5, 6, 7) and len(bars) >= 5 and all(map(_is_bar, bars)):
         for column, name in zip(columns[first:], _BAR, strict=False):
             column.name = column.title = name
+        if width - first == 5 and all(as_text(row[-1]).isdigit() for row in rows):
+            columns[-1].name = columns[-1].title = "volume"
     return columns
 
 
