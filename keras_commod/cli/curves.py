@@ -18,7 +18,11 @@ CurveFiles = Annotated[
 ]
 ExpiryFiles = Annotated[
     list[Path] | None,
-    typer.Option("--expiries", metavar="FILE", help="Last trading days. Once for each FILE."),
+    typer.Option(
+        "--expiries",
+        metavar="FILE_OR_CODE",
+        help="A product, such as CL, or a file of last trading days. Once for each FILE.",
+    ),
 ]
 
 
@@ -151,7 +155,7 @@ def simulate(
         list[str] | None,
         typer.Option(
             metavar="NAME=QUANTITY",
-            help="A tenor or a contract, as in M01=1000 or CLZ24=-500. Repeat for more.",
+            help="A tenor or a contract, as in M01=1000 or CLZ24=-2lots. Repeat for more.",
             show_default="one unit of the first tenor",
         ),
     ] = None,
@@ -161,7 +165,7 @@ def simulate(
     ] = None,
     calendar: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="Skip this exchange's holidays, as in CMEGlobex_CL."),
+        typer.Option(metavar="CODE", help="Skip the holidays of this product, such as CL."),
     ] = None,
     seed: Seed = 0,
     repair: RepairFlag = False,
@@ -173,9 +177,10 @@ def simulate(
 
     from keras_commod.core.files import date_text, replacing, write_csv
     from keras_commod.curves.generator import ScenarioGenerator
+    from keras_commod.curves.positions import parse_positions
     from keras_commod.saving.loading import load
 
-    book, generator = _book(position), load(saved)
+    book, generator = parse_positions(position or []), load(saved)
     if not isinstance(generator, ScenarioGenerator):
         raise SavedModelError(
             f"{saved} is a {type(generator).__name__}. Give a generator from train-curves."
@@ -270,16 +275,3 @@ def _products(
         if table.empty:
             raise DataError(f"{file} has no rows up to {until}. Give a later --until.")
     return tables, dict(zip(names, side, strict=True)) if side else None
-
-
-def _book(positions: list[str] | None) -> dict[str, float]:
-    book: dict[str, float] = {}
-    for text in positions or []:
-        name, _, quantity = text.rpartition("=")
-        try:
-            book[name] = book.get(name, 0) + float(quantity)
-        except ValueError:
-            name = ""
-        if not name:
-            raise SettingsError(f"--position must be NAME=QUANTITY, like M01=1000, not {text!r}.")
-    return book

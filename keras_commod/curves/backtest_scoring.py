@@ -65,11 +65,12 @@ class BacktestScorer:
                 "between": between,
             }
         )
-        moves = recent.moves_along(kept, scenarios.rolls.to_numpy())
+        shifts = recent.shifts_over(future.dates)
+        moves = recent.moves_along(kept, shifts)
         self._moves[model].append(moves.astype(np.float32))
 
         gains = scenarios.profit_and_loss(self._positions)
-        actual = profit_and_loss(future.quoted[None], future.rolls, recent, self._positions)[0]
+        actual = profit_and_loss(future.quoted[None], shifts, recent, self._positions)[0]
         self._losses += [
             {
                 **key,

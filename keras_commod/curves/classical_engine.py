@@ -24,9 +24,9 @@ class ClassicalEngine:
     roll_matrix: np.ndarray
 
     def prices(self, request: ScenarioRequest) -> np.ndarray:
-        recent, rolls = request.recent, request.rolls
-        moves = self.model.log_moves(recent, rolls, request.seeds, PATHS_PER_ROW)[: request.paths]
-        return prices_after(moves, recent, rolls, self.roll_matrix)
+        recent, shifts = request.recent, request.shifts
+        moves = self.model.log_moves(recent, shifts, request.seeds, PATHS_PER_ROW)[: request.paths]
+        return prices_after(moves, recent, shifts, self.roll_matrix)
 
     def factors(self, history: CurveHistory) -> np.ndarray:
         """With no compressor of its own, the summed principal components of the moves."""
@@ -34,11 +34,12 @@ class ClassicalEngine:
         pca = PrincipalComponents.fit(moves, min(3, moves.shape[1]))
         return np.cumsum(moves @ pca.components.T / pca.deviations, axis=0)
 
-    def graph(self) -> None:
-        return None
+    @property
+    def graphs(self) -> dict[str, Any]:
+        return {}
 
     def saved(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-        return {}, dataclasses.asdict(self.model)
+        return {}, {**dataclasses.asdict(self.model), "roll_matrix": self.roll_matrix}
 
     @classmethod
     def restored(cls, name: str, arrays: Mapping[str, np.ndarray]) -> "ClassicalEngine":

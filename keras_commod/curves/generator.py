@@ -16,6 +16,7 @@ from keras_commod.curves.classical_engine import CLASSICAL, ClassicalEngine
 from keras_commod.curves.compression.codec import RECIPES, Codec
 from keras_commod.curves.compressor import CurveCompressor, factor_names
 from keras_commod.curves.scenario_requests import (
+    DATED,
     LEAST_ROWS,
     PATHS_PER_ROW,
     ScenarioRequest,
@@ -32,7 +33,7 @@ from keras_commod.markets.curve_history import (
 from keras_commod.markets.curve_rolling import fit_roll_matrix
 from keras_commod.markets.fitted_products import FittedProducts
 from keras_commod.saving.estimator import Estimator
-from keras_commod.saving.graph import ServingGraph
+from keras_commod.saving.graph import SIGNATURE, ServingGraph
 from keras_commod.saving.store import Contents
 from keras_commod.training.settings import (
     TrainingOptions,
@@ -252,7 +253,7 @@ class ScenarioGenerator(Estimator):
         follows = any(table is not None for table in history.expiries)
         if self.seasonal and not follows:
             raise SettingsError("seasonal needs each contract's delivery month. Give expiries.")
-        matrix, losses = fit_roll_matrix(history), {}
+        matrix, losses, self._products = fit_roll_matrix(history), {}, FittedProducts.of(history)
         if self.model == "historical":
             self._engine = ClassicalEngine(HistoricalSimulation.fit(history), matrix)
         elif self.model == "andersen":
@@ -273,9 +274,8 @@ class ScenarioGenerator(Estimator):
                 self._settings,
                 self.seed,
             )
-            self._engine = NeuralEngine(pipeline, layout, matrix, follows)
+            self._engine = NeuralEngine(pipeline, self._products, matrix)
             losses = pipeline.gan.losses
-        self._products = FittedProducts.of(history)
         self._facts = {
             "first_date": min(one.dates[0] for one in histories),
             "last_date": max(one.dates[-1] for one in histories),
@@ -315,7 +315,7 @@ class ScenarioGenerator(Estimator):
             "products": self._products.saved(),
             "settings": self._settings.portable(),
         }
-        return Contents(config, self._facts, {**arrays, "roll_matrix": self._engine.roll_matrix})
+        return Contents(config, self._facts, arrays)
 
     @classmethod
     def _saved_arguments(cls, config: Mapping[str, Any]) -> dict[str, Any]:
@@ -336,7 +336,10 @@ class ScenarioGenerator(Estimator):
         else:
             from keras_commod.curves.neural.engine import NeuralEngine
 
-            self._engine = NeuralEngine.restored(self._products.layout, config, arrays)
+            self._engine = NeuralEngine.restored(self._products, config, arrays)
 
     def _serving_graph(self) -> ServingGraph | None:
-        return self._engine.graph()
+        return self._engine.graphs.get(SIGNATURE)
+
+    def _further_signatures(self) -> dict[str, ServingGraph]:
+        return {DATED: self._engine.graphs[DATED]}

@@ -12,6 +12,7 @@ import pandas as pd
 from keras_commod.errors import SettingsError, warn
 from keras_commod.markets.contract_codes import parse_contract
 from keras_commod.markets.curve_history import CurveHistory
+from keras_commod.markets.curve_sliding import slide_gains
 from keras_commod.markets.futures import Futures
 from keras_commod.markets.products import find_futures, futures
 from keras_commod.markets.rolls import continued, contracts_of, front_positions, product_of
@@ -58,14 +59,20 @@ def contracts_today(recent: CurveHistory) -> list[str | None]:
 
 
 def profit_and_loss(
-    prices: np.ndarray, rolls: np.ndarray, recent: CurveHistory, positions: Any
+    prices: np.ndarray, shifts: np.ndarray, recent: CurveHistory, positions: Any
 ) -> np.ndarray:
     """The gain since today, ``[paths, steps]``, over prices ``[paths, steps, tenors]``."""
     layout, steps = recent.layout, np.arange(prices.shape[1])
+    rolls = layout.rolls_in(shifts)
     before, after = layout.moving_columns(rolls)
     passed = np.cumsum(rolls, axis=0)[:, layout.product_of]
     gains = np.zeros(prices.shape[:2])
     for column, is_contract, quantity in _resolved(positions, recent):
+        if (product := layout.product_of[column]) in layout.maturities:
+            own = slice(layout.first[column], layout.last[column] + 1)
+            curve = prices[..., own], recent.prices[-1, own], np.array(layout.maturities[product])
+            gains += quantity * slide_gains(*curve, shifts[:, product], column - own.start)
+            continue
         now, then, held = after[:, column], before[:, column], np.ones(len(steps), bool)
         if is_contract:
             now = column - passed[:, column]

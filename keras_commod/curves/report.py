@@ -123,11 +123,11 @@ def _fans(scenarios: Simulation, recent: CurveHistory) -> list[Section]:
 
 def _covariances(scenarios: Simulation, recent: CurveHistory) -> Section:
     real = recent.moves()[-_REAL_DAYS:]
-    rolls = scenarios.rolls.to_numpy()[:_SIMULATED_DAYS]
-    drawn = recent.moves_along(scenarios.prices[:_SIMULATED_PATHS, :_SIMULATED_DAYS], rolls)
+    shifts = recent.shifts_over(scenarios.dates[:_SIMULATED_DAYS])
+    drawn = recent.moves_along(scenarios.prices[:_SIMULATED_PATHS, :_SIMULATED_DAYS], shifts)
     both = {
         f"Real, last {len(real)} days": return_covariance(real),
-        f"Simulated, first {len(rolls)} days": return_covariance(drawn),
+        f"Simulated, first {len(shifts)} days": return_covariance(drawn),
     }
     limits = (min(0.0, np.min(list(both.values()))), np.max(list(both.values())))
     panels = [

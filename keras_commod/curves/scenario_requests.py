@@ -12,13 +12,16 @@ from keras_commod.curves.memory import require_memory
 from keras_commod.curves.scenarios import Scenarios
 from keras_commod.errors import DataError, SettingsError
 from keras_commod.markets.calendars import future_dates, step_name, typical_step
-from keras_commod.markets.curve_history import CurveHistory, clean_history, rolls_by_product
+from keras_commod.markets.curve_history import CurveHistory, clean_history
+from keras_commod.markets.curve_terms import curve_terms
 from keras_commod.markets.fitted_products import FittedProducts
 from keras_commod.markets.series import as_date
 
 # Both belong to the serving signature of saved generators, and so cannot change.
 LOOKBACK = 250
 PATHS_PER_ROW = 250
+DATED = "dated"  # the signature that also takes the calendar
+LARGEST_SHIFT = 60  # in one step; more is a fault in the request
 
 LEAST_ROWS = 30
 _STALE_ROWS = 10
@@ -32,14 +35,15 @@ class ScenarioRequest:
     Attributes:
         recent: The last curves, today's among them.
         dates: The simulated dates, ``[steps]``.
-        rolls: Contracts that roll off before each of them, ``[steps, products]``.
+        shifts: Contracts that roll off before each of them or, for constant maturities, days
+            that pass, ``[steps, products]``.
         seeds: One for each ``PATHS_PER_ROW`` paths.
         paths: How many paths are wanted.
     """
 
     recent: CurveHistory
     dates: pd.DatetimeIndex
-    rolls: np.ndarray
+    shifts: np.ndarray
     seeds: np.ndarray
     paths: int
 
@@ -56,10 +60,15 @@ class ScenarioRequest:
                 f"{history.layout.labels[column]} is {history.quoted[-1, column]:g}. Relative "
                 "moves cannot start at or below zero. End the curves a day earlier or later."
             )
-        rolls = rolls_by_product(history.dates[-1:].append(dates), history.expiries)[1:]
+        shifts = history.shifts_over(dates)
         first = np.random.default_rng(checks.random_seed(seed)).integers(2**31)
         seeds = (first + np.arange(-(-paths // PATHS_PER_ROW))) % 2**31
-        return cls(history[-LOOKBACK:], dates, rolls, seeds.astype(np.int32), paths)
+        return cls(history[-LOOKBACK:], dates, shifts, seeds.astype(np.int32), paths)
+
+    @property
+    def rolls(self) -> np.ndarray:
+        """``shifts`` without the days."""
+        return self.recent.layout.rolls_in(self.shifts)
 
     @property
     def inputs(self) -> dict[str, np.ndarray]:
@@ -69,11 +78,17 @@ class ScenarioRequest:
             "curves": np.pad(
                 self.recent.prices.astype(np.float32), padding, constant_values=np.nan
             ),
-            "past_rolls": np.pad(self.recent.rolls, padding).astype(np.int32),
-            "rolls": self.rolls.astype(np.int32),
+            "past_rolls": np.pad(self.recent.shifts, padding).clip(0, LARGEST_SHIFT),
+            "rolls": self.shifts.clip(0, LARGEST_SHIFT),
         }
-        rows = {name: np.repeat(one[None], len(self.seeds), axis=0) for name, one in shared.items()}
-        return {**rows, "seed": self.seeds}
+        return {**self._for_each_row(shared), "seed": self.seeds}
+
+    @property
+    def dated_inputs(self) -> dict[str, np.ndarray]:
+        """The arrays of the signature ``dated``."""
+        columns = self.recent.layout.grid(self.recent.expiries)
+        terms = curve_terms(self.recent, self.dates)
+        return self.inputs | self._for_each_row({"columns": columns, "terms": terms})
 
     def part(self, first_row: int, rows: int) -> "ScenarioRequest":
         """The same request for some of its rows. The parts' paths join into the whole's."""
@@ -102,7 +117,10 @@ class ScenarioRequest:
                 "in the recent curves is far too large. Look for it with `keras-commod inspect`, "
                 "or pass repair=True (--repair)."
             )
-        return Scenarios(prices, self.dates, self.rolls, self.recent, model)
+        return Scenarios(prices, self.dates, self.shifts, self.recent, model)
+
+    def _for_each_row(self, arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        return {name: np.repeat(one[None], len(self.seeds), axis=0) for name, one in arrays.items()}
 
 
 def scenario_request(

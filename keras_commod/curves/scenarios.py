@@ -30,29 +30,31 @@ class Scenarios:
 
     Attributes:
         prices: float32 ``[paths, steps, tenors]``, in the units of the curves. Step 0 is the day
-            after today. A column is a place on the curve, so its contract changes at each roll.
+            after today. A column is a place on the curve, so its contract changes at each roll,
+            and a constant maturity slides along today's curve.
         dates: The date of each step.
         model: The generator's name.
         history: The recent curves as the generator read them, with their ``dates`` and ``prices``.
 
-    Positions are a dict of what is held to its quantity, in units of the price (barrels, not
-    lots), with a minus for short. A tenor, by name or by number from 1, is rolled at each expiry
-    to stay in its column. A contract, such as ``"CLZ24"``, is held until it expires.
+    Positions are a dict of what is held to its quantity, in units of the price (barrels) or in
+    lots (``"2 lots"``), with a minus for short. A tenor, by name or by number from 1, is rolled at
+    each expiry to stay in its column. A contract, such as ``"CLZ24"``, is held until it
+    expires.
 
     Example:
-        >>> scenarios.risk({"CL01": 1000, "CLZ24": -1000}).loc[10, "var_99"]
+        >>> scenarios.risk({"CL01": 1000, "CLZ24": "-1 lot"}).loc[10, "var_99"]
     """
 
     def __init__(
         self,
         prices: np.ndarray,
         dates: pd.DatetimeIndex,
-        rolls: np.ndarray,
+        shifts: np.ndarray,
         recent: CurveHistory,
         model: str,
     ) -> None:
         self.prices, self.dates, self.model = prices, dates, model
-        self._rolls, self.history = rolls, recent
+        self._shifts, self._rolls, self.history = shifts, recent.layout.rolls_in(shifts), recent
 
     def __repr__(self) -> str:
         paths, steps, tenors = self.prices.shape
@@ -90,7 +92,10 @@ class Scenarios:
         """How the recent curves were handled, and what is extrapolated."""
         notes = list(self.history.notes)
         layout = self.history.layout
-        for product, count in enumerate(self._rolls.sum(axis=0)):
+        entered = self._rolls.sum(axis=0)
+        for product, _, days in layout.sliding():
+            entered[product] = np.sum(days + self._shifts[:, product].sum() > days[-1])
+        for product, count in enumerate(entered):
             if count:
                 first = self.tenors[layout.columns(product)[-count:][0]]
                 notes.append(
@@ -111,7 +116,7 @@ class Scenarios:
 
     def profit_and_loss(self, positions: Any) -> np.ndarray:
         """The gain since today on each path, ``[paths, steps]``. The gap at a roll is no gain."""
-        return book.profit_and_loss(self.prices, self._rolls, self.history, positions)
+        return book.profit_and_loss(self.prices, self._shifts, self.history, positions)
 
     def risk(self, positions: Any, levels: Sequence[float] = (0.95, 0.99)) -> pd.DataFrame:
         """Value at risk and expected shortfall, as positive losses since today.
@@ -183,11 +188,11 @@ class Scenarios:
 
     def _baseline(self) -> "Scenarios":
         """The same request, answered by historical simulation on the recent curves alone."""
-        recent, rolls = self.history, self._rolls
+        recent, shifts = self.history, self._shifts
         model = HistoricalSimulation.fit(recent)
-        moves = model.log_moves(recent, rolls, np.zeros(1, int), _BASELINE_PATHS)
-        prices = prices_after(moves, recent, rolls, fit_roll_matrix(recent))
-        return Scenarios(prices, self.dates, rolls, recent, "historical")
+        moves = model.log_moves(recent, shifts, np.zeros(1, int), _BASELINE_PATHS)
+        prices = prices_after(moves, recent, shifts, fit_roll_matrix(recent))
+        return Scenarios(prices, self.dates, shifts, recent, "historical")
 
     def _by_step(self, columns: dict[str, np.ndarray]) -> pd.DataFrame:
         steps = pd.RangeIndex(1, len(self.dates) + 1, name="step")

@@ -94,6 +94,15 @@ def column_kind(names: Sequence[str]) -> str | None:
     return SINGLE_CONTRACTS if all(contracts) else None
 
 
+def constant_maturities(names: Sequence[str]) -> list[int] | None:
+    """The days to maturity of columns such as ``30d``, ``1Y`` or ``CM90``, if they rise."""
+    if column_kind(names) != CONSTANT_MATURITIES:
+        return None
+    plain = [_plain(name) for name in names]
+    days = _maturities(plain) or [int(re.sub(r"\D", "", name)) for name in plain]
+    return days if len(days) > 1 and (np.diff(days) > 0).all() and days[-1] < 10**5 else None
+
+
 def same_product(one: str, other: str) -> bool:
     """Whether two column names or symbols may be of one product, as ``CL01`` and ``WTI 1`` are."""
     spellings = []

@@ -11,19 +11,36 @@ import pandas as pd
 from keras_commod.core.wording import counted
 from keras_commod.errors import DataError, warn
 from keras_commod.markets import curve_cleaning
-from keras_commod.markets.columns import column_kind
+from keras_commod.markets.columns import column_kind, constant_maturities
+from keras_commod.markets.curve_sliding import DAYS_A_YEAR, ends_of_slides, read_at
+from keras_commod.markets.futures import Futures
 from keras_commod.markets.price_faults import checked
 from keras_commod.markets.roll_shift import source_columns
-from keras_commod.markets.rolls import check_expiries, counted_rolls
+from keras_commod.markets.rolls import check_expiries, contracts_per_year, counted_rolls
 
 UNNAMED = ""  # the product of a table that came alone
 
 
 @dataclasses.dataclass(frozen=True)
 class Layout:
-    """Which columns belong to which product."""
+    """Which columns belong to which product, and the days of those that are constant maturities.
+
+    From row to row a product's columns shift: by the contracts that roll off or, if it has
+    ``maturities`` (by the product's number), by the days that pass.
+    """
 
     tenors: Mapping[str, list[str]]
+    maturities: Mapping[int, list[int]] = dataclasses.field(default_factory=dict)
+
+    @classmethod
+    def of(cls, tenors: Mapping[str, list[str]], expiries: list[pd.Series | None]) -> "Layout":
+        """The layout of these columns, whose names tell constant maturities."""
+        found = {
+            product: days
+            for product, names in enumerate(tenors.values())
+            if expiries[product] is None and (days := constant_maturities(names))
+        }
+        return cls(tenors, found)
 
     @property
     def products(self) -> list[str]:
@@ -69,14 +86,42 @@ class Layout:
         before = self.sources(rolls)
         return before, np.maximum(before - rolls[..., self.product_of], self.first)
 
-    def changes(self, values: np.ndarray, rolls: np.ndarray) -> np.ndarray:
+    def sliding(self) -> list[tuple[int, np.ndarray, np.ndarray]]:
+        """The number, columns and maturities of each product of constant maturities."""
+        return [(p, self.columns(p), np.array(days)) for p, days in self.maturities.items()]
+
+    def rolls_in(self, shifts: np.ndarray) -> np.ndarray:
+        """``shifts`` ``[..., products]`` without the days."""
+        return shifts * [product not in self.maturities for product in range(len(self.tenors))]
+
+    def carried(self, values: np.ndarray, shifts: np.ndarray) -> np.ndarray:
+        """Each contract's ``values`` ``[..., tenors]``, in its column after one row's shifts."""
+        result = values[..., self.sources(self.rolls_in(shifts))]
+        for product, own, days in self.sliding():
+            result[..., own] = read_at(values[..., own], days, days + shifts[product])
+        return result
+
+    def changes(self, values: np.ndarray, shifts: np.ndarray) -> np.ndarray:
         """Each contract's change from row to row of ``[..., steps + 1, tenors]`` values.
 
-        ``rolls`` is ``[steps, products]``.
+        ``shifts`` is ``[steps, products]``.
         """
-        before, after = self.moving_columns(rolls)
-        rows = np.arange(len(rolls))[:, None]
-        return values[..., rows + 1, after] - values[..., rows, before]
+        before, after = self.moving_columns(self.rolls_in(shifts))
+        rows = np.arange(len(shifts))[:, None]
+        result = values[..., rows + 1, after] - values[..., rows, before]
+        for product, own, days in self.sliding():
+            then, now = ends_of_slides(days, shifts[:, product])
+            later, earlier = values[..., 1:, own], values[..., :-1, own]
+            result[..., own] = read_at(later, days, now) - read_at(earlier, days, then)
+        return result
+
+    def grid(self, expiries: list[pd.Series | None]) -> np.ndarray:
+        """Each column's product, place and shift in a year, as int32 ``[tenors, 3]``."""
+        years = np.array([0 if table is None else contracts_per_year(table) for table in expiries])
+        places = np.arange(len(self.product_of)) - self.first
+        for product, own, days in self.sliding():
+            places[own], years[product] = days, DAYS_A_YEAR
+        return np.stack([self.product_of, places, years[self.product_of]], 1).astype(np.int32)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -121,24 +166,58 @@ class CurveHistory:
         self.notes.append(message)
         warn(message)
 
-    def moves_along(self, prices: np.ndarray, rolls: np.ndarray) -> np.ndarray:
+    @property
+    def shifts(self) -> np.ndarray:
+        """``rolls``, with the days since the row before for constant maturities."""
+        return self._with_days(self.rolls, self.dates)
+
+    def shifts_over(self, dates: pd.DatetimeIndex) -> np.ndarray:
+        """The ``shifts`` of ``dates`` that go on from the last row, ``[dates, products]``."""
+        every = self.dates[-1:].append(dates)
+        return self._with_days(rolls_by_product(every, self.expiries), every)[1:]
+
+    def product(self, number: int) -> "CurveHistory":
+        """One product alone."""
+        name, own = self.layout.products[number], self.layout.columns(number)
+        days = {0: self.layout.maturities[number]} if number in self.layout.maturities else {}
+        return dataclasses.replace(
+            self,
+            prices=self.prices[:, own],
+            quoted=self.quoted[:, own],
+            rolls=self.rolls[:, [number]],
+            layout=Layout({name: self.layout.tenors[name]}, days),
+            expiries=[self.expiries[number]],
+        )
+
+    def moves_along(self, prices: np.ndarray, shifts: np.ndarray) -> np.ndarray:
         """The ``moves`` of paths ``[paths, steps, tenors]`` that go on from the last row."""
         today = np.broadcast_to(self.prices[-1], (len(prices), 1, prices.shape[2]))
-        return self.layout.changes(np.log(np.concatenate([today, prices], axis=1)), rolls)
+        return self.layout.changes(np.log(np.concatenate([today, prices], axis=1)), shifts)
 
     def moves(self) -> np.ndarray:
-        """Daily log returns of the contracts, free of roll jumps, ``[rows - 1, tenors]``."""
-        return self.layout.changes(np.log(self.prices), self.rolls[1:])
+        """Daily log returns of the contracts, free of rolls and slides, ``[rows - 1, tenors]``."""
+        return self.layout.changes(np.log(self.prices), self.shifts[1:])
+
+    def _with_days(self, rolls: np.ndarray, dates: pd.DatetimeIndex) -> np.ndarray:
+        days, shifts = dates.to_numpy().astype("datetime64[D]").astype(int), rolls.copy()
+        shifts[:, list(self.layout.maturities)] = np.diff(days, prepend=days[:1])[:, None]
+        return shifts
 
 
 def clean_history(
-    curves: Any, expiries: Any = None, *, repair: bool = False, backtest: bool = False
+    curves: Any,
+    expiries: Any = None,
+    *,
+    rows: int | None = None,
+    repair: bool = False,
+    backtest: bool = False,
 ) -> CurveHistory:
     """Check and join the curves that a model is to be fitted on, and warn of what they needed.
 
     Args:
         curves: One table, or a dict of product to table. Only their shared dates are kept.
         expiries: One table, or a dict of product to table.
+        rows: Look only at about so many of the newest.
         repair: Mend faulty prices, and not only warn of them.
         backtest: Whether paths will start from past rows, which a repair favours.
     """
@@ -152,7 +231,7 @@ def clean_history(
                 f"{label_of(name)} has {kind}, which do not roll, so its expiries are not used. "
                 "Leave them out, or give nearby curves from kc.build_curves."
             )
-    return joined_history(tables, schedules, notes, repair=repair, backtest=backtest)
+    return joined_history(tables, schedules, notes, rows=rows, repair=repair, backtest=backtest)
 
 
 def joined_history(
@@ -194,7 +273,7 @@ def joined_history(
         np.hstack([table.loc[dates].to_numpy() for table in prices]),
         np.hstack([table.loc[dates].to_numpy() for table in quoted]),
         rolls_by_product(dates, schedules),
-        Layout({name: list(table.columns) for name, table in tables.items()}),
+        Layout.of({name: list(table.columns) for name, table in tables.items()}, schedules),
         schedules,
         notes,
     )
@@ -223,7 +302,8 @@ def expiries_by_product(expiries: Any, products: list[str]) -> list[pd.Series | 
     if expiries is None:
         return [None] * len(products)
     keyed = isinstance(expiries, Mapping) and all(
-        table is None or pd.api.types.is_list_like(table) for table in expiries.values()
+        table is None or pd.api.types.is_list_like(table) or _is_code(table)
+        for table in expiries.values()
     )
     if not keyed and len(products) == 1:
         return [check_expiries(expiries)]
@@ -235,6 +315,11 @@ def expiries_by_product(expiries: Any, products: list[str]) -> list[pd.Series | 
             "are. Use None for a product whose columns do not roll."
         )
     return [None if tables[name] is None else check_expiries(tables[name]) for name in products]
+
+
+def _is_code(value: Any) -> bool:
+    """Whether a dict's value names a product, and is not a contract's last trading day."""
+    return isinstance(value, Futures) or (isinstance(value, str) and not value[:4].isdigit())
 
 
 def _from_whole_row(table: pd.DataFrame, date: pd.Timestamp) -> pd.DataFrame:

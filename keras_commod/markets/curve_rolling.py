@@ -1,9 +1,10 @@
-"""Carrying a curve through its rolls: what is known in advance, before any price moves."""
+"""Carrying a curve through its rolls and slides: what is known before any price moves."""
 
 import numpy as np
 from scipy.optimize import nnls
 
 from keras_commod.markets.curve_history import CurveHistory, Layout
+from keras_commod.markets.curve_sliding import slid_curves
 from keras_commod.markets.rolls import contracts_per_year
 
 
@@ -31,20 +32,23 @@ def fit_roll_matrix(history: CurveHistory) -> np.ndarray:
 
 
 def prices_after(
-    moves: np.ndarray, recent: CurveHistory, rolls: np.ndarray, matrix: np.ndarray
+    moves: np.ndarray, recent: CurveHistory, shifts: np.ndarray, matrix: np.ndarray
 ) -> np.ndarray:
     """Turn each contract's log ``moves`` since today, ``[paths, steps, tenors]``, into prices."""
-    moves += unmoved_curves(recent.prices[-1], rolls, matrix, recent.layout).astype(moves.dtype)
+    moves += unmoved_curves(recent.prices[-1], shifts, matrix, recent.layout).astype(moves.dtype)
     return np.exp(moves, out=moves)
 
 
 def unmoved_curves(
-    today: np.ndarray, rolls: np.ndarray, matrix: np.ndarray, layout: Layout
+    today: np.ndarray, shifts: np.ndarray, matrix: np.ndarray, layout: Layout
 ) -> np.ndarray:
-    """Log curves ``[steps, tenors]`` if no contract's price changes. ``rolls`` is per step."""
+    """Log curves ``[steps, tenors]`` if no contract's price changes. ``shifts`` is per step."""
     curve, curves = np.log(today), []
-    for counts in rolls[:, layout.product_of]:
+    for counts in layout.rolls_in(shifts)[:, layout.product_of]:
         for done in range(counts.max()):
             curve = np.where(counts > done, curve @ matrix, curve)
         curves.append(curve)
-    return np.array(curves)
+    result = np.array(curves)
+    for product, own, days in layout.sliding():
+        result[:, own] = slid_curves(np.log(today[own]), days, np.cumsum(shifts[:, product]))
+    return result

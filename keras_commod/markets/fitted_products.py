@@ -11,18 +11,22 @@ from keras_commod.markets.columns import column_kind, match_columns, same_produc
 from keras_commod.markets.curve_history import (
     CurveHistory,
     Layout,
+    clean_history,
     expiries_by_product,
     joined_history,
     label_of,
     product_tables,
 )
 from keras_commod.markets.curve_profile import CurveProfile
-from keras_commod.markets.rolls import check_expiries, contracts_of
+from keras_commod.markets.rolls import contracts_of, extended, restored_expiries, saved_expiries
 
 
 @dataclasses.dataclass(frozen=True)
 class FittedProducts:
-    """The layout that curves must have, and each product's profile and expiry table or ``None``."""
+    """The layout that curves must have, and each product's profile and expiry table or ``None``.
+
+    With no products, the model takes any curves.
+    """
 
     layout: Layout
     expiries: list[pd.Series | None]
@@ -33,13 +37,16 @@ class FittedProducts:
         """The products of the history that a model is fitted on."""
         columns = map(history.layout.columns, range(len(history.expiries)))
         profiles = [CurveProfile.of(history.prices[:, own]) for own in columns]
-        return cls(history.layout, history.expiries, profiles)
+        expiries = [None if table is None else extended(table) for table in history.expiries]
+        return cls(history.layout, expiries, profiles)
 
     def history(self, curves: Any, expiries: Any = None, **options: Any) -> CurveHistory:
         """A user's curves, matched to these products and cleaned.
 
         ``expiries`` replace the kept ones, and ``options`` are those of ``joined_history``.
         """
+        if not self.expiries:
+            return clean_history(curves, expiries, **options)
         tables, notes = self._in_order(product_tables(curves)), list[str]()
         schedules = self.expiries
         if expiries is not None:
@@ -56,6 +63,8 @@ class FittedProducts:
                     "nearby contracts. Fit it again without expiries."
                 )
         history = joined_history(tables, schedules, notes, **options)
+        layout = Layout(history.layout.tenors, self.layout.maturities)  # whatever the names now
+        history = dataclasses.replace(history, layout=layout)
         for product, (name, profile) in enumerate(zip(tables, self.profiles, strict=True)):
             prices = history.prices[:, history.layout.columns(product)]
             for message in profile.mismatches(prices, label_of(name)):
@@ -69,7 +78,7 @@ class FittedProducts:
             {
                 "name": name,
                 "tenors": tenors,
-                "expiries": None if table is None else table.dt.strftime("%Y-%m-%d").to_dict(),
+                "expiries": saved_expiries(table),
                 "profile": dataclasses.asdict(profile),
             }
             for (name, tenors), table, profile in products
@@ -78,13 +87,10 @@ class FittedProducts:
     @classmethod
     def restored(cls, products: Sequence[Mapping[str, Any]]) -> "FittedProducts":
         """The inverse of ``saved``."""
-        layout = Layout({str(one["name"]): list(map(str, one["tenors"])) for one in products})
-        tables = [one["expiries"] for one in products]
-        return cls(
-            layout,
-            [None if table is None else check_expiries(table) for table in tables],
-            [CurveProfile.restored(one.get("profile")) for one in products],
-        )
+        tenors = {str(one["name"]): list(map(str, one["tenors"])) for one in products}
+        tables = [restored_expiries(one["expiries"]) for one in products]
+        profiles = [CurveProfile.restored(one.get("profile")) for one in products]
+        return cls(Layout.of(tenors, tables), tables, profiles)
 
     def _in_order(self, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
         """Several products go by name. A single one may have any name."""

@@ -1,18 +1,25 @@
 """A client for models under TensorFlow Serving. It needs no TensorFlow itself."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from keras_commod.core import checks
-from keras_commod.curves.scenario_requests import PATHS_PER_ROW, scenario_request
+from keras_commod.curves.scenario_requests import (
+    DATED,
+    PATHS_PER_ROW,
+    ScenarioRequest,
+    scenario_request,
+)
 from keras_commod.curves.scenarios import Scenarios
-from keras_commod.errors import ServingError
+from keras_commod.errors import ServingError, warn
 from keras_commod.forecasting.forecast import Forecast
 from keras_commod.forecasting.history import MIN_HISTORY, driver_windows, windows
 from keras_commod.forecasting.inputs import Requirements
 from keras_commod.markets.calendars import future_dates
+from keras_commod.markets.curve_history import Layout
 from keras_commod.markets.drivers import DriverRule, Drivers
 from keras_commod.markets.fitted_products import FittedProducts
 from keras_commod.saving.graph import SIGNATURE
@@ -82,6 +89,13 @@ class ServingClient:
         """As ``ScenarioGenerator.simulate``. A large request is sent in parts."""
         version, description = self._describe("scenario_generator")
         products = FittedProducts.restored(description["config"]["products"])
+        dated = DATED in description.get("signatures", ())
+        if products.layout.maturities and not dated:
+            warn(
+                f"{self._model} was saved by 0.1.0, and does not slide constant maturities along "
+                "the curve. Open it with kc.load, and save it again."
+            )
+            products = dataclasses.replace(products, layout=Layout(products.layout.tenors))
         request = scenario_request(
             curves,
             expiries,
@@ -93,10 +107,15 @@ class ServingClient:
             calendar=calendar,
             repair=repair,
         )
-        prices_per_row = PATHS_PER_ROW * len(request.dates) * len(products.layout.labels)
-        rows = rows_per_call(request.part(0, 1).inputs, prices_per_row)
-        parts = (request.part(first, rows) for first in range(0, len(request.seeds), rows))
-        prices = np.concatenate([part.prices_in(self._run(version, part.inputs)) for part in parts])
+
+        def answered(part: ScenarioRequest) -> np.ndarray:
+            inputs = part.dated_inputs if dated else part.inputs
+            return part.prices_in(self._run(version, inputs, DATED if dated else SIGNATURE))
+
+        prices_per_row = PATHS_PER_ROW * len(request.dates) * request.recent.prices.shape[1]
+        rows = rows_per_call(request.part(0, 1).dated_inputs, prices_per_row)
+        firsts = range(0, len(request.seeds), rows)
+        prices = np.concatenate([answered(request.part(first, rows)) for first in firsts])
         return request.scenarios(prices, description["config"]["model"])
 
     def _describe(self, kind: str) -> tuple[int, dict[str, Any]]:

@@ -15,7 +15,7 @@ from scipy.optimize import least_squares
 
 from keras_commod.curves.baselines.historical import ewma_volatility
 from keras_commod.markets.curve_history import CurveHistory
-from keras_commod.markets.rolls import continued, contracts_of, front_positions
+from keras_commod.markets.curve_terms import nearest_contracts
 
 PARAMETERS = ("kappa", "eta_1", "eta_2", "eta_inf")
 _YEAR = np.timedelta64(round(365.25 * 24), "h")
@@ -109,10 +109,10 @@ class AndersenModel:
         )
 
     def log_moves(
-        self, recent: CurveHistory, rolls: np.ndarray, seeds: np.ndarray, paths: int
+        self, recent: CurveHistory, shifts: np.ndarray, seeds: np.ndarray, paths: int
     ) -> np.ndarray:
         """Each contract's log move since today, ``[seeds * paths, steps, tenors]``. It is exact."""
-        steps, step = len(rolls), float(self.step)
+        steps, step, rolls = len(shifts), float(self.step), recent.layout.rolls_in(shifts)
         normals = np.hstack(
             [
                 np.random.default_rng(seed).standard_normal((steps, paths, len(self.correlation)))
@@ -150,10 +150,8 @@ def _contracts(
     if expiries is None:
         maturities = np.tile(_TENOR_STEP * np.arange(tenors), (len(dates), 1))
         return maturities, np.zeros(maturities.shape, int)
-    held = front_positions(dates, expiries)[:, None] + np.arange(tenors)
-    table = continued(expiries, held.max() + 1)
-    months = np.array([contract.month for contract in contracts_of(table)] or table.dt.month)
-    return (table.to_numpy()[held] - dates.to_numpy()[:, None]) / _YEAR, months[held] - 1
+    days, months = nearest_contracts(dates, expiries, tenors)
+    return days / 365.25, months - 1
 
 
 def _calibrate_on(returns: np.ndarray, maturities: np.ndarray, step: float) -> np.ndarray:

@@ -37,19 +37,19 @@ class HistoricalSimulation:
         return cls(np.asfortranarray(shocks - shocks.mean(axis=0), np.float32))
 
     def log_moves(
-        self, recent: CurveHistory, rolls: np.ndarray, seeds: np.ndarray, paths: int
+        self, recent: CurveHistory, shifts: np.ndarray, seeds: np.ndarray, paths: int
     ) -> np.ndarray:
         """Each contract's log move since today, ``[seeds * paths, steps, tenors]``."""
         days = self.shocks * ewma_volatility(recent.moves())[-1].astype(np.float32)
         days -= np.log(np.exp(days).mean(axis=0))  # each contract is a martingale
         drawn = np.hstack(
-            [np.random.default_rng(s).integers(len(days), size=(len(rolls), paths)) for s in seeds]
+            [np.random.default_rng(s).integers(len(days), size=(len(shifts), paths)) for s in seeds]
         )
         total = np.zeros((drawn.shape[1], days.shape[1]), np.float32)
-        result = np.empty((len(total), len(rolls), days.shape[1]), np.float32)
-        for step, counts in enumerate(rolls):
+        result = np.empty((len(total), len(shifts), days.shape[1]), np.float32)
+        for step, counts in enumerate(shifts):
             if counts.any():
-                total = total[:, recent.layout.sources(counts)]
+                total = recent.layout.carried(total, counts)
             total += days[drawn[step]]
             result[:, step] = total
         return result

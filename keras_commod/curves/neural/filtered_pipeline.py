@@ -126,7 +126,8 @@ class FilteredPipeline:
         """The function from a request's tensors to prices."""
         moments = self.moments
 
-        def simulate(curves: Any, past_rolls: Any, rolls: Any, seed: Any) -> Any:
+        def simulate(request: path_graph.Request) -> Any:
+            curves, past_rolls, rolls, seed = request[:4]
             steps = tf.shape(rolls)[1]
             returns = path_graph.log_moves(curves, past_rolls, layout)
             quoted = tf.cast(tf.math.is_finite(returns[..., :1]), tf.float32)

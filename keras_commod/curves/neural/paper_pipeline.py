@@ -84,7 +84,8 @@ class PaperPipeline:
             codes = self.codec.encode(self.scaler.forward(prices))
             return tf.maximum(codes, -0.99 * self.returns.c)
 
-        def simulate(curves: Any, past_rolls: Any, rolls: Any, seed: Any) -> Any:
+        def simulate(request: path_graph.Request) -> Any:
+            curves, past_rolls, rolls, seed = request[:4]
             recent, today = curves[:, -self.least_rows :], curves[:, -1]
             moves = path_graph.log_moves(recent, past_rolls[:, -self.least_rows :], layout)
             codes = encoded(recent[:, 1:])
