@@ -27,21 +27,17 @@ def bar_columns(close: Column, columns: list[Column]) -> dict[str, list[Column]]
     prices = [c for c in columns if c.field[0] is not None and c.field[0] >= 0]
     alone = close in prices and len({column.field[1] for column in prices}) == 1
     twins = [column for column in columns if column.title == close.title]
+    meanings = {column: _meaning(column) for column in columns}
     found = {}
     for field in FIELDS:
-        named = {
-            c: rest for c in columns if c is not close for f, rest in [_meaning(c)] if f == field
-        }
+        named = {column: rest for column, (its, rest) in meanings.items() if its == field}
         # An adjusted close has the plain volume, but not the plain high and low.
         wanted = own - words.ADJUSTED if field == "volume" else own
+        takes_plain = alone and not wanted & words.ADJUSTED
         matches = (
             [c for c, rest in named.items() if rest == own]
             or [c for c, rest in named.items() if _loose(rest) == _loose(wanted)]
-            or [
-                c
-                for c, rest in named.items()
-                if alone and _is_plain(c) and not wanted & words.ADJUSTED
-            ]
+            or [c for c in named if takes_plain and _is_plain(c)]
         )
         if len(matches) == len(twins) > 1:  # the second High is that of the second Close
             matches = [matches[twins.index(close)]]

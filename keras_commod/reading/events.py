@@ -81,4 +81,6 @@ def _days(
     events = pd.Series(names, pd.DatetimeIndex(rows.stamps, name="date").normalize())
     if (blank := (events == "").to_numpy()).any():
         notes.unreadable(rows.body.lines[blank].tolist(), "the row names no event")
+    spellings = events.groupby([words.squeeze(name) or name for name in events], sort=False)
+    events = spellings.transform(lambda names: names.value_counts().index[0])  # wasde is WASDE
     return events[~blank & ~events.reset_index().duplicated().to_numpy()].sort_index(kind="stable")

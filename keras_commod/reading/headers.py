@@ -193,6 +193,8 @@ def _mark_untranslated_close(columns: list[Column], rows: list[Row], date: int) 
     if len(rows) >= 5 and bars >= 0.8 * len(rows):
         for column, name in zip(columns[1:], ("close", *_BAR[:3]), strict=False):
             column.parts += (name,)
+        if len(columns) == 7:
+            columns[5].parts += ("volume",)
 
 
 def _is_bar(cells: Row) -> bool:

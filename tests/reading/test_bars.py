@@ -46,6 +46,11 @@ def test_headers(header):
     assert list(last_bar(table(header, "2,4,1,3,50")).items()) == list(BAR.items())
 
 
+def test_a_known_layout_in_an_unknown_language():
+    rows = "".join(f"2024-01-{day},3,2,4,1,0.05K,0.1%\n" for day in range(15, 25))
+    assert last_bar(f"Dagsetning,Loka,Opnun,Hæst,Lægst,Magn,Breyting\n{rows}") == BAR
+
+
 def test_no_header_and_a_workbook():
     rows = [[f"2024-01-{day}", *BAR.values()] for day in range(15, 25)]
     assert last_bar(workbook({"Gold": [["Date", *BAR], *rows]})) == BAR

@@ -34,6 +34,7 @@ def test_a_file_of_dates_is_named_after_the_file(events, text):
     [
         "date,event\n2024-01-31,FOMC\n2024-01-12,WASDE\n2024-02-08,WASDE\n",
         "Name;Country;Date\nWASDE;US;12.01.2024\nFOMC;US;31.01.2024\nWASDE;US;08.02.2024\n",
+        "date,report\n2024-01-12,WASDE\n2024-01-12,wasde.\n2024-01-31,FOMC\n2024-02-08,WASDE\n",
         "WASDE,FOMC\n2024-01-12,2024-01-31\n2024-02-08,\n",
     ],
 )
