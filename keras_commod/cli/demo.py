@@ -16,25 +16,41 @@ def demo(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Gets the results.")] = Path("demo"),
     as_json: JsonFlag = False,
 ) -> None:
-    """Train on real WTI prices, backtest, forecast, save the model and write a report."""
+    """Train on real WTI prices, backtest, give a month's average and a chance, and save."""
+    from keras_commod.cli.forecast_output import averages_text
     from keras_commod.core.files import quantiles_for_csv, write_csv
     from keras_commod.forecasting.backtesting import backtest
     from keras_commod.forecasting.forecaster import Forecaster
+    from keras_commod.forecasting.outlook import Level, Outlook, Questions
+    from keras_commod.forecasting.outlook_report import write_outlooks
+    from keras_commod.forecasting.track_record import track_record
     from keras_commod.markets.wti import wti
 
     prices = wti()
-    forecaster = Forecaster(calendar="CMEGlobex_CL").fit(prices[prices.index < _TEST_START])
+    forecaster = Forecaster(calendar="CL").fit(prices[prices.index < _TEST_START])
     result = backtest(forecaster, prices, _TEST_START)
     write_backtest(result, out)
-    outlook = quantiles_for_csv(forecaster.predict(prices).quantiles())
+    forecast = forecaster.predict(prices)
+    level = Level("above", round(1.1 * prices.iloc[-1]))
+    outlook = Outlook(
+        forecast, forecaster.model, Questions([f"{forecast.dates[0]:%Y-%m}"], [level])
+    )
+    outlook.record = track_record(forecaster, forecast, drivers={})
+    about = f"{forecaster.model} on WTI, trained before {_TEST_START} and tested from then on."
     files = {
         "report": out / "report.html",
-        "forecast": write_csv(out / "forecast.csv", outlook),
+        "outlook": write_outlooks(out / "outlook.html", {"WTI": outlook}, about, []),
+        "forecast": write_csv(out / "forecast.csv", quantiles_for_csv(forecast.quantiles())),
         "model": forecaster.save(out / "model"),
     }
     lines = [
-        f"{forecaster.model} on WTI, trained before {_TEST_START} and tested from then on.",
+        about,
         result.verdict,
+        f"\nWTI was {outlook.last:g} on {forecast.origin.date()}. The month's average:",
+        averages_text(outlook.averages),
+        *outlook.chance_sentences(),
+        "",
         *(f"The {name} is {path}" for name, path in files.items()),
     ]
-    emit(as_json, {**files, "verdict": result.verdict}, "\n".join(lines))
+    answers = {"averages": outlook.averages, "chances": outlook.chances.reset_index()}
+    emit(as_json, {**files, "verdict": result.verdict, **answers}, "\n".join(lines))

@@ -1,43 +1,250 @@
 """The ``forecast`` command."""
 
-from typing import Annotated
+import warnings
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from keras_commod.cli.forecast_flags import DriverFlags
-from keras_commod.cli.forecasting import (
-    SAVED_HELP,
-    SHIPPED,
-    CsvOut,
-    PriceFile,
-    emit_table,
-    load_forecaster,
-    read_prices,
-)
+from keras_commod.cli.forecasting import SAVED_HELP, CsvOut, load_forecaster, read_prices
+from keras_commod.cli.many_series import Failures, file_names, read_columns
+from keras_commod.cli.model_choice import Choice, choose_model
 from keras_commod.cli.options import JsonFlag, RepairFlag
+from keras_commod.cli.output import emit, tell
+from keras_commod.cli.question_flags import QuestionFlags
 from keras_commod.cli.reading import ReadFlags
+from keras_commod.errors import DataError, SettingsError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from keras_commod.forecasting.forecast import Forecast
+    from keras_commod.forecasting.forecaster import Forecaster
+    from keras_commod.forecasting.outlook import Outlook, Questions
+
+_CALENDAR_HELP = "A product such as CL, or an exchange calendar. For power, a country such as DE."
 
 
 def forecast(
-    file: PriceFile,
+    files: Annotated[list[Path], typer.Argument(metavar="FILE", help="One price file, or many.")],
+    asked: QuestionFlags,
     drivers: DriverFlags,
     reading: ReadFlags,
-    saved: Annotated[str, typer.Option(metavar="NAME_OR_DIR", help=SAVED_HELP)] = SHIPPED,
-    out: CsvOut = None,
-    calendar: Annotated[
-        str | None, typer.Option(metavar="NAME", help="An exchange calendar, such as CMEGlobex_CL.")
+    horizon: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Rows ahead. By default the model's.")
     ] = None,
+    all_columns: Annotated[
+        bool, typer.Option("--all-columns", help="Forecast every column or symbol of each file.")
+    ] = False,
+    saved: Annotated[
+        str | None,
+        typer.Option(metavar="NAME_OR_DIR", help=SAVED_HELP, show_default="by the file's step"),
+    ] = None,
+    day_ahead: Annotated[
+        bool, typer.Option("--day-ahead", help="Forecast all of tomorrow's power prices.")
+    ] = False,
+    out: CsvOut = None,
+    averages_out: Annotated[
+        Path | None, typer.Option(metavar="CSV", help="Write the averages here.")
+    ] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="HTML", help="Write a page with fans and answers.")
+    ] = None,
+    calendar: Annotated[str | None, typer.Option(metavar="NAME", help=_CALENDAR_HELP)] = None,
     repair: RepairFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Give dated price quantiles. Needs no training: a shipped model is the default."""
-    from keras_commod.core.files import date_text
+    """Give dated price quantiles, averages and chances. A shipped model needs no training."""
+    failures = Failures(many=all_columns or len(files) > 1)
+    questions, inputs = asked.read(reading), {"drivers": drivers.read(reading)}
+    if failures.many and questions.purchases:
+        raise SettingsError("A budget is for one series. Give one file, without --all-columns.")
+    if averages_out and not questions.periods:
+        raise SettingsError("--averages-out needs a period, such as --average month.")
+    pool = _read(files, reading, all_columns, failures)
 
-    given, prices = drivers.read(reading), read_prices(reading, file)
-    result = load_forecaster(saved).predict(prices, given, calendar=calendar, repair=repair)
-    table, last = result.quantiles(), result.history.iloc[-1]
-    facts = {"model": saved, "origin": result.origin, "last": last, "notes": result.notes}
-    title = f"{prices.name} was {last:g} on {date_text(result.origin)}. Forecast:"
-    title = "\n".join([*result.notes, title])
-    shown = ["q0.05", "q0.25", "q0.5", "q0.75", "q0.95"]
-    emit_table(table, shown, title, out, facts, "forecast", as_json)
+    groups: dict[Choice, dict[str, pd.Series]] = {}
+    for name, prices in pool.items():
+        try:
+            needed = horizon or questions.rows_ahead(prices, calendar)
+            choice = Choice(saved) if saved else choose_model(prices, needed, day_ahead)
+            groups.setdefault(choice, {})[name] = prices
+        except SettingsError as error:
+            failures.add(name, error)
+
+    found: dict[str, Outlook] = {}
+    about, models = [], {}
+    for choice, group in groups.items():
+        model = models[choice.model] = load_forecaster(choice.model)
+        try:
+            _require_suitable(model, choice, horizon, day_ahead)
+        except SettingsError as error:
+            if len(groups) == 1:
+                raise
+            for name in group:
+                failures.add(name, error)
+            continue
+        forecasts = _predict(model, group, failures, calendar=calendar, repair=repair, **inputs)
+        answered = _answer(forecasts, choice.model, questions, horizon, failures)
+        found |= answered
+        if answered:
+            about.append(choice.sentence(list(answered) if len(groups) > 1 else []))
+    if not found:
+        raise DataError("No series could be forecast. The warnings above say why.")
+
+    outlooks = {name: found[name] for name in pool if name in found}
+    written = _write(outlooks, failures.many, out, averages_out)
+    if report:
+        from keras_commod.forecasting.outlook_report import write_outlooks
+
+        cautions = _add_records(models, outlooks, inputs)
+        cautions += [f"{name} is left out. {why}" for name, why in failures.items()]
+        written["report"] = write_outlooks(report, outlooks, " ".join(about), cautions)
+    _emit(outlooks, failures, about, written, as_json)
+
+
+def _read(
+    files: list[Path], reading: ReadFlags, all_columns: bool, failures: Failures
+) -> dict[str, "pd.Series"]:
+    if not failures.many:
+        try:
+            prices = read_prices(reading, files[0])
+        except DataError as error:
+            if "Choose one with" in str(error) and "sheet=" not in str(error):
+                raise DataError(f"{error} Or forecast them all with --all-columns.") from None
+            raise
+        return {str(prices.name): prices}
+    pool: dict[str, pd.Series] = {}
+    for name, file in file_names(files).items():
+        try:
+            if all_columns:
+                pool |= read_columns(reading, file, f"{name}: " if files[1:] else "", failures)
+            else:
+                pool[name] = reading.prices(file).rename(name)
+        except (DataError, OSError) as error:
+            if len(files) == 1:
+                raise
+            failures.add(name, error)
+    return pool
+
+
+def _require_suitable(
+    model: "Forecaster", choice: Choice, horizon: int | None, day_ahead: bool
+) -> None:
+    is_day_ahead = getattr(model, "day_ahead", False)
+    if day_ahead and not is_day_ahead:
+        raise SettingsError(
+            f"{choice.model} is no day-ahead model. Leave out --saved, or leave out --day-ahead."
+        )
+    if horizon and is_day_ahead:
+        raise SettingsError(f"{choice.model} forecasts all of the next day. Leave out --horizon.")
+    if horizon and horizon > model.horizon:
+        raise SettingsError(
+            f"{choice.model} sees {model.horizon} rows ahead, not {horizon}. Give a shorter "
+            f"--horizon, or make a model with `keras-commod train --horizon {horizon}`."
+        )
+
+
+def _predict(
+    model: "Forecaster", pool: Mapping[str, "pd.Series"], failures: Failures, **options: Any
+) -> dict[str, "Forecast"]:
+    """One batch. If a series in it is bad, each half is tried apart."""
+
+    def batch(names: list[str]) -> dict[str, "Forecast"]:
+        try:
+            return dict(model.predict({name: pool[name] for name in names}, **options))
+        except DataError as error:
+            if len(names) == 1:
+                failures.add(names[0], error)
+                return {}
+        return batch(names[: len(names) // 2]) | batch(names[len(names) // 2 :])
+
+    with warnings.catch_warnings(record=True) as caught:
+        try:
+            return batch(list(pool))
+        finally:  # each once, however often its series was tried
+            for message in dict.fromkeys(str(warning.message) for warning in caught):
+                tell(f"Warning: {message}")
+
+
+def _answer(
+    forecasts: Mapping[str, "Forecast"],
+    model: str,
+    questions: "Questions",
+    horizon: int | None,
+    failures: Failures,
+) -> dict[str, "Outlook"]:
+    from keras_commod.forecasting.outlook import Outlook
+
+    outlooks = {}
+    for name, result in forecasts.items():
+        try:
+            outlooks[name] = Outlook(result._first(horizon), model, questions)
+        except SettingsError as error:
+            failures.add(name, error)
+    return outlooks
+
+
+def _add_records(
+    models: Mapping[str, "Forecaster"], outlooks: Mapping[str, "Outlook"], inputs: Mapping[str, Any]
+) -> list[str]:
+    """Measure how the ranges held lately, and say which models have seen those dates."""
+    from keras_commod.forecasting.outlook_report import MOST_DETAILED
+    from keras_commod.forecasting.track_record import track_record
+
+    cautions = {}
+    for outlook in list(outlooks.values())[:MOST_DETAILED]:
+        model = models[outlook.model]
+        try:
+            outlook.record = track_record(model, outlook.forecast, **inputs)
+        except DataError as error:
+            tell(f"Warning: The report cannot say how the ranges held lately. {error}")
+            continue
+        if outlook.record["origin"].min() < model.trained_until:
+            cautions[outlook.model] = (
+                f"{outlook.model} was trained on dates up to {model.trained_until.date()}. If it "
+                "saw these or related prices, its record before then flatters it."
+            )
+    return list(cautions.values())
+
+
+def _write(
+    outlooks: Mapping[str, "Outlook"], many: bool, out: Path | None, averages_out: Path | None
+) -> dict[str, Path]:
+    from keras_commod.cli.forecast_output import long_table, quantile_table
+    from keras_commod.core.files import quantiles_for_csv, write_csv
+
+    wanted: dict[str, tuple[Path | None, Callable[[Outlook], pd.DataFrame]]] = {
+        "out": (out, quantile_table),
+        "averages_out": (averages_out, lambda outlook: outlook.averages),
+    }
+    written = {}
+    for key, (path, table_of) in wanted.items():
+        if path:
+            table = long_table(outlooks, table_of) if many else table_of(*outlooks.values())
+            written[key] = write_csv(path, quantiles_for_csv(table), index=False)
+    return written
+
+
+def _emit(
+    outlooks: Mapping[str, "Outlook"],
+    failures: Failures,
+    about: list[str],
+    written: Mapping[str, Path],
+    as_json: bool,
+) -> None:
+    from keras_commod.cli import forecast_output as output
+
+    first = next(iter(outlooks.values()))
+    if as_json:
+        facts = output.many_facts(outlooks, failures) if failures.many else output.facts(first)
+        emit(True, facts | dict(written), "")
+        return
+    if failures.many:
+        parts = output.many_series_text(outlooks, list(failures))
+    else:
+        parts = output.one_series_text(first, "out" in written)
+    parts = ["\n".join(about), *parts, "\n".join(f"Wrote {path}" for path in written.values())]
+    emit(False, {}, "\n\n".join(filter(None, parts)))

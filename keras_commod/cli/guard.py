@@ -26,7 +26,7 @@ _BACKTEST = ("predictions.csv", "scores.json", "report.html")
 # A name that ends in a slash is a model's folder. A file that is missing from this table is still
 # never written over an input, but is refused only when the command comes to write it.
 FILES_IN_OUT = {
-    "demo": (*_BACKTEST, "forecast.csv", "model/"),
+    "demo": (*_BACKTEST, "forecast.csv", "outlook.html", "model/"),
     "backtest": _BACKTEST,
     "simulate": ("report.html", "risk.csv", "quantiles.csv", "scenarios.npz"),
 }

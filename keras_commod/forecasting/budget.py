@@ -10,6 +10,7 @@ import pandas as pd
 
 from keras_commod.core import checks
 from keras_commod.core.levels import checked_levels, level_name
+from keras_commod.core.wording import amount_text
 from keras_commod.errors import SettingsError, warn
 from keras_commod.forecasting.periods import FREQUENCIES, Period, Timeline, is_date
 from keras_commod.markets.series import as_date
@@ -67,18 +68,17 @@ class Budget:
 
     @property
     def _summary(self) -> str:
-        low, high = self.quantiles([0.05, 0.95])
+        low, high = map(amount_text, self.quantiles([0.05, 0.95]))
         return (
-            f"The expected cost is {_amount(self.expected)}, and nine times in ten it is between "
-            f"{_amount(low)} and {_amount(high)}. The 95% cost at risk is "
-            f"{_amount(self.cost_at_risk())}."
+            f"The expected cost is {amount_text(self.expected)}, and nine times in ten it is "
+            f"between {low} and {high}. The 95% cost at risk is {amount_text(self.cost_at_risk())}."
         )
 
     def _repr_html_(self) -> str:
         return notebook_html("Budget", self._summary, *self.notes, self.by_period)
 
     def __repr__(self) -> str:
-        table = self.by_period.to_string(float_format=_amount, na_rep="-")
+        table = self.by_period.to_string(float_format=amount_text, na_rep="-")
         return "\n".join([self._summary, table, *self.notes])
 
 
@@ -88,7 +88,7 @@ def purchase_plan(
     """The periods of ``Forecast.budget``, and a row of checked numbers for each."""
     checks.one_of("period", unit, FREQUENCIES)
     if isinstance(volumes, Mapping | pd.Series):
-        periods = [timeline.period(_period_of(key, unit)) for key, _ in volumes.items()]
+        periods = [timeline.period(period_of(key, unit)) for key, _ in volumes.items()]
     elif isinstance(volumes, Real):
         periods = [period for period in timeline.periods(unit) if period.missing <= period.rows]
     else:
@@ -107,7 +107,7 @@ def purchase_plan(
 
     def column(name: str, given: Any, absent: float) -> list[float]:
         if isinstance(given, Mapping | pd.Series):
-            by_name = {timeline.period(_period_of(key, unit)).name: v for key, v in given.items()}
+            by_name = {timeline.period(period_of(key, unit)).name: v for key, v in given.items()}
             if unknown := [key for key in by_name if key not in names]:
                 raise SettingsError(f"{name} is given for {unknown[0]}, which has no volume.")
             return [_finite(name, by_name[key]) if key in by_name else absent for key in names]
@@ -150,7 +150,7 @@ def _check_plan(plan: pd.DataFrame, periods: Sequence[Period]) -> None:
             warn(f"{period.note} Its whole volume is priced at that average.")
 
 
-def _period_of(key: Any, unit: str) -> Any:
+def period_of(key: Any, unit: str) -> Any:
     """A date stands for the period around it."""
     if isinstance(key, int) and 1900 < key < 2200:
         return str(key)
@@ -161,7 +161,3 @@ def _finite(name: str, value: Any) -> float:
     if not isinstance(value, Real) or isinstance(value, bool) or not math.isfinite(value):
         raise SettingsError(f"{name} must hold finite numbers, not {value!r}.")
     return float(value)
-
-
-def _amount(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"

@@ -224,6 +224,11 @@ class Forecast:
         recent = self.history.iloc[-checks.whole_number("history", rows) :]
         return fan_chart(axes_or_new(ax), recent, self.quantiles(), self._title)
 
+    def _first(self, steps: int | None) -> "Forecast":
+        """The same forecast with a shorter horizon."""
+        dates, grid = self.dates[:steps], self._grid[:steps]
+        return Forecast(self.history, dates, grid, self.notes, day_ahead=self._day_ahead)
+
     def _at(self, scores: np.ndarray) -> np.ndarray:
         """Prices ``[horizon, scores]`` at the levels that have these normal scores."""
         from scipy.interpolate import PchipInterpolator

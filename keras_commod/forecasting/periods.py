@@ -105,7 +105,7 @@ class Timeline:
 
     def period(self, wanted: Any) -> Period:
         """One period or range."""
-        name, start, end = _bounds(wanted)
+        name, start, end = period_bounds(wanted)
         inside = (self._times >= start) & (self._times <= end) & self._counted
         if not inside.any():
             first, last = date_text(self._times[0]), date_text(self._times[-1])
@@ -174,13 +174,14 @@ def is_date(value: Any) -> bool:
     return isinstance(value, datetime.date | np.datetime64)
 
 
-def _bounds(wanted: Any) -> tuple[str, pd.Timestamp, pd.Timestamp]:
+def period_bounds(wanted: Any) -> tuple[str, pd.Timestamp, pd.Timestamp]:
+    """The name, the first moment and the last moment of one period or range."""
     if isinstance(wanted, str) and ".." in wanted:
         wanted = tuple(part.strip() for part in wanted.split("..", 1))
     if isinstance(wanted, slice):
         wanted = (wanted.start, wanted.stop)
     if isinstance(wanted, tuple | list) and len(wanted) == 2:
-        start, end = _bounds(wanted[0])[1], _bounds(wanted[1])[2]
+        start, end = period_bounds(wanted[0])[1], period_bounds(wanted[1])[2]
         if end < start:
             raise SettingsError(f"The range {wanted[0]} to {wanted[1]} ends before it starts.")
         last = end.normalize() if end == end.to_period("D").end_time else end.floor("s")
@@ -194,7 +195,7 @@ def _bounds(wanted: Any) -> tuple[str, pd.Timestamp, pd.Timestamp]:
         raise SettingsError(f"Unknown period {wanted!r}. Give {_FORMS}.") from None
     if start != start.normalize():
         return date_text(start), start, start
-    return _bounds(period)
+    return period_bounds(period)
 
 
 def _in_hours(times: pd.DatetimeIndex, hours: Hours) -> np.ndarray:

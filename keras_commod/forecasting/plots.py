@@ -32,6 +32,17 @@ def fan_chart(ax: Axes, history: pd.Series, quantiles: pd.DataFrame, title: str)
     return finish(ax, title, y="Price", dates=True)
 
 
+def mark_levels(ax: Axes, levels: Mapping[str, float]) -> Axes:
+    """Draw named prices across a fan chart, as far as they are in view."""
+    low, high = ax.get_ylim()
+    for name, price in levels.items():
+        if low < price < high:
+            ax.axhline(price, color=ALERT, linewidth=0.8, linestyle="--")
+            place = {"xycoords": ax.get_yaxis_transform(), "ha": "right", "va": "bottom"}
+            ax.annotate(name, (1, price), color=ALERT, fontsize=9, **place)
+    return ax
+
+
 def cost_chart(ax: Axes, costs: np.ndarray, unhedged: np.ndarray) -> Axes:
     """Histograms of a budget's total cost, with its mean and its 95% quantile."""
     span = np.quantile(np.append(costs, unhedged), [0.0005, 0.998])

@@ -1,0 +1,61 @@
+"""How a fitted model's ranges held on one series lately."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from keras_commod.core.levels import level_name, on_grid
+from keras_commod.errors import DataError
+from keras_commod.forecasting.forecast import Forecast
+from keras_commod.forecasting.history import later_prices
+from keras_commod.markets.calendars import step_name
+from keras_commod.markets.series import series_label
+
+if TYPE_CHECKING:
+    from keras_commod.forecasting.forecaster import Forecaster
+
+_LATELY = {"week": 156, "month": 60, "quarter": 40}  # rows; 250 at any other step
+_LEVELS = [0.05, 0.25, 0.75, 0.95]
+
+
+def track_record(model: "Forecaster", forecast: Forecast, **inputs: Any) -> pd.DataFrame:
+    """Forecasts from the recent rows of ``forecast.history``, beside what followed.
+
+    Returns:
+        A row per origin and step whose outcome is known: ``origin``, ``horizon``, ``date``,
+        ``actual`` and the quantiles of the 50% and 90% intervals.
+    """
+    series, horizon = forecast.history, len(forecast.dates)
+    rows = max(_LATELY.get(step_name(series.index), 250), 3 * horizon) + horizon
+    first = max(len(series) - rows, model._requirements.min_history - 1)
+    origins = np.arange(first, len(series) - 1)
+    if not len(origins):
+        raise DataError(f"{series_label(series)} has no earlier row to forecast from.")
+    history = model._requirements.history(series, inputs["drivers"])
+    grid = model._quantiles(history, origins)[:, :horizon, on_grid(_LEVELS)]
+    actual = later_prices(series.to_numpy(), origins, horizon)
+    origin, step = np.nonzero(np.isfinite(actual))
+    columns = {
+        "origin": series.index[origins[origin]],
+        "horizon": step + 1,
+        "date": series.index[origins[origin] + step + 1],
+        "actual": actual[origin, step],
+    }
+    return pd.DataFrame(
+        columns | dict(zip(map(level_name, _LEVELS), grid[origin, step].T, strict=True))
+    )
+
+
+def coverage(record: pd.DataFrame) -> pd.DataFrame:
+    """By horizon: the ``forecasts``, and shares ``in_50``, ``in_90``, ``under`` and ``over``."""
+    actual = record["actual"]
+    held = pd.DataFrame(
+        {
+            "in_50": actual.between(record["q0.25"], record["q0.75"]),
+            "in_90": actual.between(record["q0.05"], record["q0.95"]),
+            "under": actual < record["q0.05"],
+            "over": actual > record["q0.95"],
+        }
+    ).groupby(record["horizon"])
+    return held.mean().assign(forecasts=held.size())
