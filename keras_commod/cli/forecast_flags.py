@@ -65,7 +65,7 @@ class ModelFlags:
     window: Annotated[int | None, _flag("Model", "N", "Rows that the network reads.")] = None
     ensemble: Annotated[int, _flag("Model", "N", "Networks to train and average.")] = 1
     calendar: Annotated[
-        str | None, _flag("Model", "NAME", "An exchange calendar, such as CMEGlobex_CL.")
+        str | None, _flag("Model", "NAME", "A product's code, such as CL, or an exchange calendar.")
     ] = None
     driver_lag: Annotated[
         list[str] | None,

@@ -1,11 +1,13 @@
 """The commands ``train``, ``backtest`` and ``certify``."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from keras_commod.cli.forecast_flags import DriverFlags, ModelFlags
+from keras_commod.cli.market_flags import MarketFlags
 from keras_commod.cli.options import JsonFlag, RepairFlag, TrainingFlags, Until
 from keras_commod.cli.output import emit
 from keras_commod.cli.reading import ReadFlags
@@ -16,6 +18,7 @@ if TYPE_CHECKING:
 
     from keras_commod.forecasting.backtest import Backtest
     from keras_commod.forecasting.forecaster import Forecaster
+    from keras_commod.forecasting.pooled_backtest import PooledBacktest
 
 SHIPPED = "commodity-daily"
 SAVED_HELP = "A model's folder, or a shipped model's name."
@@ -32,6 +35,7 @@ def train(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Gets the next numbered version.")],
     settings: ModelFlags,
     drivers: DriverFlags,
+    market: MarketFlags,
     training: TrainingFlags,
     reading: ReadFlags,
     model: Annotated[str, typer.Option(metavar="NAME", help=_MODEL_HELP)] = "cnn_gru",
@@ -44,12 +48,9 @@ def train(
 
     forecaster = settings.forecaster(model, training)
     last = None if until is None else as_date("--until", until, end_of_period=True)
-    names = [file.stem for file in files]
-    if len(set(names)) < len(names):
-        names = [f"{file.stem} ({number})" for number, file in enumerate(files, 1)]
-    given = drivers.read(reading)  # first, as a remedy such as --date-column may be for them
-    pool = {name: reading.prices(file)[:last] for name, file in zip(names, files, strict=True)}
-    path = forecaster.fit(pool, given, repair=repair).save(out)
+    pool, given = read_inputs(files, drivers, market, reading)
+    pool, names = {name: prices[:last] for name, prices in pool.items()}, list(pool)
+    path = forecaster.fit(pool, repair=repair, **given).save(out)
     rows, end = sum(map(len, pool.values())), forecaster.trained_until
     facts = {"path": path, "model": model, "horizon": forecaster.horizon, "series": names}
     text = f"Trained {model} on {rows:,} rows up to {end.date()}, and saved it as {path}"
@@ -57,11 +58,14 @@ def train(
 
 
 def backtest(
-    file: PriceFile,
+    file: Annotated[
+        list[Path], typer.Argument(metavar="FILE", help="Several files get a pooled verdict.")
+    ],
     start: Annotated[str, typer.Option(metavar="DATE", help="The first origin.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Gets the predictions, scores, report.")],
     settings: ModelFlags,
     drivers: DriverFlags,
+    market: MarketFlags,
     training: TrainingFlags,
     reading: ReadFlags,
     model: Annotated[
@@ -81,7 +85,7 @@ def backtest(
     repair: RepairFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Score forecasts from past dates against no-change and GARCH-t."""
+    """Score forecasts from past dates against no-change, GARCH-t and, with --curves, the curve."""
     from keras_commod.forecasting import backtesting
 
     if saved is not None and (model or settings != ModelFlags() or training.keywords()):
@@ -89,28 +93,30 @@ def backtest(
             "--saved tests a model as it was trained. Leave out --model and the model and "
             "training flags, or leave out --saved."
         )
-    given, prices = drivers.read(reading), read_prices(reading, file)
+    pool, given = read_inputs(file, drivers, market, reading, titled=True)
     if saved is None:
         models = [settings.forecaster(name, training) for name in model or ["cnn_gru"]]
     else:
         models = [load_forecaster(saved)]
     result = backtesting.backtest(
         models,
-        prices,
+        pool if len(pool) > 1 else _named(*pool.popitem()),
         start,
         end,
-        drivers=given,
         refit_every=refit_every,
         train_rows=train_rows,
         repair=repair,
+        **given,
     )
     facts = write_backtest(result, out)
-    emit(as_json, facts, f"{result.verdict}\nThe report is {out / 'report.html'}")
+    lines = [*result.notes, result.verdict, f"The report is {out / 'report.html'}"]
+    emit(as_json, facts, "\n".join(lines))
 
 
 def certify(
     file: PriceFile,
     drivers: DriverFlags,
+    market: MarketFlags,
     reading: ReadFlags,
     saved: Annotated[str, typer.Option(metavar="NAME_OR_DIR", help=SAVED_HELP)] = SHIPPED,
     radius: Annotated[
@@ -119,6 +125,9 @@ def certify(
     confidence: Annotated[float, typer.Option(help="The chance that each row holds.")] = 0.99,
     samples: Annotated[int, typer.Option(help="More samples give tighter bounds.")] = 4000,
     sigma: Annotated[float | None, typer.Option(help="The noise; by default the radius.")] = None,
+    quantile: Annotated[
+        float, typer.Option(help="The level to certify: 0.01 is a long position's 99% VaR.")
+    ] = 0.5,
     method: Annotated[
         str, typer.Option(help="median, or pixeldp for dp_maels with --recipe paper.")
     ] = "median",
@@ -127,11 +136,12 @@ def certify(
     as_json: JsonFlag = False,
 ) -> None:
     """Bound how far the forecast can move if the recent prices are slightly wrong."""
-    given, prices = drivers.read(reading), read_prices(reading, file)
+    pool, given = read_inputs([file], drivers, market, reading, titled=True)
     table = load_forecaster(saved).certify(
-        prices,
+        pool,
         radius,
-        given,
+        **given,
+        quantile=quantile,
         method=method,
         confidence=confidence,
         samples=samples,
@@ -139,14 +149,39 @@ def certify(
         repair=repair,
     )
     title = (
-        f"If the prices are wrong by at most {100 * radius:g}% (L2), the smoothed forecast stays "
-        f"within these bounds, each with {100 * confidence:g}% confidence:"
+        f"If the closes are wrong by at most {100 * radius:g}% (L2), the smoothed {quantile:g} "
+        f"quantile stays within these bounds, each with {100 * confidence:g}% confidence:"
     )
     shown = list(table.columns.drop("confidence"))
-    emit_table(table, shown, title, out, {"radius": radius, "method": method}, "bounds", as_json)
+    facts = {"radius": radius, "method": method, "quantile": quantile}
+    emit_table(table, shown, title, out, facts, "bounds", as_json)
 
 
-def write_backtest(result: "Backtest", out: Path) -> dict[str, Any]:
+def read_inputs(
+    files: list[Path],
+    drivers: DriverFlags,
+    market: MarketFlags,
+    reading: ReadFlags,
+    titled: bool = False,
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """Each file's prices or bars by name, and the keywords of all other inputs.
+
+    A name is the file's. If ``titled``, a lone file's has its column too, for a report's reader.
+    """
+    names = [file.stem for file in files]
+    if len(set(names)) < len(names):
+        names = [f"{file.stem} ({number})" for number, file in enumerate(files, 1)]
+    paths = dict(zip(names, files, strict=True))
+    # These first, as a remedy such as --date-column may be for them.
+    given = {"drivers": drivers.read(reading), **market.keywords(reading, paths)}
+    pool = {}
+    for name, file in paths.items():
+        prices, column = market.prices(reading, file)
+        pool[f"{name} ({column})" if titled and len(files) == 1 else name] = prices
+    return pool, given
+
+
+def write_backtest(result: "Backtest | PooledBacktest", out: Path) -> dict[str, Any]:
     """Write ``predictions.csv``, ``scores.json`` and ``report.html``, and return the scores."""
     from keras_commod.core.files import quantiles_for_csv, to_json, write_csv, write_text
     from keras_commod.training.cluster import is_chief
@@ -157,12 +192,20 @@ def write_backtest(result: "Backtest", out: Path) -> dict[str, Any]:
         "notes": result.notes,
         "scores": result.scores.reset_index(),
         "var_tests": result.var_tests,
+        "input_worth": result.input_worth,
     }
+    if isinstance(result, Mapping):
+        facts["scores_by_series"] = result.scores_by_series.reset_index()
     if is_chief():
         write_csv(out / "predictions.csv", quantiles_for_csv(result.predictions), index=False)
         write_text(out / "scores.json", to_json(facts) + "\n")
         result.to_html(out / "report.html")
     return facts
+
+
+def _named(name: str, prices: Any) -> Any:
+    """One series, or its bars, under a name that reports show."""
+    return prices.rename(name) if prices.ndim == 1 else prices.rename_axis(columns=name)
 
 
 def read_prices(reading: ReadFlags, file: Path) -> "pd.Series":

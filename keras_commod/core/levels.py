@@ -39,6 +39,19 @@ def checked_levels(levels: float | Sequence[float] | np.ndarray | None) -> np.nd
     return wanted
 
 
+def at_levels(grid: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """Quantiles ``[..., len(GRID)]`` at other ``levels``, ``[..., len(levels)]``."""
+    nearest = np.abs(levels[:, None] - GRID).argmin(axis=1)
+    values, between = grid[..., nearest], np.abs(GRID[nearest] - levels) > 1e-9
+    if between.any():
+        from scipy.interpolate import PchipInterpolator
+
+        # Against normal scores quantiles are almost a line, and this spline keeps their order.
+        curve = PchipInterpolator(special.ndtri(GRID), grid, axis=-1)
+        values[..., between] = curve(special.ndtri(levels[between]))
+    return values
+
+
 def level_name(level: float) -> str:
     """The column name of a level: ``q0.05``."""
     return f"q{level:g}"

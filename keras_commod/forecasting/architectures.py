@@ -9,6 +9,7 @@ from typing import Any
 
 from keras_commod.forecasting.baselines.arima import Arima
 from keras_commod.forecasting.baselines.classical import Classical
+from keras_commod.forecasting.baselines.follow_curve import FollowCurve
 from keras_commod.forecasting.baselines.garch import Garch
 from keras_commod.forecasting.baselines.no_change import NoChange
 from keras_commod.forecasting.baselines.svr import SupportVectors
@@ -150,6 +151,7 @@ ARCHITECTURES = {
 # Each classical method, with the settings of its paper recipe.
 CLASSICAL: dict[str, tuple[type[Classical], Mapping[str, Any]]] = {
     "no_change": (NoChange, {}),
+    "follow_curve": (FollowCurve, {}),
     "garch": (Garch, {}),
     "arima": (Arima, {}),
     "var": (VectorAutoregression, {}),

@@ -15,7 +15,7 @@ from keras_commod.core.levels import LEVELS, level_name, on_grid
 from keras_commod.core.wording import counted
 from keras_commod.forecasting import scoreboard
 from keras_commod.forecasting.forecast import Forecast
-from keras_commod.forecasting.verdict import display_name, main_horizons, main_rows, verdict
+from keras_commod.forecasting.verdict import display_name, main_horizons, main_rows, verdicts
 from keras_commod.markets.calendars import step_name
 from keras_commod.reporting.notebook import notebook_html
 from keras_commod.stats.var_tests import var_table
@@ -31,7 +31,9 @@ class Backtest:
         models: The names of the models tested, without the baselines.
         baselines: The names of the baselines, such as ``no_change`` and ``garch``.
         scores: A row per model and horizon, the baselines included.
-        notes: Anything that limits what the scores prove.
+        notes: How the inputs were read, and anything that limits what the scores prove.
+        method: How the models were fitted, in a sentence.
+        step: What a row is, such as ``day``.
 
     Example:
         >>> result = kc.backtest(kc.Forecaster(), prices, start="2015-01-01")
@@ -52,8 +54,8 @@ class Backtest:
     ) -> None:
         self.models, self.baselines = list(models), list(outcomes.baselines)
         self.scores, self.notes = scoreboard.score_table(outcomes), list(notes)
-        self._prices, self._outcomes, self._unit = prices, outcomes, step_name(prices.index)
-        self._method, self._histories, self._latest = method, histories, latest
+        self._prices, self._outcomes, self.step = prices, outcomes, step_name(prices.index)
+        self.method, self._histories, self._latest = method, histories, latest
 
     @functools.cached_property
     def predictions(self) -> pd.DataFrame:
@@ -69,14 +71,16 @@ class Backtest:
         """Breaches of the 95% and 99% value at risk, with Kupiec and Christoffersen p-values."""
         return var_table(scoreboard.var_breaches(self._outcomes))
 
+    @functools.cached_property
+    def input_worth(self) -> pd.DataFrame:
+        """What each input was worth to a network: ``model``, ``input``, ``horizon``, the ``ratio``
+        of its pinball loss to that of the same network with the input left out, and its ``p``."""
+        return scoreboard.worth_table([self._outcomes])
+
     @property
     def verdict(self) -> str:
         """Whether each model beat the baselines, or whether the difference is noise."""
-        return "\n".join(
-            f"{display_name(name)}. {line}" if len(self.models) > 1 else line
-            for name in self.models
-            for line in verdict(self.scores, name, self.baselines, self._unit)
-        )
+        return "\n".join(verdicts(self.scores, self.models, self.baselines, self.step))
 
     def plot(self, horizon: int = 1, ax: "Axes | None" = None, model: str | None = None) -> "Axes":
         """Draw each outcome in the 90% interval that was given ``horizon`` steps before it."""
@@ -88,7 +92,7 @@ class Backtest:
         rows = self._predictions(name).query("horizon == @horizon")
         dates = self._prices.index
         rows.index = dates[dates.get_indexer(rows["origin"]) + horizon]
-        title = f"{display_name(name)}, {counted(horizon, self._unit)} ahead"
+        title = f"{display_name(name)}, {counted(horizon, self.step)} ahead"
         return interval_chart(axes_or_new(ax), rows, title)
 
     def to_html(self, path: str | os.PathLike[str]) -> Path:
@@ -96,7 +100,7 @@ class Backtest:
         from keras_commod.forecasting import report
         from keras_commod.reporting.page import Section, picture, write_page
 
-        unit, origins = self._unit, self._outcomes.origins
+        unit, origins = self.step, self._outcomes.origins
         horizons = main_horizons(self.scores.index.unique("horizon").max())
         best = scoreboard.strongest(self.scores, self.baselines)
         curves = {h: scoreboard.calibration(self._outcomes, self.models[0], h) for h in horizons}
@@ -104,6 +108,7 @@ class Backtest:
         sections = [
             *report.outlook(self._latest, self._prices.iloc[-1], unit),
             report.range_scores(self.scores, curves, self.baselines, best, unit),
+            *report.input_worth(self.input_worth, unit),
             Section("The backtest through time", pictures=[through_time]),
             report.value_at_risk(self.var_tests, [*self.models, best], unit),
             report.median_scores(self.scores, unit),
@@ -112,7 +117,7 @@ class Backtest:
         title = f"{self._prices.name or 'Price'}: forecast and backtest"
         subtitle = (
             f"{', '.join(map(display_name, self.models))}, tested on {len(origins):,} origins from "
-            f"{date_text(origins[0])} to {date_text(origins[-1])}. {self._method}"
+            f"{date_text(origins[0])} to {date_text(origins[-1])}. {self.method}"
         )
         summary = self.verdict.splitlines()
         return write_page(path, title, subtitle, sections, summary=summary, warnings=self.notes)

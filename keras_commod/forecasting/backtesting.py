@@ -1,22 +1,28 @@
 """Rolling-origin backtests."""
 
+import dataclasses
 import warnings
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 
 from keras_commod.core import checks
 from keras_commod.errors import DataError, LeakageWarning, SettingsError, warn
+from keras_commod.forecasting import inputs
 from keras_commod.forecasting.backtest import Backtest
+from keras_commod.forecasting.covariates.market import MarketOptions
 from keras_commod.forecasting.forecast import Forecast
 from keras_commod.forecasting.forecaster import Forecaster
 from keras_commod.forecasting.history import MIN_HISTORY, later_prices
-from keras_commod.forecasting.inputs import checked_prices
-from keras_commod.forecasting.scoreboard import BASELINES, Outcomes
+from keras_commod.forecasting.inputs import Inputs, Prices
+from keras_commod.forecasting.pooled_backtest import PooledBacktest
+from keras_commod.forecasting.predicting import Latest
+from keras_commod.forecasting.rolling import Run, Trial, rolling_forecasts
+from keras_commod.forecasting.scoreboard import BASELINES, FOLLOW_CURVE, Outcomes
 from keras_commod.forecasting.splitting import rows_to_fit
-from keras_commod.markets.drivers import Drivers, named_drivers
+from keras_commod.markets.drivers import Drivers, align
 from keras_commod.markets.series import as_date
 from keras_commod.stats.volatility import volatility
 
@@ -25,7 +31,7 @@ Model = Forecaster | str
 
 def backtest(
     model: Model | Sequence[Model] | Mapping[str, Model],
-    prices: pd.Series,
+    prices: Prices,
     start: Any,
     end: Any = None,
     *,
@@ -33,19 +39,25 @@ def backtest(
     refit_every: int | None = None,
     train_rows: int | None = None,
     repair: bool = False,
-) -> Backtest:
+    **market: Unpack[MarketOptions],
+) -> Any:
     """Forecast from every row from ``start`` to ``end``, beside no-change and GARCH-t.
+
+    With ``curves``, following the curve is a baseline too. One series gives a ``Backtest``. Many
+    give a mapping of them with pooled ``scores`` and a pooled ``verdict``; a network is then fitted
+    on them all, and a series that cannot be tested is left out, with a warning.
 
     A model that is not fitted is copied, and the copy is fitted on the rows before ``start``. A
     fitted model is used as it is, with a ``LeakageWarning`` if it has seen the test dates.
 
     Args:
         model: A Forecaster or a model's name; a list or dict of them gives one table for all.
-        prices: One series, with the history before ``start``.
+        prices: As for ``Forecaster.fit``, with the history before ``start``.
         drivers: As for ``Forecaster.fit``. Models that cannot use them do without.
         refit_every: Fit every model afresh after this many origins, on all rows so far.
         train_rows: Fit on the last so many rows only, which makes the window slide.
         repair: As for ``Forecaster.fit``.
+        **market: As for ``Forecaster.fit``. Models that cannot use them do without.
 
     Example:
         >>> result = kc.backtest(["cnn_gru", "arima"], prices, start="2015-01-01")
@@ -53,56 +65,95 @@ def backtest(
     """
     models = _named_models(model)
     horizon = next(iter(models.values())).horizon
-    notes: list[str] = []
-    series = checked_prices(prices, repair=repair, backtest=True, notes=notes)
-    for note in notes:
-        warn(note)
-    named = named_drivers(drivers)
-    origins = _origins(series, start, end, horizon)
-    every = len(origins) if refit_every is None else checks.whole_number("refit_every", refit_every)
+    if refit_every is not None:
+        checks.whole_number("refit_every", refit_every)
     if train_rows is not None:
         checks.whole_number("train_rows", train_rows, rows_to_fit(MIN_HISTORY, horizon))
         if refit_every is None and any(one._fitted for one in models.values()):
             raise SettingsError(
                 "train_rows has no effect on a fitted model. Add refit_every, or leave it out."
             )
-    for one in models.values():
-        one._requirements.history(series.iloc[:1], named)  # stops now if a driver is missing
+    many = isinstance(prices := inputs.one_or_many(prices), Mapping)
+    notes: list[str] = []
 
-    quantiles, used = {}, {}
-    baselines = {name: Forecaster(name, horizon) for name in BASELINES if name not in models}
-    for name, given in (models | baselines).items():
-        own = named if given._specification.takes_drivers else {}
-        as_it_is = given._fitted and refit_every is None
-        forecaster = given if as_it_is else Forecaster._of(given._specification)
-        if as_it_is:
-            given._requirements.warn_of_unused(own)
-            given._warn_of_mismatch(series.iloc[: origins[-1] + 1])
-            notes += _leakage(name, given, series.index[origins[0]])
-        parts = []
-        for block in np.split(origins, range(every, len(origins), every)):
-            if not as_it_is:
-                training = series.iloc[: block[0]].iloc[-(train_rows or block[0]) :]
-                forecaster._fit({str(series.name or "prices"): training}, own)
-            seen = forecaster._requirements.history(series.iloc[: block[-1] + 1], own)
-            parts.append(forecaster._quantiles(seen, block))
-        quantiles[name], used[name] = np.concatenate(parts), forecaster
+    def leave_out(name: Hashable, error: DataError) -> None:
+        if not many:
+            raise error
+        notes.append(f"{name} is left out. {error}")
 
+    options = {"repair": repair, "backtest": True, "notes": notes}
+    trials = {}
+    for name, given in inputs.gathered(prices, drivers, market, leave_out, **options).items():
+        try:
+            trials[str(name)] = Trial(given, _origins(given.series, start, end, horizon))
+        except DataError as error:
+            leave_out(name, error)
+    if not trials:
+        raise DataError(f"No series can be tested. {notes[-1]}")
+    for note in notes:
+        warn(note)
+    first = min(trial.given.series.index[trial.origins[0]] for trial in trials.values())
+    for name, one in models.items():
+        for trial in trials.values():
+            align(trial.given.drivers, one._rules, trial.given.series.index[:1])  # stops if missing
+        if one._fitted and refit_every is None:
+            notes += _leakage(name, one, first)
+
+    runs: dict[str, dict[str, Run]] = {name: {} for name in trials}
+    for label in dict.fromkeys([*models, *BASELINES, FOLLOW_CURVE]):
+        tested = {k: t for k, t in trials.items() if label in (*models, *_baselines(t.given))}
+        if tested:
+            one = models.get(label) or Forecaster(label, horizon)
+            for name, run in rolling_forecasts(one, tested, refit_every, train_rows).items():
+                runs[name][label] = run
+    results = {
+        name: _result(
+            trial, runs[name], list(models), [] if many else notes, refit_every, train_rows
+        )
+        for name, trial in trials.items()
+    }
+    return PooledBacktest(results, notes) if many else results.popitem()[1]
+
+
+def _baselines(given: Inputs) -> Sequence[str]:
+    return BASELINES if given.market.curves is None else (*BASELINES, FOLLOW_CURVE)
+
+
+def _result(
+    trial: Trial,
+    runs: Mapping[str, Run],
+    models: list[str],
+    notes: Sequence[str],
+    refit_every: int | None,
+    train_rows: int | None,
+) -> Backtest:
+    series, origins, first = trial.given.series, trial.origins, runs[models[0]].forecaster
     values = series.to_numpy()
-    # Losses are taken relative to the price, or near zero to a few days' moves.
-    size = np.maximum(np.abs(values), 5 * volatility(values))[origins]
-    actual = later_prices(values, origins, horizon)
-    outcomes = Outcomes(series.index[origins], values[origins], size, actual, quantiles)
-    first = used[next(iter(models))]
-    shown = series.iloc[: origins[-1] + horizon + 1]
+    outcomes = Outcomes(
+        series.index[origins],
+        values[origins],
+        # Losses are taken relative to the price, or near zero to a few days' moves.
+        np.maximum(np.abs(values), 5 * volatility(values))[origins],
+        later_prices(values, origins, first.horizon),
+        {name: np.concatenate(run.parts) for name, run in runs.items()},
+        _baselines(trial.given),
+    )
+    without = {
+        (model, name): outcomes.losses(np.concatenate(parts))
+        for model in models
+        for name, parts in runs[model].without.items()
+        if len(parts) == len(runs[model].parts)  # a refit may have read a driver otherwise
+    }
+    shown = trial.given.rows(slice(origins[-1] + first.horizon + 1))
+    histories = {name: runs[name].forecaster.history for name in models}
     return Backtest(
-        shown,
-        outcomes,
-        list(models),
+        shown.series,
+        dataclasses.replace(outcomes, losses_without=without),
+        models,
         method=_describe(first, refit_every, train_rows),
-        notes=notes,
-        histories={name: used[name].history for name in models if len(used[name].history)},
-        latest=_latest_forecast(first, shown, named),
+        notes=[*notes, *dict.fromkeys(note for run in runs.values() for note in run.notes)],
+        histories={name: history for name, history in histories.items() if len(history)},
+        latest=_latest_forecast(first, shown),
     )
 
 
@@ -120,7 +171,7 @@ def _named_models(model: Any) -> dict[str, Forecaster]:
     for key, one in pairs:
         forecaster = Forecaster(one, *horizons) if isinstance(one, str) else one
         name = forecaster.model if key is None else str(key)
-        if name in models or (name in BASELINES and forecaster.model != name):
+        if name in models or (name in (*BASELINES, FOLLOW_CURVE) and forecaster.model != name):
             raise SettingsError(f"The name {name!r} is taken. Pass a dict that gives each its own.")
         models[name] = forecaster
     return models
@@ -170,14 +221,12 @@ def _describe(forecaster: Forecaster, refit_every: int | None, train_rows: int |
     return f"Refitted every {refit_every:,} origins on {rows}."
 
 
-def _latest_forecast(
-    forecaster: Forecaster, series: pd.Series, drivers: Mapping[str, pd.Series]
-) -> Forecast | None:
+def _latest_forecast(forecaster: Forecaster, given: Inputs) -> Forecast | None:
     try:
-        grid = forecaster._quantiles(
-            forecaster._requirements.history(series, drivers), np.array([len(series) - 1])
-        )
-    except DataError as error:  # a driver may end with the last origin
-        warn(f"The report has no fan chart. {error}")
+        with warnings.catch_warnings(action="ignore"):  # the backtest has given them
+            latest = Latest.of(given, forecaster._requirements)
+            return latest.forecast(forecaster._quantiles(latest.history, latest.origins)[0])
+    except DataError as error:  # an input may end with the last origin
+        if not forecaster._use.known_ahead:  # such an input usually ends with the prices
+            warn(f"The report has no fan chart. {error}")
         return None
-    return Forecast(series, forecaster._dates_after(series, None), grid[0])

@@ -13,6 +13,7 @@ import numpy as np
 from scipy import special
 
 from keras_commod.core import checks
+from keras_commod.core.levels import GRID
 from keras_commod.errors import SettingsError
 
 _CHUNK = 4096
@@ -27,12 +28,15 @@ class Request:
     samples: int = 4000
     sigma: float | None = None
     seed: int = 0
+    quantile: float = 0.5
 
     def __post_init__(self) -> None:
         checks.number("radius", self.radius, 0, 1)
         checks.number("confidence", self.confidence, 0, 1)
         checks.whole_number("samples", self.samples, 2, 10_000_000)
         checks.random_seed(self.seed)
+        if not GRID[0] <= checks.number("quantile", self.quantile, 0, 1) <= GRID[-1]:
+            raise SettingsError(f"quantile must be from {GRID[0]} to {GRID[-1]}.")
         if self.sigma is not None:
             checks.number("sigma", self.sigma, 0, 1)
 

@@ -1,30 +1,36 @@
 """The Forecaster: pandas in, distributions out."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Self, TypeAlias, Unpack, cast
+import dataclasses
+from collections.abc import Hashable, Mapping
+from typing import TYPE_CHECKING, Any, Self, Unpack, cast
 
 import numpy as np
 import pandas as pd
 
 from keras_commod.core import checks
 from keras_commod.errors import DataError, SettingsError, warn
-from keras_commod.forecasting import certificates, inputs, splitting
-from keras_commod.forecasting.forecast import Forecast
-from keras_commod.forecasting.history import History, QuantileModel
+from keras_commod.forecasting import certificates, inputs, predicting, splitting
+from keras_commod.forecasting.covariates.market import MarketOptions
+from keras_commod.forecasting.forecasts import Forecasts
+from keras_commod.forecasting.history import MARKET_SIGNATURE, History, QuantileModel, Split
+from keras_commod.forecasting.inputs import RECENT_ROWS, Inputs, Prices
+from keras_commod.forecasting.requirements import MarketUse, Requirements, driver_rules, market_use
 from keras_commod.forecasting.specification import Specification, choose_recipe
 from keras_commod.markets import drivers as joining
-from keras_commod.markets.calendars import future_dates, row_phrase, step_name
+from keras_commod.markets.calendars import row_phrase, step_name
 from keras_commod.markets.drivers import DriverRule, Drivers
-from keras_commod.markets.series import series_label
 from keras_commod.saving.estimator import Estimator
 from keras_commod.saving.graph import ServingGraph
 from keras_commod.saving.store import Contents
 from keras_commod.training.settings import RUN_OPTIONS, TrainingOptions, warn_unused
 
 if TYPE_CHECKING:
+    from keras_commod.forecasting.market_model import MarketModel
     from keras_commod.forecasting.neural import NeuralModel
 
-Prices: TypeAlias = pd.Series | pd.DataFrame | Mapping[str, pd.Series]
+
+class _TuningOptions(MarketOptions, TrainingOptions, total=False):
+    pass
 
 
 class Forecaster(Estimator):
@@ -33,7 +39,7 @@ class Forecaster(Estimator):
     Args:
         model: ``cnn_gru``, ``rsar``, ``dp_maels``, ``maels``, ``lstm_skip``, ``vrnn``,
             ``seq2seq``, ``mlp``, ``cnn``, ``rnn``, ``lstm``, ``lstm_cnn``; or the classical
-            ``no_change``, ``garch``, ``arima``, ``var``, ``svr``.
+            ``no_change``, ``follow_curve``, ``garch``, ``arima``, ``var``, ``svr``.
         horizon: Rows ahead.
         seed: On a CPU, one seed gives one result.
         recipe: ``"default"`` works on prices; ``"paper"`` takes the paper's transform, loss and
@@ -43,7 +49,7 @@ class Forecaster(Estimator):
         window: How many rows the network reads, ``stride`` rows apart.
         sizes: Keyword arguments of the model's builder, such as ``{"units": 32}``.
         ensemble: How many networks to train and average.
-        calendar: An exchange calendar for future dates, such as ``"CMEGlobex_CL"``.
+        calendar: A product's code, such as ``"CL"``, or an exchange calendar, for future dates.
         driver_lags: Days from a driver's own date until it is known, by name.
         driver_max_ages: Days for which a driver's value may be used, by name.
         **training: ``epochs``, ``batch_size``, ``learning_rate``, ``learning_rate_decay``,
@@ -86,6 +92,11 @@ class Forecaster(Estimator):
             warn_unused(model, unused | {"validation_fraction": None})
 
     @property
+    def model(self) -> str:  # type: ignore[override]
+        """The model's name."""
+        return self._specification.model
+
+    @property
     def horizon(self) -> int:
         """Rows ahead."""
         return self._specification.horizon
@@ -100,18 +111,35 @@ class Forecaster(Estimator):
         """``loss`` and ``val_loss`` by epoch (of an ensemble's first network)."""
         return self.loss_history
 
-    def fit(self, prices: Prices, drivers: Drivers = None, *, repair: bool = False) -> Self:
-        """Fit from scratch on one series, or on a dict of them as one pooled model.
+    def fit(
+        self,
+        prices: Prices,
+        drivers: Drivers = None,
+        *,
+        repair: bool = False,
+        **market: Unpack[MarketOptions],
+    ) -> Self:
+        """Fit from scratch on one series, or on many as one pooled model.
 
         Args:
             prices: On a DatetimeIndex, a row a step, in any units and of any sign. Of a table
-                of open, high, low, close and volume, the close is taken.
+                of bars the close is forecast, and the high, low and volume are inputs. Many
+                series are a dict, a wide table, or a long one (``unique_id``, ``ds``, ``y``).
             drivers: Other series at any frequency, as a dict or a DataFrame. Each value joins on
                 the date when it was known.
             repair: Mend misplaced decimals, changes of units, zeros and stale runs, and say what
                 was changed. Without it they get a warning.
+            **market: ``curves``, the nearby contracts on each date, in the prices' units;
+                ``expiries``, a product's code or last trading days; ``known_ahead``, series by
+                name that reach over the dates being forecast; ``events``, scheduled dates by
+                name; ``seasons``, whether weekday, holidays and month are inputs, as they are by
+                default beside any other. For many series, each of these and ``drivers`` may be a
+                dict by series.
+
+        Example:
+            >>> kc.Forecaster().fit(bars, curves=curves, expiries="NG", events={"eia": dates})
         """
-        return self._fit(inputs.named_series(prices, repair), drivers)
+        return self._fit(inputs.training_pool(prices, drivers, market, repair=repair))
 
     def fine_tune(
         self,
@@ -119,22 +147,22 @@ class Forecaster(Estimator):
         drivers: Drivers = None,
         *,
         repair: bool = False,
-        **training: Unpack[TrainingOptions],
+        **options: Unpack[_TuningOptions],
     ) -> "Forecaster":
         """A new forecaster that trains on from this one's weights, at a smaller learning rate.
+
+        It takes the inputs of ``fit``, and the constructor's training options.
 
         Example:
             >>> mine = kc.load("commodity-daily").fine_tune(prices)
         """
         self._neural("fine_tune")
-        if new := [name for name in joining.named_drivers(drivers) if name not in self.drivers]:
-            raise SettingsError(
-                f"Fine-tuning cannot add the driver {', '.join(new)}. Fit a new Forecaster with it."
-            )
+        market = {k: v for k, v in options.items() if k in MarketOptions.__annotations__}
+        training = {k: v for k, v in options.items() if k not in market}
         settings = self._specification.recipe.training
         settings = settings.updated({"learning_rate": settings.learning_rate / 5, **training})
         tuned = self._of(self._specification.with_recipe(training=settings))
-        return tuned._fit(inputs.named_series(prices, repair), drivers, self)
+        return tuned._fit(inputs.training_pool(prices, drivers, market, repair=repair), self)
 
     def predict(
         self,
@@ -143,19 +171,30 @@ class Forecaster(Estimator):
         *,
         calendar: str | None = None,
         repair: bool = False,
+        errors: str = "raise",
+        **market: Unpack[MarketOptions],
     ) -> Any:
         """A ``Forecast`` from the last row of ``prices``. Sixty rows are enough.
 
-        A dict or table of series gives a dict of forecasts. ``calendar`` replaces the model's own.
-        The other arguments are those of ``fit``.
+        Many series are run in batches, and give a dict of forecasts with a ``to_frame``. With
+        ``errors="skip"``, one of them that cannot be forecast is left out, with a warning.
+        ``calendar`` replaces the model's own. The other arguments are those of ``fit``.
         """
-        prices = inputs.one_or_many(prices)
-        if isinstance(prices, Mapping):
-            options: dict[str, Any] = {"calendar": calendar, "repair": repair}
-            return {name: self.predict(one, drivers, **options) for name, one in prices.items()}
-        series, history = self._latest(prices, drivers, repair, "predict")
-        grid = self._quantiles(history, np.array([len(series) - 1]))[0]
-        return Forecast(series, self._dates_after(series, calendar), grid)
+        self._require_fitted("predict")
+        skipped: dict[Hashable, str] = {}
+
+        def skip(name: Hashable, error: DataError) -> None:
+            skipped[name] = str(error)
+            warn(f"{name} has no forecast. {error}")
+
+        many = isinstance(prices := inputs.one_or_many(prices), Mapping)
+        skipping = checks.one_of("errors", errors, ("raise", "skip")) == "skip" and many
+        on_error, requirements = skip if skipping else None, self._requirements.on(calendar)
+        pool = inputs.gathered(prices, drivers, market, on_error, repair=repair, rows=RECENT_ROWS)
+        forecasts = predicting.forecasts_of(
+            self._predictor, pool, lambda given: self._latest(given, requirements), on_error
+        )
+        return Forecasts(forecasts, skipped) if many else forecasts.popitem()[1]
 
     def certify(
         self,
@@ -168,11 +207,14 @@ class Forecaster(Estimator):
         samples: int = 4000,
         sigma: float | None = None,
         seed: int = 0,
+        quantile: float = 0.5,
         repair: bool = False,
+        **market: Unpack[MarketOptions],
     ) -> pd.DataFrame:
         """Bounds that the smoothed forecast cannot leave if the look-back is slightly wrong.
 
-        They speak of stability, not of accuracy. Drivers are held as they are.
+        They speak of stability, not of accuracy. Drivers are held as they are, and so is all that
+        is computed with the ``market`` inputs, such as a basis.
 
         Args:
             radius: The L2 norm of the relative changes to the look-back's prices; 0.01 allows one
@@ -181,29 +223,25 @@ class Forecaster(Estimator):
                 level transform, where ``median`` is the mean over its own noise.
             confidence: The chance that each row's bounds hold.
             sigma: The smoothing noise, as a relative change. By default the radius.
+            quantile: The level that is certified: 0.01 is a long position's 99% value at risk.
 
         Returns:
-            A row per date: ``lower``, ``median`` and ``upper`` in price units, and ``confidence``.
-            Median smoothing adds ``direction`` (``up``, ``down`` or ``none``) and
-            ``direction_radius``, the largest radius within which it cannot flip.
+            A row per date: ``lower``, ``median`` (the smoothed quantile) and ``upper`` in price
+            units, and ``confidence``. Median smoothing adds ``direction`` (``up``, ``down`` or
+            ``none``) and ``direction_radius``, the largest radius within which it cannot flip.
 
         Example:
             >>> model.certify(prices, radius=0.01)[["lower", "median", "upper"]]
         """
         neural = self._neural("certify")
         checks.one_of("method", method, ("median", "pixeldp"))
-        request = certificates.Request(radius, confidence, samples, sigma, seed)
-        series, history = self._latest(prices, drivers, repair, "certify")
-        lookbacks = neural.lookbacks(history, np.array([len(series) - 1]))
-        if method == "median":
-            columns = certificates.smooth(
-                neural.medians_given(lookbacks[1:]), lookbacks[0][0], request
-            )
-        else:
-            from keras_commod.forecasting.pixeldp import pixeldp_bounds
+        from keras_commod.forecasting.certifying import certificate
 
-            columns = pixeldp_bounds(neural, lookbacks, request)
-        return pd.DataFrame(columns, self._dates_after(series, None)).assign(confidence=confidence)
+        request = certificates.Request(radius, confidence, samples, sigma, seed, quantile)
+        pool = inputs.gathered(prices, drivers, market, repair=repair, rows=RECENT_ROWS)
+        latest = self._latest(inputs.only_one(pool, "certify"), self._requirements)
+        columns = certificate(neural, latest.history, method, request)
+        return pd.DataFrame(columns, latest.dates).assign(confidence=confidence)
 
     @classmethod
     def _of(cls, specification: Specification) -> Self:
@@ -212,17 +250,18 @@ class Forecaster(Estimator):
         return forecaster
 
     def _start(self, specification: Specification) -> None:
-        self._specification, self.model = specification, specification.model
+        self._specification, self._use = specification, MarketUse()
         self._rules: list[DriverRule] = []
         self._predictors: dict[Any, QuantileModel] = {}
 
     @property
     def _predictor(self) -> QuantileModel:
-        """The model for the current drivers. It is kept, so that a refit compiles nothing."""
+        """The model for the current inputs. It is kept, so that a refit compiles nothing."""
         kinds = tuple(rule.kind for rule in self._rules)
-        if kinds not in self._predictors:
-            self._predictors = {kinds: self._specification.predictor(kinds)}
-        return self._predictors[kinds]
+        key = (kinds, bool(self._use.inputs), tuple(self._use.known_ahead))
+        if key not in self._predictors:
+            self._predictors = {key: self._specification.predictor(kinds, self._use.layout)}
+        return self._predictors[key]
 
     def _neural(self, action: str) -> "NeuralModel":
         self._require_fitted(action)
@@ -230,61 +269,62 @@ class Forecaster(Estimator):
             raise SettingsError(f"{action} needs a neural model such as cnn_gru, not {self.model}.")
         return cast("NeuralModel", self._predictor)
 
-    def _fit(
-        self, pool: Mapping[str, pd.Series], drivers: Drivers, start: "Forecaster | None" = None
-    ) -> Self:
-        """Fit on checked series, from scratch or on from ``start``."""
-        specification, named = self._specification, joining.named_drivers(drivers)
-        dates = max((series.index for series in pool.values()), key=lambda index: list(index[-1:]))
+    def _fit(self, pool: Mapping[str, Inputs], start: "Forecaster | None" = None) -> Self:
+        """Fit on checked inputs, from scratch or on from ``start``."""
         self._fitted = False
+        splits = self._splits(pool, start)
+        if start is None:
+            self._predictor.fit(splits)
+        else:
+            cast("NeuralModel", self._predictor).fit(splits, start._neural("fine_tune"))
+        return self._fitted_on({name: given.series for name, given in pool.items()}, start)
+
+    def _splits(self, pool: Mapping[str, Inputs], start: "Forecaster | None") -> list[Split]:
+        """Settle which inputs the model takes, and cut them into training and validation."""
+        specification = self._specification
+        for given in pool.values():
+            specification.require_usable(given)
+        pool = {name: specification.usable(given) for name, given in pool.items()}
         if start is not None:
             self._rules = start._rules
-        elif len(dates):
-            rules = (specification.driver_lags, specification.driver_max_ages)
-            if not specification.takes_drivers:  # as when one command compares several models
-                rules = ({}, {})
-            self._rules = [
-                joining.with_kind(rule, named[rule.name], pool.values())
-                for rule in joining.rules_for(named, dates, *rules)
-            ]
-        predictor = self._predictor
-        for series in pool.values():
-            splitting.require_trainable(series, predictor.min_history, self.horizon)
-        histories = {name: self._requirements.history(one, named) for name, one in pool.items()}
+        elif specification.takes_drivers:  # if not, it may be one of several that share these rules
+            limits = specification.driver_lags, specification.driver_max_ages
+            self._rules = driver_rules(pool.values(), *limits)
+        self._use = market_use(pool.values(), self.drivers, specification.neural)
+        if start is not None:
+            self._use = start._use.tuned(self._use, pool.values(), self.drivers)
+        requirements, rows = self._requirements, self._predictor.min_history
+        for given in pool.values():
+            splitting.require_trainable(given.series, rows, self.horizon)
+        histories = {name: requirements.training(given) for name, given in pool.items()}
         joining.report_gaps([history.drivers for history in histories.values()], self._rules)
         fraction = specification.recipe.training.validation_fraction
-        splits = splitting.split_by_date(histories, predictor.min_history, self.horizon, fraction)
-        if start is None:
-            predictor.fit(splits)
-        else:
-            cast("NeuralModel", predictor).fit(splits, start._neural("fine_tune"))
+        return splitting.split_by_date(histories, rows, self.horizon, fraction)
 
+    def _fitted_on(self, pool: Mapping[str, pd.Series], start: "Forecaster | None") -> Self:
         spans = [(series.index[0], series.index[-1]) for series in pool.values()]
         if start is not None:
             spans.append((pd.Timestamp(start._facts["first_date"]), start.trained_until))
-        runs = getattr(predictor, "runs", [])
+        runs = getattr(self._predictor, "runs", [])
         self._facts = {
             "series": {name: len(series) for name, series in pool.items()},
             "first_date": min(first for first, _ in spans).isoformat(),
             "last_date": max(last for _, last in spans).isoformat(),
-            "step": step_name(dates),
+            "step": step_name(inputs.newest_dates(pool.values())),
             "history": runs[0].history if runs else {},
         }
         self._fitted = True
         return self
 
     @property
-    def _requirements(self) -> inputs.Requirements:
-        return inputs.Requirements(self._rules, self._predictor.min_history)
+    def _requirements(self) -> Requirements:
+        rows, calendar = self._predictor.min_history, self._specification.calendar
+        return Requirements(self._rules, self._use, self.horizon, rows, calendar)
 
-    def _latest(
-        self, prices: Any, drivers: Drivers, repair: bool, action: str
-    ) -> tuple[pd.Series, History]:
-        self._require_fitted(action)
-        series, history = self._requirements.latest(prices, drivers, repair)
-        inputs.require_movement(history.prices[-inputs.RECENT_ROWS :], series_label(series))
-        self._warn_of_mismatch(series)
-        return series, history
+    def _latest(self, given: Inputs, requirements: Requirements) -> predicting.Latest:
+        latest = predicting.Latest.of(given, requirements)
+        self._warn_of_mismatch(given.series)
+        return latest
 
     def _warn_of_mismatch(self, series: pd.Series) -> None:
         """Say where the prices are not like those that the model was trained on."""
@@ -305,24 +345,30 @@ class Forecaster(Estimator):
     def _quantiles(self, history: History, origins: np.ndarray) -> np.ndarray:
         joining.require_fresh(history.drivers[origins], self._rules, history.dates[origins])
         grid = self._predictor.quantiles(history, origins)
-        if not np.isfinite(grid).all():
-            date = pd.Timestamp(history.dates[origins[np.isfinite(grid).all(axis=(1, 2)).argmin()]])
-            raise DataError(
-                f"The forecast from {date.date()} is not finite. Look for extreme prices before "
-                "it with `keras-commod inspect`."
-            )
+        predicting.require_finite(grid, history, origins)
         return grid
 
-    def _dates_after(self, series: pd.Series, calendar: str | None) -> pd.DatetimeIndex:
-        return future_dates(series.index, self.horizon, calendar or self._specification.calendar)
+    def _past_quantiles(
+        self, prices: Prices, origins: np.ndarray, drivers: Drivers = None, **market: Any
+    ) -> np.ndarray:
+        """``[origins, horizon, len(GRID)]`` from past rows of one series, with no baselines."""
+        given = inputs.only_one(inputs.gathered(prices, drivers, market, notes=[]), "A forecast")
+        given = self._requirements.completed(given, origins[0] + 1, quiet=True)
+        return self._quantiles(self._requirements.history(given), origins)
 
     def _contents(self) -> Contents:
         config = self._specification.to_config(self._predictor)
         config["drivers"] = [vars(rule) for rule in self._rules]
+        config["market"] = dataclasses.asdict(self._use)
         return Contents(config, self._facts, self._predictor.arrays())
 
     def _serving_graph(self) -> ServingGraph | None:
         return self._neural("save").pipeline.serving_graph() if self._specification.neural else None
+
+    def _further_signatures(self) -> dict[str, ServingGraph]:
+        if not self._use.inputs:
+            return {}
+        return {MARKET_SIGNATURE: cast("MarketModel", self._predictor).serving_graph()}
 
     @classmethod
     def _saved_arguments(cls, config: Mapping[str, Any]) -> dict[str, Any]:
@@ -333,4 +379,5 @@ class Forecaster(Estimator):
         training = self._specification.recipe.training
         self._start(Specification.from_config(contents.config).with_recipe(training=training))
         self._rules = [DriverRule(**rule) for rule in contents.config["drivers"]]
+        self._use = MarketUse(**contents.config.get("market", {}))
         self._predictor.restore(contents.arrays)

@@ -6,17 +6,22 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from keras_commod.forecasting.covariates.features import Covariates
+from keras_commod.forecasting.covariates.layout import Layout
+
 MIN_HISTORY = 60
+MARKET_SIGNATURE = "with_market"
 
 
 @dataclasses.dataclass(frozen=True)
 class History:
     """One series: ``dates`` and ``prices`` ``[n]``, and ``drivers`` ``[n, d]`` as known on each
-    date (NaN where unknown; d may be 0)."""
+    date (NaN where unknown; d may be 0). ``covariates`` holds any other inputs."""
 
     dates: np.ndarray
     prices: np.ndarray
     drivers: np.ndarray
+    covariates: Covariates | None = None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -62,6 +67,27 @@ def windows(values: np.ndarray, origins: np.ndarray, length: int) -> np.ndarray:
     cut = values[np.maximum(rows, 0)]
     cut[rows < 0] = np.nan
     return cut
+
+
+def served_inputs(
+    history: History,
+    origins: np.ndarray,
+    lookback: int,
+    driver_lookback: int,
+    layout: Layout | None = None,
+) -> dict[str, np.ndarray]:
+    """A request's inputs at each origin: for ``MARKET_SIGNATURE`` if there are covariates."""
+    covariates, further = history.covariates, {}
+    if covariates is None or layout is None:
+        inputs = {"prices": windows(history.prices, origins, lookback)}
+    else:
+        continuous = windows(covariates.continuous, origins, lookback)
+        inputs = {"prices": continuous * covariates.units[origins, None]}
+        further["shifts"] = covariates.shifts(origins)
+        further["features"] = covariates.features(origins, layout)
+    if history.drivers.shape[1]:
+        inputs["drivers"] = driver_windows(history.drivers, origins, driver_lookback)
+    return {name: values.astype(np.float32) for name, values in (inputs | further).items()}
 
 
 def driver_windows(drivers: np.ndarray, origins: np.ndarray, length: int) -> np.ndarray:

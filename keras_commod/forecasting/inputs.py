@@ -1,58 +1,113 @@
-"""From what a user passes to a checked ``History``. The forecaster and the client share this."""
+"""From what a user passes to each series' checked ``Inputs``, for a forecaster and its client."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from keras_commod.errors import DataError, warn
-from keras_commod.forecasting.history import MIN_HISTORY, History
-from keras_commod.markets import drivers as joining
+from keras_commod.errors import DataError, SettingsError, warn
+from keras_commod.forecasting.covariates.market import Market, MarketOptions, checked_market
 from keras_commod.markets import price_faults
-from keras_commod.markets.bars import price_columns
+from keras_commod.markets.bars import bars_of, instruments, price_columns
 from keras_commod.markets.calendars import step_name
-from keras_commod.markets.drivers import DriverRule, Drivers
-from keras_commod.markets.series import clean_prices, require_rows, series_label, to_pandas
+from keras_commod.markets.drivers import named_drivers
+from keras_commod.markets.long_tables import is_long, split_long
+from keras_commod.markets.series import clean_prices, series_label, to_pandas
+
+Prices: TypeAlias = pd.Series | pd.DataFrame | Mapping[Any, pd.Series | pd.DataFrame]
 
 RECENT_ROWS = 500  # what the default transform reads, and most of any volatility filter's weight
 
 
+@dataclasses.dataclass(frozen=True)
+class Inputs:
+    """One clean series, and all that was given beside it."""
+
+    series: pd.Series
+    drivers: Mapping[str, pd.Series] = dataclasses.field(default_factory=dict)
+    market: Market = dataclasses.field(default_factory=Market)
+
+    def rows(self, rows: slice) -> "Inputs":
+        """The same with only these rows of the series."""
+        return Inputs(self.series.iloc[rows], self.drivers, self.market.rows(rows))
+
+
 def one_or_many(prices: Any) -> Any:
-    """One series, or a dict of them. A table's columns run from their first price to their last."""
+    """One series or its bars, or a dict of them.
+
+    A wide table's columns run from their first price to their last. A long table has the columns
+    ``unique_id``, ``ds`` and ``y``.
+    """
     if not isinstance(prices := to_pandas(prices, "The table of prices"), pd.DataFrame):
         return prices
-    prices = price_columns(prices)
-    if prices.shape[1] < 2:
-        return prices
-    known = prices.notna()
-    inside = known.cummax() & known.iloc[::-1].cummax().iloc[::-1].to_numpy()
-    return {name: column[inside[name].to_numpy()] for name, column in prices.items()}
+    if is_long(prices):
+        return split_long(prices)
+    parts = instruments(prices)
+    if len(parts) < 2:
+        return next(iter(parts.values()), prices)
+    return {name: _trimmed(part) for name, part in parts.items()}
 
 
-def checked_prices(prices: Any, label: str | None = None, **fault_options: Any) -> pd.Series:
-    """One clean series, after a warning of its faults; see ``price_faults.checked``."""
-    table = isinstance(prices := to_pandas(prices, "The table of prices"), pd.DataFrame)
-    series = clean_prices(price_columns(prices) if table else prices, label)
-    return price_faults.checked(series, label or series_label(series), **fault_options)
+def gathered(
+    prices: Any,
+    drivers: Any,
+    market: Mapping[str, Any],
+    on_error: Callable[[Hashable, DataError], None] | None = None,
+    **fault_options: Any,
+) -> dict[Any, Inputs]:
+    """The ``Inputs`` of each series of ``one_or_many``, by its key.
 
-
-def named_series(prices: Any, repair: bool = False) -> dict[str, pd.Series]:
-    """One series, a dict of them or a table's columns, checked and by name."""
-    prices = one_or_many(prices)
-    if not isinstance(prices, Mapping):
-        series = checked_prices(prices, repair=repair)
-        return {"prices" if series.name is None else str(series.name): series}
+    ``drivers`` and each of the ``market`` options are for all series, or a dict by series. A series
+    that cannot be used goes to ``on_error``, if there is one. See ``price_faults.checked`` for the
+    other options.
+    """
+    if unknown := [name for name in market if name not in MarketOptions.__annotations__]:
+        known = ", ".join(MarketOptions.__annotations__)
+        raise SettingsError(f"Unknown argument {unknown[0]!r}. The market's inputs are: {known}.")
+    if not isinstance(prices := one_or_many(prices), Mapping):
+        one = _checked(prices, None, named_drivers(drivers), market, fault_options)
+        return {"prices" if one.series.name is None else str(one.series.name): one}
     if not prices:
-        raise DataError("There are no series to fit. Pass a Series, or a dict with at least one.")
-    pool = {
-        str(name): checked_prices(one, f"The series {str(name)!r}", repair=repair).rename(str(name))
-        for name, one in prices.items()
-    }
-    if len(steps := sorted({step_name(series.index) for series in pool.values()})) > 1:
+        raise DataError("There are no series. Pass a Series, or a dict with at least one.")
+    given = {"drivers": drivers, **market}
+    by_series = {key: _by_series(key, value, prices) for key, value in given.items()}
+    shared = named_drivers(drivers) if by_series["drivers"] is None else None
+    pool = {}
+    for name, table in prices.items():
+        own = {k: v if (each := by_series[k]) is None else each.get(name) for k, v in given.items()}
+        try:
+            named = named_drivers(own["drivers"]) if shared is None else shared
+            del own["drivers"]
+            pool[name] = _checked(table, str(name), named, own, fault_options)
+        except DataError as error:
+            if on_error is None:
+                raise
+            on_error(name, error)
+    return pool
+
+
+def training_pool(
+    prices: Any, drivers: Any, market: Mapping[str, Any], **fault_options: Any
+) -> dict[str, Inputs]:
+    """``gathered`` by name, after a warning if the series have different steps."""
+    pool = {str(k): one for k, one in gathered(prices, drivers, market, **fault_options).items()}
+    if len(steps := sorted({step_name(one.series.index) for one in pool.values()})) > 1:
         warn(f"The pooled series have different steps ({', '.join(steps)}); a row is a step.")
     return pool
+
+
+def newest_dates(pool: Iterable[pd.Series]) -> pd.DatetimeIndex:
+    """The dates of the series that ends last."""
+    return max((series.index for series in pool), key=lambda index: list(index[-1:]))
+
+
+def only_one(pool: Mapping[Any, Inputs], action: str) -> Inputs:
+    """The one series of ``gathered``."""
+    if len(pool) > 1:
+        raise DataError(f"{action} takes one series, and was given {len(pool)}. Pick one column.")
+    return next(iter(pool.values()))
 
 
 def require_movement(prices: np.ndarray, label: str) -> None:
@@ -64,30 +119,43 @@ def require_movement(prices: np.ndarray, label: str) -> None:
         )
 
 
-@dataclasses.dataclass(frozen=True)
-class Requirements:
-    """What a fitted forecaster asks of its inputs."""
+def _checked(
+    prices: Any,
+    name: str | None,
+    drivers: Mapping[str, pd.Series],
+    market: Mapping[str, Any],
+    fault_options: Mapping[str, Any],
+) -> Inputs:
+    label, bars = None if name is None else f"The series {name!r}", None
+    if isinstance(prices := to_pandas(prices, "The table of prices"), pd.DataFrame):
+        name = name or prices.columns.name  # of bars, whose own columns say only "close"
+        bars, prices = bars_of(prices), price_columns(prices)
+    series = clean_prices(prices, label)
+    if name is not None and series.name != name:
+        series = series.rename(name)
+    series = price_faults.checked(series, series_label(series), **fault_options)
+    repair = fault_options.get("repair", False)
+    return Inputs(series, drivers, checked_market(series, bars, repair, **market))
 
-    drivers: Sequence[DriverRule]
-    min_history: int = MIN_HISTORY
 
-    def history(self, series: pd.Series, drivers: Mapping[str, pd.Series]) -> History:
-        """Clean prices and drivers as arrays."""
-        table = joining.align(drivers, self.drivers, series.index)
-        return History(series.index.to_numpy(), series.to_numpy(), table)
+def _by_series(key: str, value: Any, names: Collection[Hashable]) -> Mapping[Any, Any] | None:
+    """``value`` if it is a dict by series, and not one input for all of them."""
+    if not isinstance(value, Mapping) or not value:
+        return None
+    nested = all(isinstance(one, Mapping) for one in value.values())
+    unknown = [repr(series) for series in value if series not in names]
+    tables = all(isinstance(one, pd.DataFrame) for one in value.values()) and not unknown
+    by_name = key in ("expiries", "seasons") and len(unknown) < len(value)
+    if not (nested or tables or by_name or key == "curves"):
+        return None
+    if unknown:
+        raise DataError(
+            f"{key} is given by series, and has {', '.join(unknown[:5])}, which is not among the "
+            f"prices ({', '.join(map(str, list(names)[:5]))}). Use the same names in both."
+        )
+    return value
 
-    def latest(self, prices: Any, drivers: Drivers, repair: bool) -> tuple[pd.Series, History]:
-        """The checked inputs of a forecast from the last row."""
-        series = checked_prices(prices, repair=repair, rows=RECENT_ROWS)
-        require_rows(series, self.min_history, series_label(series), "a forecast")
-        named = joining.named_drivers(drivers)
-        self.warn_of_unused(named)
-        history = self.history(series, named)
-        joining.require_fresh(history.drivers[-1:], self.drivers, history.dates[-1:])
-        return series, history
 
-    def warn_of_unused(self, drivers: Mapping[str, pd.Series]) -> None:
-        """Say which of the drivers the model has no use for."""
-        needed = [rule.name for rule in self.drivers]
-        if unused := [name for name in drivers if name not in needed]:
-            warn(f"This model was not trained with {', '.join(unused)}, and does not use it.")
+def _trimmed(part: pd.Series | pd.DataFrame) -> pd.Series | pd.DataFrame:
+    known = np.flatnonzero(part.notna().to_numpy().reshape(len(part), -1).any(axis=1))
+    return part.iloc[known[0] : known[-1] + 1] if len(known) else part.iloc[:0]

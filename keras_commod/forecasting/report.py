@@ -10,7 +10,9 @@ from keras_commod.core.files import date_text
 from keras_commod.core.wording import counted
 from keras_commod.forecasting import plots
 from keras_commod.forecasting.forecast import Forecast
+from keras_commod.forecasting.scoreboard import strongest
 from keras_commod.forecasting.verdict import display_name, main_horizons, main_rows
+from keras_commod.markets.long_tables import SERIES
 from keras_commod.reporting.page import Section, picture
 
 _PRICE = "price"  # a format with as many decimals as the prices need
@@ -58,13 +60,13 @@ def range_scores(
     scores: pd.DataFrame,
     calibration: Mapping[int, pd.Series],
     baselines: Sequence[str],
-    strongest: str,
+    best: str,
     unit: str,
 ) -> Section:
     """The scores of the whole distribution, with the ``calibration`` at each horizon shown."""
     curves = {f"{counted(horizon, unit)} ahead": curve for horizon, curve in calibration.items()}
     panels = picture(
-        partial(plots.ratio_plot, scores=scores, baseline=strongest, unit=unit),
+        partial(plots.ratio_plot, scores=scores, baseline=best, unit=unit),
         partial(plots.calibration_plot, curves=curves),
     )
     rows = main_rows(scores).copy()
@@ -82,6 +84,47 @@ def range_scores(
     )
     table = _by_step(rows, columns, unit)
     return Section("Scores against the baselines", [text], [panels], [table])
+
+
+def pooled_scores(
+    scores: pd.DataFrame, by_series: pd.DataFrame, baselines: Sequence[str], unit: str
+) -> list[Section]:
+    """The scores over all series, and then each series' own."""
+    columns = {}
+    for name in baselines:
+        columns[f"ratio_to_{name}"] = (f"Ratio to {display_name(name)}", "{:.3f}")
+        columns[f"p_vs_{name}"] = ("p", "{:.3f}")
+    columns["coverage_90"] = ("In 90%", "{:.1%}")
+    plot = partial(
+        plots.ratio_plot, scores=scores, baseline=strongest(scores, baselines), unit=unit
+    )
+    text = (
+        "A ratio is the geometric mean of the series' ratios of pinball loss; under 1 beats that "
+        "baseline. p is the chance of a gap this large between two equally good models, with all "
+        "the series on one date as one observation."
+    )
+    models = scores.index.unique("model")
+    shown = models.difference(baselines) if len(models) > len(baselines) else models
+    pooled, own = (main_rows(t[t.index.isin(shown, level="model")]) for t in (scores, by_series))
+    each = _by_step(own, {SERIES: ("Series", "{}"), **columns}, unit)
+    return [
+        Section("All series", [text], [picture(plot)], [_by_step(pooled, columns, unit)]),
+        Section("Each series", tables=[each]),
+    ]
+
+
+def input_worth(worth: pd.DataFrame, unit: str) -> list[Section]:
+    """What leaving out each input costs, if the models had any."""
+    if worth.empty:
+        return []
+    rows = worth[worth["horizon"].isin(main_horizons(worth["horizon"].max()))]
+    rows = rows.assign(gain=(1 - rows["ratio"]).round(4) + 0)
+    columns = {"input": ("Input", "{}"), "gain": ("Loss saved", "{:.2%}"), "p": ("p", "{:.3f}")}
+    text = (
+        "The share of the pinball loss that each input saved, against the same fitted model with "
+        "that input left out. Inputs that overlap can each seem worth little."
+    )
+    return [Section("What each input was worth", [text], tables=[_by_step(rows, columns, unit)])]
 
 
 def value_at_risk(tests: pd.DataFrame, models: Sequence[str], unit: str) -> Section:

@@ -12,6 +12,7 @@ from keras_commod.stats import metrics
 from keras_commod.stats.significance import diebold_mariano
 
 BASELINES = ("no_change", "garch")
+FOLLOW_CURVE = "follow_curve"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Outcomes:
         actual: The later prices, ``[n, horizon]``; NaN past the end of the data.
         quantiles: For each model, ``[n, horizon, len(GRID)]``.
         baselines: The models among them that every model is compared with.
+        losses_without: By model and input, the ``losses`` with that input left out.
     """
 
     origins: pd.DatetimeIndex
@@ -33,6 +35,11 @@ class Outcomes:
     actual: np.ndarray
     quantiles: Mapping[str, np.ndarray]
     baselines: Sequence[str] = BASELINES
+    losses_without: Mapping[tuple[str, str], np.ndarray] = dataclasses.field(default_factory=dict)
+
+    def losses(self, quantiles: np.ndarray) -> np.ndarray:
+        """The relative pinball loss of each forecast, ``[n, horizon]``; NaN with no outcome."""
+        return np.asarray(metrics.mean_pinball(self.actual, quantiles) / self.size[:, None])
 
     def steps(self) -> Iterator[tuple[int, np.ndarray]]:
         """Each horizon that has outcomes, and which origins have them."""
@@ -67,6 +74,64 @@ def score_table(outcomes: Outcomes) -> pd.DataFrame:
     order = [key for name in outcomes.quantiles for key in rows if key[0] == name]
     index = pd.MultiIndex.from_tuples(order, names=["model", "horizon"])
     return pd.DataFrame([rows[key] for key in order], index=index)
+
+
+def pooled_table(
+    pool: Sequence[Outcomes], models: Sequence[str], baselines: Sequence[str]
+) -> pd.DataFrame:
+    """A row per model and horizon, over several series."""
+    names = list(dict.fromkeys([*models, *baselines]))
+    losses = {name: [one.losses(one.quantiles[name]) for one in pool] for name in names}
+    rows = {}
+    for name, step in product(names, range(max(len(list(one.steps())) for one in pool))):
+        known = [(one, np.isfinite(one.actual[:, step])) for one in pool]
+        known = [(one, which) for one, which in known if which.any()]
+        row: dict[str, float] = {"series": len(known), "origins": sum(w.sum() for _, w in known)}
+        means = [np.nanmean(own[:, step]) for own in losses[name] if np.isfinite(own[0, step])]
+        row["relative_pinball"] = np.exp(np.log(means).mean())
+        for percent in (50, 90, 98):
+            ends = on_grid([0.5 - percent / 200, 0.5 + percent / 200])
+            held = [
+                metrics.coverage(one.actual[at, step], *one.quantiles[name][at, step][:, ends].T)
+                for one, at in known
+            ]
+            row[f"coverage_{percent}"] = np.mean(held)
+        for baseline in baselines:
+            columns = f"ratio_to_{baseline}", f"dm_vs_{baseline}", f"p_vs_{baseline}"
+            row |= zip(columns, _compared(pool, losses[name], losses[baseline], step), strict=True)
+        rows[name, step + 1] = row
+    index = pd.MultiIndex.from_tuples(rows, names=["model", "horizon"])
+    return pd.DataFrame(rows.values(), index=index)
+
+
+def worth_table(pool: Sequence[Outcomes]) -> pd.DataFrame:
+    """A row per model, input and horizon: the loss with the input over that without, and its p."""
+    rows = []
+    for model, name in dict.fromkeys(key for one in pool for key in one.losses_without):
+        having = [one for one in pool if (model, name) in one.losses_without]
+        own = [one.losses(one.quantiles[model]) for one in having]
+        without = [one.losses_without[model, name] for one in having]
+        for step in range(max(len(list(one.steps())) for one in having)):
+            ratio, _, p = _compared(having, own, without, step)
+            rows.append((model, name, step + 1, ratio, p))
+    return pd.DataFrame(rows, columns=["model", "input", "horizon", "ratio", "p"])
+
+
+def _compared(
+    pool: Sequence[Outcomes], losses: Sequence[np.ndarray], others: Sequence[np.ndarray], step: int
+) -> tuple[float, float, float]:
+    """The geometric mean of the series' ratios of losses, and a test of their mean on each date."""
+    pairs, dates = [], []
+    for outcomes, own, other in zip(pool, losses, others, strict=True):
+        if (known := np.isfinite(own[:, step])).any():
+            pairs.append(
+                np.stack([own[known, step], other[known, step]]) / other[known, step].mean()
+            )
+            dates.append(outcomes.origins.to_numpy()[known])
+    _, day = np.unique(np.concatenate(dates), return_inverse=True)
+    by_date = [np.bincount(day, side) / np.bincount(day) for side in np.hstack(pairs)]
+    ratio = np.exp(np.mean([np.log(pair[0].mean()) for pair in pairs]))
+    return float(ratio), *diebold_mariano(by_date[0], by_date[1], step + 1)
 
 
 def strongest(scores: pd.DataFrame, baselines: Sequence[str]) -> str:

@@ -5,16 +5,17 @@ import hashlib
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import pandas as pd
 
 from keras_commod.core import checks
 from keras_commod.errors import SettingsError, TrainingError
 from keras_commod.forecasting.architectures import ARCHITECTURES
+from keras_commod.forecasting.covariates.market import MarketOptions
 from keras_commod.forecasting.forecaster import Forecaster
-from keras_commod.forecasting.inputs import named_series
-from keras_commod.markets.drivers import Drivers, named_drivers
+from keras_commod.forecasting.inputs import Inputs, Prices, training_pool
+from keras_commod.markets.drivers import Drivers
 from keras_commod.reporting.notebook import notebook_html
 
 
@@ -39,7 +40,7 @@ class SearchResult:
 
 def search(
     model: Forecaster | str,
-    prices: pd.Series | Mapping[str, pd.Series],
+    prices: Prices,
     *,
     drivers: Drivers = None,
     trials: int = 20,
@@ -48,6 +49,7 @@ def search(
     storage: str | os.PathLike[str] | None = None,
     seed: int = 0,
     repair: bool = False,
+    **market: Unpack[MarketOptions],
 ) -> SearchResult:
     """Find the sizes and regularisation with the lowest validation loss.
 
@@ -60,6 +62,7 @@ def search(
         space: For each size, a list of choices, or a pair of floats for a range on a log scale.
         storage: A file that records each trial. The same call later resumes from it.
         repair: As for ``Forecaster.fit``.
+        **market: As for ``Forecaster.fit``. The best model is fitted with them.
 
     Example:
         >>> found = kc.search("cnn_gru", prices[:"2014"], trials=30, storage="search.log")
@@ -72,16 +75,19 @@ def search(
     checks.whole_number("trials", trials)
     space = ARCHITECTURES[base.model].search if space is None else space
     distributions = {name: _distribution(name, values) for name, values in space.items()}
-    pool, named = named_series(prices, repair), named_drivers(drivers)
+    pool = training_pool(prices, drivers, market, repair=repair)
 
-    def fitted(sizes: Mapping[str, Any]) -> Forecaster:
+    def fitted(sizes: Mapping[str, Any], inputs: Mapping[str, Inputs]) -> Forecaster:
         specification = base.with_recipe(sizes={**base.recipe.sizes, **sizes})
-        return Forecaster._of(specification)._fit(pool, named)
+        return Forecaster._of(specification)._fit(inputs)
 
+    # The sizes are those of the network of closes and drivers, so trials need no other input.
+    closes = {name: Inputs(one.series, one.drivers) for name, one in pool.items()}
+    drivers_of_all = {id(d): d for one in pool.values() for d in one.drivers.values()}
     # The name ties the stored trials to this data and these settings.
     settings = (base.with_recipe(training=_portable(base)), method, dict(space), seed)
     digest = hashlib.sha256(repr(settings).encode())
-    for series in (*pool.values(), *named.values()):
+    for series in (*(one.series for one in pool.values()), *drivers_of_all.values()):
         digest.update(pd.util.hash_pandas_object(series).to_numpy().tobytes())
     study = optuna.create_study(
         study_name=digest.hexdigest()[:16], storage=_journal(storage), load_if_exists=True
@@ -93,7 +99,7 @@ def search(
         study.sampler = sampler(seed=(checks.random_seed(seed) * 1009 + len(done)) % 2**32)
         trial = study.ask(distributions)
         try:
-            candidate = fitted(trial.params)
+            candidate = fitted(trial.params, closes)
         except TrainingError:
             study.tell(trial, float("inf"))
             continue
@@ -101,7 +107,9 @@ def search(
         if study.best_trial.number == trial.number:
             kept = {trial.number: candidate}
     rows = pd.DataFrame([{"val_loss": trial.value, **trial.params} for trial in done])
-    best = kept.get(study.best_trial.number) or fitted(study.best_params)
+    if any(one.market.given for one in pool.values()):
+        kept = {}
+    best = kept.get(study.best_trial.number) or fitted(study.best_params, pool)
     return SearchResult(best, study.best_params, rows.rename_axis("trial"))
 
 

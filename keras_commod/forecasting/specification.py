@@ -1,6 +1,7 @@
 """The choices that define a forecaster, checked once, and the model that they describe."""
 
 import dataclasses
+import functools
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,7 +9,10 @@ from keras_commod.core import checks
 from keras_commod.errors import SettingsError
 from keras_commod.forecasting import architectures
 from keras_commod.forecasting.architectures import ARCHITECTURES, CLASSICAL, Recipe
+from keras_commod.forecasting.covariates.layout import Layout
+from keras_commod.forecasting.covariates.market import Market
 from keras_commod.forecasting.history import QuantileModel
+from keras_commod.forecasting.inputs import Inputs
 from keras_commod.markets.settlement import check_calendar
 from keras_commod.stats.heads import HEADS
 from keras_commod.training.settings import TrainingSettings, saved_options
@@ -41,7 +45,7 @@ class Specification:
         checks.whole_number("window", self.recipe.window, 1, 5000)
         checks.whole_number("stride", self.stride, 1, 1000)
         checks.whole_number("ensemble", self.ensemble, 1, 100)
-        check_calendar(self.calendar)
+        object.__setattr__(self, "calendar", check_calendar(self.calendar))
 
     @property
     def neural(self) -> bool:
@@ -53,12 +57,31 @@ class Specification:
         """Whether the model can use drivers."""
         return self.neural or CLASSICAL[self.model][0].takes_drivers
 
-    def predictor(self, drivers: Sequence[str]) -> QuantileModel:
-        """A new, unfitted model for drivers of these kinds."""
-        recipe = self.recipe
-        if drivers and not self.takes_drivers:
+    @property
+    def market_inputs(self) -> Sequence[str]:
+        """The fields of a ``Market`` that the model can use."""
+        return tuple(vars(Market())) if self.neural else CLASSICAL[self.model][0].market_inputs
+
+    def usable(self, given: Inputs) -> Inputs:
+        """The inputs without those that the model cannot use."""
+        market = given.market.without(set(given.market.given).difference(self.market_inputs))
+        return Inputs(given.series, given.drivers if self.takes_drivers else {}, market)
+
+    def require_usable(self, given: Inputs) -> None:
+        """Stop if the model cannot use an input. Bars are there for their close too."""
+        if given.drivers and not self.takes_drivers:
             raise SettingsError(f"{self.model} cannot use drivers. Leave them out, or choose var.")
+        if unusable := [n for n in given.market.given if n not in (*self.market_inputs, "bars")]:
+            raise SettingsError(
+                f"{self.model} cannot use {', '.join(unusable)}. Leave that out, or choose a "
+                "neural model."
+            )
+
+    def predictor(self, drivers: Sequence[str], layout: Layout | None = None) -> QuantileModel:
+        """A new, unfitted model for drivers of these kinds, and the features of ``layout``."""
+        recipe = self.recipe
         if self.neural:
+            from keras_commod.forecasting.market_model import MarketModel
             from keras_commod.forecasting.neural import NeuralModel
             from keras_commod.forecasting.transforms import Transform
 
@@ -66,7 +89,8 @@ class Specification:
                 recipe.transform, recipe.window, self.stride, self.horizon, drivers
             )
             architecture = ARCHITECTURES[self.model]
-            return NeuralModel(
+            build: Any = NeuralModel if layout is None else functools.partial(MarketModel, layout)
+            return build(
                 self.model, architecture, recipe, transform, self.ensemble, self.seed, self.mixture
             )
         classical = CLASSICAL[self.model][0]
@@ -101,7 +125,9 @@ class Specification:
     def from_config(cls, config: Mapping[str, Any]) -> "Specification":
         """The inverse of ``to_config``."""
         training = TrainingSettings(**saved_options(config["recipe"]["training"]))
-        fields = {name: value for name, value in config.items() if name != "drivers"}
+        fields = {
+            name: value for name, value in config.items() if name not in ("drivers", "market")
+        }
         recipe = Recipe(**{**config["recipe"], "training": training})
         return cls(**{"mixture": False, **fields, "recipe": recipe})
 

@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from keras_commod.core.wording import counted
+from keras_commod.forecasting.scoreboard import BASELINES
 from keras_commod.stats.significance import fewest_origins
 
 _SIGNIFICANCE = 0.05
 _LARGE_GAP = 0.1  # of the loss; a short test can miss even this
-_DISPLAY = {"no_change": "no-change", "garch": "GARCH-t"}
+_DISPLAY = {"no_change": "no-change", "garch": "GARCH-t", "follow_curve": "follow the curve"}
 
 
 def display_name(model: str) -> str:
@@ -29,9 +30,22 @@ def main_rows(scores: pd.DataFrame) -> pd.DataFrame:
     return scores[horizons.isin(main_horizons(horizons.max()))]
 
 
+def verdicts(
+    scores: pd.DataFrame, models: Sequence[str], baselines: Sequence[str], unit: str
+) -> list[str]:
+    """Each model's ``verdict``, under its name if there are several."""
+    return [
+        f"{display_name(name)}. {line}" if len(models) > 1 else line
+        for name in models
+        for line in verdict(scores, name, baselines, unit)
+    ]
+
+
 def verdict(scores: pd.DataFrame, model: str, baselines: Sequence[str], unit: str) -> list[str]:
     """A sentence a baseline on whether ``model`` beat it, and one on its intervals."""
     rows = main_rows(scores).loc[model]
+    # A baseline that was added for this series knows what the model knows, so it leads.
+    baselines = sorted(baselines, key=lambda name: name in BASELINES)
     sentences = [_against(rows, display_name(model), b, unit) for b in baselines if b != model]
     held = [f"{row.coverage_90:.0%} at {counted(h, unit)}" for h, row in rows.iterrows()]
     return [*sentences, f"Its 90% intervals held the price {_listed(held)}."]

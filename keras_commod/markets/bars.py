@@ -1,8 +1,13 @@
 """Tables whose columns are the fields of a quote (open, high, low, close, volume), not series."""
 
+import warnings
+from typing import Any
+
+import numpy as np
 import pandas as pd
 
 from keras_commod.errors import warn
+from keras_commod.markets.series import dated
 from keras_commod.reading import words
 
 
@@ -11,11 +16,46 @@ def price_columns(table: pd.DataFrame) -> pd.DataFrame:
 
     A volume or an open interest beside other columns is left out, with a warning.
     """
+    return table if table.shape[1] < 2 else table.iloc[:, list(_fields_by_price(table))]
+
+
+def instruments(table: pd.DataFrame) -> dict[Any, pd.Series | pd.DataFrame]:
+    """``price_columns`` by name, each with the other fields of its quote if it has any."""
     if table.shape[1] < 2:
-        return table
-    names = [" ".join(map(str, n)) if isinstance(n, tuple) else str(n) for n in table.columns]
+        return dict(table.items())
+    return {
+        table.columns[price]: table.iloc[:, fields if len(fields) > 1 else price]
+        for price, fields in _fields_by_price(table).items()
+    }
+
+
+def bars_of(table: pd.DataFrame) -> pd.DataFrame | None:
+    """The ``high``, ``low`` and ``volume`` of one instrument's quote, if it has a range or volume.
+
+    What is no finite number is NaN. The closes' own checks speak of the dates.
+    """
+    names, found = _names(table), {}
+    for at in (at for fields in quotes(names).values() for at in fields):
+        if field := words.bar_field(names[at])[0]:
+            found.setdefault(field, pd.to_numeric(table.iloc[:, at], errors="coerce"))
+    if not ({"high", "low"} <= set(found) or "volume" in found):
+        return None
+    bars = pd.DataFrame({k: v.to_numpy(float, na_value=np.nan) for k, v in found.items()})
+    bars = bars.reindex(columns=["high", "low", "volume"]).set_axis(table.index)
+    bars = bars[~bars.index.duplicated()]
+    with warnings.catch_warnings(action="ignore"):
+        return dated(bars.where(bars.abs() < 1e30), "The table of bars")
+
+
+def _names(table: pd.DataFrame) -> list[str]:
+    return [" ".join(map(str, n)) if isinstance(n, tuple) else str(n) for n in table.columns]
+
+
+def _fields_by_price(table: pd.DataFrame) -> dict[int, list[int]]:
+    """The position of each instrument's price, and those of all its columns."""
+    names = _names(table)
     found = quotes(names)
-    kept = [min(ranks, key=lambda at: (ranks[at] < 0, ranks[at])) for ranks in found.values()]
+    kept = {min(r, key=lambda at: (r[at] < 0, r[at])): list(r) for r in found.values()}
     # Beside one instrument's bars, a column such as Dividends or Ticker describes it.
     if len(found.get("", ())) < 3:
         others = set(range(len(names))).difference(*found.values())
@@ -24,8 +64,8 @@ def price_columns(table: pd.DataFrame) -> pd.DataFrame:
             listed = ", ".join(repr(names[at]) for at in quantities)
             warn(f"{listed}: not a price, so left out. To forecast it, pass it alone or in a dict.")
             others -= set(quantities)
-        kept += others
-    return table.iloc[:, sorted(kept)]
+        kept |= {at: [at] for at in others}
+    return dict(sorted(kept.items()))
 
 
 def quotes(names: list[str]) -> dict[str, dict[int, int]]:

@@ -114,10 +114,21 @@ def align(
     return table
 
 
-def with_kind(rule: DriverRule, driver: pd.Series, pool: Iterable[pd.Series]) -> DriverRule:
-    """The rule with the kind that the driver has for every series of ``pool``, if they agree."""
-    kinds = {kind_of(align({rule.name: driver}, [rule], one.index)[:, 0], one) for one in pool}
+def with_kind(rule: DriverRule, pairs: Iterable[tuple[pd.Series, pd.Series]]) -> DriverRule:
+    """The rule with the driver's kind, if all ``pairs`` of a driver and a price agree on it."""
+    kinds = {
+        kind_of(align({rule.name: driver}, [rule], prices.index)[:, 0], prices)
+        for driver, prices in pairs
+    }
     return dataclasses.replace(rule, kind=kinds.pop()) if len(kinds) == 1 else rule
+
+
+def related_rule(name: str, driver: pd.Series, prices: pd.Series) -> DriverRule | None:
+    """The default rule of a driver that is a like price or an implied volatility, else ``None``."""
+    if not len(prices) or (driver.index <= prices.index[-1]).sum() < 2:
+        return None
+    rule = with_kind(rules_for({name: driver}, prices.index, {}, {})[0], [(driver, prices)])
+    return None if rule.kind == "other" else rule
 
 
 def report_gaps(tables: Sequence[np.ndarray], rules: Sequence[DriverRule]) -> None:

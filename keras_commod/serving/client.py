@@ -1,7 +1,7 @@
 """A client for models under TensorFlow Serving. It needs no TensorFlow itself."""
 
 import dataclasses
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
@@ -15,12 +15,14 @@ from keras_commod.curves.scenario_requests import (
 )
 from keras_commod.curves.scenarios import Scenarios
 from keras_commod.errors import ServingError, warn
+from keras_commod.forecasting import inputs
+from keras_commod.forecasting.covariates.market import MarketOptions
 from keras_commod.forecasting.forecast import Forecast
-from keras_commod.forecasting.history import MIN_HISTORY, driver_windows, windows
-from keras_commod.forecasting.inputs import Requirements
-from keras_commod.markets.calendars import future_dates
+from keras_commod.forecasting.history import MARKET_SIGNATURE, MIN_HISTORY, served_inputs
+from keras_commod.forecasting.predicting import Latest
+from keras_commod.forecasting.requirements import Requirements
 from keras_commod.markets.curve_history import Layout
-from keras_commod.markets.drivers import DriverRule, Drivers
+from keras_commod.markets.drivers import Drivers
 from keras_commod.markets.fitted_products import FittedProducts
 from keras_commod.saving.graph import SIGNATURE
 from keras_commod.serving.rest import Endpoint, rows_per_call
@@ -52,27 +54,29 @@ class ServingClient:
 
     def predict(
         self,
-        prices: pd.Series,
+        prices: pd.Series | pd.DataFrame,
         drivers: Drivers = None,
         *,
         calendar: str | None = None,
         repair: bool = False,
+        **market: Unpack[MarketOptions],
     ) -> Forecast:
         """As ``Forecaster.predict``, for one series."""
         version, description = self._describe("forecaster")
         config, shapes = description["config"], description["inputs"]
-        rules, lookback = [DriverRule(**rule) for rule in config["drivers"]], shapes["prices"][1]
-        requirements = Requirements(rules, min(lookback, MIN_HISTORY))
-        series, history = requirements.latest(prices, drivers, repair)
-        last = np.array([len(series) - 1])
-        inputs = {"prices": windows(history.prices, last, lookback)}
-        if rules:
-            inputs["drivers"] = driver_windows(history.drivers, last, shapes["drivers"][1])
-        outputs = self._run(version, {k: values.astype(np.float32) for k, values in inputs.items()})
+        lookback, driver_lookback = shapes["prices"][1], shapes.get("drivers", [0, 0])[1]
+        requirements = Requirements.from_config(config, min(lookback, MIN_HISTORY)).on(calendar)
+        pool = inputs.gathered(prices, drivers, market, repair=repair, rows=inputs.RECENT_ROWS)
+        latest = Latest.of(inputs.only_one(pool, "The client"), requirements)
+        request = served_inputs(
+            latest.history, latest.origins, lookback, driver_lookback, requirements.use.layout
+        )
+        outputs = self._run(
+            version, request, MARKET_SIGNATURE if "shifts" in request else SIGNATURE
+        )
         order = np.concatenate([outputs["levels"][0], outputs["tail_levels"][0]]).argsort()
         grid = np.hstack([outputs["quantiles"][0], outputs["tail_quantiles"][0]])[:, order]
-        dates = future_dates(series.index, len(grid), calendar or config["calendar"])
-        return Forecast(series, dates, grid)
+        return latest.forecast(grid)
 
     def simulate(
         self,

@@ -11,6 +11,7 @@ import pytest
 
 import keras_commod as kc
 from keras_commod.errors import DataWarning, SettingsWarning
+from keras_commod.forecasting.inputs import Inputs
 from keras_commod.forecasting.searching import _journal
 from keras_commod.saving.export import traced
 from tests.series import TINY, random_walk, write_prices
@@ -88,7 +89,7 @@ def test_training_masks_a_drivers_values_before_a_gap_as_prediction_does():
     model = kc.Forecaster("mlp", **TINY)._specification.predictor(["other"])
     driver = random_walk(seed=1).to_numpy()[:, None].copy()
     driver[-20:-15] = np.nan
-    history = kc.Forecaster("var")._requirements.history(PRICES, {})
+    history = kc.Forecaster("var")._requirements.history(Inputs(PRICES))
     history = type(history)(history.dates, history.prices, driver)
     prices, drivers = model.lookbacks(history, np.array([599]))
     batch = {"prices": prices, "drivers": driver[None, -64:].astype("f"), "scaler": np.ones((2, 2))}

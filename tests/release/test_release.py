@@ -25,10 +25,14 @@ def broken_calls(released, current):
     def positional(parameters):
         return [name for name, kind, _ in parameters if kind == "POSITIONAL_OR_KEYWORD"]
 
+    def keywords(parameters):  # a call cannot name *args or **kwargs
+        kept = [(name, kind) for name, kind, _ in parameters if kind != "VAR_POSITIONAL"]
+        return {"**" if kind == "VAR_KEYWORD" else name for name, kind in kept}
+
     broken = [
         a for i, a in enumerate(positional(released)) if positional(current)[i : i + 1] != [a]
     ]
-    broken += {name for name, *_ in released} - {name for name, *_ in current}
+    broken += keywords(released) - keywords(current)
     required = {name for name, _, needed in released if needed}
     return broken + [name for name, _, needed in current if needed and name not in required]
 
@@ -39,6 +43,7 @@ def test_the_comparison_finds_each_kind_of_break():
     assert broken_calls([a, b], [a])
     assert broken_calls([a, b], [b, a])
     assert broken_calls([b], [b, a])
+    assert broken_calls([a, ["options", "VAR_KEYWORD", False]], [a])
 
 
 @each_release

@@ -18,6 +18,7 @@ class Classical:
 
     horizon: int
     takes_drivers: ClassVar[bool] = False
+    market_inputs: ClassVar[tuple[str, ...]] = ()
     min_history = MIN_HISTORY
 
     def __post_init__(self) -> None:

@@ -18,7 +18,9 @@ class NoChange(Classical):
         """There is nothing to learn."""
 
     def quantiles(self, history: History, origins: np.ndarray) -> np.ndarray:
+        return self._around(history.prices[origins, None], volatility(history.prices)[origins])
+
+    def _around(self, centres: np.ndarray, scale: np.ndarray) -> np.ndarray:
         shape = np.where(GRID == 0.5, 0.0, _SCALE * special.stdtrit(_FREEDOM, GRID))
         moves = np.sqrt(np.arange(1, self.horizon + 1))[:, None] * shape
-        scale = volatility(history.prices)[origins, None, None]
-        return history.prices[origins, None, None] + scale * moves
+        return centres[..., None] + scale[:, None, None] * moves

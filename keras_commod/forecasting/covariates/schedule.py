@@ -1,0 +1,66 @@
+"""The dates that each origin expected its next rows to have."""
+
+import dataclasses
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from keras_commod.errors import DataWarning
+from keras_commod.markets.calendars import future_dates, step_name
+from keras_commod.markets.settlement import settlement_days
+
+US_CALENDAR = "CL"
+_HOLIDAY_ROWS = 750
+
+
+@dataclasses.dataclass(frozen=True)
+class Schedule:
+    """Expected row dates, ``dates`` ``[m]``, and the first of them after each row, ``[n]``.
+
+    An origin must not know of a later closure or lost row, so daily rows are expected on the
+    calendar's days, whatever then happened. ``future`` holds the dates after the last row.
+    """
+
+    dates: pd.DatetimeIndex
+    following: np.ndarray
+    future: pd.DatetimeIndex
+
+    @classmethod
+    def of(cls, dates: pd.DatetimeIndex, horizon: int, calendar: str | None) -> "Schedule":
+        """The schedule of a series, which ends with the dates of a forecast from its last row."""
+        past, rows = dates, dates
+        if step_name(dates) == "day":
+            rows = dates.normalize()
+            past = _open_days(rows, calendar)
+        # The calendar may be a guess. One that the user chose is checked with the forecast's dates.
+        with warnings.catch_warnings(action="ignore", category=DataWarning):
+            future = future_dates(dates, horizon, calendar)
+        expected = past.append(future if rows is dates else future.normalize())
+        return cls(expected, expected.searchsorted(rows, side="right"), future)
+
+    def steps(self, origins: np.ndarray) -> np.ndarray:
+        """Positions in ``dates``, ``[origins, horizon]``."""
+        return self.following[origins, None] + np.arange(len(self.future))
+
+
+def likely_calendar(dates: pd.DatetimeIndex) -> str | None:
+    """The US exchanges' calendar if daily ``dates`` lack Labor Day and Thanksgiving, else none."""
+    recent = dates[-_HOLIDAY_ROWS:].normalize()
+    if step_name(dates) != "day" or (recent.day_of_week > 4).mean() > 0.01:
+        return None
+    days = pd.date_range(recent[0], recent[-1])
+    labor = (days.month == 9) & (days.day_of_week == 0) & (days.day <= 7)
+    thanksgiving = (days.month == 11) & (days.day_of_week == 3) & ((days.day - 1) // 7 == 3)
+    traded = days[labor | thanksgiving].isin(recent)
+    return US_CALENDAR if len(traded) > 1 and traded.mean() < 0.4 else None
+
+
+def _open_days(rows: pd.DatetimeIndex, calendar: str | None) -> pd.DatetimeIndex:
+    if calendar is not None:
+        days = settlement_days(calendar, rows[0], rows[-1], rows)
+        if rows.isin(days).mean() > 0.9:  # rows dated the evening before do not keep to it
+            return days.as_unit(rows.unit)
+    days = pd.date_range(rows[0], rows[-1], unit=rows.unit)
+    counts = np.bincount(rows.day_of_week, minlength=7)
+    return days[(counts > 0.4 * counts.max())[days.day_of_week]]
