@@ -15,7 +15,7 @@ from keras_commod.stats.volatility import ewma
 
 # A GARCH(1,1) with Student-t shocks. `python -m benchmarks.averages DATA --runs settings`
 # estimates these from the years before 2015.
-REACTION, PERSISTENCE, FREEDOM = 0.05, 0.99, 6.0
+REACTION, PERSISTENCE, FREEDOM = 0.047, 0.993, 7.2
 
 _ROWS = 1000  # of history that are read
 _MOMENTUM_PRIOR = 60  # rows without momentum that are added to the history's
@@ -24,7 +24,8 @@ _PULLS = np.append(0, np.geomspace(1e-3, 0.95, 60))  # shares of a gap that clos
 _MIN_VARIANCE = 0.25  # of a usual step, so that no path stands still where the range narrows
 
 # A power day: the share of an error that all hours have in common, and how fast the rest fades.
-COMMON_SHARE, FADING_HOURS = 0.25, 4.0
+# The same command estimates them.
+COMMON_SHARE, FADING_HOURS = 0.26, 5.2
 _DAYS, _PRIOR_DAYS = 120, 30
 
 
