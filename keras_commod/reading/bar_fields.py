@@ -50,8 +50,8 @@ def read_fields(
     layout: Layout, rows: Rows, found: dict[str, list[Column]], options: Options
 ) -> pd.DataFrame:
     """The fields on the dates of ``rows``. Their faults never stop a reading, as a close's do."""
-    body = read_body(layout, {layout.date}, [c for group in found.values() for c in group], options)
-    at = pd.Index(body.lines).get_indexer(rows.body.lines)
+    body = read_body(layout, set(), [c for group in found.values() for c in group], options)
+    at = np.searchsorted(body.lines, rows.body.lines)
     cells = {position: column[at] for position, column in body.cells.items()}
     own = dataclasses.replace(rows, body=Body(rows.body.lines, cells, rows.body.overlong))
     values, taken = {}, []

@@ -82,7 +82,7 @@ def _limits(days_per_row: float) -> _Limits:
 
 def _runs(flags: np.ndarray) -> list[list[int]]:
     """The start and stop of each run of true flags."""
-    edges = np.diff(flags, prepend=False, append=False) if flags.any() else []
+    edges = np.diff(flags, prepend=False, append=False) if flags.any() else flags[:0]
     return np.flatnonzero(edges).reshape(-1, 2).tolist()
 
 

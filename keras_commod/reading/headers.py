@@ -153,7 +153,9 @@ def _make_unique(columns: list[Column], block: list[list[str]]) -> None:
     for column in columns:
         groups[column.name].append(column)
     # A merged cell holds its text in its first column only.
-    unmerged = [list(itertools.accumulate(row, lambda left, cell: cell or left)) for row in block]
+    unmerged: list[list[str]] = [
+        list(itertools.accumulate(row, lambda left, cell: cell or left)) for row in block
+    ]
     for name, group in groups.items():
         if name and len(group) == 1:
             continue

@@ -117,7 +117,7 @@ def read_body(layout: Layout, columns: set[int], numeric: list[Column], options:
     first = str(cell_at(layout.grid.head[layout.start], layout.date))
     iso = not options.date_format and all_match(ISO, layout.date) and ISO.fullmatch(first)
     valid = iso and pd.notna(pd.to_datetime(first, format="ISO8601", errors="coerce"))
-    dates = [layout.date] if valid else []
+    dates = [layout.date] if valid and layout.date in columns else []
     wanted, plain = sorted(columns | positions), Plain(numbers, dates)
     return layout.grid.body(layout.first_line, len(layout.columns), wanted, plain)
 

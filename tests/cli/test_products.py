@@ -28,7 +28,7 @@ def test_the_files_hold_what_the_product_gives(cli, tmp_path):
 
 
 def test_the_defaults(cli):
-    assert len(cli("expiries").out.splitlines()) == 23
+    assert [line.split()[0] for line in cli("expiries").out.splitlines()[:3]] == ["CL", "BRN", "NG"]
     coming = json.loads(cli("expiries", "corn", "--json").out)["expiries"]
     assert 9 <= len(coming) <= 11 and coming[0]["expiry"] >= str(pd.Timestamp.now().date())
 
