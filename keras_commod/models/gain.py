@@ -1,17 +1,16 @@
 """GAIN (Yoon, Jordon and van der Schaar, 2018), which learns to fill gaps from data with gaps."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import keras
 from keras import layers, ops
 
 from keras_commod.core import checks
 from keras_commod.layers import randomness
-from keras_commod.layers.base import serializable
+from keras_commod.layers.base import Layer, serializable
 from keras_commod.layers.neighbours import Neighbours, between_neighbours
-from keras_commod.losses.precision import in_float32
 from keras_commod.models.arguments import builder
-from keras_commod.models.phases import Phase, PhasedModel
+from keras_commod.models.phases import MultiNetworkModel, Phase
 
 _TAIL_DEGREES = 5.0
 
@@ -67,35 +66,23 @@ class CellDistribution(NamedTuple):
 
 
 @serializable
-class GAIN(PhasedModel):
+class GAIN(MultiNetworkModel):
     """The model that ``build_gain`` returns."""
 
     def __init__(
         self, n_features: int, units: int, hint_rate: float, alpha: float, **kwargs: Any
     ) -> None:
-        super().__init__(**in_float32(self, kwargs))
+        generator, rows = _generator(n_features, units), keras.Input((n_features,), name="rows")
+        super().__init__(rows, FillGaps(name="filled")([rows, *generator(rows)]), **kwargs)
         self.n_features, self.units = n_features, units
         self.hint_rate, self.alpha = hint_rate, alpha
-        self.generator = _generator(n_features, units)
+        self.generator = generator
         self.discriminator = _discriminator(n_features, 2 * units)
         self.seeds = keras.random.SeedGenerator()
-        self.built = True
-
-    def call(self, rows: Any) -> Any:
-        return ops.where(ops.isnan(rows), self.distribution(rows).mean, rows)
-
-    def compute_output_shape(self, input_shape: Any) -> Any:
-        return input_shape
 
     def distribution(self, rows: Any) -> CellDistribution:
         """The distribution of each cell of ``rows`` ``[batch, n_features]``, given the others."""
-        estimates, outputs = self.generator(rows)
-        mean = estimates[..., 0] + ops.sum(estimates * outputs[..., 2:], axis=-1)
-        size = ops.exp(ops.clip(3 * outputs[..., 0] - 1, -7, 4))
-        angle = outputs[..., 1] + 0.5
-        return CellDistribution(
-            mean, size * (ops.abs(ops.cos(angle)) + 0.01), size * ops.sin(angle)
-        )
+        return _distribution(*self.generator(rows))
 
     def phases(self) -> list[Phase]:
         discriminator = self.discriminator.trainable_variables
@@ -144,8 +131,30 @@ class GAIN(PhasedModel):
         return self.discriminator(inputs), unhinted
 
     def get_config(self) -> dict[str, Any]:
-        sizes = ("n_features", "units", "hint_rate", "alpha")
-        return {**super().get_config(), **{name: getattr(self, name) for name in sizes}}
+        names = ("name", "trainable", "n_features", "units", "hint_rate", "alpha")
+        return {name: getattr(self, name) for name in names}
+
+    @classmethod
+    def from_config(cls, config: dict[str, Any]) -> Self:
+        return cls(**config)
+
+
+@serializable
+class FillGaps(Layer):
+    """Puts the generator's mean in the place of each NaN."""
+
+    always_float32 = True
+
+    def call(self, inputs: list[Any]) -> Any:
+        rows, *generated = inputs
+        return ops.where(ops.isnan(rows), _distribution(*generated).mean, rows)
+
+
+def _distribution(estimates: Any, outputs: Any) -> CellDistribution:
+    mean = estimates[..., 0] + ops.sum(estimates * outputs[..., 2:], axis=-1)
+    size = ops.exp(ops.clip(3 * outputs[..., 0] - 1, -7, 4))
+    angle = outputs[..., 1] + 0.5
+    return CellDistribution(mean, size * (ops.abs(ops.cos(angle)) + 0.01), size * ops.sin(angle))
 
 
 def _generator(n_features: int, units: int) -> keras.Model:

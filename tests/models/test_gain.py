@@ -1,6 +1,7 @@
 import keras
 import numpy as np
 import pytest
+import tensorflow as tf
 from numpy.testing import assert_array_equal
 
 from keras_commod.errors import SettingsError
@@ -26,9 +27,7 @@ def test_plain_keras_learns_from_gaps_what_interpolation_cannot(tmp_path):
     assert not np.array_equal(judge, model.discriminator.get_weights()[0])
     assert_array_equal(filled[~hidden], rows[~hidden])
     assert np.std((filled - truth)[hidden]) < 0.4  # copying the neighbour gives 2
-    lines = []
-    model.summary(print_fn=lines.append)
-    assert "discriminator" in "".join(lines)
+    assert model.discriminator in model.layers
     model.save(tmp_path / "gain.keras")
     assert_array_equal(keras.saving.load_model(tmp_path / "gain.keras")(rows), model(rows))
 
@@ -37,3 +36,12 @@ def test_plain_keras_learns_from_gaps_what_interpolation_cannot(tmp_path):
 def test_bad_sizes_are_named(bad):
     with pytest.raises(SettingsError, match=next(iter(bad))):
         build_gain(**{"n_features": 3, **bad})
+
+
+@pytest.mark.slow
+def test_the_exported_graph_fills_as_the_model_does(tmp_path):
+    model, rows = build_gain(3, units=4), np.array([[1, np.nan, 3]], "float32")
+    model.export(tmp_path, verbose=False)
+    exported = tf.saved_model.load(tmp_path)
+    assert_array_equal(exported.serve(rows), [[1, 2, 3]])
+    assert [part.shape for part in model.inputs + model.outputs] == [(None, 3)] * 2
