@@ -45,8 +45,10 @@ def season_of(moves: Any, known: Any, rows_a_year: float, horizon: int) -> Seaso
 
     ratios = _power_over_noise(softened, waves, times, cycles, rows_a_year) * seen_twice
     strength = tf.reduce_mean(ratios[:, : len(yearly)], 1, keepdims=True)
-    # The harmonics of one season vouch for each other.
-    evidence = tf.where(is_yearly > 0, (ratios + strength) / 2 / _YEARLY_BAR, ratios / _WEEKLY_BAR)
+    # The harmonics of one season vouch for each other. A week is seen so often that, once past
+    # its bar, it needs little shrinking.
+    weekly = tf.square(ratios / _WEEKLY_BAR)
+    evidence = tf.where(is_yearly > 0, (ratios + strength) / 2 / _YEARLY_BAR, weekly)
     kept = amplitudes * _for_both(1 - 1 / tf.maximum(evidence, 1.0))
     plain = amplitudes * _for_both(is_yearly) * count / (count + 8 * rows_a_year)
     return Season(
