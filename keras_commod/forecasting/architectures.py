@@ -17,7 +17,7 @@ from keras_commod.forecasting.baselines.var import VectorAutoregression
 from keras_commod.training.settings import TrainingSettings
 
 RECIPES = ("default", "paper")
-TRANSFORMS = ("volatility", "returns", "standard", "minmax")
+TRANSFORMS = ("volatility", "returns", "standard", "minmax", "seasonal")
 
 DEFAULT_TRAINING = TrainingSettings(
     epochs=200, batch_size=128, learning_rate=1e-3, learning_rate_decay=0.02, patience=4
@@ -26,13 +26,19 @@ DEFAULT_TRAINING = TrainingSettings(
 
 @dataclasses.dataclass(frozen=True)
 class Recipe:
-    """A transform, a head, a window, the builder's sizes and how to train."""
+    """A transform, a head, a window, the builder's sizes and how to train.
+
+    With ``follows_step``, each fit chooses the transform from the rows' step and the horizon. The
+    ``seasonal`` one needs ``rows_a_year``, which the fit measures.
+    """
 
     transform: str = "volatility"
     head: str = "student_t"
     window: int = 20
     sizes: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     training: TrainingSettings = DEFAULT_TRAINING
+    follows_step: bool = False
+    rows_a_year: float | None = None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -54,7 +60,7 @@ class Architecture:
 
 
 def _default(window: int = 20, **sizes: Any) -> Recipe:
-    return Recipe(window=window, sizes={"dense_units": 32, **sizes})
+    return Recipe(window=window, sizes={"dense_units": 32, **sizes}, follows_step=True)
 
 
 def _paper(

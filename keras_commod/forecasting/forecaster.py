@@ -14,6 +14,7 @@ from keras_commod.forecasting.covariates.market import MarketOptions
 from keras_commod.forecasting.forecasts import Forecasts
 from keras_commod.forecasting.history import MARKET_SIGNATURE, History, QuantileModel, Split
 from keras_commod.forecasting.inputs import RECENT_ROWS, Inputs, Prices
+from keras_commod.forecasting.long_range.choice import recipe_for_rows
 from keras_commod.forecasting.requirements import MarketUse, Requirements, driver_rules, market_use
 from keras_commod.forecasting.specification import Specification, choose_recipe
 from keras_commod.markets import drivers as joining
@@ -44,7 +45,9 @@ class Forecaster(Estimator):
         seed: On a CPU, one seed gives one result.
         recipe: ``"default"`` works on prices; ``"paper"`` takes the paper's transform, loss and
             sizes. The next arguments change either.
-        transform: ``volatility``, ``returns``, ``standard`` or ``minmax``.
+        transform: ``volatility``, ``seasonal``, ``returns``, ``standard`` or ``minmax``. The
+            default recipe takes ``seasonal`` for weekly, monthly or quarterly rows, and for daily
+            rows from a horizon of 40.
         head: ``student_t``, ``normal`` or ``point``.
         window: How many rows the network reads, ``stride`` rows apart.
         sizes: Keyword arguments of the model's builder, such as ``{"units": 32}``.
@@ -161,7 +164,7 @@ class Forecaster(Estimator):
         training = {k: v for k, v in options.items() if k not in market}
         settings = self._specification.recipe.training
         settings = settings.updated({"learning_rate": settings.learning_rate / 5, **training})
-        tuned = self._of(self._specification.with_recipe(training=settings))
+        tuned = self._of(self._specification.with_recipe(training=settings, follows_step=False))
         return tuned._fit(inputs.training_pool(prices, drivers, market, repair=repair), self)
 
     def predict(
@@ -190,7 +193,8 @@ class Forecaster(Estimator):
         many = isinstance(prices := inputs.one_or_many(prices), Mapping)
         skipping = checks.one_of("errors", errors, ("raise", "skip")) == "skip" and many
         on_error, requirements = skip if skipping else None, self._requirements.on(calendar)
-        pool = inputs.gathered(prices, drivers, market, on_error, repair=repair, rows=RECENT_ROWS)
+        rows = self._rows_read
+        pool = inputs.gathered(prices, drivers, market, on_error, repair=repair, rows=rows)
         forecasts = predicting.forecasts_of(
             self._predictor, pool, lambda given: self._latest(given, requirements), on_error
         )
@@ -238,7 +242,7 @@ class Forecaster(Estimator):
         from keras_commod.forecasting.certifying import certificate
 
         request = certificates.Request(radius, confidence, samples, sigma, seed, quantile)
-        pool = inputs.gathered(prices, drivers, market, repair=repair, rows=RECENT_ROWS)
+        pool = inputs.gathered(prices, drivers, market, repair=repair, rows=self._rows_read)
         latest = self._latest(inputs.only_one(pool, "certify"), self._requirements)
         columns = certificate(neural, latest.history, method, request)
         return pd.DataFrame(columns, latest.dates).assign(confidence=confidence)
@@ -263,6 +267,12 @@ class Forecaster(Estimator):
             self._predictors = {key: self._specification.predictor(kinds, self._use.layout)}
         return self._predictors[key]
 
+    @property
+    def _rows_read(self) -> int:
+        """How far back a faulty price matters to a forecast."""
+        transform = getattr(self._predictor, "transform", None)
+        return max(RECENT_ROWS, transform.lookback if transform else 0)
+
     def _neural(self, action: str) -> "NeuralModel":
         self._require_fitted(action)
         if not self._specification.neural:
@@ -285,6 +295,11 @@ class Forecaster(Estimator):
         for given in pool.values():
             specification.require_usable(given)
         pool = {name: specification.usable(given) for name, given in pool.items()}
+        series = [given.series for given in pool.values()]
+        curves = any(given.market.curves is not None for given in pool.values())
+        recipe = recipe_for_rows(specification.recipe, self.horizon, series, curves)
+        if recipe != specification.recipe:
+            self._start(specification := specification.with_recipe(**vars(recipe)))
         if start is not None:
             self._rules = start._rules
         elif specification.takes_drivers:  # if not, it may be one of several that share these rules

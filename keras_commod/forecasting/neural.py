@@ -11,7 +11,6 @@ import keras
 import numpy as np
 import tensorflow as tf
 
-from keras_commod.core.levels import MEDIAN
 from keras_commod.errors import SettingsError
 from keras_commod.forecasting.architectures import Architecture, Recipe
 from keras_commod.forecasting.drift import trust_in_drift
@@ -142,18 +141,6 @@ class NeuralModel:
         centre, spread = self.pipeline.scaler.numpy()[:, 0]
         low, high = (-0.25, 1.25) if self.transform.name == "minmax" else (-4, 4)
         return not low <= (price - centre) / spread <= high
-
-    def medians_given(self, drivers: list[np.ndarray]) -> Callable[[np.ndarray], np.ndarray]:
-        """Look-backs ``[n, lookback]`` to medians ``[n, horizon]``, with the drivers held."""
-
-        def medians(prices: np.ndarray) -> np.ndarray:
-            parts = [
-                self.run(prices[rows], *(np.repeat(held, len(rows), axis=0) for held in drivers))
-                for rows in self._batches(np.arange(len(prices)))
-            ]
-            return np.concatenate(parts)[..., MEDIAN]
-
-        return medians
 
     def lookbacks(self, history: History, origins: np.ndarray) -> list[np.ndarray]:
         """The served signature's inputs at each origin."""

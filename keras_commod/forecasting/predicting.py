@@ -37,11 +37,11 @@ class Latest:
         """The last row, as a model takes it."""
         return np.array([len(self.series) - 1])
 
-    def forecast(self, grid: np.ndarray) -> Forecast:
+    def forecast(self, grid: np.ndarray, notes: Sequence[str] = ()) -> Forecast:
         """The result, from a model's ``[horizon, len(GRID)]`` quantiles."""
         require_finite(grid[None], self.history, self.origins)
         covariates = self.history.covariates
-        notes = [] if covariates is None else covariates.notes(-1)
+        notes = [*notes, *([] if covariates is None else covariates.notes(-1))]
         return Forecast(self.series, self.dates, grid, notes)
 
 
@@ -67,10 +67,9 @@ def forecasts_of(
     names, forecasts = list(pool), {}
     for first in range(0, len(names), _SERIES_PER_BATCH):
         ready = each(prepare, {name: pool[name] for name in names[first:][:_SERIES_PER_BATCH]})
-        pairs = zip(ready.values(), _last_quantiles(model, list(ready.values())), strict=True)
-        forecasts |= each(
-            lambda pair: pair[0].forecast(pair[1]), dict(zip(ready, pairs, strict=True))
-        )
+        latest = list(ready.values())
+        parts = zip(latest, _last_quantiles(model, latest), _notes(model, latest), strict=True)
+        forecasts |= each(lambda own: Latest.forecast(*own), dict(zip(ready, parts, strict=True)))
     return forecasts
 
 
@@ -82,6 +81,11 @@ def require_finite(grid: np.ndarray, history: History, origins: np.ndarray) -> N
             f"The forecast from {date.date()} is not finite. Look for extreme prices before it "
             "with `keras-commod inspect`."
         )
+
+
+def _notes(model: Any, ready: Sequence[Latest]) -> list[list[str]]:
+    histories = [one.history for one in ready]
+    return model.notes(histories) if hasattr(model, "notes") else [[] for _ in ready]
 
 
 def _last_quantiles(model: Any, ready: Sequence[Latest]) -> list[np.ndarray]:

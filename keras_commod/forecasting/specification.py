@@ -45,6 +45,8 @@ class Specification:
         checks.whole_number("window", self.recipe.window, 1, 5000)
         checks.whole_number("stride", self.stride, 1, 1000)
         checks.whole_number("ensemble", self.ensemble, 1, 100)
+        if self.recipe.rows_a_year is not None:
+            checks.number("rows_a_year", self.recipe.rows_a_year, 3, 420)
         object.__setattr__(self, "calendar", check_calendar(self.calendar))
 
     @property
@@ -82,12 +84,9 @@ class Specification:
         recipe = self.recipe
         if self.neural:
             from keras_commod.forecasting.market_model import MarketModel
-            from keras_commod.forecasting.neural import NeuralModel
-            from keras_commod.forecasting.transforms import Transform
+            from keras_commod.forecasting.neural import NeuralModel, transform_of
 
-            transform = Transform(
-                recipe.transform, recipe.window, self.stride, self.horizon, drivers
-            )
+            transform = transform_of(recipe, self.stride, self.horizon, drivers)
             architecture = ARCHITECTURES[self.model]
             build: Any = NeuralModel if layout is None else functools.partial(MarketModel, layout)
             return build(
@@ -109,6 +108,7 @@ class Specification:
     def arguments(self) -> dict[str, Any]:
         """The arguments of a ``Forecaster`` with this specification."""
         recipe = dict(vars(self.recipe))
+        del recipe["follows_step"], recipe["rows_a_year"]
         training = vars(recipe.pop("training"))
         if not self.neural:
             recipe = {"sizes": recipe["sizes"]}
@@ -149,4 +149,5 @@ def choose_recipe(
     else:
         recipe = Recipe(sizes=CLASSICAL[model][1] if name == "paper" else {})
     changed = {"sizes": {**recipe.sizes, **sizes}, "training": recipe.training.updated(training)}
-    return dataclasses.replace(recipe, **parts, **changed)
+    follows_step = recipe.follows_step and "transform" not in parts
+    return dataclasses.replace(recipe, **parts, **changed, follows_step=follows_step)

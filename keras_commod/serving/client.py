@@ -19,6 +19,7 @@ from keras_commod.forecasting import inputs
 from keras_commod.forecasting.covariates.market import MarketOptions
 from keras_commod.forecasting.forecast import Forecast
 from keras_commod.forecasting.history import MARKET_SIGNATURE, MIN_HISTORY, served_inputs
+from keras_commod.forecasting.long_range.choice import rows_needed, rows_read
 from keras_commod.forecasting.predicting import Latest
 from keras_commod.forecasting.requirements import Requirements
 from keras_commod.markets.curve_history import Layout
@@ -65,8 +66,12 @@ class ServingClient:
         version, description = self._describe("forecaster")
         config, shapes = description["config"], description["inputs"]
         lookback, driver_lookback = shapes["prices"][1], shapes.get("drivers", [0, 0])[1]
-        requirements = Requirements.from_config(config, min(lookback, MIN_HISTORY)).on(calendar)
-        pool = inputs.gathered(prices, drivers, market, repair=repair, rows=inputs.RECENT_ROWS)
+        if year := config["recipe"].get("rows_a_year"):  # the signature takes any length
+            lookback = rows_read(year, config["recipe"]["window"], config["stride"])
+        needed = rows_needed(year) if year else min(lookback, MIN_HISTORY)
+        requirements = Requirements.from_config(config, needed).on(calendar)
+        rows = max(inputs.RECENT_ROWS, lookback)
+        pool = inputs.gathered(prices, drivers, market, repair=repair, rows=rows)
         latest = Latest.of(inputs.only_one(pool, "The client"), requirements)
         request = served_inputs(
             latest.history, latest.origins, lookback, driver_lookback, requirements.use.layout
