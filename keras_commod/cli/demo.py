@@ -35,7 +35,7 @@ def demo(
     outlook = Outlook(
         forecast, forecaster.model, Questions([f"{forecast.dates[0]:%Y-%m}"], [level])
     )
-    outlook.record = track_record(forecaster, forecast, drivers={})
+    outlook.record = track_record(forecaster, forecast)
     about = f"{forecaster.model} on WTI, trained before {_TEST_START} and tested from then on."
     files = {
         "report": out / "report.html",

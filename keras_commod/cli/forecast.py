@@ -1,6 +1,5 @@
 """The ``forecast`` command."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -8,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from keras_commod.cli.forecast_flags import DriverFlags
-from keras_commod.cli.forecasting import SAVED_HELP, CsvOut, load_forecaster, read_prices
-from keras_commod.cli.many_series import Failures, file_names, read_columns
+from keras_commod.cli.forecasting import SAVED_HELP, CsvOut, load_forecaster
+from keras_commod.cli.many_series import AllColumnsFlag, Failures, Pool, read_pool
+from keras_commod.cli.market_flags import MarketFlags
 from keras_commod.cli.model_choice import Choice, choose_model
 from keras_commod.cli.options import JsonFlag, RepairFlag
 from keras_commod.cli.output import emit, tell
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
     from keras_commod.forecasting.forecast import Forecast
     from keras_commod.forecasting.forecaster import Forecaster
+    from keras_commod.forecasting.forecasts import Forecasts
     from keras_commod.forecasting.outlook import Outlook, Questions
 
 _CALENDAR_HELP = "A product such as CL, or an exchange calendar. For power, a country such as DE."
@@ -31,13 +32,12 @@ def forecast(
     files: Annotated[list[Path], typer.Argument(metavar="FILE", help="One price file, or many.")],
     asked: QuestionFlags,
     drivers: DriverFlags,
+    market: MarketFlags,
     reading: ReadFlags,
     horizon: Annotated[
         int | None, typer.Option(metavar="N", min=1, help="Rows ahead. By default the model's.")
     ] = None,
-    all_columns: Annotated[
-        bool, typer.Option("--all-columns", help="Forecast every column or symbol of each file.")
-    ] = False,
+    all_columns: AllColumnsFlag = False,
     saved: Annotated[
         str | None,
         typer.Option(metavar="NAME_OR_DIR", help=SAVED_HELP, show_default="by the file's step"),
@@ -58,76 +58,51 @@ def forecast(
 ) -> None:
     """Give dated price quantiles, averages and chances. A shipped model needs no training."""
     failures = Failures(many=all_columns or len(files) > 1)
-    questions, inputs = asked.read(reading), {"drivers": drivers.read(reading)}
+    questions = asked.read(reading)
     if failures.many and questions.purchases:
         raise SettingsError("A budget is for one series. Give one file, without --all-columns.")
     if averages_out and not questions.periods:
         raise SettingsError("--averages-out needs a period, such as --average month.")
-    pool = _read(files, reading, all_columns, failures)
+    pool = read_pool(files, drivers, market, reading, all_columns, failures)
 
-    groups: dict[Choice, dict[str, pd.Series]] = {}
-    for name, prices in pool.items():
+    groups: dict[Choice, list[str]] = {}
+    for name, table in pool.prices.items():
+        prices = table if table.ndim == 1 else table["close"]
         try:
             needed = horizon or questions.rows_ahead(prices, calendar)
             choice = Choice(saved) if saved else choose_model(prices, needed, day_ahead)
-            groups.setdefault(choice, {})[name] = prices
+            groups.setdefault(choice, []).append(name)
         except SettingsError as error:
             failures.add(name, error)
 
     found: dict[str, Outlook] = {}
     about, models = [], {}
-    for choice, group in groups.items():
+    options = {"calendar": calendar, "repair": repair}
+    for choice, names in groups.items():
         model = models[choice.model] = load_forecaster(choice.model)
         try:
             _require_suitable(model, choice, horizon, day_ahead)
         except SettingsError as error:
             if len(groups) == 1:
                 raise
-            for name in group:
+            for name in names:
                 failures.add(name, error)
             continue
-        forecasts = _predict(model, group, failures, calendar=calendar, repair=repair, **inputs)
-        answered = _answer(forecasts, choice.model, questions, horizon, failures)
-        found |= answered
-        if answered:
+        forecasts = _predict(model, pool.only(names), failures, **options)
+        if answered := _answer(forecasts, choice.model, questions, horizon, failures):
             about.append(choice.sentence(list(answered) if len(groups) > 1 else []))
+            found |= answered
     if not found:
         raise DataError("No series could be forecast. The warnings above say why.")
 
-    outlooks = {name: found[name] for name in pool if name in found}
+    outlooks = {name: found[name] for name in pool.prices if name in found}
     written = _write(outlooks, failures.many, out, averages_out)
     if report:
         from keras_commod.forecasting.outlook_report import write_outlooks
 
-        cautions = _add_records(models, outlooks, inputs)
-        cautions += [f"{name} is left out. {why}" for name, why in failures.items()]
+        cautions = _add_records(models, outlooks, pool) + failures.sentences()
         written["report"] = write_outlooks(report, outlooks, " ".join(about), cautions)
     _emit(outlooks, failures, about, written, as_json)
-
-
-def _read(
-    files: list[Path], reading: ReadFlags, all_columns: bool, failures: Failures
-) -> dict[str, "pd.Series"]:
-    if not failures.many:
-        try:
-            prices = read_prices(reading, files[0])
-        except DataError as error:
-            if "Choose one with" in str(error) and "sheet=" not in str(error):
-                raise DataError(f"{error} Or forecast them all with --all-columns.") from None
-            raise
-        return {str(prices.name): prices}
-    pool: dict[str, pd.Series] = {}
-    for name, file in file_names(files).items():
-        try:
-            if all_columns:
-                pool |= read_columns(reading, file, f"{name}: " if files[1:] else "", failures)
-            else:
-                pool[name] = reading.prices(file).rename(name)
-        except (DataError, OSError) as error:
-            if len(files) == 1:
-                raise
-            failures.add(name, error)
-    return pool
 
 
 def _require_suitable(
@@ -148,25 +123,12 @@ def _require_suitable(
 
 
 def _predict(
-    model: "Forecaster", pool: Mapping[str, "pd.Series"], failures: Failures, **options: Any
-) -> dict[str, "Forecast"]:
-    """One batch. If a series in it is bad, each half is tried apart."""
-
-    def batch(names: list[str]) -> dict[str, "Forecast"]:
-        try:
-            return dict(model.predict({name: pool[name] for name in names}, **options))
-        except DataError as error:
-            if len(names) == 1:
-                failures.add(names[0], error)
-                return {}
-        return batch(names[: len(names) // 2]) | batch(names[len(names) // 2 :])
-
-    with warnings.catch_warnings(record=True) as caught:
-        try:
-            return batch(list(pool))
-        finally:  # each once, however often its series was tried
-            for message in dict.fromkeys(str(warning.message) for warning in caught):
-                tell(f"Warning: {message}")
+    model: "Forecaster", pool: Pool, failures: Failures, **options: Any
+) -> Mapping[str, "Forecast"]:
+    errors = "skip" if failures.many else "raise"
+    forecasts: Forecasts = model.predict(pool.prices, errors=errors, **pool.inputs, **options)
+    failures.update(forecasts.skipped)
+    return forecasts
 
 
 def _answer(
@@ -188,17 +150,17 @@ def _answer(
 
 
 def _add_records(
-    models: Mapping[str, "Forecaster"], outlooks: Mapping[str, "Outlook"], inputs: Mapping[str, Any]
+    models: Mapping[str, "Forecaster"], outlooks: Mapping[str, "Outlook"], pool: Pool
 ) -> list[str]:
     """Measure how the ranges held lately, and say which models have seen those dates."""
     from keras_commod.forecasting.outlook_report import MOST_DETAILED
     from keras_commod.forecasting.track_record import track_record
 
     cautions = {}
-    for outlook in list(outlooks.values())[:MOST_DETAILED]:
-        model = models[outlook.model]
+    for name, outlook in list(outlooks.items())[:MOST_DETAILED]:
+        model, (prices, inputs) = models[outlook.model], pool.only([name])
         try:
-            outlook.record = track_record(model, outlook.forecast, **inputs)
+            outlook.record = track_record(model, outlook.forecast, prices[name], **inputs)
         except DataError as error:
             tell(f"Warning: The report cannot say how the ranges held lately. {error}")
             continue

@@ -76,7 +76,7 @@ def many_series_text(outlooks: Mapping[str, Outlook], failed: list[str]) -> list
     if any(len(outlook.averages) for outlook in outlooks.values()):
         parts.append(f"Averages:\n{averages_text(long_table(outlooks, lambda o: o.averages))}")
     notes = [f"{some_of(names)}: {note}" for note, names in names_by_note.items()]
-    left_out = f"Left out, as the warnings say: {some_of(failed)}." if failed else ""
+    left_out = f"No forecast, as the warnings say, for {some_of(failed)}." if failed else ""
     return [*parts, "\n".join(notes), left_out]
 
 
@@ -99,8 +99,6 @@ def some_of(names: list[str]) -> str:
 def _about(outlook: Outlook) -> dict[str, Any]:
     about = {"model": outlook.model, "origin": outlook.forecast.origin, "last": outlook.last}
     about["notes"] = outlook.notes
-    if zone := outlook.forecast.history.attrs.get("timezone"):
-        about["timezone"] = zone
     if budget := outlook.budget:
         about["budget"] = {
             "expected": budget.expected,

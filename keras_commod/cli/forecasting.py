@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from keras_commod.cli.forecast_flags import DriverFlags, ModelFlags
+from keras_commod.cli.many_series import AllColumnsFlag, Failures, read_pool
 from keras_commod.cli.market_flags import MarketFlags
 from keras_commod.cli.options import JsonFlag, RepairFlag, TrainingFlags, Until
 from keras_commod.cli.output import emit
@@ -82,6 +83,7 @@ def backtest(
     train_rows: Annotated[
         int | None, typer.Option(metavar="N", help="Fit on the last N rows only.")
     ] = None,
+    all_columns: AllColumnsFlag = False,
     repair: RepairFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
@@ -93,14 +95,15 @@ def backtest(
             "--saved tests a model as it was trained. Leave out --model and the model and "
             "training flags, or leave out --saved."
         )
-    pool, given = read_inputs(file, drivers, market, reading, titled=True)
+    failures = Failures(many=all_columns or len(file) > 1, fate="is left out")
+    pool, given = read_pool(file, drivers, market, reading, all_columns, failures)
     if saved is None:
         models = [settings.forecaster(name, training) for name in model or ["cnn_gru"]]
     else:
         models = [load_forecaster(saved)]
     result = backtesting.backtest(
         models,
-        pool if len(pool) > 1 else _named(*pool.popitem()),
+        pool if failures.many else _named(*pool.popitem()),
         start,
         end,
         refit_every=refit_every,
@@ -108,6 +111,7 @@ def backtest(
         repair=repair,
         **given,
     )
+    result.notes += failures.sentences()
     facts = write_backtest(result, out)
     lines = [*result.notes, result.verdict, f"The report is {out / 'report.html'}"]
     emit(as_json, facts, "\n".join(lines))
@@ -206,12 +210,6 @@ def write_backtest(result: "Backtest | PooledBacktest", out: Path) -> dict[str, 
 def _named(name: str, prices: Any) -> Any:
     """One series, or its bars, under a name that reports show."""
     return prices.rename(name) if prices.ndim == 1 else prices.rename_axis(columns=name)
-
-
-def read_prices(reading: ReadFlags, file: Path) -> "pd.Series":
-    """The prices, named so that a report's reader knows what they are."""
-    prices = reading.prices(file)
-    return prices.rename(f"{file.stem} ({prices.name})")
 
 
 def load_forecaster(saved: str) -> "Forecaster":

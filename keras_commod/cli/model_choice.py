@@ -51,5 +51,4 @@ def _are_power_days(dates: "pd.DatetimeIndex") -> bool:
     if step / pd.Timedelta(minutes=1) not in (15, 30, 60):
         return False
     recent = dates[dates > dates[-1] - pd.Timedelta(days=14)]
-    ends_a_day = (dates[-1] + step).date() != dates[-1].date()
-    return ends_a_day and recent.hour.nunique() == 24 and recent.day_of_week.nunique() == 7
+    return bool(recent.hour.nunique() == 24 and recent.day_of_week.nunique() == 7)

@@ -10,7 +10,7 @@ from scipy import special
 
 from keras_commod.core import checks
 from keras_commod.core.files import date_text
-from keras_commod.core.levels import GRID, MEDIAN, checked_levels, level_name
+from keras_commod.core.levels import GRID, MEDIAN, at_levels, checked_levels, level_name
 from keras_commod.errors import SettingsError
 from keras_commod.forecasting import dependence
 from keras_commod.forecasting.budget import Budget, ByPeriod, purchase_plan
@@ -67,10 +67,7 @@ class Forecast:
         Levels run from 0.0001 to 0.9999. The default is 0.01, 0.05, 0.1 ... 0.95, 0.99.
         """
         wanted = checked_levels(levels)
-        nearest = np.abs(wanted[:, None] - GRID).argmin(axis=1)
-        values, between = self._grid[:, nearest], np.abs(GRID[nearest] - wanted) > 1e-9
-        if between.any():
-            values[:, between] = self._at(special.ndtri(wanted[between]))
+        values = at_levels(self._grid, wanted)
         return pd.DataFrame(values, self.dates, [level_name(level) for level in wanted])
 
     def interval(self, coverage: float = 0.9) -> pd.DataFrame:
@@ -99,7 +96,7 @@ class Forecast:
         else:
             draws = dependence.price_draws(self.history.to_numpy(), self._grid, count, random)
         scores = special.ndtri((np.arange(count) + 0.5) / count)
-        for step, prices in zip(draws, self._at(_SCORES), strict=True):
+        for step, prices in zip(draws, self._fine_grid(), strict=True):
             step[step.argsort()] = np.interp(scores, _SCORES, prices)
         return draws[:, :paths].T
 
@@ -175,7 +172,7 @@ class Forecast:
             return pd.Series(shares, _labels(periods), float, "probability")
         if hours != "base":
             raise SettingsError("hours chooses the rows of an average. Give average= too.")
-        scores = [np.interp(level, row, _SCORES, -np.inf, np.inf) for row in self._at(_SCORES)]
+        scores = [np.interp(level, row, _SCORES, -np.inf, np.inf) for row in self._fine_grid()]
         chances = special.ndtr(-sign * np.array(scores))
         if touch:
             beyond = sign * self.sample(paths, seed) > sign * level
@@ -229,12 +226,9 @@ class Forecast:
         dates, grid = self.dates[:steps], self._grid[:steps]
         return Forecast(self.history, dates, grid, self.notes, day_ahead=self._day_ahead)
 
-    def _at(self, scores: np.ndarray) -> np.ndarray:
-        """Prices ``[horizon, scores]`` at the levels that have these normal scores."""
-        from scipy.interpolate import PchipInterpolator
-
-        # Against normal scores quantiles are almost a line, and this spline keeps their order.
-        return np.asarray(PchipInterpolator(special.ndtri(GRID), self._grid, axis=1)(scores))
+    def _fine_grid(self) -> np.ndarray:
+        """Prices ``[horizon, scores]`` at ``_SCORES``, close enough to be joined by lines."""
+        return at_levels(self._grid, special.ndtr(_SCORES))
 
     def _periods(self, period: Any, hours: Hours = "base") -> list[Period]:
         return Timeline(self.history, self.dates, hours).periods(period)

@@ -76,9 +76,8 @@ class Timeline:
 
     def __init__(self, history: pd.Series, dates: pd.DatetimeIndex, hours: Hours = "base") -> None:
         self._prices, self._hours = history.to_numpy(), hours
-        self._zone = history.attrs.get("timezone")
         self._stamps = history.index.append(dates)
-        self._times = local_times(self._stamps, self._zone)
+        self._times = local_times(self._stamps, history.attrs.get("timezone"))
         self._step = typical_step(self._stamps)
         self._counted = _in_hours(self._times, hours)
         if hours != "base" and self._step >= 0.9 * _DAY:
@@ -156,7 +155,7 @@ class Timeline:
         if end <= self._times[-1]:
             return 0
         most = min(int((end - self._times[-1]) / self._step * 1.1) + 2, 100_000)
-        later = local_times(future_dates(self._stamps, most), self._zone)
+        later = future_dates(self._times, most)
         return int(((later <= end) & _in_hours(later, self._hours)).sum())
 
 

@@ -19,8 +19,12 @@ _LATELY = {"week": 156, "month": 60, "quarter": 40}  # rows; 250 at any other st
 _LEVELS = [0.05, 0.25, 0.75, 0.95]
 
 
-def track_record(model: "Forecaster", forecast: Forecast, **inputs: Any) -> pd.DataFrame:
+def track_record(
+    model: "Forecaster", forecast: Forecast, bars: Any = None, **inputs: Any
+) -> pd.DataFrame:
     """Forecasts from the recent rows of ``forecast.history``, beside what followed.
+
+    ``bars`` and ``inputs`` are what ``predict`` was given.
 
     Returns:
         A row per origin and step whose outcome is known: ``origin``, ``horizon``, ``date``,
@@ -28,12 +32,15 @@ def track_record(model: "Forecaster", forecast: Forecast, **inputs: Any) -> pd.D
     """
     series, horizon = forecast.history, len(forecast.dates)
     rows = max(_LATELY.get(step_name(series.index), 250), 3 * horizon) + horizon
-    first = max(len(series) - rows, model._requirements.min_history - 1)
+    first = max(len(series) - rows, model._predictor.min_history - 1)
     origins = np.arange(first, len(series) - 1)
     if not len(origins):
         raise DataError(f"{series_label(series)} has no earlier row to forecast from.")
-    history = model._requirements.history(series, inputs["drivers"])
-    grid = model._quantiles(history, origins)[:, :horizon, on_grid(_LEVELS)]
+    prices = series
+    if isinstance(bars, pd.DataFrame):  # on the rows, and at the closes, that were left by a repair
+        prices = bars.reindex(series.index).assign(close=series)
+    grid = model._past_quantiles({series.name: prices}, origins, **inputs)
+    grid = grid[:, :horizon, on_grid(_LEVELS)]
     actual = later_prices(series.to_numpy(), origins, horizon)
     origin, step = np.nonzero(np.isfinite(actual))
     columns = {

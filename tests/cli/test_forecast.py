@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import keras_commod as kc
+from keras_commod.cli.many_series import Pool
 from keras_commod.reporting.terminal import text_fan
 from tests.series import random_walk, write_prices
 
@@ -78,11 +79,26 @@ def test_all_columns_or_symbols_are_forecast_though_one_has_a_bad_cell(run, layo
     long = book().stack().dropna().rename_axis(["date", "symbol"]).rename("close")
     (book() if layout == "wide" else long).to_csv("book.csv")
     done = run("book.csv --all-columns --average 2025-04 --averages-out a.csv --out f.csv")
-    assert "typo is left out" in done.err
-    assert "short is left out" in done.err
+    assert "typo has no forecast" in done.err
+    assert "short has no forecast" in done.err
     assert pd.read_csv("a.csv")["series"].tolist() == ["'=a", "<b>"]
     starts = pd.read_csv("f.csv").groupby("series")["date"].min()
     assert starts.to_dict() == {"'=a": "2025-03-17", "<b>": "2025-03-12"}
+
+
+def test_a_backtest_pools_all_columns_and_names_those_left_out(cli, tmp_path):
+    book().to_csv(tmp_path / "book.csv")
+    flags = ["--all-columns", "--model", "no_change", "--horizon", "2", "--start", "2025-01-02", "--json"]
+    facts = json.loads(cli("backtest", tmp_path / "book.csv", *flags, "--out", tmp_path / "b").out)
+    assert facts["verdict"].startswith("Pooled over 2 series")
+    left_out = {note.split()[0] for note in facts["notes"] if "is left out" in note}
+    assert left_out == {"short", "typo"}
+
+
+def test_a_column_that_is_known_ahead_is_not_forecast(run):
+    pd.DataFrame({"a": PRICES, "b": PRICES, "wind": PRICES}).to_csv("book.csv")
+    facts = json.loads(run("book.csv --all-columns --known-ahead wind --json").out)
+    assert [row["series"] for row in facts["series"]] == ["a", "b"]
 
 
 def test_a_budget_comes_from_a_file_of_volumes(run, saved, tmp_path):
@@ -99,7 +115,7 @@ def test_the_report_shows_each_answer_and_how_the_ranges_held(run, tmp_path):
     run("book.csv --all-columns --average month --above 10% --report r.html")
     page = (tmp_path / "r.html").read_text()
     assert "<b>" not in page
-    assert "short is left out" in page
+    assert "short has no forecast" in page
     for title in ("averages", "chances", "how the ranges held lately"):
         assert f"&lt;b&gt;: {title}" in page
     assert page.count("<img") == 6
@@ -109,7 +125,7 @@ def test_the_record_is_of_forecasts_that_saw_only_their_past(saved):
     from keras_commod.forecasting.track_record import coverage, track_record
 
     model = kc.load(saved)
-    record = track_record(model, model.predict(PRICES), drivers={})
+    record = track_record(model, model.predict(PRICES))
     rows = record[record["origin"] == PRICES.index[200]]
     expected = model.predict(PRICES[:201]).quantiles(0.95).to_numpy().ravel()
     assert rows["q0.95"].to_numpy() == pytest.approx(expected)
@@ -142,3 +158,8 @@ def test_the_fan_falls_back_to_ascii():
     assert "".join(lines).isascii()
     assert [line[-1] for line in lines[:11]] == list("..:::-:::..")
     assert lines[0].startswith(" 10 |")
+
+
+def test_each_series_keeps_its_own_inputs_when_another_is_left_out():
+    pool = Pool(dict.fromkeys("ab", PRICES), {"expiries": {"a": "CL", "b": "NG"}, "seasons": True})
+    assert pool.only(["b"]).inputs == {"expiries": {"b": "NG"}, "seasons": True}

@@ -91,8 +91,9 @@ def test_a_power_days_hours_move_together_as_the_markets_did():
 
 def test_the_day_of_a_clock_change_has_25_hours():
     history = walk("2025-10-25 21:00", 2000, "h")
-    history.attrs["timezone"] = "Europe/Berlin"
     forecast = normal_forecast(history, np.ones(25), np.arange(25.0), day_ahead=True)
+    forecast.history = history.tz_localize("UTC").tz_convert("Europe/Berlin")
+    forecast.dates = forecast.dates.tz_localize("UTC").tz_convert("Europe/Berlin")
     average = forecast.average("day", 0.5)
     assert average["q0.5"].to_dict() == pytest.approx({"2025-10-26": 12}, abs=0.05)
 
