@@ -64,6 +64,11 @@ def _panel(data: Path) -> Pool:
     return {name: commodities(data)[name] for name in common.PANEL}
 
 
+def _long_panel(data: Path) -> Pool:
+    """Without gas, which has too few months before 2010 to fit the baselines on."""
+    return {name: series for name, series in _panel(data).items() if name != "natural_gas"}
+
+
 def _daily(data: Path) -> Pool:
     return commodities(data) | spiky(data)
 
@@ -107,7 +112,7 @@ MONTHLY = Plan(
     ),
     lambda data: {
         "Monthly averages": world_bank(data),
-        "Month-end prices": resampled(_panel(data), "MS", "last"),
+        "Month-end prices": resampled(_long_panel(data), "MS", "last"),
     },
     (1, 3, 12),
     (1, 2, 3, 12),

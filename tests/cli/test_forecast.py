@@ -88,7 +88,16 @@ def test_all_columns_or_symbols_are_forecast_though_one_has_a_bad_cell(run, layo
 
 def test_a_backtest_pools_all_columns_and_names_those_left_out(cli, tmp_path):
     book().to_csv(tmp_path / "book.csv")
-    flags = ["--all-columns", "--model", "no_change", "--horizon", "2", "--start", "2025-01-02", "--json"]
+    flags = [
+        "--all-columns",
+        "--model",
+        "no_change",
+        "--horizon",
+        "2",
+        "--start",
+        "2025-01-02",
+        "--json",
+    ]
     facts = json.loads(cli("backtest", tmp_path / "book.csv", *flags, "--out", tmp_path / "b").out)
     assert facts["verdict"].startswith("Pooled over 2 series")
     left_out = {note.split()[0] for note in facts["notes"] if "is left out" in note}
