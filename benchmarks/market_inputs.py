@@ -11,6 +11,9 @@ import pandas as pd
 
 import keras_commod as kc
 from benchmarks import common
+from benchmarks.shipping.daily import COMMODITY_DAILY
+from keras_commod.forecasting.inputs import training_pool
+from keras_commod.forecasting.neural import NeuralModel
 
 PRODUCTS = {
     "natural_gas": "NG",
@@ -23,6 +26,8 @@ SCORED = ("corn", "wheat", "soybeans", "cotton", "coffee", "wti", "natural_gas",
 CROPS = ("corn", "wheat", "kc_wheat", "soybeans", "soybean_oil", "oats", "rough_rice", "cotton")
 IMPLIED = {"wti": "ovx", "brent": "ovx", "heating_oil": "ovx", "gasoline": "ovx", "gold": "gvz"}
 RUNS = ("front", "spot", "bars")
+
+Years = tuple[str, str]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -81,15 +86,38 @@ def pooled(cases: dict[str, Case], before: str | None = None) -> dict[str, Any]:
     return keywords
 
 
+def all_cases(data: Path) -> dict[str, Case]:
+    fronts = front_months(data)
+    renamed = {f"{name}_front": case for name, case in fronts.items()}
+    return bars(data) | renamed | spots(data, fronts)
+
+
+def with_market(closes: kc.Forecaster, cases: dict[str, Case], before: str | None) -> kc.Forecaster:
+    """A model of closes, unchanged, with a second network trained on the cases' other inputs."""
+    settings = closes._specification.recipe.training.updated({"validation_fraction": 0.1})
+    model = closes._of(closes._specification.with_recipe(training=settings))
+    market = pooled(cases, before)
+    pool = training_pool(market.pop("prices"), market.pop("drivers"), market)
+    splits = model._splits(pool, None)
+    NeuralModel.restore(model._predictor, closes._predictor.arrays())
+    model._predictor.fit_adjustment(splits)
+    # It is for any daily price, so no input is missed where it is not given.
+    model._use = dataclasses.replace(model._use, expected=())
+    return model._fitted_on({name: given.series for name, given in pool.items()}, closes)
+
+
+def shipped_recipe(data: Path, before: str) -> kc.Forecaster:
+    """``commodity-daily``, had it been trained on the rows before a date."""
+    prices = {name: Case(one, {}) for name, one in common.read_folder(data / "prices").items()}
+    closes = kc.Forecaster(verbose=False, **COMMODITY_DAILY).fit(**pooled(prices, before))
+    return with_market(closes, all_cases(data), before)
+
+
 def untrained(model: kc.Forecaster) -> kc.Forecaster:
     """The same model with both networks at their starting weights."""
     blank = model._of(model._specification)
-    blank._rules, blank._use, blank._facts, blank._fitted = (
-        model._rules,
-        model._use,
-        model._facts,
-        True,
-    )
+    blank._rules, blank._use, blank._facts = model._rules, model._use, model._facts
+    blank._fitted = True
     blank._predictor.pipeline.trust.assign(np.zeros(model.horizon))
     return blank
 
@@ -102,29 +130,42 @@ def cells(scores: Iterable[pd.DataFrame], model: str, column: str) -> str:
     return " / ".join(f"{value:.4f}" for value in np.exp(np.log(values).mean(axis=0)))
 
 
-def with_curves(title: str, cases: dict[str, Case], start: str, end: str, mean: bool) -> None:
-    """The default model, fitted on each series alone."""
+def with_curves(
+    title: str, cases: dict[str, Case], shipped: kc.Forecaster, years: Years, mean: bool
+) -> None:
+    """The default model fitted on each series alone, beside the shipped recipe."""
     table, model, scores = common.Table(title), kc.Forecaster(verbose=False), []
+    blank = untrained(shipped)
 
     def add(name: str, some: list[pd.DataFrame]) -> None:
         row = {"Series": name}
-        for label in ("network", "untrained", "follow_curve"):
+        for label in ("alone", "shipped", "untrained", "follow_curve"):
             row[label] = cells(some, label, "ratio_to_garch")
-        row["Over follow_curve"] = cells(some, "network", "ratio_to_follow_curve")
-        table.add(row | {"90% coverage": cells(some, "network", "coverage_90")})
+        for label in ("alone", "shipped"):
+            row[f"{label} over follow_curve"] = cells(some, label, "ratio_to_follow_curve")
+            row[f"{label}, 90% coverage"] = cells(some, label, "coverage_90")
+        table.add(row)
 
     for name, case in cases.items():
-        model.fit(case.prices[case.prices.index < start], **case.inputs)
-        models = {"network": model, "untrained": untrained(model)}
-        scores.append(kc.backtest(models, case.prices, start, end, **case.inputs).scores)
+        model.fit(case.prices[case.prices.index < years[0]], **case.inputs)
+        models = {"alone": model, "shipped": shipped, "untrained": blank}
+        scores.append(kc.backtest(models, case.prices, *years, **case.inputs).scores)
         add(name, scores[-1:])
     if mean:
         add("Geometric mean", scores)
 
 
-def with_bars(cases: dict[str, Case], start: str, end: str) -> None:
+def with_driver(spot: pd.Series, futures: pd.Series, shipped: kc.Forecaster, years: Years) -> None:
+    """Spot gas with the front month as a plain driver, and no curve."""
+    models = {"alone": kc.Forecaster(verbose=False), "shipped": shipped}
+    scores = kc.backtest(models, spot, *years, drivers={"futures": futures}).scores
+    row = {label: cells([scores], label, "ratio_to_garch") for label in models}
+    common.Table("Henry Hub with the futures as a driver: ratio to GARCH-t").add(row)
+
+
+def with_bars(cases: dict[str, Case], shipped: kc.Forecaster, years: Years) -> None:
     """One model on all the series, given more and more."""
-    model = kc.Forecaster(verbose=False).fit(**pooled(cases, start))
+    model = kc.Forecaster(verbose=False).fit(**pooled(cases, years[0]))
     scored = {name: cases[name] for name in SCORED}
     closes = {name: Case(case.prices["close"], {}) for name, case in scored.items()}
     runs = {
@@ -133,22 +174,23 @@ def with_bars(cases: dict[str, Case], start: str, end: str) -> None:
         "Events and implied volatility too": scored,
     }
     table = common.Table("Daily bars, pooled: ratio to GARCH-t")
-    models = {"network": model, "untrained": untrained(model)}
+    models = {"pooled": model, "shipped": shipped, "untrained": untrained(model)}
     for label, some in runs.items():
-        result = kc.backtest(models, start=start, end=end, **pooled(some))
+        result = kc.backtest(models, start=years[0], end=years[1], **pooled(some))
         row = {name: cells([result.scores], name, "ratio_to_garch") for name in models}
-        row["90% coverage"] = cells([result.scores], "network", "coverage_90")
-        for crop in ("corn", "wheat"):
-            row[f"On report days, {crop}"] = f"{_held_on_reports(result[crop], cases[crop]):.3f}"
+        for name in ("pooled", "shipped"):
+            row[f"{name}, 90% coverage"] = cells([result.scores], name, "coverage_90")
+            held = (_held_on_reports(result[c], cases[c], name) for c in ("corn", "wheat"))
+            row[f"{name}, on report days: corn / wheat"] = " / ".join(f"{h:.3f}" for h in held)
         table.add({"Inputs": label, **row})
     table, worth = common.Table("The loss with an input over that without"), result.input_worth
-    for name, rows in worth[worth["model"] == "network"].groupby("input"):
+    for name, rows in worth[worth["model"] == "pooled"].groupby("input"):
         ratios = rows.set_index("horizon").loc[common.HORIZONS, "ratio"]
         table.add({"Input": name, "Ratio": " / ".join(f"{ratio:.4f}" for ratio in ratios)})
 
 
-def _held_on_reports(result: kc.Backtest, case: Case) -> float:
-    rows, dates = result.predictions.query("horizon == 1 and model == 'network'"), case.prices.index
+def _held_on_reports(result: kc.Backtest, case: Case, model: str) -> float:
+    rows, dates = result.predictions.query("horizon == 1 and model == @model"), case.prices.index
     reports = pd.to_datetime(case.inputs["events"]["wasde"])
     rows = rows[dates[dates.get_indexer(rows["origin"]) + 1].isin(reports)]
     return rows["actual"].between(rows["q0.05"], rows["q0.95"]).mean()
@@ -161,15 +203,15 @@ def main() -> None:
     arguments = parser.parse_args()
     years = ("2012-01-01", "2014-12-31") if arguments.validation else (common.START, common.END)
     warnings.simplefilter("ignore", kc.errors.DataWarning)
-    fronts = front_months(arguments.data)
+    fronts, shipped = front_months(arguments.data), shipped_recipe(arguments.data, years[0])
     if "front" in arguments.runs:
-        with_curves("Front-month futures: ratio to GARCH-t", fronts, *years, mean=True)
+        with_curves("Front-month futures: ratio to GARCH-t", fronts, shipped, years, mean=True)
     if "spot" in arguments.runs:
-        with_curves(
-            "Spot prices: ratio to GARCH-t", spots(arguments.data, fronts), *years, mean=False
-        )
+        cases = spots(arguments.data, fronts)
+        with_curves("Spot prices: ratio to GARCH-t", cases, shipped, years, mean=False)
+        with_driver(cases["henry_hub"].prices, fronts["natural_gas"].prices, shipped, years)
     if "bars" in arguments.runs:
-        with_bars(bars(arguments.data), *years)
+        with_bars(bars(arguments.data), shipped, years)
 
 
 if __name__ == "__main__":

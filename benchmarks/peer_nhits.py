@@ -1,5 +1,6 @@
 """neuralforecast's NHITS on the panel. ``benchmarks.speed`` runs it in the peer's environment."""
 
+import functools
 import json
 import logging
 import statistics
@@ -40,24 +41,41 @@ def scores(model: NeuralForecast, prices: pd.Series) -> list[list[float]]:
     return [losses.mean(axis=0).tolist(), covered.mean(axis=0).tolist()]
 
 
-def main(data: str, *names: str) -> None:
+def nhits(steps: int, freq: int | str, **options: int) -> NeuralForecast:
     logging.disable(logging.WARNING)
     warnings.filterwarnings("ignore", ".*LeafSpec")  # Lightning says it at every forecast
+    quiet = {"enable_progress_bar": False, "logger": False, "enable_model_summary": False}
+    loss = MQLoss(quantiles=LEVELS.tolist())
+    network = NHITS(
+        HORIZON, WINDOW, loss=loss, max_steps=steps, scaler_type=SCALER, **quiet, **options
+    )
+    return NeuralForecast([network], freq=freq)
+
+
+def many(file: str) -> None:
+    """Seconds to forecast a long table, by default and in one batch. Training changes neither."""
+    table, seconds = pd.read_csv(file, parse_dates=["ds"]), []
+    for options in ({}, {"valid_batch_size": 1024}):
+        model = nhits(1, "B", **options)
+        model.fit(table)
+        times = timeit.repeat(functools.partial(model.predict, table), number=1, repeat=7)
+        seconds.append(statistics.median(times))
+    print(json.dumps(seconds))
+
+
+def panel(data: str, *names: str) -> None:
     files = {name: Path(data) / "prices" / f"{name}.csv" for name in names}
     prices = {k: pd.read_csv(f, index_col=0, parse_dates=True).iloc[:, 0] for k, f in files.items()}
     training = long_table({name: series[:"2014"].to_numpy() for name, series in prices.items()})
-    quiet = {"enable_progress_bar": False, "logger": False, "enable_model_summary": False}
-    loss = MQLoss(quantiles=LEVELS.tolist())
-    network = NHITS(HORIZON, WINDOW, loss=loss, max_steps=500, scaler_type=SCALER, **quiet)
-    model = NeuralForecast([network], freq=1)
+    model = nhits(500, 1)
     start = time.perf_counter()
     model.fit(training)
     fit = time.perf_counter() - start
     one = training[training["unique_id"] == names[0]]
     predict = statistics.median(timeit.repeat(lambda: model.predict(one), number=1, repeat=50))
-    panel = {name: scores(model, series) for name, series in prices.items()}
-    print(json.dumps({"fit": fit, "predict": predict, "scores": panel}))
+    scored = {name: scores(model, series) for name, series in prices.items()}
+    print(json.dumps({"fit": fit, "predict": predict, "scores": scored}))
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    {"panel": panel, "many": many}[sys.argv[1]](*sys.argv[2:])

@@ -4,8 +4,10 @@ import json
 import resource
 import statistics
 import subprocess
+import tempfile
 import time
 import timeit
+import tracemalloc
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -22,7 +24,7 @@ from keras_commod.training.examples import Examples
 from keras_commod.training.loop import Trainer
 from keras_commod.training.settings import TrainingSettings
 
-PARTS = ("memory", "fit", "scaling", "peer")
+PARTS = ("memory", "fit", "scaling", "peer", "many")
 NETWORKS = ("cnn_gru", "rsar", "dp_maels", "vrnn")
 EPOCHS, STEPS = 6, 100
 
@@ -104,6 +106,46 @@ def median_seconds(call: Callable[[], object], repeats: int) -> float:
     return statistics.median(timeit.repeat(call, number=1, repeat=repeats))
 
 
+def run_peer(python: Path, *arguments: object) -> Any:
+    script = Path(__file__).with_name("peer_nhits.py")
+    printed = subprocess.check_output([python, script, *map(str, arguments)], text=True)
+    return json.loads(printed.splitlines()[-1])
+
+
+def long_table(count: int, rows: int = 500) -> pd.DataFrame:
+    steps = 0.01 * np.random.default_rng(0).standard_t(5, (count, rows))
+    dates = pd.bdate_range("2020-01-01", periods=rows)
+    ids = np.repeat([f"series {number}" for number in range(count)], rows)
+    prices = 50 * np.exp(steps.cumsum(axis=1))
+    return pd.DataFrame({"unique_id": ids, "ds": np.tile(dates, count), "y": prices.ravel()})
+
+
+def many_series(peer_python: Path | None) -> None:
+    model, table = kc.load("commodity-daily"), common.Table("A long table of 500 rows a series")
+
+    def in_one_call(prices: pd.DataFrame) -> None:
+        seconds = median_seconds(lambda: model.predict(prices).to_frame(), 5)
+        tracemalloc.start()
+        model.predict(prices).to_frame()
+        peak = f"{tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB"
+        tracemalloc.stop()
+        add(f"{prices['unique_id'].nunique():,} series in one call", seconds, peak)
+
+    def add(way: str, seconds: float, peak: str = "") -> None:
+        table.add({"Way": way, "Seconds": f"{seconds:.3f}", "Peak of Python's memory": peak})
+
+    in_one_call(thousand := long_table(1000))
+    series = [rows.set_index("ds")["y"] for _, rows in thousand.groupby("unique_id")]
+    add("1,000 in a loop", median_seconds(lambda: [model.predict(one) for one in series], 3))
+    if peer_python is not None:
+        with tempfile.TemporaryDirectory() as folder:
+            thousand.to_csv(file := Path(folder) / "long.csv", index=False)
+            default, batched = run_peer(peer_python, "many", file)
+        add("1,000 by NHITS", default)
+        add("1,000 by NHITS, with valid_batch_size=1024", batched)
+    in_one_call(long_table(10_000))
+
+
 def against_nhits(data: Path, peer_python: Path | None) -> None:
     prices = {
         name: kc.read_prices(data / "prices" / f"{name}.csv").rename(name) for name in common.PANEL
@@ -122,9 +164,7 @@ def against_nhits(data: Path, peer_python: Path | None) -> None:
     }
     table.add({"Model": "cnn_gru", **times, **common.panel_row(scores)})
     if peer_python is not None:
-        script = Path(__file__).with_name("peer_nhits.py")
-        printed = subprocess.check_output([peer_python, script, data, *common.PANEL], text=True)
-        peer = json.loads(printed.splitlines()[-1])
+        peer = run_peer(peer_python, "panel", data, *common.PANEL)
         scores = [
             pd.DataFrame(
                 {"ratio": 1000 * np.array(losses) / common.REFERENCE[name], "coverage": covered}
@@ -149,6 +189,8 @@ def main() -> None:
         scaling()
     if "peer" in arguments.parts:
         against_nhits(arguments.data, arguments.peer_python)
+    if "many" in arguments.parts:
+        many_series(arguments.peer_python)
 
 
 if __name__ == "__main__":

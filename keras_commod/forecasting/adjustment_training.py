@@ -19,6 +19,7 @@ _STEPS_PER_ORIGIN = 4
 _LEFT_OUT = 0.1  # the share of origins that lack each input, so that any may be missing later
 _LEARNING_RATE = 5e-3
 _UPDATES = 8000  # the most; a large pool makes them in few epochs
+_AMPLE_ORIGINS = 150_000
 _FREEDOMS = np.geomspace(2, 200, 40)
 _FAR = on_grid([0.01, 0.99])
 
@@ -72,10 +73,13 @@ class AdjustmentTraining:
             weights[at][~training.features.any(axis=0)] = 0
         sample = random.permutation(len(validation.steps))[: max(len(training.steps) // 4, 5000)]
         both = _joined([training, _Rows(*(column[sample] for column in validation))])
+        # The penalties act as a prior, so they weigh more against fewer rows.
+        origins = sum(len(split.training) for split in splits)
+        weight = np.full((len(both.steps), 1), min(origins / _AMPLE_ORIGINS, 1), np.float32)
 
         def train(gates: np.ndarray) -> None:
             factors = both.targets[:, 3:] * gates[both.steps]
-            tables = {"x": both.features, "y": np.hstack([both.targets[:, :3], factors])}
+            tables = {"x": both.features, "y": np.hstack([both.targets[:, :3], weight, factors])}
             examples = Examples(tables, np.arange(len(training.steps)))
             held_out = examples.at(np.arange(len(training.steps), len(both.steps)))
             trainer.fit(examples, held_out if len(sample) else None, weights=weights)

@@ -38,7 +38,7 @@ class Forecasts(dict[Any, Forecast]):
         table = pd.DataFrame(at_levels(grid, wanted), columns=columns)
         names = pd.Index(list(self), tupleize_cols=False)
         table.insert(0, SERIES, names.repeat([len(forecast.dates) for forecast in forecasts]))
-        table.insert(1, DATE, np.concatenate([forecast.dates.to_numpy() for forecast in forecasts]))
+        table.insert(1, DATE, np.concatenate([forecast.dates.values for forecast in forecasts]))
         return table
 
     def _repr_html_(self) -> str:

@@ -63,6 +63,8 @@ def later_prices(prices: np.ndarray, origins: np.ndarray, horizon: int) -> np.nd
 
 def windows(values: np.ndarray, origins: np.ndarray, length: int) -> np.ndarray:
     """The rows up to each origin, ``[origins, length, ...]``; NaN before the first row."""
+    if len(origins) == 1 and origins[0] + 1 >= length:
+        return values[None, origins[0] + 1 - length : origins[0] + 1].copy()
     rows = origins[:, None] + np.arange(1 - length, 1)
     cut = values[np.maximum(rows, 0)]
     cut[rows < 0] = np.nan

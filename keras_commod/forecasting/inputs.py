@@ -130,9 +130,7 @@ def _checked(
     if isinstance(prices := to_pandas(prices, "The table of prices"), pd.DataFrame):
         name = name or prices.columns.name  # of bars, whose own columns say only "close"
         bars, prices = bars_of(prices), price_columns(prices)
-    series = clean_prices(prices, label)
-    if name is not None and series.name != name:
-        series = series.rename(name)
+    series = clean_prices(prices, label, name)
     series = price_faults.checked(series, series_label(series), **fault_options)
     repair = fault_options.get("repair", False)
     return Inputs(series, drivers, checked_market(series, bars, repair, **market))

@@ -69,6 +69,11 @@ class MarketUse:
         return own if own.inputs else self
 
     @property
+    def takes_closes_alone(self) -> bool:
+        """Whether closes alone need no warning, and bring no other input with them."""
+        return not self.expected and self.expiries is None and list(self.inputs) != ["seasons"]
+
+    @property
     def layout(self) -> Layout | None:
         """The columns of the features, if the model has any."""
         return Layout(self.known_ahead) if self.inputs else None
@@ -104,7 +109,8 @@ class Requirements:
         them, of those that it had in training and lacks now.
         """
         trained = [rule.name for rule in self.drivers]
-        if not self.use.inputs and not given.market.given and len(given.drivers) <= len(trained):
+        closes_alone = not given.market.given and len(given.drivers) <= len(trained)
+        if closes_alone and self.use.takes_closes_alone:
             return given
         market, unused = with_related_drivers(given, trained, self.use.inputs, rows)
         as_trained = market.curves is not None or "curves" not in self.use.inputs
@@ -138,7 +144,7 @@ class Requirements:
         series, market = given.series, given.market
         table = joining.align(given.drivers, self.drivers, series.index)
         covariates = Covariates(series, market, self.horizon) if market.given else None
-        return History(series.index.to_numpy(), series.to_numpy(), table, covariates)
+        return History(series.index.values, series.values, table, covariates)
 
     def training(self, given: Inputs) -> History:
         """The checked arrays of a series to train on."""
@@ -158,7 +164,7 @@ class Requirements:
         """The checked arrays of a forecast from the last row."""
         series, label = given.series, series_label(given.series)
         require_rows(series, self.min_history, label, "a forecast")
-        require_movement(series.to_numpy()[-RECENT_ROWS:], label)
+        require_movement(series.values[-RECENT_ROWS:], label)
         given = self.completed(given)
         curves = given.market.curves
         if curves is not None and np.isnan(curves.iloc[-1, 0]):

@@ -1,5 +1,7 @@
 """The dates that follow a series, at its own step."""
 
+import functools
+
 import numpy as np
 import pandas as pd
 
@@ -8,28 +10,27 @@ from keras_commod.markets.settlement import check_calendar, settlement_days, war
 _DAY = pd.Timedelta(days=1)
 _RECENT_ROWS = 400
 _WEEK_ROWS = 60  # that show the trading week, which exchanges do change
+_DAYS_OF_STEP = {
+    "hour": (1 / 24, 1 / 24),
+    "day": (0.9, 3),
+    "week": (6, 8),
+    "month": (27, 33),
+    "quarter": (85, 95),
+    "year": (360, 370),
+}
+
+# The last dates as bytes, and their dtype. Many series share them, so they are a cache's key.
+_Stamps = tuple[bytes, np.dtype]
 
 
 def typical_step(dates: pd.DatetimeIndex) -> pd.Timedelta:
     """The median time between the last rows; one day if there is only one row."""
-    if len(dates) < 2:
-        return _DAY
-    ticks = np.median(np.diff(dates.asi8[-_RECENT_ROWS:]))
-    return pd.Timedelta(round(ticks), dates.unit)
+    return _step_of(_recent_stamps(dates))[0]
 
 
 def step_name(dates: pd.DatetimeIndex) -> str:
     """What one row is called: ``day``, ``week``, ``month``, ``quarter``, ``year``, ``hour``."""
-    days = typical_step(dates) / _DAY
-    ranges = {
-        "hour": (1 / 24, 1 / 24),
-        "day": (0.9, 3),
-        "week": (6, 8),
-        "month": (27, 33),
-        "quarter": (85, 95),
-        "year": (360, 370),
-    }
-    return next((name for name, (low, high) in ranges.items() if low <= days <= high), "step")
+    return _step_of(_recent_stamps(dates))[1]
 
 
 def row_phrase(step: str | pd.DatetimeIndex) -> str:
@@ -55,15 +56,40 @@ def future_dates(
     Daily rows keep their own trading week, or follow the settlement days of an exchange
     ``calendar``, with a warning if their past did not. Other rows keep their step.
     """
-    recent, step = dates[-_RECENT_ROWS:], typical_step(dates)
-    if step < 0.9 * _DAY:
-        future = _intraday(dates[dates >= min(recent[0], dates[-1] - 28 * _DAY)], step, steps)
-    elif step_name(dates) == "day":
-        future = _daily(recent, steps, check_calendar(calendar))
-    elif step < 27 * _DAY:
-        future = _weekly(recent, step, steps)
-    else:
-        future = _monthly(recent, round(step / _DAY / 30.44), steps)
+    step, name = _step_of(stamps := _recent_stamps(dates))
+    if name in ("hour", "step") and step < 0.9 * _DAY:
+        first = min(dates[-_RECENT_ROWS:][0], dates[-1] - 28 * _DAY)
+        return _like(dates, _intraday(dates[dates >= first], step, steps))
+    if name == "day" and calendar is not None:  # not cached, as it may warn
+        return _like(dates, _daily(dates[-_RECENT_ROWS:], steps, check_calendar(calendar)))
+    return _at_own_step(stamps, steps).view()
+
+
+def _recent_stamps(dates: pd.DatetimeIndex) -> _Stamps:
+    recent = dates.values[-_RECENT_ROWS:]
+    return recent.tobytes(), recent.dtype
+
+
+@functools.lru_cache(maxsize=256)
+def _step_of(stamps: _Stamps) -> tuple[pd.Timedelta, str]:
+    gaps = np.diff(np.frombuffer(stamps[0], np.int64))
+    unit = np.datetime_data(stamps[1])[0]
+    step = pd.Timedelta(round(np.median(gaps)), unit) if len(gaps) else _DAY
+    names = (name for name, (low, high) in _DAYS_OF_STEP.items() if low <= step / _DAY <= high)
+    return step, next(names, "step")
+
+
+@functools.lru_cache(maxsize=256)
+def _at_own_step(stamps: _Stamps, steps: int) -> pd.DatetimeIndex:
+    recent, (step, name) = pd.DatetimeIndex(np.frombuffer(*stamps)), _step_of(stamps)
+    if name == "day":
+        return _like(recent, _daily(recent, steps, None))
+    if step < 27 * _DAY:
+        return _like(recent, _weekly(recent, step, steps))
+    return _like(recent, _monthly(recent, round(step / _DAY / 30.44), steps))
+
+
+def _like(dates: pd.DatetimeIndex, future: pd.DatetimeIndex) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(future, freq=None, name="date").as_unit(dates.unit)
 
 

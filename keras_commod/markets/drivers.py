@@ -43,11 +43,10 @@ class DriverRule:
 
 def named_drivers(drivers: Drivers, noun: str = "driver") -> dict[str, pd.Series]:
     """Any accepted form of drivers as clean series by name. Messages call each a ``noun``."""
+    if (drivers := to_pandas(drivers, f"The table of each {noun}")) is None:
+        return {}
     pairs: list[tuple[Any, Any]]
-    drivers = to_pandas(drivers, f"The table of each {noun}")
-    if drivers is None:
-        pairs = []
-    elif isinstance(drivers, Mapping | pd.DataFrame):
+    if isinstance(drivers, Mapping | pd.DataFrame):
         pairs = [(name, as_series(one, f"The {noun} {name!r}")) for name, one in drivers.items()]
     else:
         listed = drivers if isinstance(drivers, list | tuple) else [drivers]
@@ -96,6 +95,8 @@ def align(
     drivers: Mapping[str, pd.Series], rules: Sequence[DriverRule], dates: pd.DatetimeIndex
 ) -> np.ndarray:
     """The latest known value of each driver on each date, ``[dates, rules]``; NaN if stale."""
+    if not rules:
+        return np.empty((len(dates), 0))
     missing = [repr(rule.name) for rule in rules if rule.name not in drivers]
     if missing:
         raise DataError(

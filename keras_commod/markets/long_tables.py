@@ -30,7 +30,17 @@ def split_long(table: pd.DataFrame) -> dict[Any, pd.Series | pd.DataFrame]:
     if (codes < 0).any():
         raise DataError("A row of the long table has no unique_id. Give it one, or remove it.")
     order = np.argsort(codes, kind="stable")
-    rows = table.set_index(DATE).iloc[order]
-    values = rows[[VALUE, *fields]].rename(columns={VALUE: "close"}) if fields else rows[VALUE]
     edges = np.searchsorted(codes[order], np.arange(len(names) + 1))
-    return {name: values.iloc[edges[at] : edges[at + 1]] for at, name in enumerate(names)}
+    spans = {name: slice(edges[at], edges[at + 1]) for at, name in enumerate(names)}
+    dates = pd.Index(table[DATE], name="date")[order]
+    if fields:
+        bars = table[[VALUE, *fields]].rename(columns={VALUE: "close"}).iloc[order].set_axis(dates)
+        return {name: bars.iloc[rows] for name, rows in spans.items()}
+    values, stamps = table[VALUE].to_numpy()[order], dates.values
+    series, own, last = {}, dates[:0], slice(0)
+    for name, rows in spans.items():
+        # Slicing an index is slow, and most series have the dates of the one before.
+        if not np.array_equal(stamps[rows], stamps[last]):
+            own, last = dates[rows], rows
+        series[name] = pd.Series(values[rows], own, name=VALUE, copy=False)
+    return series

@@ -9,7 +9,7 @@ from keras_commod.core.wording import counted
 from keras_commod.errors import warn
 from keras_commod.markets.calendars import typical_step
 from keras_commod.markets.series import Dated
-from keras_commod.reading.fault_detection import Fault, find_faults
+from keras_commod.reading.fault_detection import Fault, find_faults, is_unremarkable
 from keras_commod.reading.suspicious import described
 
 _CONTEXT_ROWS = 250  # before the rows that matter, to say what is ordinary
@@ -43,6 +43,8 @@ def checked(
     Example:
         >>> checked(prices, "The series 'wti'", repair=True, rows=500)
     """
+    if prices.ndim == 1 and len(prices) > 1 and is_unremarkable(prices.values):
+        return prices
     values, dates = np.atleast_2d(prices.to_numpy(float).T).T, prices.index
     first = 0 if rows is None or repair else max(len(values) - rows, 0)
     step = typical_step(dates) / pd.Timedelta(days=1)

@@ -12,6 +12,7 @@ from keras_commod.markets.calendars import typical_step
 
 Dated = TypeVar("Dated", pd.Series, pd.DataFrame)
 
+_LARGEST = 1e30  # networks compute in float32
 _NUMBERED = re.compile(r"(\D*)(\d{1,9})(\D*)")
 
 
@@ -81,7 +82,7 @@ def dated(table: Dated, label: str) -> Dated:
             f"{label} holds values that are not numbers ({error}). Read the file with "
             "kc.read_prices or kc.read_curves, which understand most ways to write them."
         ) from error
-    infinite = np.abs(table.to_numpy()) > 1e30  # networks compute in float32
+    infinite = np.abs(table.to_numpy()) > _LARGEST
     if infinite.any():
         first = index[np.argwhere(infinite)[0, 0]]
         raise DataError(
@@ -132,7 +133,7 @@ def _nearest_first(table: pd.DataFrame, label: str) -> pd.DataFrame:
     return table
 
 
-def clean_prices(prices: Any, label: str | None = None) -> pd.Series:
+def clean_prices(prices: Any, label: str | None = None, name: str | None = None) -> pd.Series:
     """One price series with no gaps. Rows without a price are left out, with a note."""
     prices = as_series(prices, label or "The price table")
     if not isinstance(prices, pd.Series):
@@ -141,8 +142,10 @@ def clean_prices(prices: Any, label: str | None = None) -> pd.Series:
             f"{label or 'Prices'} must be a pandas Series on a DatetimeIndex, not a "
             f"{type(prices).__name__}. {hint}"
         )
+    if _is_tidy(prices):
+        return _copy_of(prices, prices.name if name is None else name)
     label = label or series_label(prices)
-    prices = dated(prices, label)
+    prices = dated(prices if name is None else prices.rename(name), label)
     missing = np.isnan(prices.to_numpy())
     if not missing.any():
         return prices
@@ -165,6 +168,22 @@ def require_rows(prices: pd.Series | pd.DataFrame, needed: int, label: str, purp
             f"{label} has {len(prices)} rows, and {purpose} needs at least {needed}. Give a "
             "longer history."
         )
+
+
+def _is_tidy(series: pd.Series) -> bool:
+    """Whether it has finite floats on rising dates with no zone. A book of series is checked in a
+    tenth of the time if these skip pandas."""
+    dates, values = series.index, series.values
+    if not isinstance(dates, pd.DatetimeIndex) or dates.tz is not None or values.dtype != float:
+        return False
+    stamps = dates.values  # NaT compares as false
+    rising = len(stamps) > 1 and (stamps[1:] > stamps[:-1]).all()
+    return bool(rising and np.abs(values).max() <= _LARGEST)
+
+
+def _copy_of(series: pd.Series, name: Any) -> pd.Series:
+    dates = series.index if series.index.name == "date" else series.index.rename("date")
+    return pd.Series(series.values.copy(), dates, name=name, copy=False)
 
 
 def _dates(index: pd.Index, label: str) -> pd.DatetimeIndex:

@@ -8,6 +8,7 @@ import numpy as np
 from keras import ops
 
 _HIDDEN_PENALTY, _OUTPUT_PENALTY, _LINEAR_PENALTY = 1e-4, 1e-3, 1e-3
+_SLOPE_UNIT = 2.0  # a strong input's slope is then within reach of a short training
 
 
 def build_covariate_network(
@@ -40,7 +41,7 @@ def build_covariate_network(
     shape = output(2, "shape", _OUTPUT_PENALTY)(hidden)
     shape = shape + output(2, "linear_shape", _LINEAR_PENALTY)(features)
     slopes = output(len(signed), "slopes", _OUTPUT_PENALTY)(hidden)
-    drifts = ops.matmul(slopes * ops.take(features, signed, axis=1), groups)
+    drifts = ops.matmul(_SLOPE_UNIT * slopes * ops.take(features, signed, axis=1), groups)
     outputs = ops.concatenate([0.3 * shape + ops.matmul(features, direct), drifts], axis=1)
     model = keras.Model(features, outputs, name="covariates")
     model.compile(keras.optimizers.Adam(global_clipnorm=1.0), _negative_log_likelihood)
@@ -61,11 +62,12 @@ def _negative_log_likelihood(targets: Any, outputs: Any) -> Any:
     """Of a Student-t that is drifted and ``reshaped``, up to a constant.
 
     The columns of ``targets`` are the outcome's offset from the median, the degrees of freedom and
-    upper quartile of the Student-t, and the factor of each drift. Offsets are in quartile widths.
+    upper quartile of the Student-t, the row's weight against the penalties, and the factor of each
+    drift. Offsets are in quartile widths.
     """
-    offset, freedom, quartile = (targets[:, column] for column in range(3))
+    offset, freedom, quartile, weight = (targets[:, column] for column in range(4))
     log_stretch, log_tails = _shape(outputs)
-    error = (offset - ops.sum(outputs[:, 2:] * targets[:, 3:], axis=1)) * ops.exp(-log_stretch)
+    error = (offset - ops.sum(outputs[:, 2:] * targets[:, 4:], axis=1)) * ops.exp(-log_stretch)
     original = ops.square(ops.sinh(ops.arcsinh(error) * ops.exp(-log_tails)))
     log_slope = 0.5 * (ops.log1p(original) - ops.log1p(ops.square(error))) - log_stretch - log_tails
-    return 0.5 * (freedom + 1) * ops.log1p(original * quartile**2 / freedom) - log_slope
+    return weight * (0.5 * (freedom + 1) * ops.log1p(original * quartile**2 / freedom) - log_slope)

@@ -17,6 +17,8 @@ _MISSING_CODES = (-999999, -99999, -9999, -999.99, -999, -99.99, 9999, 9999.99, 
 _NEARBY = 30  # rows on each side that say what is ordinary
 _ABRUPT = 15  # times the ordinary move
 _END_ROWS = 2  # so few rows at either end of a series are a slip, not a unit of their own
+_LARGE_MOVE = 1.5  # as a ratio; no smaller move is a fault
+_SHORTEST_STALE_RUN = 10  # rows
 _LN10 = np.log(10)
 
 
@@ -47,7 +49,7 @@ class _Limits(NamedTuple):
 
 def find_faults(values: np.ndarray, days_per_row: float) -> list[Fault]:
     """The faults of finite ``values`` ``[rows]``, in order of their first row."""
-    if len(values) < 2:
+    if len(values) < 2 or is_unremarkable(values):
         return []
     limits, usable = _limits(days_per_row), values != 0
     negatives = np.count_nonzero(~np.isin(values[values < 0], _MISSING_CODES))
@@ -71,12 +73,25 @@ def find_faults(values: np.ndarray, days_per_row: float) -> list[Fault]:
     return sorted(faults, key=lambda fault: fault.start)
 
 
+def is_unremarkable(values: np.ndarray) -> bool:
+    """Whether two or more prices are too ordinary to hold a fault at any step: a quick first test.
+
+    They are positive, with no large move, and too few repeats for a stale run. A missing-value code
+    is fivefold its neighbours, so it makes a large move too.
+    """
+    if not values.min() > 0:
+        return False
+    ratios = values[1:] / values[:-1]
+    calm = ratios.max() < _LARGE_MOVE and ratios.min() > 1 / _LARGE_MOVE
+    return bool(calm and np.count_nonzero(ratios == 1) + 1 < _SHORTEST_STALE_RUN)
+
+
 def _limits(days_per_row: float) -> _Limits:
     if days_per_row < 0.9:
         day = np.clip(1 / max(days_per_row, 1e-9), 20, 1500)
         return _Limits(0.02, 0.01, 2 * day, day, 150)
     if days_per_row < 20:
-        return _Limits(0.02, 0.15, 15, 10, 20)
+        return _Limits(0.02, 0.15, 15, _SHORTEST_STALE_RUN, 20)
     return _Limits(0.11, 0.3, 48, 12, 20, administered=True)
 
 
@@ -148,7 +163,7 @@ def _steps(values: np.ndarray, limits: _Limits) -> list[Fault]:
     """Abrupt moves of nonzero values: pairs that undo each other, and then those that last."""
     logs = np.log(np.abs(values))
     moves = np.diff(logs)
-    at = np.flatnonzero(np.abs(moves) > np.log(1.5 if len(moves) >= 10 else 7))
+    at = np.flatnonzero(np.abs(moves) > np.log(_LARGE_MOVE if len(moves) >= 10 else 7))
     if not len(at):
         return []
     ordinary = _ordinary_moves(moves, at)

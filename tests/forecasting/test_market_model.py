@@ -34,9 +34,17 @@ def test_each_planted_input_is_worth_something_and_noise_is_not(model, tmp_path)
     result = kc.backtest(model, BARS, START, **INPUTS)
     worth = result.input_worth.query("horizon == 1").set_index("input")["ratio"]
     assert worth["known_ahead.wind"] < 0.87
-    assert worth["events"] < 0.995
     assert 0.99 < worth["known_ahead.noise"] < 1.02
     assert "known_ahead.wind" in result.to_html(tmp_path / "report.html").read_text()
+
+
+def test_the_range_widens_for_a_report_day(model):
+    def width(day):
+        interval = model.predict(BARS[:day], **INPUTS).interval(0.9).iloc[0]
+        return interval["upper"] - interval["lower"]
+
+    report = BARS.index.get_loc(REPORTS[REPORTS > START][2])
+    assert width(BARS.index[report - 1]) > 1.4 * width(BARS.index[report - 2])
 
 
 def test_real_drift_passes_the_gate_and_noise_does_not(model):

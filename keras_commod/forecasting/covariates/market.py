@@ -1,6 +1,7 @@
 """The inputs beside one series' closes, checked and put on its dates."""
 
 import dataclasses
+import functools
 from collections.abc import Collection, Mapping
 from typing import Any, TypedDict
 
@@ -60,10 +61,10 @@ class Market:
     calendar: str | None = None
     seasons: bool | None = None
 
-    @property
+    @functools.cached_property
     def given(self) -> list[str]:
         """The names of the fields that hold an input."""
-        fields = {name: value for name, value in vars(self).items() if name != "calendar"}
+        fields = {n: v for n, v in vars(self).items() if v is not None and n != "calendar"}
         return [n for n, v in fields.items() if v is True or (hasattr(v, "__len__") and len(v))]
 
     @property
@@ -86,6 +87,9 @@ class Market:
         return dataclasses.replace(self, **cut)
 
 
+_NOTHING = Market()
+
+
 def checked_market(
     series: pd.Series,
     bars: pd.DataFrame | None,
@@ -97,6 +101,8 @@ def checked_market(
     seasons: bool | None = None,
 ) -> Market:
     """A user's arguments for one clean series as a ``Market``."""
+    if all(given is None for given in (bars, curves, expiries, known_ahead, events, seasons)):
+        return _NOTHING
     table = None if expiries is None else check_expiries(expiries)
     product = None if table is None else product_of(table)
     return Market(
