@@ -122,12 +122,12 @@ def untrained(model: kc.Forecaster) -> kc.Forecaster:
     return blank
 
 
-def cells(scores: Iterable[pd.DataFrame], model: str, column: str) -> str:
+def cells(scores: Iterable[pd.DataFrame], model: str, column: str, digits: int = 4) -> str:
     """A column at 1, 5 and 20 days: the series' geometric mean, or for a coverage their mean."""
     values = np.array([table.loc[model, column].loc[common.HORIZONS] for table in scores])
     if column.startswith("coverage"):
         return " / ".join(f"{value:.3f}" for value in values.mean(axis=0))
-    return " / ".join(f"{value:.4f}" for value in np.exp(np.log(values).mean(axis=0)))
+    return " / ".join(f"{value:.{digits}f}" for value in np.exp(np.log(values).mean(axis=0)))
 
 
 def with_curves(

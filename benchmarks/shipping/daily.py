@@ -56,13 +56,6 @@ def forecaster(
 
 
 SHIPPED = {
-    "commodity-daily": partial(
-        forecaster,
-        about="A CNN-GRU, pooled over twenty commodities, for any daily price.",
-        model="cnn_gru",
-        names=None,
-        **COMMODITY_DAILY,
-    ),
     "gold-rsar": partial(forecaster, about="RSAR, default recipe.", model="rsar", names=["gold"]),
     "soybean-dp-maels": partial(
         forecaster,

@@ -1,6 +1,7 @@
 """The dates that follow a series, at its own step."""
 
 import functools
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,7 @@ _DAYS_OF_STEP = {
 }
 
 # The last dates as bytes, and their dtype. Many series share them, so they are a cache's key.
-_Stamps = tuple[bytes, np.dtype]
+_Stamps = tuple[bytes, Any]
 
 
 def typical_step(dates: pd.DatetimeIndex) -> pd.Timedelta:
@@ -66,22 +67,25 @@ def future_dates(
 
 
 def _recent_stamps(dates: pd.DatetimeIndex) -> _Stamps:
-    recent = dates.values[-_RECENT_ROWS:]
-    return recent.tobytes(), recent.dtype
+    return dates.asi8[-_RECENT_ROWS:].tobytes(), dates.dtype
+
+
+def _dates_of(stamps: _Stamps) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(np.frombuffer(stamps[0], np.int64), dtype=stamps[1])
 
 
 @functools.lru_cache(maxsize=256)
 def _step_of(stamps: _Stamps) -> tuple[pd.Timedelta, str]:
-    gaps = np.diff(np.frombuffer(stamps[0], np.int64))
-    unit = np.datetime_data(stamps[1])[0]
-    step = pd.Timedelta(round(np.median(gaps)), unit) if len(gaps) else _DAY
+    dates = _dates_of(stamps)
+    gaps = np.diff(dates.asi8)
+    step = pd.Timedelta(round(np.median(gaps)), dates.unit) if len(gaps) else _DAY
     names = (name for name, (low, high) in _DAYS_OF_STEP.items() if low <= step / _DAY <= high)
     return step, next(names, "step")
 
 
 @functools.lru_cache(maxsize=256)
 def _at_own_step(stamps: _Stamps, steps: int) -> pd.DatetimeIndex:
-    recent, (step, name) = pd.DatetimeIndex(np.frombuffer(*stamps)), _step_of(stamps)
+    recent, (step, name) = _dates_of(stamps), _step_of(stamps)
     if name == "day":
         return _like(recent, _daily(recent, steps, None))
     if step < 27 * _DAY:

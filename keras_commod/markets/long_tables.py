@@ -36,7 +36,8 @@ def split_long(table: pd.DataFrame) -> dict[Any, pd.Series | pd.DataFrame]:
     if fields:
         bars = table[[VALUE, *fields]].rename(columns={VALUE: "close"}).iloc[order].set_axis(dates)
         return {name: bars.iloc[rows] for name, rows in spans.items()}
-    values, stamps = table[VALUE].to_numpy()[order], dates.values
+    values = table[VALUE].to_numpy()[order]
+    stamps = dates.asi8 if isinstance(dates, pd.DatetimeIndex) else dates.astype(str).to_numpy()
     series, own, last = {}, dates[:0], slice(0)
     for name, rows in spans.items():
         # Slicing an index is slow, and most series have the dates of the one before.
