@@ -45,10 +45,10 @@ def commodity_daily(data: Path) -> Card:
         "Finance. Curves and expiries: Morningstar Commodities, through the R package RTL. Henry "
         "Hub spot: US Energy Information Administration. Report dates: USDA and the Federal "
         "Reserve. Implied volatilities: Cboe.",
-        "In: the last 500 daily prices or bars of one series, in any units (60 are enough), and any "
-        "[market inputs](../../docs/market-inputs.md) but `known_ahead`. Out: price quantiles for "
-        "each of the next 20 trading days. Use `kc.load(NAME).predict(prices)` or `keras-commod "
-        "forecast FILE`.",
+        "In: the last 500 daily prices or bars of one series, in any units (60 are enough), and "
+        "any [market inputs](../../docs/market-inputs.md) but `known_ahead`. Out: price quantiles "
+        "for each of the next 20 trading days. Use `kc.load(NAME).predict(prices)` or "
+        "`keras-commod forecast FILE`.",
         "Each cell is at 1 / 5 / 20 days. A ratio is of pinball losses, and under 1 is better. The "
         "simple method is following the curve where there is one, and otherwise no-change.",
         rows,

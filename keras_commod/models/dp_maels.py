@@ -64,8 +64,9 @@ def build_dp_maels(
         linear    = sum over k < lags of a_k y[t - k] + c           (eq. 14)
         location  = nonlinear + linear                              (eq. 15)
 
-    Every path meets Gaussian noise, in prediction too, so that for inputs within ``sensitivity``
-    of each other, ``E f(x) <= exp(epsilon) E f(x') + delta`` for any f in [0, 1] (eq. 16).
+    Each of this network's inputs meets Gaussian noise, in prediction too, so that for inputs within
+    ``sensitivity`` of each other, ``E f(x) <= exp(epsilon) E f(x') + delta`` for any f in [0, 1]
+    (eq. 16). That says nothing of a scaling or a last price that is applied outside it.
 
     Args:
         vae: A trained ``build_mixture_vae`` with the same ``filters`` and ``latent``. Its encoder
