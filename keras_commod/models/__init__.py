@@ -2,6 +2,7 @@
 
 from keras_commod.models.autoencoders import build_autoencoder
 from keras_commod.models.cnn_gru import build_cnn_gru
+from keras_commod.models.day_ahead import build_day_ahead
 from keras_commod.models.dp_maels import build_dp_maels, build_lstm_skip
 from keras_commod.models.gain import build_gain
 from keras_commod.models.gans import build_cgan, build_wgan_gp
@@ -24,6 +25,7 @@ __all__ = [
     "build_cgan",
     "build_cnn",
     "build_cnn_gru",
+    "build_day_ahead",
     "build_dp_maels",
     "build_gain",
     "build_lstm",

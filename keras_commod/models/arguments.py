@@ -4,11 +4,11 @@ import functools
 import inspect
 import textwrap
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
 from typing import Any, TypeVar, cast
 
 from keras_commod.core import checks
-from keras_commod.errors import SettingsWarning
+from keras_commod.errors import SettingsError, SettingsWarning
 from keras_commod.stats.heads import HEADS
 
 Builder = TypeVar("Builder", bound=Callable[..., Any])
@@ -56,6 +56,24 @@ def builder(**shared: str) -> Callable[[Builder], Builder]:
         return cast(Builder, checked)
 
     return decorate
+
+
+def all_sizes(
+    name: str,
+    build: Callable[..., Any],
+    fixed: Collection[str],
+    chosen: Mapping[str, Any],
+    extra: Mapping[str, Any] | None = None,
+) -> dict[str, Any]:
+    """A builder's defaults but for the ``fixed`` arguments, then ``extra``, then the ``chosen``."""
+    parameters = inspect.signature(build).parameters.values()
+    defaults = {p.name: p.default for p in parameters if p.name not in fixed} | dict(extra or {})
+    for size in chosen:
+        if size not in defaults:
+            raise SettingsError(
+                f"{name} has no size {size!r}. Its sizes are: {', '.join(defaults)}."
+            )
+    return defaults | dict(chosen)
 
 
 def warn_if_changed(build: Callable[..., Any], reason: str, **values: Any) -> None:

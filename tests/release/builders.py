@@ -19,6 +19,7 @@ BUILDERS = {
     "build_lstm": _RECURRENT,
     "build_lstm_cnn": _RECURRENT | {"filters": 3},
     "build_mixture_vae": {"window": 6, "n_features": 2, "filters": 3},
+    "build_day_ahead": {"horizon": 3, "n_features": 2, "n_context": 4, "window": 2, "units": 3},
     "build_autoencoder": {"tenors": 4},
     "build_vae": {"tenors": 4},
     "build_aae": {"tenors": 4},
@@ -42,6 +43,8 @@ def answer(name, model):
     windows, rows, noise = (random.normal(size=s) for s in ((5, 6, 2), (5, 4), (5, 6, 3)))
     if name in ("build_cgan", "build_wgan_gp"):
         return np.asarray(model.generator([noise, windows]))
+    if name == "build_day_ahead":
+        return np.asarray(model([windows[:, :3], noise[..., :1], rows]))
     if name == "build_gain":
         return np.asarray(model(np.where(rows > 0.5, np.nan, rows)))
     if name == "build_mixture_vae":
