@@ -12,6 +12,7 @@ from keras_commod.forecasting.baselines.classical import Classical
 from keras_commod.forecasting.baselines.follow_curve import FollowCurve
 from keras_commod.forecasting.baselines.garch import Garch
 from keras_commod.forecasting.baselines.no_change import NoChange
+from keras_commod.forecasting.baselines.seasonal import Seasonal
 from keras_commod.forecasting.baselines.svr import SupportVectors
 from keras_commod.forecasting.baselines.var import VectorAutoregression
 from keras_commod.training.settings import TrainingSettings
@@ -158,6 +159,7 @@ ARCHITECTURES = {
 CLASSICAL: dict[str, tuple[type[Classical], Mapping[str, Any]]] = {
     "no_change": (NoChange, {}),
     "follow_curve": (FollowCurve, {}),
+    "seasonal": (Seasonal, {}),
     "garch": (Garch, {}),
     "arima": (Arima, {}),
     "var": (VectorAutoregression, {}),

@@ -15,10 +15,10 @@ from keras_commod.forecasting.verdict import display_name, main_horizons, main_r
 from keras_commod.markets.long_tables import SERIES
 from keras_commod.reporting.page import Section, picture
 
-_PRICE = "price"  # a format with as many decimals as the prices need
+PRICE = "price"  # a format with as many decimals as the prices need
 _MEDIAN_SCORES = {
-    "rmse": ("RMSE", _PRICE),
-    "mae": ("MAE", _PRICE),
+    "rmse": ("RMSE", PRICE),
+    "mae": ("MAE", PRICE),
     "mape": ("MAPE", "{:.2%}"),
     "smape": ("SMAPE", "{:.2%}"),
     "rse": ("RSE", "{:.3f}"),
@@ -42,7 +42,7 @@ def outlook(forecast: Forecast | None, last: float, unit: str) -> list[Section]:
     if forecast is None:
         return []
     quantiles = forecast.quantiles([0.01, 0.05, 0.25, 0.5, 0.75, 0.95, 0.99])
-    style = _price_format(np.abs(quantiles.to_numpy()).mean())
+    style = price_format(np.abs(quantiles.to_numpy()).mean())
     steps = main_horizons(len(quantiles))
     table = quantiles.iloc[[step - 1 for step in steps]].map(style.format)
     table.columns = ["1%", "5%", "25%", "Median", "75%", "95%", "99%"]
@@ -70,7 +70,7 @@ def range_scores(
         partial(plots.calibration_plot, curves=curves),
     )
     rows = main_rows(scores).copy()
-    columns = {"pinball": ("Pinball", _PRICE), "crps": ("CRPS", _PRICE)}
+    columns = {"pinball": ("Pinball", PRICE), "crps": ("CRPS", PRICE)}
     for name in baselines:
         against = {f"ratio_to_{name}": f"Ratio to {display_name(name)}", f"p_vs_{name}": "p"}
         columns |= {column: (heading, "{:.3f}") for column, heading in against.items()}
@@ -134,7 +134,7 @@ def value_at_risk(tests: pd.DataFrame, models: Sequence[str], unit: str) -> Sect
         "A p under 0.05 means too many or too few breaches (Kupiec), or that or breaches in "
         "clusters (Christoffersen)."
     )
-    return Section(f"One-{unit} value at risk", [text], tables=[_formatted(rows, _VAR_TESTS)])
+    return Section(f"One-{unit} value at risk", [text], tables=[formatted(rows, _VAR_TESTS)])
 
 
 def median_scores(scores: pd.DataFrame, unit: str) -> Section:
@@ -160,19 +160,19 @@ def training(histories: Mapping[str, pd.DataFrame]) -> list[Section]:
 def _by_step(scores: pd.DataFrame, columns: dict[str, tuple[str, str]], unit: str) -> pd.DataFrame:
     rows = scores.reset_index().sort_values("horizon", kind="stable")
     rows["ahead"] = [counted(horizon, unit) for horizon in rows["horizon"]]
-    return _formatted(rows, {"ahead": ("Ahead", "{}"), **columns})
+    return formatted(rows, {"ahead": ("Ahead", "{}"), **columns})
 
 
-def _formatted(rows: pd.DataFrame, columns: dict[str, tuple[str, str]]) -> pd.DataFrame:
+def formatted(rows: pd.DataFrame, columns: dict[str, tuple[str, str]]) -> pd.DataFrame:
     """The model, then each of ``columns`` under its heading and in its format. NaN is a dash."""
     cells = [rows["model"].map(display_name).rename("Model")]
     for name, (heading, style) in columns.items():
-        form = _price_format(rows[name].min() * 10) if style == _PRICE else style
+        form = price_format(rows[name].min() * 10) if style == PRICE else style
         cells.append(rows[name].map(form.format).mask(rows[name].isna(), "-").rename(heading))
     return pd.concat(cells, axis=1)
 
 
-def _price_format(size: float) -> str:
+def price_format(size: float) -> str:
     """Enough decimals to show four figures of a number of this size."""
     decimals = 3 - int(np.floor(np.log10(size))) if size > 0 else 2
     return f"{{:,.{min(max(decimals, 0), 12)}f}}"

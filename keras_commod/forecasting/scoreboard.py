@@ -12,7 +12,7 @@ from keras_commod.stats import metrics
 from keras_commod.stats.significance import diebold_mariano
 
 BASELINES = ("no_change", "garch")
-FOLLOW_CURVE = "follow_curve"
+FOLLOW_CURVE, SEASONAL, LAST_WEEK = "follow_curve", "seasonal", "last_week"
 
 
 @dataclasses.dataclass(frozen=True)
@@ -27,6 +27,7 @@ class Outcomes:
         quantiles: For each model, ``[n, horizon, len(GRID)]``.
         baselines: The models among them that every model is compared with.
         losses_without: By model and input, the ``losses`` with that input left out.
+        overlapping: Whether forecasts from neighbouring origins share outcomes.
     """
 
     origins: pd.DatetimeIndex
@@ -36,6 +37,11 @@ class Outcomes:
     quantiles: Mapping[str, np.ndarray]
     baselines: Sequence[str] = BASELINES
     losses_without: Mapping[tuple[str, str], np.ndarray] = dataclasses.field(default_factory=dict)
+    overlapping: bool = True
+
+    def overlap(self, horizon: int) -> int:
+        """How many consecutive origins share each move."""
+        return horizon if self.overlapping else 1
 
     def losses(self, quantiles: np.ndarray) -> np.ndarray:
         """The relative pinball loss of each forecast, ``[n, horizon]``; NaN with no outcome."""
@@ -57,9 +63,13 @@ def score_table(outcomes: Outcomes) -> pd.DataFrame:
         predicted = {name: q[known, horizon - 1] for name, q in outcomes.quantiles.items()}
         losses = {name: metrics.mean_pinball(actual, q) for name, q in predicted.items()}
         relative = {name: loss / outcomes.size[known] for name, loss in losses.items()}
+        cyclic = [predicted[name] for name in (SEASONAL, LAST_WEEK) if name in outcomes.baselines]
         for name, quantiles in predicted.items():
             row: dict[str, float] = {"origins": len(actual)}
             row |= metrics.point_scores(actual, quantiles[:, MEDIAN], outcomes.last[known])
+            if cyclic:
+                naive = np.abs(actual - cyclic[0][:, MEDIAN]).mean()
+                row["rmae"] = row["mae"] / naive if naive else np.nan
             row["pinball"] = losses[name].mean()
             row["relative_pinball"] = relative[name].mean()
             row["crps"] = metrics.crps(actual, quantiles, GRID).mean()
@@ -68,7 +78,9 @@ def score_table(outcomes: Outcomes) -> pd.DataFrame:
                 row[f"coverage_{percent}"] = metrics.coverage(actual, *quantiles[:, ends].T)
             for baseline in outcomes.baselines:
                 row[f"ratio_to_{baseline}"] = relative[name].mean() / relative[baseline].mean()
-                test = diebold_mariano(relative[name], relative[baseline], horizon)
+                test = diebold_mariano(
+                    relative[name], relative[baseline], outcomes.overlap(horizon)
+                )
                 row[f"dm_vs_{baseline}"], row[f"p_vs_{baseline}"] = test
             rows[name, horizon] = row
     order = [key for name in outcomes.quantiles for key in rows if key[0] == name]
@@ -131,7 +143,7 @@ def _compared(
     _, day = np.unique(np.concatenate(dates), return_inverse=True)
     by_date = [np.bincount(day, side) / np.bincount(day) for side in np.hstack(pairs)]
     ratio = np.exp(np.mean([np.log(pair[0].mean()) for pair in pairs]))
-    return float(ratio), *diebold_mariano(by_date[0], by_date[1], step + 1)
+    return float(ratio), *diebold_mariano(by_date[0], by_date[1], pool[0].overlap(step + 1))
 
 
 def strongest(scores: pd.DataFrame, baselines: Sequence[str]) -> str:
@@ -146,7 +158,7 @@ def var_breaches(outcomes: Outcomes) -> dict[tuple[str, int, str, float], np.nda
     """
     breaches = {}
     for name, (horizon, known) in product(outcomes.quantiles, outcomes.steps()):
-        at = np.flatnonzero(known)[::horizon], horizon - 1
+        at = np.flatnonzero(known)[:: outcomes.overlap(horizon)], horizon - 1
         above = outcomes.actual[at][:, None] - outcomes.quantiles[name][at]
         for position, level in product(("long", "short"), (0.95, 0.99)):
             low, high = above[:, on_grid([1 - level, level])].T

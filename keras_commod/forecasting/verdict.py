@@ -9,9 +9,16 @@ from keras_commod.core.wording import counted
 from keras_commod.forecasting.scoreboard import BASELINES
 from keras_commod.stats.significance import fewest_origins
 
-_SIGNIFICANCE = 0.05
+SIGNIFICANCE = 0.05
 _LARGE_GAP = 0.1  # of the loss; a short test can miss even this
-_DISPLAY = {"no_change": "no-change", "garch": "GARCH-t", "follow_curve": "follow the curve"}
+_DISPLAY = {
+    "no_change": "no-change",
+    "garch": "GARCH-t",
+    "follow_curve": "follow the curve",
+    "seasonal": "the seasonal baseline",
+    "last_week": "last week",
+    "lear": "LEAR",
+}
 
 
 def display_name(model: str) -> str:
@@ -54,7 +61,7 @@ def verdict(scores: pd.DataFrame, model: str, baselines: Sequence[str], unit: st
 def _against(rows: pd.DataFrame, name: str, baseline: str, unit: str) -> str:
     ratios, p_values = rows[f"ratio_to_{baseline}"], rows[f"p_vs_{baseline}"]
     # Bonferroni's correction: each horizon is another chance of a false finding.
-    clear = p_values < _SIGNIFICANCE / len(rows)
+    clear = p_values < SIGNIFICANCE / len(rows)
     other = display_name(baseline)
     untested, large = p_values.isna(), (ratios - 1).abs() > _LARGE_GAP
     noise = ~clear & ~untested

@@ -17,9 +17,10 @@ def smape(actual: Any, predicted: Any, axis: int | tuple[int, ...] | None = None
 def point_scores(actual: np.ndarray, predicted: np.ndarray, origin: np.ndarray) -> dict[str, float]:
     """The papers' scores of ``predicted``, made when the price was ``origin``. All are ``[n]``.
 
-    A score that the data leaves undefined is NaN: MAPE at a zero price, or the trend accuracy of a
-    forecast that never calls a direction.
+    A score that the data leaves undefined is NaN: MAPE at a price near zero, or the trend accuracy
+    of a forecast that never calls a direction.
     """
+    clear_of_zero = np.abs(actual).min() > 0.01 * np.median(np.abs(actual))
     error, spread = predicted - actual, actual - actual.mean()
     centred = predicted - predicted.mean()
     # Networks compute in float32, so a move below its resolution is no call.
@@ -28,7 +29,7 @@ def point_scores(actual: np.ndarray, predicted: np.ndarray, origin: np.ndarray) 
     return {
         "rmse": _rms(error),
         "mae": float(np.abs(error).mean()),
-        "mape": float(np.abs(error / actual).mean()) if actual.all() else np.nan,
+        "mape": float(np.abs(error / actual).mean()) if clear_of_zero else np.nan,
         "smape": float(smape(actual, predicted)),
         "rse": _ratio(_rms(error), _rms(spread)),
         "rae": _ratio(np.abs(error).sum(), np.abs(spread).sum()),
