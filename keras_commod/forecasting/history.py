@@ -23,6 +23,26 @@ class History:
     drivers: np.ndarray
     covariates: Covariates | None = None
 
+    def steps(self, horizon: int) -> np.ndarray:
+        """How many rows after its origin each outcome of a forecast is known."""
+        return np.arange(1, horizon + 1)
+
+    def outcomes(self, origins: np.ndarray, horizon: int) -> np.ndarray:
+        """The prices that followed, ``[origins, horizon]``; NaN where unknown."""
+        return later_prices(self.prices, origins, horizon)
+
+    def origins(self, min_history: int, horizon: int) -> np.ndarray:
+        """The rows that have enough before and after them to train on."""
+        return np.arange(min_history - 1, len(self.prices) - horizon)
+
+    def rows_of(self, dates: Any) -> np.ndarray:
+        """The row that holds each of the series' own dates."""
+        return np.asarray(self.dates.searchsorted(np.asarray(dates)))
+
+    def complete(self, origins: np.ndarray) -> np.ndarray:
+        """Whether each origin has every input that a live forecast must have."""
+        return np.asarray(np.isfinite(self.drivers[origins]).all(axis=1))
+
 
 @dataclasses.dataclass(frozen=True)
 class Split:
@@ -41,6 +61,12 @@ class QuantileModel(Protocol):
 
     def fit(self, splits: Sequence[Split]) -> None:
         """Learn from scratch."""
+
+    def update(self, splits: Sequence[Split], **options: Any) -> None:
+        """Learn a little further. The validation origins are those that it has not seen."""
+
+    def share(self, other: Any) -> None:
+        """Use the compiled steps of another model of the same specification."""
 
     def quantiles(self, history: History, origins: np.ndarray) -> np.ndarray:
         """Prices ``[origins, horizon, len(GRID)]``, each from the rows up to its origin only."""

@@ -10,6 +10,9 @@ from keras_commod.core.levels import ERROR_QUANTILES
 from keras_commod.errors import SettingsError
 from keras_commod.forecasting.history import MIN_HISTORY, History, Split, later_prices
 from keras_commod.stats.volatility import volatility
+from keras_commod.training.examples import chronological_split
+
+_VALIDATION = 0.15
 
 
 @dataclasses.dataclass
@@ -32,6 +35,15 @@ class Classical:
             )
         self.learned = {}
         self._fit(splits[0])
+
+    def update(self, splits: Sequence[Split], **options: Any) -> None:
+        """Fit afresh, as there is no training to go on with."""
+        origins = [np.concatenate([split.training, split.validation]) for split in splits]
+        parts = [chronological_split(rows, _VALIDATION, self.horizon) for rows in origins]
+        self.fit([Split(split.history, *rows) for split, rows in zip(splits, parts, strict=True)])
+
+    def share(self, other: Any) -> None:
+        """It compiles nothing."""
 
     def _fit(self, split: Split) -> None:
         raise NotImplementedError
