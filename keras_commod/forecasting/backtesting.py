@@ -9,24 +9,30 @@ import numpy as np
 import pandas as pd
 
 from keras_commod.core import checks
+from keras_commod.core.wording import counted
 from keras_commod.errors import DataError, LeakageWarning, SettingsError, warn
 from keras_commod.forecasting import inputs
 from keras_commod.forecasting.backtest import Backtest
+from keras_commod.forecasting.baselines.seasonal import has_cycle
 from keras_commod.forecasting.covariates.market import MarketOptions
+from keras_commod.forecasting.day_ahead import backtesting as day_ahead
+from keras_commod.forecasting.day_ahead.baselines import BASELINES as DAY_AHEAD_BASELINES
 from keras_commod.forecasting.forecast import Forecast
 from keras_commod.forecasting.forecaster import Forecaster
 from keras_commod.forecasting.history import MIN_HISTORY, later_prices
 from keras_commod.forecasting.inputs import Inputs, Prices
 from keras_commod.forecasting.pooled_backtest import PooledBacktest
 from keras_commod.forecasting.predicting import Latest
-from keras_commod.forecasting.rolling import Run, Trial, rolling_forecasts
-from keras_commod.forecasting.scoreboard import BASELINES, FOLLOW_CURVE, Outcomes
+from keras_commod.forecasting.rolling import Run, Schedule, Trial, rolling_forecasts
+from keras_commod.forecasting.scoreboard import BASELINES, FOLLOW_CURVE, SEASONAL, Outcomes
 from keras_commod.forecasting.splitting import rows_to_fit
 from keras_commod.markets.drivers import Drivers, align
 from keras_commod.markets.series import as_date
 from keras_commod.stats.volatility import volatility
 
 Model = Forecaster | str
+
+_EVERY_BASELINE = (*BASELINES, FOLLOW_CURVE, SEASONAL, *DAY_AHEAD_BASELINES)
 
 
 def backtest(
@@ -38,14 +44,20 @@ def backtest(
     drivers: Drivers = None,
     refit_every: int | None = None,
     train_rows: int | None = None,
+    update_every: int | None = None,
+    calendar: Any = None,
     repair: bool = False,
     **market: Unpack[MarketOptions],
 ) -> Any:
     """Forecast from every row from ``start`` to ``end``, beside no-change and GARCH-t.
 
-    With ``curves``, following the curve is a baseline too. One series gives a ``Backtest``. Many
-    give a mapping of them with pooled ``scores`` and a pooled ``verdict``; a network is then fitted
-    on them all, and a series that cannot be tested is left out, with a warning.
+    With ``curves``, following the curve is a baseline too; and for prices with a daily or weekly
+    cycle, so is repeating it. One series gives a ``Backtest``. Many give a mapping of them with
+    pooled ``scores`` and a pooled ``verdict``; a network is then fitted on them all, and a series
+    that cannot be tested is left out, with a warning.
+
+    A day-ahead model forecasts from the end of every day from ``start`` to ``end``, beside the same
+    hour last week and LEAR. Its result also has a ``summary`` and errors ``by_hour``.
 
     A model that is not fitted is copied, and the copy is fitted on the rows before ``start``. A
     fitted model is used as it is, with a ``LeakageWarning`` if it has seen the test dates.
@@ -56,6 +68,9 @@ def backtest(
         drivers: As for ``Forecaster.fit``. Models that cannot use them do without.
         refit_every: Fit every model afresh after this many origins, on all rows so far.
         train_rows: Fit on the last so many rows only, which makes the window slide.
+        update_every: ``update`` every model after this many origins; 0 for never. By default only
+            a day-ahead model that the backtest fits is updated, every 7 days.
+        calendar: In place of the models' own, as for ``Forecaster.predict``.
         repair: As for ``Forecaster.fit``.
         **market: As for ``Forecaster.fit``. Models that cannot use them do without.
 
@@ -63,8 +78,11 @@ def backtest(
         >>> result = kc.backtest(["cnn_gru", "arima"], prices, start="2015-01-01")
         >>> result.scores.xs(5, level="horizon")["ratio_to_garch"]
     """
-    models = _named_models(model)
-    horizon = next(iter(models.values())).horizon
+    models = {name: one._on(calendar) for name, one in _named_models(model).items()}
+    leader = next(iter(models.values()))
+    horizon, schedule = leader.horizon, Schedule(refit_every, train_rows, update_every)
+    if update_every is not None:
+        checks.whole_number("update_every", update_every, 0)
     if refit_every is not None:
         checks.whole_number("refit_every", refit_every)
     if train_rows is not None:
@@ -81,11 +99,14 @@ def backtest(
             raise error
         notes.append(f"{name} is left out. {error}")
 
-    options = {"repair": repair, "backtest": True, "notes": notes}
+    options = {"repair": repair, "backtest": True, "notes": notes, **leader._gathering}
     trials = {}
     for name, given in inputs.gathered(prices, drivers, market, leave_out, **options).items():
         try:
-            trials[str(name)] = Trial(given, _origins(given.series, start, end, horizon))
+            if leader.day_ahead:
+                trials[str(name)] = Trial(given, day_ahead.origins_of(given.series, start, end))
+            else:
+                trials[str(name)] = Trial(given, _origins(given.series, start, end, horizon))
         except DataError as error:
             leave_out(name, error)
     if not trials:
@@ -99,33 +120,53 @@ def backtest(
         if one._fitted and refit_every is None:
             notes += _leakage(name, one, first)
 
+    baselines = {name: _baselines(trial, leader) for name, trial in trials.items()}
     runs: dict[str, dict[str, Run]] = {name: {} for name in trials}
-    for label in dict.fromkeys([*models, *BASELINES, FOLLOW_CURVE]):
-        tested = {k: t for k, t in trials.items() if label in (*models, *_baselines(t.given))}
-        if tested:
-            one = models.get(label) or Forecaster(label, horizon)
-            for name, run in rolling_forecasts(one, tested, refit_every, train_rows).items():
+    for label in dict.fromkeys([*models, *_EVERY_BASELINE]):
+        if tested := {k: t for k, t in trials.items() if label in (*models, *baselines[k])}:
+            one = models.get(label) or _like(leader, label)
+            for name, run in rolling_forecasts(one, tested, schedule).items():
                 runs[name][label] = run
-    results = {
-        name: _result(
-            trial, runs[name], list(models), [] if many else notes, refit_every, train_rows
-        )
-        for name, trial in trials.items()
-    }
-    return PooledBacktest(results, notes) if many else results.popitem()[1]
+    results = {}
+    for name, trial in trials.items():
+        histories = {label: runs[name][label].forecaster.history for label in models}
+        read = dict.fromkeys(note for run in runs[name].values() for note in run.notes)
+        about = {
+            "method": _describe(leader, runs[name][next(iter(models))], schedule),
+            "notes": [*([] if many else notes), *read],
+            "histories": {label: history for label, history in histories.items() if len(history)},
+        }
+        if leader.day_ahead:
+            needs: Any = runs[name][next(iter(models))].forecaster._requirements
+            parts = {label: run.parts for label, run in runs[name].items()}
+            results[name] = day_ahead.result_of(
+                trial.given, trial.origins, needs, parts, list(models), **about
+            )
+        else:
+            results[name] = _result(trial, runs[name], list(models), baselines[name], **about)
+    if not many:
+        return results.popitem()[1]
+    return (day_ahead.PooledDayAhead if leader.day_ahead else PooledBacktest)(results, notes)
 
 
-def _baselines(given: Inputs) -> Sequence[str]:
-    return BASELINES if given.market.curves is None else (*BASELINES, FOLLOW_CURVE)
+def _baselines(trial: Trial, model: Forecaster) -> list[str]:
+    if model.day_ahead:
+        return list(DAY_AHEAD_BASELINES)
+    before = trial.given.series.iloc[: trial.origins[0]]
+    cyclic = has_cycle(before.index.to_numpy(), before.to_numpy())
+    curve = trial.given.market.curves is not None
+    return [*BASELINES, *[FOLLOW_CURVE] * curve, *[SEASONAL] * cyclic]
+
+
+def _like(model: Forecaster, name: str) -> Forecaster:
+    """The model of that name for the same question."""
+    if model.day_ahead:
+        return Forecaster(name, day_ahead=True, calendar=model._specification.calendar)
+    return Forecaster(name, model.horizon)
 
 
 def _result(
-    trial: Trial,
-    runs: Mapping[str, Run],
-    models: list[str],
-    notes: Sequence[str],
-    refit_every: int | None,
-    train_rows: int | None,
+    trial: Trial, runs: Mapping[str, Run], models: list[str], baselines: list[str], **about: Any
 ) -> Backtest:
     series, origins, first = trial.given.series, trial.origins, runs[models[0]].forecaster
     values = series.to_numpy()
@@ -136,7 +177,7 @@ def _result(
         np.maximum(np.abs(values), 5 * volatility(values))[origins],
         later_prices(values, origins, first.horizon),
         {name: np.concatenate(run.parts) for name, run in runs.items()},
-        _baselines(trial.given),
+        baselines,
     )
     without = {
         (model, name): outcomes.losses(np.concatenate(parts))
@@ -145,16 +186,8 @@ def _result(
         if len(parts) == len(runs[model].parts)  # a refit may have read a driver otherwise
     }
     shown = trial.given.rows(slice(origins[-1] + first.horizon + 1))
-    histories = {name: runs[name].forecaster.history for name in models}
-    return Backtest(
-        shown.series,
-        dataclasses.replace(outcomes, losses_without=without),
-        models,
-        method=_describe(first, refit_every, train_rows),
-        notes=[*notes, *dict.fromkeys(note for run in runs.values() for note in run.notes)],
-        histories={name: history for name, history in histories.items() if len(history)},
-        latest=_latest_forecast(first, shown),
-    )
+    outcomes = dataclasses.replace(outcomes, losses_without=without)
+    return Backtest(shown.series, outcomes, models, latest=_latest_forecast(first, shown), **about)
 
 
 def _named_models(model: Any) -> dict[str, Forecaster]:
@@ -164,14 +197,16 @@ def _named_models(model: Any) -> dict[str, Forecaster]:
         raise SettingsError(
             "backtest takes a Forecaster, a model's name, or a list or dict of them, first."
         )
-    horizons = {one.horizon for _, one in pairs if isinstance(one, Forecaster)}
-    if len(horizons) > 1:
+    given = [one for _, one in pairs if isinstance(one, Forecaster)] or [Forecaster()]
+    if len({one.day_ahead for one in given}) > 1:
+        raise SettingsError("Some of the models are day-ahead and some are not. Test them apart.")
+    if len(horizons := {one.horizon for one in given}) > 1 and not given[0].day_ahead:
         raise SettingsError(f"The models have the horizons {sorted(horizons)}. Give them all one.")
     models: dict[str, Forecaster] = {}
     for key, one in pairs:
-        forecaster = Forecaster(one, *horizons) if isinstance(one, str) else one
+        forecaster = _like(given[0], one) if isinstance(one, str) else one
         name = forecaster.model if key is None else str(key)
-        if name in models or (name in (*BASELINES, FOLLOW_CURVE) and forecaster.model != name):
+        if name in models or (name in _EVERY_BASELINE and forecaster.model != name):
             raise SettingsError(f"The name {name!r} is taken. Pass a dict that gives each its own.")
         models[name] = forecaster
     return models
@@ -214,11 +249,14 @@ def _leakage(name: str, forecaster: Forecaster, first: pd.Timestamp) -> list[str
     return [message]
 
 
-def _describe(forecaster: Forecaster, refit_every: int | None, train_rows: int | None) -> str:
-    if refit_every is None:
-        return f"Fitted once, on rows up to {forecaster.trained_until.date()}."
-    rows = "all earlier rows" if train_rows is None else f"the last {train_rows:,} rows"
-    return f"Refitted every {refit_every:,} origins on {rows}."
+def _describe(model: Forecaster, run: Run, schedule: Schedule) -> str:
+    unit, last = "day" if model.day_ahead else "origin", schedule.train_rows
+    rows = "all earlier rows" if last is None else f"the last {last:,} rows"
+    fitted = f"Fitted once, on rows up to {run.fitted_until.date()}"
+    if schedule.refit_every is not None:
+        fitted = f"Refitted every {schedule.refit_every:,} {unit}s on {rows}"
+    updates = schedule.updates(model)
+    return f"{fitted}, and updated every {counted(updates, unit)}." if updates else f"{fitted}."
 
 
 def _latest_forecast(forecaster: Forecaster, given: Inputs) -> Forecast | None:

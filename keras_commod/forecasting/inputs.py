@@ -55,19 +55,21 @@ def gathered(
     drivers: Any,
     market: Mapping[str, Any],
     on_error: Callable[[Hashable, DataError], None] | None = None,
+    check: Callable[..., Inputs] | None = None,
     **fault_options: Any,
 ) -> dict[Any, Inputs]:
     """The ``Inputs`` of each series of ``one_or_many``, by its key.
 
     ``drivers`` and each of the ``market`` options are for all series, or a dict by series. A series
-    that cannot be used goes to ``on_error``, if there is one. See ``price_faults.checked`` for the
-    other options.
+    that cannot be used goes to ``on_error``, if there is one. ``check`` replaces the checks of each
+    series. See ``price_faults.checked`` for the other options.
     """
+    check = check or _checked
     if unknown := [name for name in market if name not in MarketOptions.__annotations__]:
         known = ", ".join(MarketOptions.__annotations__)
         raise SettingsError(f"Unknown argument {unknown[0]!r}. The market's inputs are: {known}.")
     if not isinstance(prices := one_or_many(prices), Mapping):
-        one = _checked(prices, None, named_drivers(drivers), market, fault_options)
+        one = check(prices, None, named_drivers(drivers), market, fault_options)
         return {"prices" if one.series.name is None else str(one.series.name): one}
     if not prices:
         raise DataError("There are no series. Pass a Series, or a dict with at least one.")
@@ -80,7 +82,7 @@ def gathered(
         try:
             named = named_drivers(own["drivers"]) if shared is None else shared
             del own["drivers"]
-            pool[name] = _checked(table, str(name), named, own, fault_options)
+            pool[name] = check(table, str(name), named, own, fault_options)
         except DataError as error:
             if on_error is None:
                 raise
@@ -89,10 +91,10 @@ def gathered(
 
 
 def training_pool(
-    prices: Any, drivers: Any, market: Mapping[str, Any], **fault_options: Any
+    prices: Any, drivers: Any, market: Mapping[str, Any], **options: Any
 ) -> dict[str, Inputs]:
     """``gathered`` by name, after a warning if the series have different steps."""
-    pool = {str(k): one for k, one in gathered(prices, drivers, market, **fault_options).items()}
+    pool = {str(k): one for k, one in gathered(prices, drivers, market, **options).items()}
     if len(steps := sorted({step_name(one.series.index) for one in pool.values()})) > 1:
         warn(f"The pooled series have different steps ({', '.join(steps)}); a row is a step.")
     return pool

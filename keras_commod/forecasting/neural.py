@@ -11,7 +11,6 @@ import keras
 import numpy as np
 import tensorflow as tf
 
-from keras_commod.errors import SettingsError
 from keras_commod.forecasting.architectures import Architecture, Recipe
 from keras_commod.forecasting.drift import trust_in_drift
 from keras_commod.forecasting.history import History, Split, driver_windows, later_prices, windows
@@ -19,6 +18,8 @@ from keras_commod.forecasting.long_range.notes import notes_on
 from keras_commod.forecasting.long_range.transform import SeasonalTransform
 from keras_commod.forecasting.pipeline import Pipeline
 from keras_commod.forecasting.transforms import Encoded, Transform
+from keras_commod.forecasting.updating import Update, ages_of, chances_by_age
+from keras_commod.models.arguments import all_sizes
 from keras_commod.models.dp_maels import adopt_encoder
 from keras_commod.models.mixture_vae import build_mixture_vae
 from keras_commod.models.step_network import build_step_network, knot_count
@@ -66,7 +67,7 @@ class NeuralModel:
         file, function = architecture.builder.split(".")
         self._builder = getattr(importlib.import_module(f"keras_commod.models.{file}"), function)
         own = _PRETRAINING_SIZES if self._pretrained else {}
-        self._sizes = _all_sizes(name, self._builder, own, recipe.sizes)
+        self._sizes = all_sizes(name, self._builder, _SET_BY_FORECASTER, recipe.sizes, own)
         self._identity = repr((vars(transform), recipe.head, self._sizes))
         networks = [build_seeded(self.build) for _ in self._seeds]
         self.pipeline = Pipeline(transform, networks, recipe.head, mixture)
@@ -114,6 +115,20 @@ class NeuralModel:
             self.runs.append(run)
         self.pipeline.scaler.assign(scaler)
         self._calibrate(splits)
+
+    def update(self, splits: Sequence[Split], **options: Any) -> None:
+        """Train each network a little further. The scaler and the calibration stay."""
+        update = Update.of(splits, self.recipe.training, self._seeds[0], options)
+        training, new = self._examples(splits, self.pipeline.scaler.numpy())
+        rows, chances = np.concatenate([training.rows, new.rows]), chances_by_age(ages_of(splits))
+        examples = dataclasses.replace(training, rows=rows, chances=chances, draws=update.draws)
+        for member, network in enumerate(self.pipeline.networks):
+            seed, weights = (update.seed + member) % 2**31, network.get_weights()
+            self._trainer.fit(examples, seed=seed, weights=weights, **update.settings)
+            network.set_weights(self._trainer.network.get_weights())
+
+    def share(self, other: "NeuralModel") -> None:
+        self._trainer = other._trainer
 
     def quantiles(self, history: History, origins: np.ndarray) -> np.ndarray:
         parts = [self.run(*self.lookbacks(history, rows)) for rows in self._batches(origins)]
@@ -289,17 +304,3 @@ def _since_last_gap(drivers: Any) -> Any:
     rows = tf.range(drivers.shape[1])[:, None]
     last_gap = tf.reduce_max(tf.where(tf.math.is_nan(drivers), rows, -1), axis=1, keepdims=True)
     return tf.where(rows > last_gap, drivers, np.nan)
-
-
-def _all_sizes(
-    name: str, builder: Callable[..., Any], extra: Mapping[str, Any], chosen: Mapping[str, Any]
-) -> dict[str, Any]:
-    parameters = inspect.signature(builder).parameters.values()
-    defaults = {p.name: p.default for p in parameters if p.name not in _SET_BY_FORECASTER}
-    defaults |= extra
-    for size in chosen:
-        if size not in defaults:
-            raise SettingsError(
-                f"{name} has no size {size!r}. Its sizes are: {', '.join(defaults)}."
-            )
-    return defaults | dict(chosen)

@@ -92,11 +92,15 @@ class Pipeline(keras.layers.Layer):
         valid &= moved | (self.transform.name not in ("volatility", "seasonal"))
         further = {name: guards.exactly_shaped(values) for name, values in further.items()}
         grid = quantiles(prices, drivers, **further)
-        levels = {"": LEVELS, "tail_": TAIL_LEVELS}
-        outputs = {f"{k}quantiles": tf.gather(grid, on_grid(v), axis=2) for k, v in levels.items()}
         given = [values for values in (prices, drivers, *further.values()) if values is not None]
-        outputs = guards.validated(outputs, valid, *given)
-        rows = [tf.shape(prices)[0], 1]
-        return outputs | {
-            f"{k}levels": tf.tile(tf.constant(v[None], tf.float32), rows) for k, v in levels.items()
-        }
+        return served_quantiles(grid, valid, *given)
+
+
+def served_quantiles(grid: Any, valid: Any, *inputs: Any) -> dict[str, Any]:
+    """Every forecaster's served outputs, from quantiles at ``GRID``. See ``guards.validated``."""
+    levels = {"": LEVELS, "tail_": TAIL_LEVELS}
+    outputs = {f"{k}quantiles": tf.gather(grid, on_grid(v), axis=2) for k, v in levels.items()}
+    rows = [tf.shape(grid)[0], 1]
+    return guards.validated(outputs, valid, *inputs) | {
+        f"{k}levels": tf.tile(tf.constant(v[None], tf.float32), rows) for k, v in levels.items()
+    }

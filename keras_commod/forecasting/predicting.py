@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from keras_commod.errors import DataError
+from keras_commod.forecasting.conformal import Adapted
 from keras_commod.forecasting.forecast import Forecast
 from keras_commod.forecasting.history import History, QuantileModel
 from keras_commod.forecasting.inputs import Inputs
@@ -25,28 +26,30 @@ class Latest:
     series: pd.Series
     history: History
     dates: pd.DatetimeIndex
+    requirements: Requirements
 
     @classmethod
     def of(cls, given: Inputs, requirements: Requirements) -> "Latest":
         """Check the inputs of a forecast from the last row."""
         history = requirements.latest(given)
-        return cls(given.series, history, requirements.dates_after(given.series, history))
+        dates = requirements.dates_after(given.series, history)
+        return cls(given.series, history, dates, requirements)
 
     @property
     def origins(self) -> np.ndarray:
         """The last row, as a model takes it."""
-        return np.array([len(self.series) - 1])
+        return np.array([len(self.history.prices) - 1])
 
     def forecast(self, grid: np.ndarray, notes: Sequence[str] = ()) -> Forecast:
         """The result, from a model's ``[horizon, len(GRID)]`` quantiles."""
         require_finite(grid[None], self.history, self.origins)
         covariates = self.history.covariates
         notes = [*notes, *([] if covariates is None else covariates.notes(-1))]
-        return Forecast(self.series, self.dates, grid, notes)
+        return self.requirements.forecast(self.series, self.dates, grid, notes)
 
 
 def forecasts_of(
-    model: QuantileModel,
+    model: QuantileModel | Adapted,
     pool: Mapping[Any, Inputs],
     prepare: Callable[[Inputs], Latest],
     on_error: OnError | None = None,
@@ -89,7 +92,7 @@ def _notes(model: Any, ready: Sequence[Latest]) -> list[list[str]]:
 
 
 def _last_quantiles(model: Any, ready: Sequence[Latest]) -> list[np.ndarray]:
-    if not hasattr(model, "lookbacks"):  # a classical model
+    if not hasattr(model, "lookbacks"):  # such as a classical model
         return [model.quantiles(one.history, one.origins)[0] for one in ready]
     requests = [model.lookbacks(one.history, one.origins) for one in ready]
     grids: dict[int, np.ndarray] = {}

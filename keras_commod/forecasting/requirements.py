@@ -2,19 +2,21 @@
 
 import dataclasses
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
 from keras_commod.core.files import date_text
 from keras_commod.errors import DataError, SettingsError, warn
+from keras_commod.forecasting import splitting
 from keras_commod.forecasting.covariates import market as markets
 from keras_commod.forecasting.covariates.features import Covariates
 from keras_commod.forecasting.covariates.layout import Layout
 from keras_commod.forecasting.covariates.market import Market
 from keras_commod.forecasting.covariates.schedule import likely_calendar
-from keras_commod.forecasting.history import History
+from keras_commod.forecasting.forecast import Forecast
+from keras_commod.forecasting.history import History, Split
 from keras_commod.forecasting.inputs import RECENT_ROWS, Inputs, newest_dates, require_movement
 from keras_commod.markets import drivers as joining
 from keras_commod.markets.calendars import future_dates
@@ -88,6 +90,8 @@ class Requirements:
     horizon: int
     min_history: int
     calendar: str | None = None
+    # What ``inputs.gathered`` needs to check a user's arguments for this kind of model.
+    gathering: ClassVar[Mapping[str, Any]] = {}
 
     @classmethod
     def from_config(cls, config: Mapping[str, Any], min_history: int) -> "Requirements":
@@ -160,6 +164,22 @@ class Requirements:
                 warn(gap)
         return history
 
+    def splits(self, pool: Mapping[str, Inputs], fraction: float) -> list[Split]:
+        """Each series' checked arrays, with the newest ``fraction`` of all origins held out."""
+        for given in pool.values():
+            splitting.require_trainable(given.series, self.min_history, self.horizon)
+        histories = {name: self.training(given) for name, given in pool.items()}
+        joining.report_gaps([history.drivers for history in histories.values()], self.drivers)
+        return splitting.split_by_date(histories, self.min_history, self.horizon, fraction)
+
+    def updating(self, given: Inputs, seen: pd.Timestamp) -> History:
+        """The checked arrays of a series whose rows after ``seen`` are to be trained on."""
+        rows, label = self.min_history + self.horizon, series_label(given.series)
+        require_rows(given.series, rows, label, "an update")
+        require_movement(given.series.to_numpy(), label)
+        markets.require_known_ahead(given.market, self.use.known_ahead, given.series.index[:0])
+        return self.history(self.completed(given, expecting=False))
+
     def latest(self, given: Inputs) -> History:
         """The checked arrays of a forecast from the last row."""
         series, label = given.series, series_label(given.series)
@@ -188,6 +208,12 @@ class Requirements:
         if history.covariates is None or self.calendar is not None:
             return future_dates(series.index, self.horizon, self.calendar)
         return history.covariates.schedule.future
+
+    def forecast(
+        self, series: pd.Series, dates: pd.DatetimeIndex, grid: np.ndarray, notes: Sequence[str]
+    ) -> Forecast:
+        """The result on the ``dates_after`` the series, from a model's quantiles."""
+        return Forecast(series, dates, grid, notes)
 
 
 def with_related_drivers(

@@ -70,6 +70,10 @@ def search(
     """
     optuna = _optuna()
     base = (Forecaster(model, verbose=False) if isinstance(model, str) else model)._specification
+    if base.day_ahead:
+        raise SettingsError(
+            "search does not take a day-ahead model. Compare a few sizes with kc.backtest."
+        )
     checks.one_of("model to search", base.model, ARCHITECTURES)
     checks.one_of("method", method, ("tpe", "random"))
     checks.whole_number("trials", trials)

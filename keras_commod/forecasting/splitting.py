@@ -51,7 +51,7 @@ def split_by_date(
     Commodities move together, so one series' training targets must not share dates with another's
     validation targets either.
     """
-    origins = {k: np.arange(min_history - 1, len(h.prices) - horizon) for k, h in histories.items()}
+    origins = {name: history.origins(min_history, horizon) for name, history in histories.items()}
     dates = np.sort(np.concatenate([histories[name].dates[rows] for name, rows in origins.items()]))
     cut = dates[-max(1, round(len(dates) * fraction))]
     splits = []

@@ -1,7 +1,7 @@
 """Joining other series to a price as of the date on which each value was known."""
 
 import dataclasses
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -41,7 +41,9 @@ class DriverRule:
         checks.one_of("A driver's kind", self.kind, ("price", "implied_volatility", "other"))
 
 
-def named_drivers(drivers: Drivers, noun: str = "driver") -> dict[str, pd.Series]:
+def named_drivers(
+    drivers: Drivers, noun: str = "driver", clean: Callable[[pd.Series, str], pd.Series] = dated
+) -> dict[str, pd.Series]:
     """Any accepted form of drivers as clean series by name. Messages call each a ``noun``."""
     if (drivers := to_pandas(drivers, f"The table of each {noun}")) is None:
         return {}
@@ -60,7 +62,7 @@ def named_drivers(drivers: Drivers, noun: str = "driver") -> dict[str, pd.Series
             f"Each {noun} must be a pandas Series with a name of its own. Pass a dict such as "
             "{'cpi': cpi}, or a DataFrame with a column for each."
         )
-    return {str(name): dated(series, f"The {noun} {name!r}").dropna() for name, series in pairs}
+    return {str(name): clean(series, f"The {noun} {name!r}").dropna() for name, series in pairs}
 
 
 def rules_for(

@@ -65,7 +65,7 @@ class Estimator:
             >>> kc.Forecaster("rsar", epochs=30).get_params()["epochs"]
             30
         """
-        params = self._with_model_named(self._defaults() | self._arguments)
+        params = self._with_model_named(self._own_defaults() | self._arguments)
         for name, value in list(params.items()):
             if deep and isinstance(value, Estimator):
                 params |= {f"{name}__{key}": inner for key, inner in value.get_params().items()}
@@ -114,7 +114,7 @@ class Estimator:
         return write_version(root, self._kind, contents, export)
 
     def __repr__(self) -> str:
-        defaults = self._defaults()
+        defaults = self._own_defaults()
         shown = [
             f"{name}={value!r}"
             for name, value in self.get_params(deep=False).items()
@@ -169,6 +169,10 @@ class Estimator:
         return {
             p.name: p.default for p in parameters if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL)
         }
+
+    def _own_defaults(self) -> dict[str, Any]:
+        """The defaults, with those that depend on another argument filled in."""
+        return self._defaults()
 
     @classmethod
     def _with_model_named(cls, arguments: Mapping[str, Any]) -> dict[str, Any]:

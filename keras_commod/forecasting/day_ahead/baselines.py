@@ -1,0 +1,171 @@
+"""The baselines of day-ahead forecasting: the same hour last week, and LEAR.
+
+Both are from Lago, Marcjasz, De Schutter and Weron, "Forecasting day-ahead electricity prices: a
+review of state-of-the-art algorithms, best practices and an open-access benchmark" (2021).
+"""
+
+import dataclasses
+import warnings
+from collections.abc import Sequence
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+
+from keras_commod.core import checks
+from keras_commod.core.levels import ERROR_QUANTILES
+from keras_commod.forecasting.baselines.classical import Classical
+from keras_commod.forecasting.day_ahead.days import MIN_DAYS, Days, interleaved
+from keras_commod.forecasting.history import History, Split
+
+_HOURS, _WEEK = 24, 7
+_DAYS_PER_PENALTY = 182  # choosing the penalties costs ten times a refit
+
+
+class PointByDay(Classical):
+    """A point forecast inside a Student-t that follows how much recent weeks have differed."""
+
+    min_history = MIN_DAYS
+
+    def _learn(self, days: Days, origins: np.ndarray) -> None:
+        """Fit the point forecast, without changing the arrays already in ``learned``."""
+
+    def _point(self, days: Days, origins: np.ndarray) -> np.ndarray:
+        """Prices, ``[origins, slots]``."""
+        raise NotImplementedError
+
+    def _fit(self, split: Split) -> None:
+        days, origins = cast(Days, split.history), split.validation
+        self._learn(days, split.training)
+        errors = np.abs(days.prices[origins + 1] - self._point(days, origins))
+        sizes = np.where(np.isfinite(errors), _weekly_change(days)[origins, None], 0)
+        self.learned["error_size"] = np.array(np.nansum(errors) / sizes.sum())
+
+    def update(self, splits: Sequence[Split], **options: Any) -> None:
+        (split,) = splits
+        self._learn(cast(Days, split.history), np.concatenate([split.training, split.validation]))
+
+    def quantiles(self, history: History, origins: np.ndarray) -> np.ndarray:
+        days = cast(Days, history)
+        size = _weekly_change(days)[origins, None, None] * self.learned["error_size"]
+        return np.asarray(self._point(days, origins)[..., None] + size * ERROR_QUANTILES)
+
+
+class LastWeek(PointByDay):
+    """Each hour as it was seven days before."""
+
+    def _point(self, days: Days, origins: np.ndarray) -> np.ndarray:
+        return _filled(days.prices)[origins + 1 - _WEEK]
+
+
+@dataclasses.dataclass
+class Lear(PointByDay):
+    """The lasso-estimated autoregression: a linear model for each hour, on the last ``days`` days.
+
+    Each reads all prices of 1, 2, 3 and 7 days before, all inputs of the day and of 1 and 7 days
+    before, and the weekday; and, as the network does, the holiday and the drivers. Values go
+    through a robust scaler and asinh. Half and quarter hours get models for each part of the hour.
+    """
+
+    days: int = 1092
+    takes_drivers = True
+    market_inputs = ("known_ahead",)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.whole_number("days", self.days, 28)
+
+    def _learn(self, days: Days, origins: np.ndarray) -> None:
+        origins, today = origins[-self.days :], days.dates[origins[-1]].astype("M8[D]").astype(int)
+        afresh = today - self.learned.get("chosen_on", -np.inf) >= _DAYS_PER_PENALTY
+        fits = []
+        for phase, hours in enumerate(days.phases(_HOURS)):
+            x, y = _features(hours, origins), _filled(hours.prices)[origins + 1]
+            scalers = _robust_scaler(x), _robust_scaler(y)
+            x, y = _stabilised(x, scalers[0]), _stabilised(y, scalers[1])
+            start = None if afresh else [self.learned[n][phase] for n in ("slopes", "penalties")]
+            slopes, penalties = _lasso(x - x.mean(axis=0), y - y.mean(axis=0), start)
+            fits.append((*scalers, slopes, y.mean(axis=0) - slopes @ x.mean(axis=0), penalties))
+        names = ("x_scaler", "y_scaler", "slopes", "intercepts", "penalties")
+        learned = dict(zip(names, map(np.array, zip(*fits, strict=True)), strict=True))
+        self.learned = self.learned | learned | ({"chosen_on": np.array(today)} if afresh else {})
+
+    def _point(self, days: Days, origins: np.ndarray) -> np.ndarray:
+        learned, points = self.learned, []
+        for phase, hours in enumerate(days.phases(_HOURS)):
+            own = phase * len(learned["slopes"]) * _HOURS // days.prices.shape[1]
+            x = _stabilised(_features(hours, origins), learned["x_scaler"][own])
+            centre, spread = learned["y_scaler"][own]
+            y = x @ learned["slopes"][own].T + learned["intercepts"][own]
+            points.append(centre + spread * np.sinh(y))
+        return interleaved(points)
+
+
+BASELINES: dict[str, type[PointByDay]] = {"last_week": LastWeek, "lear": Lear}
+
+
+def _filled(table: np.ndarray) -> np.ndarray:
+    """``[days, slots]`` with each gap taken from a week before, else from the latest value."""
+    if not np.isnan(table).any():
+        return table
+    frame = pd.DataFrame(table)
+    return np.asarray(frame.fillna(frame.shift(_WEEK)).ffill().ffill(axis=1).bfill(axis=1))
+
+
+def _weekly_change(days: Days) -> np.ndarray:
+    """The recent mean size of a price's change from a week before, at the end of each day."""
+    prices = pd.DataFrame(days.prices)
+    changes = prices.diff(_WEEK).abs().mean(axis=1).ewm(halflife=_WEEK).mean()
+    return np.asarray(changes.fillna(prices.std(axis=1)).ffill() + 1e-9)
+
+
+def _features(days: Days, origins: np.ndarray) -> np.ndarray:
+    prices, calendar = _filled(days.prices), days.calendar[origins + 1]
+    columns = [prices[origins + 1 - lag] for lag in (1, 2, 3, _WEEK)]
+    for table in np.moveaxis(days.known_ahead, 2, 0):
+        columns += [_filled(table)[origins + 1 - lag] for lag in (0, 1, _WEEK)]
+    drivers = pd.DataFrame(days.drivers).ffill().to_numpy()[origins]
+    return np.hstack([*columns, drivers, calendar[:, :1] == np.arange(_WEEK), calendar[:, 2:]])
+
+
+def _robust_scaler(table: np.ndarray) -> np.ndarray:
+    """Each column's median and deviation. Where most values are the same, the usual deviation."""
+    frame = pd.DataFrame(table)
+    centre = frame.median()
+    robust, usual = 1.4826 * (frame - centre).abs().median(), frame.std()
+    spread = robust.where(robust > 0.1 * usual, usual)
+    return np.array([centre.fillna(0), spread.where(spread > 0, 1)])
+
+
+def _stabilised(table: np.ndarray, scaler: np.ndarray) -> np.ndarray:
+    return np.asarray(np.nan_to_num(np.arcsinh((table - scaler[0]) / scaler[1])))
+
+
+def _lasso(
+    x: np.ndarray, y: np.ndarray, start: list[np.ndarray] | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Slopes ``[hours, features]`` and penalties: on from ``start``, or by Akaike's rule."""
+    from sklearn.exceptions import ConvergenceWarning
+    from sklearn.linear_model import lars_path_gram, lasso_path
+
+    gram, rows, x = x.T @ x, len(x), np.asfortranarray(x)
+    slopes, penalties = np.zeros((y.shape[1], x.shape[1])), np.zeros(y.shape[1])
+    # Neighbouring hours are nearly collinear, which slows the slopes but not the forecast.
+    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        for hour, target in enumerate(np.ascontiguousarray(y.T)):
+            products = x.T @ target
+            if start is None:
+                alphas, _, path = lars_path_gram(
+                    products, gram, n_samples=rows, method="lasso", max_iter=min(rows // 2, 200)
+                )
+                squares = np.square(target[:, None] - x @ path).mean(axis=0) + 1e-12
+                used = np.count_nonzero(path, axis=0)
+                best = np.argmin(rows * np.log(squares) + 2 * used * rows / (rows - used - 1))
+                slopes[hour], penalties[hour] = path[:, best], max(alphas[best], 1e-6)
+            else:
+                penalties[hour] = start[1][hour]
+                given = {"precompute": gram, "Xy": products, "coef_init": start[0][hour].copy()}
+                slopes[hour] = lasso_path(
+                    x, target, alphas=penalties[[hour]], max_iter=100, check_input=False, **given
+                )[1][:, 0]
+    return slopes, penalties

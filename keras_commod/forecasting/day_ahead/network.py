@@ -1,0 +1,269 @@
+"""Fitting, updating and running the day-ahead ensemble, on arrays."""
+
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, cast
+
+import keras
+import numpy as np
+import tensorflow as tf
+from scipy import special
+
+from keras_commod.core.levels import GRID
+from keras_commod.errors import SettingsError
+from keras_commod.forecasting.architectures import Recipe
+from keras_commod.forecasting.day_ahead import transform_graph as transform
+from keras_commod.forecasting.day_ahead.days import MIN_DAYS, Days
+from keras_commod.forecasting.history import History, Split
+from keras_commod.forecasting.pipeline import served_quantiles
+from keras_commod.forecasting.updating import Update, chances_by_age
+from keras_commod.models.arguments import all_sizes
+from keras_commod.models.day_ahead import build_day_ahead
+from keras_commod.saving import guards
+from keras_commod.saving.graph import ServingGraph
+from keras_commod.saving.store import in_order, numbered
+from keras_commod.stats.heads import HEADS
+from keras_commod.training.building import build_seeded
+from keras_commod.training.checkpoints import Progress
+from keras_commod.training.examples import Examples
+from keras_commod.training.loop import Trainer
+from keras_commod.training.tracing import graph_function
+
+_INPUTS = ("hours", "history", "context")
+_FIXED = ("horizon", "n_features", "n_series", "n_context", "window", "head", "members", "block")
+_HALF_LIFE_DAYS, _LEAST_DRAWS = 700, 512
+_DAYS_PER_BATCH = 256
+# Mixup (Zhang et al.): each example of a batch is blended with another, by these shares.
+_BLENDS = special.betaincinv(0.4, 0.4, np.arange(0.5, 16) / 32).astype(np.float32)
+
+
+class Graphs:
+    """The traced and compiled parts. They hold no weights, so a model's updates share them.
+
+    Args:
+        shape: Rows in a day, inputs known ahead, and drivers.
+    """
+
+    def __init__(
+        self, shape: tuple[int, int, int], recipe: Recipe, seed: int, **options: Any
+    ) -> None:
+        self.slots, known, drivers = shape
+        self._recipe, self._seed, self._options = recipe, seed, options
+        days = np.arange(recipe.window + 1)
+        waves = np.sin(np.arange(len(days) * self.slots).reshape(len(days), -1))
+        made_up = Days(
+            days[:-1],
+            50 + waves[:-1],
+            np.ones((recipe.window, drivers)),
+            known_ahead=np.repeat(waves[..., None], known, axis=2),
+            calendar=np.column_stack([days % 7, days + 1, 0.0 * days]),
+        )
+        self.example = made_up.lookbacks(days[-2:-1], recipe.window)
+        specs = {k: tf.TensorSpec([None, *v.shape[1:]]) for k, v in self.example.items()}
+
+        def encode(lookbacks: dict[str, Any]) -> dict[str, Any]:
+            return transform.encode(**lookbacks)
+
+        self._encode = graph_function(encode, input_signature=[specs])
+        self._tables: list[tuple[Days, dict[str, np.ndarray]]] = []
+
+    def encoded(self, days: Days, origins: np.ndarray) -> list[dict[str, Any]]:
+        """The transform's outputs at the origins, in batches."""
+        batches = np.split(origins, range(_DAYS_PER_BATCH, len(origins), _DAYS_PER_BATCH))
+        return [self._encode(days.lookbacks(rows, self._recipe.window)) for rows in batches]
+
+    def tables(self, pool: Sequence[Days]) -> list[dict[str, np.ndarray]]:
+        """Each market's inputs at the end of every day but its last, and the next day's prices.
+
+        Those of the last call are kept, so that an update encodes only the days that are new.
+        """
+        found = []
+        for days in pool:
+            earlier = [(_days_alike(days, old), table) for old, table in self._tables]
+            alike, table = max(earlier, key=lambda pair: pair[0], default=(0, {}))
+            kept = max(min(alike, len(days.prices) - 1) - 1, 0)
+            parts = self.encoded(days, np.arange(kept, len(days.prices) - 1))
+            parts = [{name: rows[:kept] for name, rows in table.items()}] * bool(kept) + parts
+            found.append({name: np.concatenate([one[name] for one in parts]) for name in parts[0]})
+        self._tables = list(zip(pool, found, strict=True))
+        return [
+            {name: table[name] for name in _INPUTS}
+            | {"targets": transform.targets(table, days.prices[1:].astype(np.float32)).numpy()}
+            for days, table in self._tables
+        ]
+
+    def build(self) -> keras.Model:
+        """A new network for the transform's features."""
+        hours, history, context = (self._encoded[name].shape[-1] for name in _INPUTS)
+        options = {"window": transform.HISTORY_DAYS, "head": self._recipe.head, **self._options}
+        return build_day_ahead(self.slots, hours, history, context, **options)
+
+    def prices(self, encoded: dict[str, Any], members: Any) -> Any:
+        """The members' outputs as one forecast, ``[batch, slots, len(GRID)]``."""
+        head = HEADS[self._recipe.head]
+        return transform.prices_of(encoded, head.quantiles(head.pool(members), GRID))
+
+    @functools.cached_property
+    def network(self) -> keras.Model:
+        """With the seed's initial weights."""
+        return build_seeded(self.build, self._seed)
+
+    @functools.cached_property
+    def quantiles(self) -> Callable[..., Any]:
+        """From weights and encoded look-backs to prices."""
+        network = self.network
+
+        def quantiles(weights: list[Any], encoded: dict[str, Any]) -> Any:
+            with keras.StatelessScope(list(zip(network.weights, weights, strict=True))):
+                members = network([encoded[name] for name in _INPUTS], training=False)
+            return self.prices(encoded, members)
+
+        weights = [tf.TensorSpec(weight.shape) for weight in network.weights]
+        encoded = {name: tf.TensorSpec(value.shape) for name, value in self._encoded.items()}
+        return graph_function(quantiles, input_signature=[weights, encoded])
+
+    @functools.cached_property
+    def trainer(self) -> Trainer:
+        """The one training loop, on tables of encoded days."""
+
+        def prepare(batch: dict[str, Any]) -> tuple[Any, Any]:
+            *inputs, targets = (_blended(batch[n], batch["blends"]) for n in (*_INPUTS, "targets"))
+            return inputs, targets
+
+        settings, identity = self._recipe.training, repr(self._options)
+        return Trainer(self.build, settings, self._seed, prepare, "Training day-ahead", identity)
+
+    @functools.cached_property
+    def _encoded(self) -> dict[str, Any]:
+        return dict(self._encode.get_concrete_function().structured_outputs)
+
+
+class DayAheadNetwork:
+    """A ``QuantileModel`` of ``Days``, whose horizon is the rows of the next day."""
+
+    min_history = MIN_DAYS
+
+    def __init__(
+        self, block: str, recipe: Recipe, shape: tuple[int, int, int], members: int, seed: int
+    ) -> None:
+        self.horizon, self._window, self._seed = shape[0], recipe.window, seed
+        self._settings = recipe.training
+        self._sizes = all_sizes("The day-ahead network", build_day_ahead, _FIXED, recipe.sizes)
+        self._graphs = Graphs(shape, recipe, seed, block=block, members=members, **self._sizes)
+        self._weights: list[np.ndarray] = []
+        self.runs: list[Progress] = []
+
+    def fit(self, splits: Sequence[Split], start: "DayAheadNetwork | None" = None) -> None:
+        """Train from scratch, or on from the weights of ``start``."""
+        tables, (training, validation), ages = self._tables(splits)
+        chances, draws = 0.5 ** (ages[training] / _HALF_LIFE_DAYS), max(len(training), _LEAST_DRAWS)
+        examples = Examples(tables, training, {}, {"blends": _BLENDS}, chances, draws)
+        held_out = Examples(dict(tables), validation, {}, {"blends": 0 * _BLENDS})
+        weights = self._graphs.network.get_weights() if start is None else start._weights
+        trainer = self._graphs.trainer
+        self.runs = [trainer.fit(examples, held_out, weights=weights)]
+        self._weights = trainer.network.get_weights()
+
+    def update(self, splits: Sequence[Split], **options: Any) -> None:
+        update, trainer = (
+            Update.of(splits, self._settings, self._seed, options),
+            self._graphs.trainer,
+        )
+        tables, parts, ages = self._tables(splits)
+        chances = chances_by_age(ages[rows := np.concatenate(parts)])
+        examples = Examples(tables, rows, {}, {"blends": _BLENDS}, chances, update.draws)
+        trainer.fit(examples, seed=update.seed, weights=self._weights, **update.settings)
+        self._weights = trainer.network.get_weights()
+
+    def share(self, other: "DayAheadNetwork") -> None:
+        self._graphs = other._graphs
+
+    def quantiles(self, history: History, origins: np.ndarray) -> np.ndarray:
+        def forecast(days: Days) -> np.ndarray:
+            batches = self._graphs.encoded(days, origins)
+            return np.concatenate([self._graphs.quantiles(self._weights, one) for one in batches])
+
+        return cast(Days, history).by_phase(self.horizon, forecast).astype(float)
+
+    def serving_graph(self) -> ServingGraph:
+        """The ``serving_default`` signature."""
+        network = build_seeded(self._graphs.build)
+        network.set_weights(self._weights)
+
+        def serve(**inputs: Any) -> dict[str, Any]:
+            inputs = {name: guards.exactly_shaped(values) for name, values in inputs.items()}
+            encoded = transform.encode(**inputs)
+            members = network([encoded[name] for name in _INPUTS], training=False)
+            grid = self._graphs.prices(encoded, members)
+            return served_quantiles(grid, _is_complete(**inputs), *inputs.values())
+
+        return ServingGraph(serve, self._graphs.example, [network])
+
+    def sizes(self) -> dict[str, Any]:
+        return dict(self._sizes)
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return numbered("network", self._weights)
+
+    def restore(self, arrays: Mapping[str, np.ndarray]) -> None:
+        weights = in_order("network", arrays)
+        if [w.shape for w in weights] != [tuple(w.shape) for w in self._graphs.network.weights]:
+            raise SettingsError("Its weights do not have the shapes of its network.")
+        self._weights = weights
+
+    def _tables(
+        self, splits: Sequence[Split]
+    ) -> tuple[dict[str, np.ndarray], list[np.ndarray], np.ndarray]:
+        """All series' examples end to end; the training and validation rows; each row's age."""
+        pairs = [(d, s) for s in splits for d in cast(Days, s.history).phases(self.horizon)]
+        tables = self._graphs.tables([days for days, _ in pairs])
+        counts = [len(table["targets"]) for table in tables]
+        starts = list(zip(np.cumsum([0, *counts]), (split for _, split in pairs), strict=False))
+        return (
+            {name: np.concatenate([table[name] for table in tables]) for name in tables[0]},
+            [
+                np.concatenate([start + getattr(split, part) for start, split in starts])
+                for part in ("training", "validation")
+            ],
+            np.concatenate([np.arange(count)[::-1] for count in counts]),
+        )
+
+
+def _days_alike(days: Days, other: Days) -> int:
+    """On how many of their first days two markets have all the same values."""
+    if days.dates[0] != other.dates[0]:
+        return 0
+    count = min(len(days.prices), len(other.prices))
+    alike = np.ones(count, bool)
+    for name in ("prices", "drivers", "known_ahead", "calendar"):
+        one, two = (getattr(market, name)[:count] for market in (days, other))
+        alike &= ((one == two) | (np.isnan(one) & np.isnan(two))).all(tuple(range(1, one.ndim)))
+    return int(np.cumprod(alike).sum())
+
+
+def _blended(values: Any, shares: Any) -> Any:
+    """Each row of a batch moved some way towards the row as far from the other end."""
+    share = tf.gather(shares, tf.range(tf.shape(values)[0]) % len(_BLENDS))
+    share = tf.reshape(share, [-1] + [1] * (len(values.shape) - 1))
+    return values + tf.math.multiply_no_nan(values[::-1] - values, share)
+
+
+def _is_complete(prices: Any, calendar: Any, known_ahead: Any = None, drivers: Any = None) -> Any:
+    """``Days.complete`` for a request."""
+
+    def lacks_at_most_an_hour(day: Any) -> Any:
+        gaps = tf.reduce_sum(tf.cast(tf.math.is_nan(day), tf.int32), axis=1)
+        return tf.reduce_all(gaps <= day.shape[1] // 24, axis=1)
+
+    rows = tf.reshape(prices[:, -MIN_DAYS:], [-1, MIN_DAYS * prices.shape[2]])
+    known = ~tf.math.is_nan(prices[:, -MIN_DAYS:])
+    days = tf.reduce_sum(tf.cast(tf.reduce_any(known, axis=2), tf.int32), axis=1)
+    valid = (days >= MIN_DAYS // 2) & lacks_at_most_an_hour(prices[:, -1, :, None])
+    valid &= tf.reduce_any(tf.abs(rows[:, 1:] - rows[:, :-1]) > 0, axis=1)  # or it has no scale
+    recent = calendar[:, -8:]
+    valid &= tf.reduce_all((recent >= 0) & (recent <= [6.0, 366.0, 1.0]), axis=[1, 2])
+    if known_ahead is not None:
+        valid &= lacks_at_most_an_hour(known_ahead[:, -1])
+    if drivers is not None:
+        valid &= ~tf.reduce_any(tf.math.is_nan(drivers[:, -1]), axis=1)
+    return valid

@@ -1,0 +1,231 @@
+"""From what a user passes to a day-ahead forecaster to checked ``Days``."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from keras_commod.core.wording import counted
+from keras_commod.errors import DataError, SettingsError, warn
+from keras_commod.forecasting import inputs, splitting
+from keras_commod.forecasting.covariates import market as markets
+from keras_commod.forecasting.day_ahead.clock import DAY, Clock, in_utc, local, spans, zoned
+from keras_commod.forecasting.day_ahead.days import MIN_DAYS, Days
+from keras_commod.forecasting.day_ahead.days_off import calendar_table, checked_country
+from keras_commod.forecasting.forecast import Forecast
+from keras_commod.forecasting.history import History, Split
+from keras_commod.forecasting.inputs import Inputs
+from keras_commod.forecasting.requirements import Requirements
+from keras_commod.markets import drivers as joining
+from keras_commod.markets.calendars import typical_step
+from keras_commod.markets.series import as_series, series_label
+
+DAYS_TO_FIT = 42
+
+
+def checked_inputs(
+    prices: Any,
+    name: str | None,
+    drivers: Mapping[str, pd.Series],
+    market: Mapping[str, Any],
+    fault_options: Mapping[str, Any],
+) -> Inputs:
+    """One market's ``Inputs``. Its inputs known ahead are put on its local clock.
+
+    Nothing is looked for in the prices: spikes, zeros and changes of sign are what power does.
+    """
+    given = [key for key, value in market.items() if key != "known_ahead" and value is not None]
+    if unusable := given + ["repair"] * bool(fault_options.get("repair")):
+        raise SettingsError(
+            f"A day-ahead forecast does not take {unusable[0]}. Its inputs are known_ahead, "
+            "drivers and the calendar."
+        )
+    prices = as_series(prices, "The table of prices")
+    if not isinstance(prices, pd.Series):
+        raise DataError(
+            f"Prices must be a pandas Series on a DatetimeIndex, not a {type(prices).__name__}. "
+            "Pick the column of prices, and pass the others as known_ahead."
+        )
+    prices = prices if name is None else prices.rename(name)
+    series = zoned(prices, series_label(prices)).dropna()
+    if len(series) < 2:
+        raise DataError(f"{series_label(series)} has {counted(len(series), 'price')}. Give more.")
+    clock = Clock.of(series.index, series_label(series))
+    ahead = joining.named_drivers(market.get("known_ahead"), "input known ahead", zoned)
+    ahead = {key: values.set_axis(clock.wall(values.index)) for key, values in ahead.items()}
+    return Inputs(in_utc(series), drivers, markets.Market(known_ahead=ahead))
+
+
+@dataclasses.dataclass(frozen=True)
+class DayAheadRequirements(Requirements):
+    """``Requirements`` whose histories are ``Days``. ``calendar`` is a country, or a dict."""
+
+    calendar: Any = None
+    gathering: ClassVar[Mapping[str, Any]] = {"check": checked_inputs}
+
+    def on(self, calendar: Any) -> "DayAheadRequirements":
+        return dataclasses.replace(self, calendar=checked_country(calendar) or self.calendar)
+
+    def completed(
+        self, given: Inputs, rows: int | None = None, quiet: bool = False, expecting: bool = True
+    ) -> Inputs:
+        markets.require_known_ahead(given.market, self.use.known_ahead, given.series.index[:0])
+        used = [*self.use.known_ahead, *(rule.name for rule in self.drivers)]
+        unused = [name for name in (*given.market.known_ahead, *given.drivers) if name not in used]
+        if unused and not quiet:
+            warn(f"This model was not trained with {', '.join(unused)}, and does not use it.")
+        return given
+
+    def history(self, given: Inputs) -> Days:
+        series, clock = _on_clock(given.series)
+        first, last = clock.wall(series.index[[0, -1]]).normalize()
+        days = pd.date_range(first, last + DAY)
+        ahead = np.empty((len(days), clock.slots, len(self.use.known_ahead)))
+        for column, name in enumerate(self.use.known_ahead):
+            ahead[..., column] = _table(given.market.known_ahead[name], clock, days)
+        ends = clock.midnights(days[1:]) - clock.step
+        stamps = ends if ends.tz is None else ends.tz_convert(None)
+        # A driver's dates may be local or in UTC. The earlier reading sees no future in either.
+        known_by = pd.DatetimeIndex(np.minimum(stamps, clock.wall(ends)))
+        return Days(
+            stamps.to_numpy(),
+            clock.table(series, first, len(days) - 1),
+            joining.align(given.drivers, self.drivers, known_by),
+            known_ahead=ahead,
+            calendar=calendar_table(days, self._country(series)),
+        )
+
+    def training(self, given: Inputs) -> Days:
+        days, label = self.history(self.completed(given)), series_label(given.series)
+        if (count := len(days.origins(1, 1))) < DAYS_TO_FIT - 1:
+            raise DataError(
+                f"{label} has prices on {counted(count + 1, 'day')}, and fitting needs at least "
+                f"{DAYS_TO_FIT}. Give a longer history, or use the shipped power-day-ahead, which "
+                f"needs no fitting and forecasts from {MIN_DAYS} days."
+            )
+        inputs.require_movement(given.series.to_numpy(), label)
+        for name, table in zip(self.use.known_ahead, days.known_ahead[:-1].T, strict=True):
+            if np.isnan(table).all():
+                raise DataError(
+                    f"The input known ahead {name!r} has no value on any training date. Give its "
+                    "past values too, or leave it out."
+                )
+        self.warn_of_gaps(given, days, 0, "training")
+        return days
+
+    def splits(self, pool: Mapping[str, Inputs], fraction: float) -> list[Split]:
+        histories = {name: self.training(given) for name, given in pool.items()}
+        joining.report_gaps([days.drivers for days in histories.values()], self.drivers)
+        return splitting.split_by_date(histories, self.min_history, 1, fraction)
+
+    def updating(self, given: Inputs, seen: pd.Timestamp) -> Days:
+        days, label = self.history(self.completed(given)), series_label(given.series)
+        if not len(days.origins(MIN_DAYS, 1)):
+            raise DataError(
+                f"{label} has {counted(len(days.prices), 'day')}, and an update needs the "
+                f"{MIN_DAYS} days before each new one too. Give the history with the new rows."
+            )
+        inputs.require_movement(given.series.to_numpy(), label)
+        self.warn_of_gaps(given, days, int(days.dates.searchsorted(seen, "right")), "the update")
+        return days
+
+    def latest(self, given: Inputs) -> Days:
+        days, label = self.history(self.completed(given)), series_label(given.series)
+        series, clock = _on_clock(given.series)
+        today = clock.wall(series.index[-1:]).normalize()[0]
+        hint = ""
+        if clock.zone is None:
+            hint = " If the clocks change on that day, or the times are in UTC, give the time zone."
+        if len(missing := _missing(days.prices[-1:], clock, today, series)):
+            raise DataError(
+                f"{label} has no price for {spans(missing, clock.step)}, so its last day is not "
+                f"whole. Add those rows, or end the prices on the day before.{hint}"
+            )
+        if len(days.prices) < MIN_DAYS or not days.has_history()[-1]:
+            priced = np.isfinite(days.prices[-MIN_DAYS:]).any(axis=1).sum()
+            raise DataError(
+                f"{label} has prices on {priced} of its last {MIN_DAYS} days, and a forecast needs "
+                f"{MIN_DAYS} days of history. Give more."
+            )
+        for name, table in zip(self.use.known_ahead, days.known_ahead[-1:].T, strict=True):
+            if len(missing := _missing(table.T, clock, today + DAY)):
+                raise DataError(
+                    f"The input known ahead {name!r} has no value for {spans(missing, clock.step)}"
+                    ". Add tomorrow's rows, with their inputs and an empty price."
+                    + hint
+                    * (len(missing) < clock.slots)
+                )
+        inputs.require_movement(series.to_numpy()[-MIN_DAYS * clock.slots :], label)
+        joining.require_fresh(days.drivers[-1:], self.drivers, days.dates[-1:])
+        self.warn_of_gaps(given, days, len(days.prices) - 7, "this forecast")
+        return days
+
+    def forecast(
+        self, series: pd.Series, dates: pd.DatetimeIndex, grid: np.ndarray, notes: Sequence[str]
+    ) -> Forecast:
+        series, clock = _on_clock(series)
+        grid, notes = grid[clock.slots_of(dates)], [*notes, *self.notes_on(series)]
+        return Forecast(series, dates, grid, notes, day_ahead=True)
+
+    def notes_on(self, series: pd.Series) -> list[str]:
+        """What a reader should know of any forecast of this market."""
+        if self._country(series) is not None:
+            return []
+        return [
+            "The only holidays known are 1 January and 25 December. Give the country as "
+            "calendar= (--calendar), such as DE."
+        ]
+
+    def dates_after(self, series: pd.Series, history: History) -> pd.DatetimeIndex:
+        series, clock = _on_clock(series)
+        tomorrow = clock.wall(series.index[-1:]).normalize()[0] + DAY
+        return clock.rows(tomorrow).as_unit(series.index.unit)
+
+    def warn_of_gaps(self, given: Inputs, days: Days, first: int, where: str) -> list[str]:
+        """Say which prices and inputs are missing from the day at row ``first`` on, if any."""
+        series, clock = _on_clock(given.series)
+        first = min(max(first, 0), len(days.prices) - 1)
+        start = clock.wall(series.index[:1]).normalize()[0] + first * DAY
+        ahead = np.moveaxis(days.known_ahead[:-1], 2, 0)
+        names = ["the price", *map(repr, self.use.known_ahead)]
+        gaps = []
+        for name, table in zip(names, [days.prices, *ahead], strict=True):
+            missing = _missing(table[first:], clock, start)
+            if len(missing := missing[missing >= series.index[0]]):
+                rows = counted(len(missing), "row")
+                gaps.append(f"{name} on {rows} ({spans(missing, clock.step, 2)})")
+        if not gaps:
+            return []
+        warn(note := f"{series_label(series)} lacks {'; '.join(gaps)}. They are masked in {where}.")
+        return [note]
+
+    def _country(self, series: pd.Series) -> Any:
+        by_series = isinstance(self.calendar, Mapping)
+        return self.calendar.get(str(series.name)) if by_series else self.calendar
+
+
+def _on_clock(series: pd.Series) -> tuple[pd.Series, Clock]:
+    series = local(series)
+    return series, Clock.of(series.index, series_label(series))
+
+
+def _table(values: pd.Series, clock: Clock, days: pd.DatetimeIndex) -> np.ndarray:
+    """An input known ahead by day and slot. One slower than hourly holds until its next is due."""
+    if typical_step(values.index[values.index < days[-1] + DAY]) > pd.Timedelta(hours=1):
+        rows = Clock(None, clock.slots).rows(days[0], len(days))
+        return markets.values_on(values, rows).reshape(len(days), -1)
+    return clock.table(values, days[0], len(days))
+
+
+def _missing(
+    table: np.ndarray, clock: Clock, first: pd.Timestamp, series: pd.Series | None = None
+) -> pd.DatetimeIndex:
+    """The rows that the local days of ``table`` have and it lacks; or that ``series`` lacks."""
+    if series is None and not np.isnan(table).any():
+        return clock.rows(first, 1)[:0]
+    rows = clock.rows(first, len(table))
+    if series is not None:
+        return rows[~rows.isin(series.index[-len(rows) :])]
+    return rows[np.isnan(table.ravel()[(clock.wall(rows) - first) // clock.step])]

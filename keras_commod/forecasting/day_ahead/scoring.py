@@ -1,0 +1,64 @@
+"""A day-ahead backtest's scores: over whole days, by hour, and for base and peak."""
+
+import numpy as np
+import pandas as pd
+
+from keras_commod.core.levels import GRID, MEDIAN, on_grid
+from keras_commod.forecasting.periods import PEAK_HOURS
+from keras_commod.forecasting.scoreboard import LAST_WEEK, Outcomes
+from keras_commod.stats import metrics
+from keras_commod.stats.significance import diebold_mariano
+
+
+def rows_of(outcomes: Outcomes, times: pd.DatetimeIndex) -> pd.DataFrame:
+    """A row per model and outcome. ``times`` has one for each known outcome, in order."""
+    known = np.isfinite(outcomes.actual)
+    actual, wall, tables = outcomes.actual[known], times.tz_localize(None), {}
+    for name, quantiles in outcomes.quantiles.items():
+        grid = quantiles[known]
+        columns = {"day": wall.normalize(), "hour": wall.hour, "actual": actual}
+        columns |= {"median": grid[:, MEDIAN], "bias": grid[:, MEDIAN] - actual}
+        columns |= {"mae": np.abs(columns["bias"]), "pinball": metrics.mean_pinball(actual, grid)}
+        columns["crps"] = metrics.crps(actual, grid, GRID)
+        for percent in (50, 90, 98):
+            low, high = grid[:, on_grid([0.5 - percent / 200, 0.5 + percent / 200])].T
+            columns[f"coverage_{percent}"] = (low <= actual) & (actual <= high)
+        tables[name] = pd.DataFrame(columns, times.rename("time"))
+    return pd.concat(tables, names=["model"])
+
+
+def summary(rows: pd.DataFrame, baselines: list[str]) -> pd.DataFrame:
+    """A row per model. The tests take each day's mean absolute error as one observation."""
+    by_model = rows.groupby("model", sort=False)
+    table = by_model[["mae"]].mean()
+    table.insert(0, "days", by_model["day"].nunique())
+    table["rmae"] = table["mae"] / table.loc[LAST_WEEK, "mae"]
+    table["rmse"] = np.sqrt((rows["bias"] ** 2).groupby("model", sort=False).mean())
+    means = ["bias", "pinball", "crps", "coverage_50", "coverage_90", "coverage_98"]
+    table[means] = by_model[means].mean()
+    daily = rows.groupby(["day", "model"])["mae"].mean().unstack()
+    for other in baselines:
+        table[f"mae_to_{other}"] = table["mae"] / table.loc[other, "mae"]
+        tests = [
+            diebold_mariano(daily[m].to_numpy(), daily[other].to_numpy(), 1) for m in table.index
+        ]
+        table[[f"dm_vs_{other}", f"p_vs_{other}"]] = tests
+    return table
+
+
+def by_hour(rows: pd.DataFrame) -> pd.DataFrame:
+    """A row per model and hour of the local clock."""
+    table = rows.groupby(["model", "hour"])[["mae", "bias", "pinball", "coverage_90"]].mean()
+    table.insert(1, "rmae", table["mae"].div(table.loc[LAST_WEEK, "mae"], level="hour"))
+    return table.loc[rows.index.unique("model")]
+
+
+def by_block(rows: pd.DataFrame) -> pd.DataFrame:
+    """The mean absolute error of each day's base, peak and off-peak average, a row per model."""
+    peak = rows["hour"].between(*PEAK_HOURS, "left") & (rows["day"].dt.day_of_week < 5)
+    blocks = {"base": rows, "peak": rows[peak], "offpeak": rows[~peak]}
+    errors = {
+        name: block.groupby(["model", "day"])["bias"].mean().abs().groupby("model").mean()
+        for name, block in blocks.items()
+    }
+    return pd.DataFrame(errors).reindex(rows.index.unique("model"))
