@@ -26,6 +26,7 @@ COMMANDS: dict[str, Any] = {
     "demo": demo,
     "inspect": inspect,
     "train": forecasting.train,
+    "update": forecasting.update,
     "forecast": forecast,
     "backtest": forecasting.backtest,
     "certify": forecasting.certify,

@@ -53,7 +53,21 @@ class DriverFlags:
 class ModelFlags:
     """What a new ``Forecaster`` is given. A saved one keeps its own."""
 
-    horizon: Annotated[int, _flag("Model", "N", "Rows ahead.")] = 20
+    horizon: Annotated[int | None, _flag("Model", "N", "Rows ahead; 20 by default.")] = None
+    day_ahead: Annotated[
+        bool,
+        typer.Option(
+            "--day-ahead", help="Forecast all of tomorrow's power prices.", rich_help_panel="Model"
+        ),
+    ] = False
+    conformal: Annotated[
+        bool | None,
+        typer.Option(
+            "--conformal/--no-conformal",
+            help="Fit the intervals to recent misses; by default, with --day-ahead.",
+            rich_help_panel="Model",
+        ),
+    ] = None
     seed: Annotated[int, _flag("Model", "N", "On a CPU, one seed gives one result.")] = 0
     recipe: Annotated[str, _flag("Model", "NAME", "default, or the paper's own: paper.")] = (
         "default"
@@ -61,11 +75,14 @@ class ModelFlags:
     transform: Annotated[
         str | None, _flag("Model", "NAME", "volatility, returns, standard or minmax.")
     ] = None
-    head: Annotated[str | None, _flag("Model", "NAME", "student_t, normal or point.")] = None
+    head: Annotated[
+        str | None, _flag("Model", "NAME", "student_t, normal, quantiles or point.")
+    ] = None
     window: Annotated[int | None, _flag("Model", "N", "Rows that the network reads.")] = None
-    ensemble: Annotated[int, _flag("Model", "N", "Networks to train and average.")] = 1
+    ensemble: Annotated[int | None, _flag("Model", "N", "Networks to train and average.")] = None
     calendar: Annotated[
-        str | None, _flag("Model", "NAME", "A product's code, such as CL, or an exchange calendar.")
+        str | None,
+        _flag("Model", "NAME", "A product such as CL, an exchange, or for power a country."),
     ] = None
     driver_lag: Annotated[
         list[str] | None,
@@ -76,7 +93,7 @@ class ModelFlags:
         _flag("Drivers", "NAME=DAYS", "Days for which a value may be used."),
     ] = None
 
-    def forecaster(self, model: str, training: TrainingFlags) -> "Forecaster":
+    def forecaster(self, model: str | None, training: TrainingFlags) -> "Forecaster":
         """The forecaster that the flags describe, not yet fitted."""
         from keras_commod.forecasting.forecaster import Forecaster
 

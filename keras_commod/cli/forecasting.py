@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 SHIPPED = "commodity-daily"
 SAVED_HELP = "A model's folder, or a shipped model's name."
 _MODEL_HELP = "Such as cnn_gru, rsar, dp_maels, vrnn, arima or garch. A wrong name lists them all."
+_DEFAULT_MODEL = "cnn_gru, or mlp with --day-ahead"
 
 PriceFile = Annotated[Path, typer.Argument(metavar="FILE", help="A price file.")]
 CsvOut = Annotated[Path | None, typer.Option(metavar="CSV", help="Write the table here too.")]
@@ -39,22 +40,62 @@ def train(
     market: MarketFlags,
     training: TrainingFlags,
     reading: ReadFlags,
-    model: Annotated[str, typer.Option(metavar="NAME", help=_MODEL_HELP)] = "cnn_gru",
+    model: Annotated[
+        str | None, typer.Option(metavar="NAME", help=_MODEL_HELP, show_default=_DEFAULT_MODEL)
+    ] = None,
     until: Until = None,
     repair: RepairFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
     """Train a forecaster and save it."""
+    forecaster = settings.forecaster(model, training)
+    pool, given = read_inputs(files, drivers, market, reading)
+    pool = _until(pool, until, forecaster.day_ahead)
+    _save(forecaster.fit(pool, repair=repair, **given), pool, out, "Trained", as_json)
+
+
+def update(
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE", help="The new rows, with their history.")
+    ],
+    saved: Annotated[str, typer.Option(metavar="NAME_OR_DIR", help=SAVED_HELP)],
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="Gets the next numbered version; it may be --saved.")
+    ],
+    drivers: DriverFlags,
+    market: MarketFlags,
+    reading: ReadFlags,
+    until: Until = None,
+    repair: RepairFlag = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Train a saved forecaster a little further on newer rows, and save a new version."""
+    pool, given = read_inputs(files, drivers, market, reading)
+    forecaster = load_forecaster(saved)
+    pool = _until(pool, until, forecaster.day_ahead)
+    _save(forecaster.update(pool, repair=repair, **given), pool, out, "Updated", as_json)
+
+
+def _until(pool: Mapping[str, Any], until: str | None, day_ahead: bool) -> dict[str, Any]:
+    """The rows up to a date, which for a day-ahead model is on the market's own clock."""
+    from keras_commod.forecasting.periods import local_times
     from keras_commod.markets.series import as_date
 
-    forecaster = settings.forecaster(model, training)
-    last = None if until is None else as_date("--until", until, end_of_period=True)
-    pool, given = read_inputs(files, drivers, market, reading)
-    pool, names = {name: prices[:last] for name, prices in pool.items()}, list(pool)
-    path = forecaster.fit(pool, repair=repair, **given).save(out)
-    rows, end = sum(map(len, pool.values())), forecaster.trained_until
-    facts = {"path": path, "model": model, "horizon": forecaster.horizon, "series": names}
-    text = f"Trained {model} on {rows:,} rows up to {end.date()}, and saved it as {path}"
+    if until is None:
+        return dict(pool)
+    last = as_date("--until", until, end_of_period=True)
+    return {
+        name: one[local_times(one.index, one.attrs.get("timezone") if day_ahead else None) <= last]
+        for name, one in pool.items()
+    }
+
+
+def _save(
+    model: "Forecaster", pool: Mapping[str, Any], out: Path, verb: str, as_json: bool
+) -> None:
+    path, rows, end = model.save(out), sum(map(len, pool.values())), model.trained_until
+    facts = {"path": path, "model": model.model, "horizon": model.horizon, "series": list(pool)}
+    text = f"{verb} {model.model} on {rows:,} rows up to {end.date()}, and saved it as {path}"
     emit(as_json, facts | {"rows": rows, "trained_until": end}, text)
 
 
@@ -72,7 +113,7 @@ def backtest(
     model: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="NAME", help=f"{_MODEL_HELP} Repeat it to compare.", show_default="cnn_gru"
+            metavar="NAME", help=f"{_MODEL_HELP} Repeat it to compare.", show_default=_DEFAULT_MODEL
         ),
     ] = None,
     saved: Annotated[str | None, typer.Option(metavar="NAME_OR_DIR", help=SAVED_HELP)] = None,
@@ -84,13 +125,25 @@ def backtest(
         int | None, typer.Option(metavar="N", help="Fit on the last N rows only.")
     ] = None,
     all_columns: AllColumnsFlag = False,
+    update_every: Annotated[
+        int | None,
+        typer.Option(
+            metavar="N",
+            help="Train a little further after every N origins.",
+            show_default="7 with --day-ahead, else 0",
+        ),
+    ] = None,
     repair: RepairFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Score forecasts from past dates against no-change, GARCH-t and, with --curves, the curve."""
+    """Score forecasts from past dates against simple baselines, such as no-change and GARCH-t."""
     from keras_commod.forecasting import backtesting
 
-    if saved is not None and (model or settings != ModelFlags() or training.keywords()):
+    if saved is not None and (
+        model
+        or settings != ModelFlags(day_ahead=settings.day_ahead, calendar=settings.calendar)
+        or training.keywords()
+    ):
         raise SettingsError(
             "--saved tests a model as it was trained. Leave out --model and the model and "
             "training flags, or leave out --saved."
@@ -98,9 +151,12 @@ def backtest(
     failures = Failures(many=all_columns or len(file) > 1, fate="is left out")
     pool, given = read_pool(file, drivers, market, reading, all_columns, failures)
     if saved is None:
-        models = [settings.forecaster(name, training) for name in model or ["cnn_gru"]]
+        names: list[Any] = model or [None]
+        models = [settings.forecaster(name, training) for name in names]
     else:
         models = [load_forecaster(saved)]
+        if settings.day_ahead and not models[0].day_ahead:
+            raise SettingsError(f"{saved} is no day-ahead model. Leave out --day-ahead or --saved.")
     result = backtesting.backtest(
         models,
         pool if failures.many else _named(*pool.popitem()),
@@ -108,6 +164,8 @@ def backtest(
         end,
         refit_every=refit_every,
         train_rows=train_rows,
+        update_every=update_every,
+        calendar=settings.calendar if saved else None,
         repair=repair,
         **given,
     )
@@ -198,6 +256,9 @@ def write_backtest(result: "Backtest | PooledBacktest", out: Path) -> dict[str, 
         "var_tests": result.var_tests,
         "input_worth": result.input_worth,
     }
+    for table in ("summary", "by_hour"):  # of a day-ahead model
+        if hasattr(result, table):
+            facts[table] = getattr(result, table).reset_index()
     if isinstance(result, Mapping):
         facts["scores_by_series"] = result.scores_by_series.reset_index()
     if is_chief():

@@ -140,7 +140,7 @@ class ReadFlags:
             result = result.tz_convert(None)
             result.attrs["timezone"] = str(zone)
             if not quiet:
-                tell(f"Note: {Path(path).name}: Its times and all results are in UTC from here.")
+                tell(f"Note: {Path(path).name}: From here, times that show no offset are in UTC.")
         return result
 
     def _read_side(self, read: Callable[..., Any]) -> Any:

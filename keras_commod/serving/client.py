@@ -1,6 +1,7 @@
 """A client for models under TensorFlow Serving. It needs no TensorFlow itself."""
 
 import dataclasses
+import functools
 from typing import Any, Unpack
 
 import numpy as np
@@ -18,14 +19,12 @@ from keras_commod.errors import ServingError, warn
 from keras_commod.forecasting import inputs
 from keras_commod.forecasting.covariates.market import MarketOptions
 from keras_commod.forecasting.forecast import Forecast
-from keras_commod.forecasting.history import MARKET_SIGNATURE, MIN_HISTORY, served_inputs
-from keras_commod.forecasting.long_range.choice import rows_needed, rows_read
 from keras_commod.forecasting.predicting import Latest
-from keras_commod.forecasting.requirements import Requirements
 from keras_commod.markets.curve_history import Layout
 from keras_commod.markets.drivers import Drivers
 from keras_commod.markets.fitted_products import FittedProducts
 from keras_commod.saving.graph import SIGNATURE
+from keras_commod.serving.forecaster import ServedForecaster
 from keras_commod.serving.rest import Endpoint, rows_per_call
 
 
@@ -64,23 +63,13 @@ class ServingClient:
     ) -> Forecast:
         """As ``Forecaster.predict``, for one series."""
         version, description = self._describe("forecaster")
-        config, shapes = description["config"], description["inputs"]
-        lookback, driver_lookback = shapes["prices"][1], shapes.get("drivers", [0, 0])[1]
-        if year := config["recipe"].get("rows_a_year"):  # the signature takes any length
-            lookback = rows_read(year, config["recipe"]["window"], config["stride"])
-        needed = rows_needed(year) if year else min(lookback, MIN_HISTORY)
-        requirements = Requirements.from_config(config, needed).on(calendar)
-        rows = max(inputs.RECENT_ROWS, lookback)
-        pool = inputs.gathered(prices, drivers, market, repair=repair, rows=rows)
+        served = ServedForecaster(description, functools.partial(self._endpoint.predict, version))
+        requirements = served.requirements.on(calendar)
+        options = {"repair": repair, "rows": served.rows_read, **requirements.gathering}
+        pool = inputs.gathered(prices, drivers, market, **options)
         latest = Latest.of(inputs.only_one(pool, "The client"), requirements)
-        request = served_inputs(
-            latest.history, latest.origins, lookback, driver_lookback, requirements.use.layout
-        )
-        outputs = self._run(
-            version, request, MARKET_SIGNATURE if "shifts" in request else SIGNATURE
-        )
-        order = np.concatenate([outputs["levels"][0], outputs["tail_levels"][0]]).argsort()
-        grid = np.hstack([outputs["quantiles"][0], outputs["tail_quantiles"][0]])[:, order]
+        grid = served.quantiles(latest.history, latest.origins)[0]
+        self._require_valid(np.isfinite(grid).all())
         return latest.forecast(grid)
 
     def simulate(
@@ -142,9 +131,13 @@ class ServingClient:
     ) -> dict[str, np.ndarray]:
         outputs = self._endpoint.predict(version, inputs, signature)
         # Graphs saved by 0.1.0 can call an answer valid that has overflowed.
-        if not (outputs["valid"].all() and all(np.isfinite(v).all() for v in outputs.values())):
+        finite = all(np.isfinite(values).all() for values in outputs.values())
+        self._require_valid(outputs["valid"].all() and finite)
+        return outputs
+
+    def _require_valid(self, valid: Any) -> None:
+        if not valid:
             raise ServingError(
                 f"{self._model} marked the request as invalid. Look for constant or extreme "
                 "prices with `keras-commod inspect`."
             )
-        return outputs
