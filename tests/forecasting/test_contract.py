@@ -28,7 +28,7 @@ def test_it_backtests_without_seeing_the_future(model):
     )
     earlier, quantiles = before["origin"] < PRICES.index[350], before.columns[3:]
     pd.testing.assert_frame_equal(before.loc[earlier, quantiles], after.loc[earlier, quantiles])
-    assert (before.loc[~earlier, "q0.5"] != after.loc[~earlier, "q0.5"]).all()
+    assert (before.loc[~earlier, "q0.95"] != after.loc[~earlier, "q0.95"]).all()
     one = model.predict(PRICES[:320]).quantiles()
     np.testing.assert_allclose(
         before.loc[before["origin"] == PRICES.index[319], quantiles], one, 1e-5
