@@ -33,14 +33,19 @@ def has_cycle(dates: np.ndarray, prices: np.ndarray) -> bool:
         return False
     limit = np.quantile(np.abs(moves[moves != 0]), 0.9)  # so that no few spikes decide
     moves = moves.clip(-limit, limit) - moves.clip(-limit, limit).mean()
+    variance = max(moves.var(), 1e-300)
     for days in _PERIODS:
         wanted = dates - np.timedelta64(days, "D")
         earlier = dates.searchsorted(wanted)
-        # The row just before is momentum, not a cycle.
         pairs = (dates[earlier] == wanted) & (earlier < np.arange(len(dates)) - 1)
         if pairs.sum() >= _LEAST_PAIRS:
-            correlation = np.mean(moves[pairs] * moves[earlier[pairs]]) / max(moves.var(), 1e-300)
-            if correlation > max(_LEAST_CORRELATION, 4 / np.sqrt(pairs.sum())):
+            rows, lags = np.flatnonzero(pairs), np.flatnonzero(pairs) - earlier[pairs]
+            *within, whole = (
+                np.mean(moves[rows] * moves[rows - np.ceil(lags * share).astype(int)]) / variance
+                for share in (0.2, 0.4, 0.6, 1)
+            )
+            # Momentum shows at shorter lags too, and a cycle does not.
+            if whole - max(np.mean(within), 0) > max(_LEAST_CORRELATION, 4 / np.sqrt(len(rows))):
                 return True
     return False
 
