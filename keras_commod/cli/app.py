@@ -9,6 +9,7 @@ import typer
 
 from keras_commod import __version__
 from keras_commod.cli import curves, forecasting
+from keras_commod.cli.compress import compress
 from keras_commod.cli.demo import demo
 from keras_commod.cli.forecast import forecast
 from keras_commod.cli.guard import guarded
@@ -33,6 +34,7 @@ COMMANDS: dict[str, Any] = {
     "serve": serve,
     "expiries": expiries,
     "curves": curves.curves,
+    "compress": compress,
     "train-curves": curves.train_curves,
     "simulate": curves.simulate,
     "check": check,

@@ -10,15 +10,14 @@ import pandas as pd
 
 from keras_commod.core import checks
 from keras_commod.curves.compression.codec import SETTINGS, Codec, CodecSpec
-from keras_commod.curves.compression.transforms import SCALINGS, LogReturns, smoothing_matrix
+from keras_commod.curves.compression.product import Product, cleaned, rolling_expiries
+from keras_commod.curves.compression.seasonal_codec import LEARNING_RATE, SeasonalCodec
+from keras_commod.curves.compression.seasonality import MONTHS, Seasonality, is_seasonal
+from keras_commod.curves.compression.transforms import SCALINGS, CurveTransform, LogReturns
 from keras_commod.errors import DataError, SettingsError, SettingsWarning, warn
-from keras_commod.markets import curve_cleaning
-from keras_commod.markets.columns import match_columns
 from keras_commod.markets.curve_history import label_of, product_tables
 from keras_commod.markets.curve_profile import CurveProfile
-from keras_commod.markets.positivity import positive_so_far
-from keras_commod.markets.price_faults import checked
-from keras_commod.markets.series import require_rows
+from keras_commod.markets.series import as_date, require_rows
 from keras_commod.saving.estimator import Estimator
 from keras_commod.saving.graph import ServingGraph
 from keras_commod.saving.store import Contents
@@ -41,18 +40,21 @@ class CurveCompressor(Estimator):
         window: Curves that share their factors, in place of the window autoencoder's 20.
         k: The multiplier of ``"log_returns"``, which are ``k log((x + c) / (x_before + c))``.
         c: What they add to the prices first.
-        recipe: ``"paper"`` gives the thesis's plain autoencoders. By default a nonlinear path
-            stands beside a linear one, and counts only if it clearly helps on held-out rows.
+        recipe: ``"paper"`` gives the thesis's plain autoencoders. The default ones start as PCA,
+            and go back to it with a warning if training does not help on held-out rows.
+        seasonal: Whether, given expiries, a tenor's mean and loadings depend on its delivery
+            month. By default they do if that clearly helps on held-out rows.
         seed: On a CPU, one seed gives one model.
         **training: ``epochs``, ``strategy`` and the other training options.
 
     Attributes:
         loss_history: The losses by epoch, and ``losses`` the same as a dict. Empty for PCA.
-        nonlinear_weight: From 0 to 1, how much of the nonlinear path is used. Also spelled
-            ``funnel_weight``.
+        nonlinear_weight: From 0 to 1, how much of what training added to PCA is used. Also
+            spelled ``funnel_weight``.
+        is_seasonal: Whether any product's delivery months are used.
 
     Example:
-        >>> compressor = kc.CurveCompressor("aae", factors=2).fit(curves)
+        >>> compressor = kc.CurveCompressor("autoencoder", factors=2).fit(curves, expiries="NG")
         >>> factors = compressor.transform(curves)         # [dates, 2]
         >>> rebuilt = compressor.inverse_transform(factors)  # [dates, tenors], in prices
     """
@@ -70,6 +72,7 @@ class CurveCompressor(Estimator):
         k: float = 1.0,
         c: float = 0.0,
         recipe: str = "default",
+        seasonal: bool | None = None,
         seed: int = 0,
         **training: Unpack[TrainingOptions],
     ) -> None:
@@ -89,6 +92,7 @@ class CurveCompressor(Estimator):
         self.model, self.factors, self.recipe = model, int(factors), recipe
         self.scaling = checks.one_of("scaling", scaling, SCALINGS)
         self.smooth, self.seed = bool(smooth), checks.random_seed(seed)
+        self.seasonal = None if seasonal is None else bool(seasonal)
 
     @property
     def losses(self) -> dict[str, list[float]]:
@@ -102,50 +106,70 @@ class CurveCompressor(Estimator):
 
     funnel_weight = nonlinear_weight
 
+    @property
+    def is_seasonal(self) -> bool:
+        self._require_fitted("is_seasonal")
+        seasonality = self._transform.seasonality
+        return seasonality is not None and bool(seasonality.means.any())
+
     def fit(
-        self, curves: pd.DataFrame | Mapping[str, pd.DataFrame], *, repair: bool = False
+        self,
+        curves: pd.DataFrame | Mapping[str, pd.DataFrame],
+        expiries: Any = None,
+        *,
+        repair: bool = False,
     ) -> Self:
         """Learn from ``[dates, tenors]``, or from a dict of products, each scaled alone.
 
-        ``repair`` mends misplaced decimals, changes of units, zeros and stale prices, which
-        otherwise only warn.
+        ``expiries``, a product code such as ``"NG"``, a table of last trading days, or a dict of
+        those, tell each nearby tenor's delivery month. ``repair`` mends misplaced decimals, changes
+        of units, zeros and stale prices, which otherwise only warn.
         """
         self._fitted = False
-        tables = {n: self._cleaned(t, n, repair) for n, t in product_tables(curves).items()}
+        tables = product_tables(curves)
+        schedules = rolling_expiries(tables, expiries)
+        dated = any(schedule is not None for schedule in schedules)
+        if self.seasonal and not dated:
+            raise SettingsError("seasonal=True needs delivery months. Give fit the expiries.")
         widths = {name: table.shape[1] for name, table in tables.items()}
         if len(set(widths.values())) > 1:
             raise DataError(
                 f"The products have different numbers of tenors: {widths}. Give each the same."
             )
-        for name, table in tables.items():
-            needed = max(_LEAST_ROWS, 5 * self._spec.window, self.factors + 2)
+        self._products, needed = {}, max(_LEAST_ROWS, 5 * self._spec.window, self.factors + 2)
+        for number, (name, schedule) in enumerate(zip(list(tables), schedules, strict=True)):
+            tables[name] = table = cleaned(tables[name], name, schedule, self._log_returns, repair)
             require_rows(table, needed, label_of(name), "fitting this compressor")
-        self._tenors = {name: list(table.columns) for name, table in tables.items()}
-        self._profiles = {name: CurveProfile.of(t.to_numpy()) for name, t in tables.items()}
-        minmax = self.scaling != "standardise"
-        self._scalers = {n: Scaler.fit(t.to_numpy(), minmax=minmax) for n, t in tables.items()}
-        runs = [self._scaled(t.to_numpy(), self._scalers[name]) for name, t in tables.items()]
-        self._codec = Codec(self._spec, runs[0].shape[1]).fit(runs, self._settings, self.seed)
-        codes = np.concatenate([self._codec.encode(run) for run in runs])
-        self._code_mean, self._code_covariance = codes.mean(0), np.atleast_2d(np.cov(codes.T))
+            profile = CurveProfile.of(table.to_numpy())
+            self._products[name] = Product(name, number, list(table.columns), profile, schedule)
+        self._fit_tables(tables, dated)
         self._facts = {
             "first_date": min(table.index[0] for table in tables.values()),
             "last_date": max(table.index[-1] for table in tables.values()),
             "losses": self._codec.losses,
         }
         self._fitted = True
+        if message := self._codec.fallback:
+            advice = "" if dated else " For nearby curves, give fit their expiries."
+            means = " Each delivery month keeps its own mean." if self.is_seasonal else ""
+            warn(message + advice + means)
         return self
 
     def transform(
-        self, curves: pd.DataFrame, *, product: str | None = None, repair: bool = False
+        self,
+        curves: pd.DataFrame,
+        *,
+        product: str | None = None,
+        expiries: Any = None,
+        repair: bool = False,
     ) -> pd.DataFrame:
         """Factors ``[dates, factors]``. Each row uses its own date and earlier ones only.
 
         A window of 20 has no factors for the first 19 rows, and log returns none for the first.
-        ``product`` names one of several that the compressor was fitted on, and ``repair`` is
-        as in ``fit``.
+        ``product`` names one of several that the compressor was fitted on, ``expiries`` replace
+        that product's with newer ones, and ``repair`` is as in ``fit``.
         """
-        return self._factors(*self._prepared(curves, product, repair, "transform"))
+        return self._encoded(curves, self._product(product, expiries, "transform"), repair)[0]
 
     def inverse_transform(
         self,
@@ -153,35 +177,54 @@ class CurveCompressor(Estimator):
         *,
         product: str | None = None,
         start: pd.Series | None = None,
+        date: Any = None,
+        expiries: Any = None,
     ) -> pd.DataFrame:
-        """Prices ``[rows, tenors]``. Log returns need ``start``, the curve before the first row."""
-        name = self._product(product, "inverse_transform")
+        """Prices ``[rows, tenors]``. Log returns need ``start``, the curve before the first row.
+
+        Seasonal curves depend on their dates. Those are the factors' index and the name of
+        ``start``, unless one ``date`` is given for all.
+        """
+        chosen = self._product(product, expiries, "inverse_transform")
         codes = _finite(factors, "factors", (len(np.atleast_1d(factors)), self.factors))
-        decoded, origin = self._codec.decode(codes), None
-        if self.scaling == "log_returns":
+        index = factors.index if isinstance(factors, pd.DataFrame) else None
+        seasons = self._seasons(
+            chosen, index, date, len(codes), "factors with dates as their index"
+        )
+        decoded, origin = self._codec.decode(codes, seasons), None
+        if self._log_returns:
             if start is None:
                 raise SettingsError(
                     "Log returns hold no price level. Give start=, the curve before the first row."
                 )
-            origin = _finite(start, "start", (self._codec.tenors,))
+            day = pd.Index([getattr(start, "name", None)])
+            before = self._seasons(chosen, day, date, 1, "a start whose name is its date")
+            origin = self._transform.adjusted(
+                _finite(start, "start", (len(chosen.tenors),)), before
+            )
             decoded = np.cumsum(decoded, axis=0)
-        prices = self._prices(decoded, self._scalers[name], origin)
-        index = factors.index if isinstance(factors, pd.DataFrame) else None
-        return pd.DataFrame(prices, index, self._tenors[name])
+        prices = self._transform.inverse(decoded, seasons, self._scalers[chosen.number], origin)
+        return pd.DataFrame(prices, index, chosen.tenors)
 
     def reconstruct(
-        self, curves: pd.DataFrame, *, product: str | None = None, repair: bool = False
+        self,
+        curves: pd.DataFrame,
+        *,
+        product: str | None = None,
+        expiries: Any = None,
+        repair: bool = False,
     ) -> pd.DataFrame:
         """The curves as their factors rebuild them, ``[dates, tenors]``.
 
         With log returns, each is the real curve before it moved by the rebuilt return, as it is
         when served. ``inverse_transform`` adds the returns up from one curve instead.
         """
-        table, name = self._prepared(curves, product, repair, "reconstruct")
-        factors = self._factors(table, name)
-        before = table.shift().to_numpy()[-len(factors) :]
-        prices = self._prices(self._codec.decode(factors.to_numpy()), self._scalers[name], before)
-        return pd.DataFrame(prices, factors.index, self._tenors[name])
+        chosen = self._product(product, expiries, "reconstruct")
+        factors, adjusted = self._encoded(curves, chosen, repair)
+        seasons, before = chosen.seasons(factors.index), adjusted[-len(factors) - 1 : -1]
+        decoded = self._codec.decode(factors.to_numpy(), seasons)
+        prices = self._transform.inverse(decoded, seasons, self._scalers[chosen.number], before)
+        return pd.DataFrame(prices, factors.index, chosen.tenors)
 
     def sample(
         self,
@@ -190,11 +233,13 @@ class CurveCompressor(Estimator):
         seed: int = 0,
         product: str | None = None,
         start: pd.Series | None = None,
+        date: Any = None,
     ) -> pd.DataFrame:
         """New curves ``[count, tenors]``, decoded from random factors.
 
         The VAE and AAE draw from their prior, N(0, I). The others draw from a normal with the
         training factors' mean and covariance. With log returns the rows are a path from ``start``.
+        The delivery months are those of ``date``: by default that of ``start``, or the last fitted.
         """
         self._require_fitted("sample")
         count = checks.whole_number("count", count, 1, 10**6)
@@ -203,79 +248,93 @@ class CurveCompressor(Estimator):
             codes = random.standard_normal((count, self.factors))
         else:
             codes = random.multivariate_normal(self._code_mean, self._code_covariance, count)
-        return self.inverse_transform(codes, product=product, start=start)
+        if date is None:
+            day = getattr(start, "name", None)
+            date = day if isinstance(day, pd.Timestamp) else self.trained_until
+        return self.inverse_transform(codes, product=product, start=start, date=date)
 
-    def _product(self, product: str | None, action: str) -> str:
+    def delivery_months(
+        self, dates: Any, *, product: str | None = None, expiries: Any = None
+    ) -> pd.DataFrame:
+        """Each tenor's delivery month from 1 to 12, ``[dates, tenors]``: the served ``months``."""
+        chosen = self._product(product, expiries, "delivery_months")
+        if self._transform.seasonality is None:
+            raise SettingsError("This compressor knows no delivery months. Fit it with expiries.")
+        days = dates if pd.api.types.is_list_like(dates) else [dates]
+        index = pd.DatetimeIndex([as_date("dates", day) for day in days], name="date")
+        return pd.DataFrame(chosen.seasons(index) % MONTHS + 1, index, chosen.tenors)
+
+    def _fit_tables(self, tables: Mapping[str, pd.DataFrame], dated: bool) -> None:
+        prices = [table.to_numpy() for table in tables.values()]
+        seasons = [self._products[name].seasons(table.index) for name, table in tables.items()]
+        codec, settings = Codec(self._spec, prices[0].shape[1]), self._settings
+        seasonality = (
+            Seasonality.joined([*map(self._seasonality, prices, seasons)]) if dated else None
+        )
+        self._transform = CurveTransform(self._log_returns, self.smooth, seasonality)
+        if seasonality and self.model != "pca" and self.recipe == "default":
+            seasonal = bool(seasonality.means.any())
+            codec = SeasonalCodec(self._spec, codec.tenors, len(seasonality.means), seasonal)
+            if "learning_rate" not in self._arguments:
+                settings = settings.updated({"learning_rate": LEARNING_RATE})
+        adjusted = [*map(self._transform.adjusted, prices, seasons)]
+        self._scalers = [Scaler.fit(a, minmax=self.scaling != "standardise") for a in adjusted]
+        runs = [*map(self._transform.forward, adjusted, self._scalers)]
+        seasons = [own[-len(run) :] for own, run in zip(seasons, runs, strict=True)]
+        self._codec, self._fit_settings = codec.fit(runs, settings, self.seed, seasons), settings
+        codes = np.concatenate([*map(codec.encode, runs, seasons)])
+        self._code_mean, self._code_covariance = codes.mean(0), np.atleast_2d(np.cov(codes.T))
+
+    def _seasonality(self, prices: np.ndarray, seasons: np.ndarray) -> Seasonality:
+        months, seasonal = seasons % MONTHS, self.seasonal
+        if seasonal is None:
+            seasonal = is_seasonal(prices, months, self.factors)
+        return Seasonality.fit(prices, months, seasonal and np.ptp(months) > 0)
+
+    def _product(self, name: str | None, expiries: Any, action: str) -> Product:
         self._require_fitted(action)
-        if product is None and len(self._tenors) == 1:
-            return next(iter(self._tenors))
-        return checks.one_of("product", product, self._tenors)
+        if name is None and len(self._products) == 1:
+            name = next(iter(self._products))
+        return self._products[checks.one_of("product", name, self._products)].renewed(expiries)
 
-    def _prepared(
-        self, curves: Any, product: str | None, repair: bool, action: str
-    ) -> tuple[pd.DataFrame, str]:
-        name = self._product(product, action)
-        label = label_of(name)
-        table = match_columns(curve_cleaning.as_curves(curves, label), self._tenors[name], label)
-        table = self._cleaned(table, name, repair)
-        require_rows(table, self._rows_read, label, "this compressor")
-        for message in self._profiles[name].mismatches(table.to_numpy(), label):
-            warn(message)
-        return table, name
+    def _seasons(self, product: Product, index: Any, date: Any, rows: int, dated: str) -> Any:
+        if date is None and isinstance(index, pd.DatetimeIndex):
+            return product.seasons(index)
+        if date is None and self.is_seasonal:
+            raise SettingsError(f"Seasonal curves depend on their date. Give date=, or {dated}.")
+        if date is None:
+            return np.full((rows, len(product.tenors)), MONTHS * product.number)
+        return product.seasons(pd.DatetimeIndex([as_date("date", date)])).repeat(rows, axis=0)
 
-    def _cleaned(self, table: pd.DataFrame, name: str, repair: bool) -> pd.DataFrame:
-        label, notes = label_of(name), list[str]()
-        table = curve_cleaning.usable_rows(checked(table, label, repair=repair), label, notes)
-        table = curve_cleaning.filled(table, np.zeros(len(table), int), label, notes)
-        lowest, date = table.min(axis=None), table.min(axis=1).idxmin().date()
-        if self.scaling == "log_returns" and lowest + self._returns.c <= 0:
-            raise DataError(
-                f"{label} is {lowest:g} on {date}, which has no log return. Give a c "
-                f"above {abs(lowest):g}, or another scaling."
-            )
-        if lowest <= 0 and positive_so_far(table.to_numpy().ravel(), share=0.01)[-1]:
-            notes.append(f"{label} is {lowest:g} on {date}. It is used as it stands.")
-        for message in notes:
-            warn(message)
-        return table
+    def _encoded(self, curves: Any, product: Product, repair: bool) -> tuple[pd.DataFrame, Any]:
+        """A user's curves as factors, and as the transform has adjusted them."""
+        rows_read = self._spec.window + (self.scaling == "log_returns")
+        table = product.matched(curves, self._log_returns, repair, rows_read)
+        seasons = product.seasons(table.index)
+        adjusted = self._transform.adjusted(table.to_numpy(), seasons)
+        scaled = self._transform.forward(adjusted, self._scalers[product.number])
+        codes = self._codec.encode(scaled, seasons[-len(scaled) :])
+        dates = table.index[rows_read - 1 :]
+        return pd.DataFrame(codes, dates, factor_names(self.factors)), adjusted
 
     @property
-    def _rows_read(self) -> int:
-        return self._spec.window + (self.scaling == "log_returns")
-
-    def _factors(self, table: pd.DataFrame, name: str) -> pd.DataFrame:
-        codes = self._codec.encode(self._scaled(table.to_numpy(), self._scalers[name]))
-        return pd.DataFrame(codes, table.index[self._rows_read - 1 :], factor_names(self.factors))
-
-    def _scaled(self, prices: Any, scaler: Scaler, xp: Any = np) -> Any:
-        if self.scaling == "log_returns":
-            return self._returns.between(prices[..., :-1, :], prices[..., 1:, :], xp)
-        return scaler.forward(prices)
-
-    def _prices(self, decoded: Any, scaler: Scaler, start: Any, xp: Any = np) -> Any:
-        if self.scaling == "log_returns":
-            prices = self._returns.applied(start, decoded, xp)
-        else:
-            prices = scaler.inverse(decoded)
-        return prices @ smoothing_matrix(self._codec.tenors) if self.smooth else prices
+    def _log_returns(self) -> LogReturns | None:
+        return self._returns if self.scaling == "log_returns" else None
 
     def _contents(self) -> Contents:
         codec, arrays = self._codec.saved()
         config = {
             "codec": codec,
-            "scaling": self.scaling,
-            "smooth": self.smooth,
+            **{name: getattr(self, name) for name in ("scaling", "smooth", "seasonal", "seed")},
             **dataclasses.asdict(self._returns),
-            "products": [
-                {"name": name, "tenors": names, "profile": dataclasses.asdict(self._profiles[name])}
-                for name, names in self._tenors.items()
-            ],
-            "seed": self.seed,
-            "settings": self._settings.portable(),
+            "products": [product.saved() for product in self._products.values()],
+            "settings": self._fit_settings.portable(),
         }
-        scalers = np.array([scaler.array() for scaler in self._scalers.values()])
+        arrays["scalers"] = np.array([scaler.array() for scaler in self._scalers])
+        if self._transform.seasonality:
+            arrays["seasonality"] = np.array(dataclasses.astuple(self._transform.seasonality))
         moments = {"code_mean": self._code_mean, "code_covariance": self._code_covariance}
-        return Contents(config, self._facts, {**arrays, **moments, "scalers": scalers})
+        return Contents(config, self._facts, arrays | moments)
 
     @classmethod
     def _saved_arguments(cls, config: Mapping[str, Any]) -> dict[str, Any]:
@@ -284,51 +343,35 @@ class CurveCompressor(Estimator):
             **{name: codec[name] for name in ("model", "factors", "recipe")},
             **{name: config[name] for name in ("scaling", "smooth", "k", "c", "seed")},
             "window": codec["window"] if codec["model"] == "window_autoencoder" else None,
+            "seasonal": config.get("seasonal"),
             **({} if codec["model"] == "pca" else saved_options(config["settings"])),
         }
 
     def _load(self, contents: Contents) -> None:
         config, arrays = contents.config, contents.arrays
-        self._codec = Codec.restored(config["codec"], arrays)
-        self._tenors = {str(p["name"]): list(map(str, p["tenors"])) for p in config["products"]}
-        scalers = [Scaler(*pair) for pair in arrays["scalers"]]
-        self._scalers = dict(zip(self._tenors, scalers, strict=True))
-        self._profiles = {}
-        for name, scaler, saved in zip(self._tenors, scalers, config["products"], strict=True):
+        kind = SeasonalCodec if "sizes" in config["codec"] else Codec
+        self._codec = kind.restored(config["codec"], arrays)
+        self._fit_settings = self._settings.updated(saved_options(config["settings"]))
+        seasonality = Seasonality(*arrays["seasonality"]) if "seasonality" in arrays else None
+        self._transform = CurveTransform(self._log_returns, self.smooth, seasonality)
+        self._scalers, self._products = [Scaler(*pair) for pair in arrays["scalers"]], {}
+        for number, (saved, scaler) in enumerate(
+            zip(config["products"], self._scalers, strict=True)
+        ):
             # The first release saved no profile, and its scaler knows the level.
             middle = scaler.offset + (self.scaling != "standardise") * scaler.scale / 2
             level = {"level": CurveProfile.of(middle[None]).level}
-            self._profiles[name] = CurveProfile.restored(saved.get("profile", level))
+            self._products[str(saved["name"])] = Product.restored(
+                {"profile": level} | saved, number
+            )
         self._code_mean, self._code_covariance = arrays["code_mean"], arrays["code_covariance"]
 
     def _serving_graph(self) -> ServingGraph | None:
         if not self._codec.networks:
             return None
-        import tensorflow as tf
+        from keras_commod.curves.compression.serving_graph import serving_graph
 
-        from keras_commod.saving import guards
-
-        scalers = np.array([s.array() for s in self._scalers.values()], np.float32)
-
-        def serve(curves: Any, product: Any = None) -> dict[str, Any]:
-            curves = guards.exactly_shaped(curves)
-            rows = curves if self._rows_read > 1 else curves[:, None]
-            if product is None:
-                product = tf.zeros(tf.shape(rows)[:1], tf.int32)
-            known = tf.clip_by_value(guards.exactly_shaped(product), 0, len(scalers) - 1)
-            scaler = Scaler(*tf.unstack(tf.gather(scalers, known)[:, :, None], axis=1))
-            scaled = self._scaled(rows, scaler, tf.math)
-            valid = tf.reduce_all(tf.math.is_finite(scaled), [1, 2]) & tf.equal(known, product)
-            codes = self._codec.encode(scaled)
-            rebuilt = self._prices(self._codec.decode(codes), scaler, rows[:, -2:][:, :1], tf.math)
-            outputs = {"factors": codes[:, 0], "reconstruction": rebuilt[:, 0]}
-            return guards.validated(outputs, valid, curves)
-
-        shape = (1, self._rows_read, self._codec.tenors)
-        example = {"curves": np.full(shape if self._rows_read > 1 else shape[::2], 50, np.float32)}
-        if len(self._tenors) > 1:
-            example["product"] = np.zeros(1, np.int32)
-        return ServingGraph(serve, example, self._codec.networks)
+        return serving_graph(self._codec, self._transform, self._scalers)
 
 
 def factor_names(count: int) -> list[str]:

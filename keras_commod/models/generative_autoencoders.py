@@ -58,7 +58,7 @@ class VariationalAutoencoder(_Autoencoder):
         """The negative evidence lower bound."""
         mean, log_deviation = self.posterior(x)
         deviation = ops.exp(ops.clip(log_deviation, -12, 2))
-        reconstruction = self._reconstruction_loss(x, y, mean + deviation * self.draw(x))
+        reconstruction = self._reconstruction_loss(x, y, mean + deviation * self.draw(mean))
         return reconstruction + gaussian_kl(mean, deviation, 0.0, 1.0)
 
 
@@ -74,8 +74,10 @@ class AdversarialAutoencoder(_Autoencoder):
 
     def phases(self) -> list[Phase]:
         encoder, discriminator = (n.trainable_variables for n in (self.encoder, self.discriminator))
+        # The two halves may share a layer.
+        halves = {id(v): v for v in (*encoder, *self.decoder.trainable_variables)}
         return [
-            Phase("loss", self.validation_loss, encoder + self.decoder.trainable_variables),
+            Phase("loss", self.validation_loss, list(halves.values())),
             Phase("discriminator_loss", self._discriminator_loss, discriminator),
             Phase("encoder_loss", self._encoder_loss, encoder),
         ]
@@ -85,8 +87,8 @@ class AdversarialAutoencoder(_Autoencoder):
         return self._reconstruction_loss(x, y, self.encoder(x))
 
     def _discriminator_loss(self, x: Any, y: Any) -> Any:
-        prior, codes = self.discriminator(self.draw(x)), self.discriminator(self.encoder(x))
-        return adversarial.discriminator_loss(prior, codes)
+        codes = self.encoder(x)
+        return adversarial.discriminator_loss(*map(self.discriminator, (self.draw(codes), codes)))
 
     def _encoder_loss(self, x: Any, y: Any) -> Any:
         return adversarial.generator_loss(self.discriminator(self.encoder(x)))

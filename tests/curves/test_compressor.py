@@ -58,7 +58,8 @@ def test_products_are_scaled_alone():
 @pytest.mark.parametrize("model", ["autoencoder", "aae", "vae"])
 @pytest.mark.slow
 def test_defaults_match_pca_outside_the_training_range_and_use_both_factors(model):
-    compressor = kc.CurveCompressor(model, epochs=8, verbose=False).fit(CURVES)
+    with pytest.warns(DataWarning, match="network is switched off.* give fit their expiries"):
+        compressor = kc.CurveCompressor(model, epochs=8, verbose=False).fit(CURVES)
     assert error(compressor, 0.6 * CURVES) < 1.05 * error(
         kc.CurveCompressor().fit(CURVES), 0.6 * CURVES
     )
@@ -75,6 +76,13 @@ def test_the_nonlinear_path_is_kept_where_curves_need_it():
     network = kc.CurveCompressor("ae", 1, learning_rate=0.01, verbose=False).fit(bent[:300])
     assert network.nonlinear_weight == network.funnel_weight == 1
     assert error(network, bent[300:]) < 0.3 * error(kc.CurveCompressor("pca", 1).fit(bent), bent)
+
+
+@pytest.mark.slow
+def test_the_paper_vae_keeps_both_factors_on_normalised_curves():
+    options = {"scaling": "normalise", "recipe": "paper", "learning_rate": 0.01, "verbose": False}
+    vae = kc.CurveCompressor("vae", **options).fit(CURVES)
+    assert error(vae, CURVES) < 0.5 * error(kc.CurveCompressor("pca", 1).fit(CURVES), CURVES)
 
 
 @pytest.mark.slow
@@ -113,8 +121,11 @@ def test_bad_input():
 
 
 @pytest.mark.slow
-def test_real_wti_is_rebuilt_as_well_as_by_pca(market_data):
-    curves = kc.read_curves(market_data / "curves" / "wti.csv")
-    pca, aae = (kc.CurveCompressor(m, verbose=False).fit(curves[:"2014"]) for m in ("pca", "aae"))
-    assert error(pca, curves["2015":"2019"]) == pytest.approx(0.0044, abs=1e-4)
-    assert error(aae, curves["2015":"2019"]) < 1.05 * error(pca, curves["2015":"2019"])
+def test_real_gas_is_rebuilt_better_than_by_pca_with_month_means(market_data):
+    curves = kc.read_curves(market_data / "curves" / "natural_gas.csv")
+    training, test = curves[:"2012"], curves["2013":"2014"]
+    means, network = (
+        kc.CurveCompressor(model, verbose=False).fit(training, "NG") for model in ("pca", "ae")
+    )
+    assert error(means, test) < 0.6 * error(kc.CurveCompressor().fit(training), test)
+    assert error(network, test) < 0.8 * error(means, test)

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -45,7 +45,8 @@ class CodecSpec:
 class Codec:
     """Encodes runs of scaled curves, ``[..., rows, tenors]``, as arrays or as float32 tensors.
 
-    A window model encodes each row with those before it, and decodes to that row alone.
+    A window model encodes each row with those before it, and decodes to that row alone. Only a
+    ``SeasonalCodec`` reads ``seasons``.
     """
 
     def __init__(self, spec: CodecSpec, tenors: int) -> None:
@@ -59,29 +60,122 @@ class Codec:
         self.losses: dict[str, list[float]] = {}
         self.nonlinear_weight: float | None = None
 
-    def fit(self, runs: Sequence[np.ndarray], settings: TrainingSettings, seed: int) -> "Codec":
+    @property
+    def fallback(self) -> str | None:
+        """What to tell the user if the network did not help, and is switched off."""
+        if self.nonlinear_weight != 0:
+            return None
+        return (
+            f"The {self.spec.model} did not clearly beat PCA on held-out rows, so its network is "
+            "switched off and its factors are principal components."
+        )
+
+    def fit(
+        self,
+        runs: Sequence[np.ndarray],
+        settings: TrainingSettings,
+        seed: int,
+        seasons: Sequence[np.ndarray] = (),
+    ) -> Self:
         """Learn from each product's run of rows. No window spans two runs."""
-        table, reach = np.concatenate(runs), self.spec.window - 1
+        tables, reach = {"x": np.concatenate(runs)}, self.spec.window - 1
+        if seasons:
+            tables["seasons"] = np.concatenate(seasons)
         ends = np.cumsum([len(run) for run in runs])
         rows = [np.arange(end - len(run) + reach, end) for run, end in zip(runs, ends, strict=True)]
-        windows = table[np.concatenate(rows)[:, None] + np.arange(-reach, 1)]
+        windows = tables["x"][self._windows(np.concatenate(rows))]
         flat = windows.reshape(len(windows), -1)
         self.pca = PrincipalComponents.fit(flat, self.spec.factors)
-        if self.spec.model == "pca":
-            return self
+        if self.spec.model != "pca":
+            pca_error = np.std(flat - self.pca.decode(self.pca.encode(flat)))
+            noise = float(max(pca_error, _LEAST_NOISE * flat.std(), 1e-6))
+            self._train(tables, rows, noise, settings, seed)
+        return self
+
+    def encode(self, rows: Any, seasons: Any = None) -> Any:
+        """Factors ``[..., rows - window + 1, factors]``."""
+        if not self.networks:
+            return self.pca.encode(rows)
+        import tensorflow as tf
+
+        windows = [
+            tf.signal.frame(tf.cast(part, tf.float32), self.spec.window, 1, axis=-2)
+            for part in (rows, seasons)[: len(self.networks[0].inputs)]
+        ]
+        return _as_given(rows, _applied(self.networks[0], windows, 2))
+
+    def decode(self, factors: Any, seasons: Any = None) -> Any:
+        """Scaled curves ``[..., tenors]``."""
+        if not self.networks:
+            return self.pca.decode(factors)
+        import tensorflow as tf
+
+        decoder, inputs = self.networks[1], [factors]
+        if len(decoder.inputs) > 1:  # the window's other rows are dropped, so any seasons will do
+            inputs.append(tf.stack([seasons] * self.spec.window, axis=-2))
+        curves = _applied(decoder, inputs, 1)
+        return _as_given(factors, curves if len(decoder.output_shape) == 2 else curves[..., -1, :])
+
+    def saved(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        """Its sizes and its arrays."""
+        config = {**dataclasses.asdict(self.spec), "tenors": self.tenors}
+        if not self.networks:
+            return config, numbered("pca", dataclasses.astuple(self.pca))
+        config |= {**self._network_config(), "funnel_weight": self.nonlinear_weight}
+        return config, numbered("codec", self._weights())
+
+    @classmethod
+    def restored(cls, config: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> Self:
+        """The inverse of ``saved``."""
+        spec = CodecSpec(config["model"], config["factors"], config["window"], config["recipe"])
+        codec = cls(spec, checks.whole_number("tenors", config["tenors"]))
+        if spec.model == "pca":
+            codec.pca = PrincipalComponents(*in_order("pca", arrays))
+            return codec
+        codec._read_network_config(config)
+        codec.nonlinear_weight = config["funnel_weight"]
+        codec._rebuild(in_order("codec", arrays))
+        return codec
+
+    def _weights(self) -> list[np.ndarray]:
+        return [array for network in self.networks for array in network.get_weights()]
+
+    def _rebuild(self, weights: Sequence[np.ndarray]) -> None:
+        from keras_commod.training.building import build_seeded
+
+        self.networks = encoder_and_decoder(build_seeded(lambda: self._build(_PAPER_NOISE)))
+        split = len(self.networks[0].weights)
+        self.networks[0].set_weights(weights[:split])
+        self.networks[1].set_weights(weights[split:])
+
+    def _network_config(self) -> dict[str, Any]:
+        return {"hidden": self.hidden}
+
+    def _read_network_config(self, config: Mapping[str, Any]) -> None:
+        self.hidden = list(config["hidden"])
+
+    def _windows(self, rows: np.ndarray) -> np.ndarray:
+        """The row numbers ``[rows, window]`` of the windows that end on ``rows``."""
+        return rows[:, None] + np.arange(1 - self.spec.window, 1)
+
+    def _train(
+        self,
+        tables: Mapping[str, np.ndarray],
+        rows: Sequence[np.ndarray],
+        noise: float,
+        settings: TrainingSettings,
+        seed: int,
+    ) -> None:
+        """Train the networks on each product's ``rows``. PCA misses them by about ``noise``."""
         from keras_commod.models.autoencoders import hidden_widths
         from keras_commod.training.loop import Trainer
 
         self.hidden = hidden_widths(self.tenors, self.spec.factors)
-        pca_error = np.std(flat - self.pca.decode(self.pca.encode(flat)))
-        noise = max(pca_error, _LEAST_NOISE * flat.std(), 1e-6)
-        paper = self.spec.recipe == "paper"
-        trainer = Trainer(
-            lambda: self._build(_PAPER_NOISE if paper else float(noise)),
-            settings,
-            seed,
-            label=self.spec.model,
-        )
+        paper, reach = self.spec.recipe == "paper", self.spec.window - 1
+        # A VAE drops each factor whose variance is not well above that of its noise.
+        if paper and self.spec.model != "vae":
+            noise = _PAPER_NOISE
+        trainer = Trainer(lambda: self._build(noise), settings, seed, label=self.spec.model)
         splits = [chronological_split(r, settings.validation_fraction, reach) for r in rows]
         training, held_out = [part for part, _ in splits], [[part for _, part in splits]]
         if not paper:
@@ -92,58 +186,16 @@ class Codec:
             training = [-part[::-1] for part, _ in splits]
             held_out.append([-part[::-1] for _, part in splits])
         periods = [np.concatenate(parts) for parts in held_out]
+        table = tables["x"]
         examples = Examples(
             {"x": table}, np.concatenate(training), {"x": (reach, 0)} if reach else {}
         )
         progress = trainer.fit(
             examples, examples.at(np.concatenate(periods)), weights=trainer.network.get_weights()
         )
-        self.networks, self.losses = _encoder_and_decoder(trainer.network), progress.history
+        self.networks, self.losses = encoder_and_decoder(trainer.network), progress.history
         if not paper:
-            self._weigh_nonlinear_path([table[r[:, None] + np.arange(-reach, 1)] for r in periods])
-        return self
-
-    def encode(self, rows: Any) -> Any:
-        """Factors ``[..., rows - window + 1, factors]``."""
-        if not self.networks:
-            return self.pca.encode(rows)
-        import tensorflow as tf
-
-        windows = tf.signal.frame(tf.cast(rows, tf.float32), self.spec.window, 1, axis=-2)
-        return _as_given(rows, _applied(self.networks[0], windows, 2))
-
-    def decode(self, factors: Any) -> Any:
-        """Scaled curves ``[..., tenors]``."""
-        if not self.networks:
-            return self.pca.decode(factors)
-        curves = _applied(self.networks[1], factors, 1)
-        return _as_given(factors, curves if self.spec.window == 1 else curves[..., -1, :])
-
-    def saved(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-        """Its sizes and its arrays."""
-        config = {**dataclasses.asdict(self.spec), "tenors": self.tenors}
-        if not self.networks:
-            return config, numbered("pca", dataclasses.astuple(self.pca))
-        weights = [array for network in self.networks for array in network.get_weights()]
-        config |= {"hidden": self.hidden, "funnel_weight": self.nonlinear_weight}
-        return config, numbered("codec", weights)
-
-    @classmethod
-    def restored(cls, config: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> "Codec":
-        """The inverse of ``saved``."""
-        spec = CodecSpec(config["model"], config["factors"], config["window"], config["recipe"])
-        codec = cls(spec, checks.whole_number("tenors", config["tenors"]))
-        if spec.model == "pca":
-            codec.pca = PrincipalComponents(*in_order("pca", arrays))
-            return codec
-        from keras_commod.training.building import build_seeded
-
-        codec.hidden, codec.nonlinear_weight = list(config["hidden"]), config["funnel_weight"]
-        codec.networks = _encoder_and_decoder(build_seeded(lambda: codec._build(_PAPER_NOISE)))
-        weights, split = in_order("codec", arrays), len(codec.networks[0].weights)
-        codec.networks[0].set_weights(weights[:split])
-        codec.networks[1].set_weights(weights[split:])
-        return codec
+            self._weigh_nonlinear_path([table[self._windows(period)] for period in periods])
 
     def _build(self, noise: float) -> Any:
         from keras_commod.models.autoencoders import build_autoencoder
@@ -162,7 +214,7 @@ class Codec:
             network = build_aae(self.tenors, spec.factors, noise=noise, **shared)
         else:
             network = build_autoencoder(self.tenors, spec.factors, **shared)
-        for part in [] if paper else _encoder_and_decoder(network):
+        for part in [] if paper else encoder_and_decoder(network):
             part.get_layer("linear").trainable = False
         return network
 
@@ -189,7 +241,7 @@ class Codec:
 
     def _start_at_pca(self, network: Any) -> None:
         """Make the linear paths whitened PCA, so that the rest learns only what it misses."""
-        pca, (encoder, decoder) = self.pca, _encoder_and_decoder(network)
+        pca, (encoder, decoder) = self.pca, encoder_and_decoder(network)
         inward = pca.components.T / pca.deviations
         encoder.get_layer("linear").set_weights([inward, -pca.mean @ inward])
         decoder.get_layer("linear").set_weights(
@@ -197,15 +249,21 @@ class Codec:
         )
 
 
-def _encoder_and_decoder(network: Any) -> list[Any]:
+def encoder_and_decoder(network: Any) -> list[Any]:
+    """The two halves of any of the autoencoders."""
     return [network.get_layer("encoder"), network.get_layer("decoder")]
 
 
-def _applied(network: Any, values: Any, inner_axes: int) -> Any:
-    """Apply a network to the last ``inner_axes`` axes, whatever comes before them."""
+def _applied(network: Any, inputs: Sequence[Any], inner_axes: int) -> Any:
+    """Apply a network to the first input's last ``inner_axes`` axes, whatever comes before them."""
     import tensorflow as tf
 
-    flat = network(tf.reshape(tf.cast(values, tf.float32), [-1, *network.input_shape[1:]]))
+    values = inputs[0]
+    batches = [
+        tf.reshape(tf.cast(given, tf.float32), [-1, *wanted.shape[1:]])
+        for given, wanted in zip(inputs, network.inputs, strict=True)
+    ]
+    flat = network(batches if len(batches) > 1 else batches[0])
     outer = [
         tf.shape(values)[axis] if size is None else size
         for axis, size in enumerate(values.shape[:-inner_axes])

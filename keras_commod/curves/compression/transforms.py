@@ -1,4 +1,4 @@
-"""The thesis's log returns of a table of curves, and its smoothing of their output.
+"""From prices to what a codec reads and back: seasonal means, scaling and smoothing.
 
 The methods take NumPy arrays with ``xp=np``, and float32 tensors with ``xp=tf.math``, so the
 served graph and Python share them.
@@ -9,6 +9,9 @@ from typing import Any
 
 import numpy as np
 from scipy.signal import savgol_filter
+
+from keras_commod.curves.compression.seasonality import Seasonality
+from keras_commod.stats.scaling import Scaler
 
 SCALINGS = ("standardise", "normalise", "log_returns")
 
@@ -28,6 +31,42 @@ class LogReturns:
     def applied(self, start: Any, summed: Any, xp: Any = np) -> Any:
         """The values that ``summed`` returns lead to from ``start``."""
         return (start + self.c) * xp.exp(summed / self.k) - self.c
+
+
+@dataclasses.dataclass(frozen=True)
+class CurveTransform:
+    """Prices ``[..., rows, tenors]`` to scaled curves and back. ``seasons`` have that shape too.
+
+    Attributes:
+        returns: Used in place of the scaler, if given. The first row then has no scaled curve.
+        smooth: Whether to smooth rebuilt curves, which comes before their seasons are put back.
+        seasonality: ``None``, as the seasons are, for curves without expiries.
+    """
+
+    returns: LogReturns | None
+    smooth: bool
+    seasonality: Seasonality | None = None
+
+    def adjusted(self, prices: Any, seasons: Any, xp: Any = np) -> Any:
+        """What the scaler is fitted on, or the log returns are taken of."""
+        if self.seasonality is None:
+            return prices
+        return self.seasonality.remove(prices, seasons, xp, as_prices=self.returns is not None)
+
+    def forward(self, adjusted: Any, scaler: Scaler, xp: Any = np) -> Any:
+        if self.returns is None:
+            return scaler.forward(adjusted)
+        return self.returns.between(adjusted[..., :-1, :], adjusted[..., 1:, :], xp)
+
+    def inverse(self, scaled: Any, seasons: Any, scaler: Scaler, start: Any, xp: Any = np) -> Any:
+        """Prices. Log returns are applied to ``start``, which is ``adjusted``."""
+        returns = self.returns
+        values = scaler.inverse(scaled) if returns is None else returns.applied(start, scaled, xp)
+        if self.smooth:
+            values = values @ smoothing_matrix(values.shape[-1])
+        if self.seasonality is None:
+            return values
+        return self.seasonality.restore(values, seasons, xp, as_prices=returns is not None)
 
 
 def smoothing_matrix(tenors: int) -> np.ndarray:
