@@ -12,6 +12,11 @@ from benchmarks.common import END, START, Table, parser
 from keras_commod.stats.metrics import smape
 
 PRODUCTS = ("natural_gas", "wti", "brent", "heating_oil", "gasoline")
+PERIODS = {
+    "validation": ("2012-01-01", "2014-12-31"),
+    "test": (START, END),
+    "later": ("2020-01-01", "2022-12-31"),
+}
 NETWORKS = {"AE": "autoencoder", "AAE": "aae", "VAE": "vae"}
 # Each one's arguments, and whether it is given the expiries.
 METHODS: dict[str, tuple[dict[str, Any], bool]] = {
@@ -79,7 +84,7 @@ def errors(actual: pd.DataFrame, rebuilt: Any) -> np.ndarray:
 
 
 def scores(options: Any) -> None:
-    start, end = ("2012-01-01", "2014-12-31") if options.validation else (START, END)
+    start, end = PERIODS[options.period]
     table = Table(f"Two factors, scored from {start} to {end}")
     for product in options.products:
         curves, expiries = read(options.data, product)
@@ -148,7 +153,7 @@ def main() -> None:
     arguments.add_argument("--products", nargs="+", choices=PRODUCTS, default=list(PRODUCTS))
     arguments.add_argument("--models", nargs="+", choices=models, default=models, help="for thesis")
     arguments.add_argument("--methods", nargs="*", choices=METHODS, default=list(METHODS))
-    arguments.add_argument("--validation", action="store_true", help="score 2012-2014 instead")
+    arguments.add_argument("--period", choices=PERIODS, default="test", help="for scores")
     arguments.add_argument("--seed", type=int, default=0, help="for scores")
     options = arguments.parse_args()
     warnings.simplefilter("ignore", kc.errors.DataWarning)

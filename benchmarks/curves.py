@@ -1,4 +1,4 @@
-"""Curve scenarios and compression on real curves, each beside its simple baseline."""
+"""Curve scenarios on real curves, each beside its simple baseline."""
 
 import functools
 import statistics
@@ -13,7 +13,6 @@ import pandas as pd
 import keras_commod as kc
 from benchmarks.common import END, START, Table, parser
 from keras_commod.curves.generator import GANS
-from keras_commod.stats.metrics import smape
 from keras_commod.stats.scenario_scores import energy_score
 
 PRODUCTS = ("wti", "brent", "natural_gas", "heating_oil")
@@ -119,23 +118,6 @@ def var(data: Path, products: list[str]) -> None:
             table.add({"Product": product, "Position": name, "Expected": expected} | cells)
 
 
-def compression(data: Path, products: list[str]) -> None:
-    table = Table("Two factors, fitted before 2015: SMAPE on 2015-2019")
-    for product in products:
-        curves = read(data, product)[0]
-        test, errors = curves[START:END].dropna(), {}
-        for model in ("pca", "autoencoder", "aae", "vae"):
-            compressor = kc.CurveCompressor(model, verbose=False).fit(curves[:TRAINED])
-            errors[model] = smape(test, compressor.reconstruct(test))
-            spread = compressor.transform(curves[:TRAINED]).std()
-            table.add(
-                {"Product": product, "Model": model, "SMAPE": f"{errors[model]:.4f}"}
-                | {"Over PCA": f"{errors[model] / errors['pca']:.3f}"}
-                | {"Nonlinear weight": "" if model == "pca" else compressor.nonlinear_weight}
-                | {"Factor deviations": ", ".join(f"{value:.2f}" for value in spread)}
-            )
-
-
 def speed(data: Path, products: list[str]) -> None:
     table, random = Table("10,000 paths x 42 steps x 36 tenors, warm"), np.random.default_rng(0)
     fill = functools.partial(random.standard_normal, (10_000, 42, 36), np.float32)
@@ -151,7 +133,7 @@ def speed(data: Path, products: list[str]) -> None:
         )
 
 
-PARTS = {part.__name__: part for part in (selection, scores, variants, var, compression, speed)}
+PARTS = {part.__name__: part for part in (selection, scores, variants, var, speed)}
 
 
 def main() -> None:

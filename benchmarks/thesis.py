@@ -1,4 +1,4 @@
-"""The tables of Ruiz (2019) on our curves, with the paper recipe, beside the thesis's figures.
+"""The simulation tables of Ruiz (2019) on our curves, with the paper recipe, beside its figures.
 
 The thesis trains on six oil products of 56 tenors, and tests on WTI from 2014-08-01, scaled by its
 whole history. Here Brent and WTI before that date train, with 36 tenors, and give the scalers.
@@ -18,41 +18,10 @@ from keras_commod.stats.metrics import smape
 
 LAST_TRAINED, FIRST_TESTED, LAST_TESTED = "2014-07-31", "2014-08-01", "2018-06-01"
 WINDOW, PATHS = 42, 100
-COMPRESSORS = {"PCA": "pca", "AE": "autoencoder", "AAE": "aae", "VAE": "vae"}
+COMPRESSORS = {"PCA": "pca", "AE": "autoencoder", "AAE": "aae"}
 GANS = {"GAN": "cgan", "GAN-CONV": "cgan_conv", "WGAN": "wgan"}
 
-# The thesis's mean SMAPE with 1 to 4 factors, for PCA, AE, AAE and VAE.
-COMPRESSION = {
-    "7.1": (
-        "normalise",
-        [
-            (0.044, 0.033, 0.033, 0.051),
-            (0.027, 0.011, 0.025, 0.054),
-            (0.026, 0.0085, 0.015, 0.053),
-            (0.026, 0.0071, 0.011, 0.054),
-        ],
-    ),
-    "7.2": (
-        "standardise",
-        [
-            (0.032, 0.025, 0.025, 0.024),
-            (0.0043, 0.0073, 0.0086, 0.015),
-            (0.0032, 0.0065, 0.0065, 0.016),
-            (0.0030, 0.0065, 0.0083, 0.016),
-        ],
-    ),
-    "7.3": (
-        "log_returns",
-        [
-            (0.086, 0.50, 0.22, 0.40),
-            (0.030, 0.18, 0.15, 0.42),
-            (0.033, 0.35, 0.13, 0.37),
-            (0.024, 0.27, 0.15, 0.35),
-        ],
-    ),
-}
-WINDOW_AUTOENCODER = {"standardise": 0.057, "normalise": 0.014, "log_returns": 0.030}
-# Its mean and standard deviation over paths.
+# The thesis's mean SMAPE and its standard deviation over paths.
 SHORT_END = {"GAN": "0.14 ± 0.057", "WGAN": "0.14 ± 0.036"}
 WHOLE_CURVE = {
     "PCA": ("0.090 ± 0.045", "0.13 ± 0.0092", "0.084 ± 0.042"),
@@ -65,17 +34,6 @@ def split(data: Path, tenors: int = 36) -> tuple[dict[str, pd.DataFrame], pd.Dat
     curves = {product: read(data, product)[0].iloc[:, :tenors] for product in ("wti", "brent")}
     training = {product: table[:LAST_TRAINED] for product, table in curves.items()}
     return training, curves["wti"][FIRST_TESTED:LAST_TESTED]
-
-
-def reconstruction_error(data: Path, model: str, factors: int, scaling: str) -> str:
-    training, test = split(data)
-    recipe = "default" if model == "pca" else "paper"
-    compressor = kc.CurveCompressor(model, factors, scaling=scaling, recipe=recipe, verbose=False)
-    codes = compressor.fit(training).transform(test, product="wti")
-    # As in the thesis, log returns are added up from one curve, and so are their errors.
-    start = test.iloc[max(len(test) - len(codes) - 1, 0)]
-    rebuilt = compressor.inverse_transform(codes, product="wti", start=start)
-    return f"{smape(test.loc[rebuilt.index], rebuilt):.2g}"
 
 
 def path_error(generator: Any, curves: pd.DataFrame) -> str:
@@ -95,23 +53,6 @@ def andersen(data: Path) -> None:
     generator = kc.ScenarioGenerator("andersen", recipe="paper").fit(test.iloc[:WINDOW])
     table.add({"Model": "Andersen", "Ours": path_error(generator, test), "Thesis": "0.26 ± 0.15"})
     table.add({"Model": "No change", "Ours": no_change(test), "Thesis": ""})
-
-
-def compression(data: Path, number: str) -> None:
-    scaling, published = COMPRESSION[number]
-    table = Table(f"Table {number}, {scaling}: our SMAPE (the thesis's)")
-    for factors, theirs in enumerate(published, 1):
-        row = {"Factors": str(factors)}
-        for (name, model), figure in zip(COMPRESSORS.items(), theirs, strict=True):
-            row[name] = f"{reconstruction_error(data, model, factors, scaling)} ({figure})"
-        table.add(row)
-
-
-def windows(data: Path) -> None:
-    table = Table("Table 7.4: the window autoencoder with two factors")
-    for scaling, figure in WINDOW_AUTOENCODER.items():
-        ours = reconstruction_error(data, "window_autoencoder", 2, scaling)
-        table.add({"Scaling": scaling, "Ours": ours, "Thesis": figure})
 
 
 def gan_error(data: Path, model: str, compressor: str, tenors: int) -> str:
@@ -136,17 +77,13 @@ def whole_curve(data: Path) -> None:
 
 
 def main() -> None:
-    others = {"3.1": andersen, "7.4": windows, "8.1": short_end, "8.2": whole_curve}
-    numbers = sorted([*COMPRESSION, *others])
+    tables = {"3.1": andersen, "8.1": short_end, "8.2": whole_curve}
     arguments = parser(__doc__)
-    arguments.add_argument("--tables", nargs="+", choices=numbers, default=numbers)
+    arguments.add_argument("--tables", nargs="+", choices=tables, default=list(tables))
     options = arguments.parse_args()
     warnings.simplefilter("ignore", kc.errors.DataWarning)
     for number in options.tables:
-        if number in COMPRESSION:
-            compression(options.data, number)
-        else:
-            others[number](options.data)
+        tables[number](options.data)
 
 
 if __name__ == "__main__":

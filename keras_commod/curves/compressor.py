@@ -272,13 +272,13 @@ class CurveCompressor(Estimator):
             Seasonality.joined([*map(self._seasonality, prices, seasons)]) if dated else None
         )
         self._transform = CurveTransform(self._log_returns, self.smooth, seasonality)
-        if seasonality and self.model != "pca" and self.recipe == "default":
-            seasonal = bool(seasonality.means.any())
-            codec = SeasonalCodec(self._spec, codec.tenors, len(seasonality.means), seasonal)
-            if "learning_rate" not in self._arguments:
-                settings = settings.updated({"learning_rate": LEARNING_RATE})
         adjusted = [*map(self._transform.adjusted, prices, seasons)]
         self._scalers = [Scaler.fit(a, minmax=self.scaling != "standardise") for a in adjusted]
+        if seasonality and self.model != "pca" and self.recipe == "default":
+            moves = np.array([*map(self._transform.level_move, adjusted, self._scalers)])
+            codec = SeasonalCodec(self._spec, codec.tenors, bool(seasonality.means.any()), moves)
+            if "learning_rate" not in self._arguments:
+                settings = settings.updated({"learning_rate": LEARNING_RATE})
         runs = [*map(self._transform.forward, adjusted, self._scalers)]
         seasons = [own[-len(run) :] for own, run in zip(seasons, runs, strict=True)]
         self._codec, self._fit_settings = codec.fit(runs, settings, self.seed, seasons), settings

@@ -120,8 +120,7 @@ def build_vae(
         >>> new_curves = model.decoder.predict(np.random.normal(size=(10, 2)))
     """
     encoder, decoder = build_halves(tenors, factors, window, hidden, linear_path)
-    # Beside a linear path it starts narrow, so that sampling noise does not undo a good start.
-    posterior = build_posterior(encoder, encoder.get_layer("funnel").input, narrow=linear_path)
+    posterior = build_posterior(encoder, encoder.get_layer("funnel").input)
     noise = checks.number("noise", noise)
     model = VariationalAutoencoder(posterior, decoder=decoder, noise=noise, name="vae")
     model.compile(optimizer=keras.optimizers.Adam(learning_rate))
@@ -165,9 +164,10 @@ def build_aae(
     return model
 
 
-def build_posterior(encoder: keras.Model, features: Any, narrow: bool) -> keras.Model:
+def build_posterior(encoder: keras.Model, features: Any) -> keras.Model:
     """The encoder, with a log standard deviation that reads ``features``, one of its tensors."""
-    start = keras.initializers.Constant(-4.0 if narrow else 0.0)
+    # Starting as wide as the prior, its noise would drown all but the strongest factor.
+    start = keras.initializers.Constant(-4.0)
     options = {"kernel_initializer": "zeros", "bias_initializer": start, "dtype": "float32"}
     deviation = layers.Dense(encoder.output_shape[1], name="log_deviation", **options)(features)
     return keras.Model(encoder.input, [encoder.output, deviation], name="posterior")

@@ -60,7 +60,7 @@ def build_seasonal_autoencoder(
 
     shared = {"decoder": decoder, "noise": noise, "laplace": True, "name": model}
     if model == "vae":
-        posterior = build_posterior(encoder, encoder.output, narrow=True)
+        posterior = build_posterior(encoder, encoder.output)
         network = VariationalAutoencoder(posterior, **shared)
     elif model == "aae":
         discriminator = build_discriminator(factors, (16, 16))

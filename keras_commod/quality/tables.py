@@ -11,7 +11,12 @@ from keras_commod.errors import warn
 from keras_commod.markets.columns import column_kind, match_columns
 from keras_commod.markets.curve_profile import CurveProfile
 from keras_commod.markets.positivity import log_prices, positive_so_far
-from keras_commod.markets.rolls import check_expiries, counted_rolls
+from keras_commod.markets.rolls import (
+    check_expiries,
+    counted_rolls,
+    restored_expiries,
+    saved_expiries,
+)
 from keras_commod.quality.moves import UNKNOWN_ROLL
 from keras_commod.quality.quote_fields import has_bars
 
@@ -42,13 +47,13 @@ class FittedTable:
     @classmethod
     def restored(cls, config: Mapping[str, Any]) -> Self:
         """The inverse of ``saved``."""
-        expiries = None if config["expiries"] is None else check_expiries(config["expiries"])
+        expiries = restored_expiries(config["expiries"])
         profile = CurveProfile.restored(config.get("profile"))
         return cls(list(map(str, config["columns"])), bool(config["logs"]), expiries, profile)
 
     def saved(self) -> dict[str, Any]:
         """Its part of a manifest."""
-        days = None if self.expiries is None else self.expiries.dt.strftime("%Y-%m-%d").to_dict()
+        days = saved_expiries(self.expiries)
         return vars(self) | {"expiries": days, "profile": dataclasses.asdict(self.profile)}
 
     def matched(self, frame: pd.DataFrame, expiries: Any = None) -> tuple[pd.DataFrame, Calendar]:

@@ -16,9 +16,9 @@ SMOOTH, EXPIRIES = kc.datasets.synthetic_curves(700, 8)
 MONTHS = delivery_months(SMOOTH.index, EXPIRIES, 8)
 WINTER = np.cos(2 * np.pi * (MONTHS - 1) / 12)
 GAS = SMOOTH * np.exp(0.1 * WINTER)
-# Winter's premium grows with the level, which no fixed mean for each month can follow.
-LEVEL = np.random.default_rng(0).normal(size=(700, 1))
-STORED = 0 * SMOOTH + 50 * np.exp(0.02 * LEVEL + (0.1 + 0.01 * LEVEL) * WINTER)
+# Winter's premium changes in size, which no fixed mean for each month can follow.
+LEVEL, PREMIUM = np.random.default_rng(0).normal(size=(2, 700, 1))
+STORED = 0 * SMOOTH + 50 * np.exp(0.02 * LEVEL + (0.1 + 0.01 * PREMIUM) * WINTER)
 
 
 def error(compressor, curves, **options):
@@ -104,23 +104,23 @@ def test_bad_expiries():
 @pytest.fixture(scope="module")
 def trained():
     tables = {"a": STORED[:500], "b": 2 * STORED[:500]}
-    compressor = kc.CurveCompressor("vae", 1, epochs=15, verbose=False)
+    compressor = kc.CurveCompressor("vae", epochs=15, verbose=False)
     return compressor.fit(tables, dict.fromkeys(tables, EXPIRIES))
 
 
 @pytest.mark.slow
 def test_the_network_learns_what_month_means_cannot(trained):
-    means = kc.CurveCompressor("pca", 1).fit(STORED[:500], EXPIRIES)
+    means = kc.CurveCompressor("pca").fit(STORED[:500], EXPIRIES)
     assert error(trained, STORED[500:], product="a") < 0.4 * error(means, STORED[500:])
-    assert trained.transform(STORED[:500], product="a").std().item() == pytest.approx(1, abs=0.02)
+    np.testing.assert_allclose(trained.transform(STORED[:500], product="a").std(), 1, atol=0.02)
 
 
 @pytest.mark.slow
 def test_without_learning_it_is_pca_and_says_so():
-    network = kc.CurveCompressor("ae", 1, learning_rate=1e-30, epochs=1, verbose=False)
+    network = kc.CurveCompressor("ae", learning_rate=1e-30, epochs=1, verbose=False)
     with pytest.warns(DataWarning, match="network is switched off"):
         network.fit(STORED, EXPIRIES)
-    means = kc.CurveCompressor("pca", 1).fit(STORED, EXPIRIES)
+    means = kc.CurveCompressor("pca").fit(STORED, EXPIRIES)
     assert network.nonlinear_weight == 0
     np.testing.assert_allclose(network.reconstruct(STORED), means.reconstruct(STORED), rtol=1e-5)
 

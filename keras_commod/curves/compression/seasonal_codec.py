@@ -7,6 +7,7 @@ import numpy as np
 
 from keras_commod.core import checks
 from keras_commod.curves.compression.codec import Codec, CodecSpec, encoder_and_decoder
+from keras_commod.curves.compression.seasonality import MONTHS
 from keras_commod.training.examples import Examples, chronological_split
 from keras_commod.training.settings import TrainingSettings
 
@@ -14,6 +15,8 @@ LEARNING_RATE = 0.01
 
 _UNITS, _STEPS = 32, 2
 _BLOCKS = 7
+_SHIFT = 0.7  # of the deviation of the curve's level
+_HALF_LIFE = 500  # rows
 _MOST_ERROR = 0.995  # of the untrained network's, for training to have helped
 
 
@@ -22,13 +25,25 @@ class SeasonalCodec(Codec):
 
     Untrained, it is PCA. Its encoder always learns, and its loadings do if it is ``seasonal``:
     for crude oil they would learn the shape of one market regime, and do worse in the next.
+
+    Levels and seasonal premiums both change over years, so a history ties them together by chance.
+    Against that, training curves are moved up or down at random, and recent ones count more.
+
+    Args:
+        level_moves: ``[products, tenors]``: a parallel move of one deviation, in scaled units.
     """
 
     def __init__(
-        self, spec: CodecSpec, tenors: int, seasons: int = 12, seasonal: bool = True
+        self,
+        spec: CodecSpec,
+        tenors: int,
+        seasonal: bool = True,
+        level_moves: np.ndarray | None = None,
     ) -> None:
         super().__init__(spec, tenors)
         self.seasonal = seasonal
+        self.level_moves = np.zeros((1, tenors)) if level_moves is None else level_moves
+        seasons = MONTHS * len(self.level_moves)
         self.sizes: dict[str, Any] = {"seasons": seasons, "units": _UNITS, "steps": _STEPS}
 
     def _train(
@@ -41,7 +56,7 @@ class SeasonalCodec(Codec):
     ) -> None:
         from keras_commod.training.loop import Trainer
 
-        pca, reach = self.pca, self.spec.window - 1
+        pca = self.pca
         self.sizes["deviations"] = pca.deviations.tolist()
         trainer = Trainer(
             lambda: self._build(noise), settings, seed, _with_seasons, label=self.spec.model
@@ -53,9 +68,7 @@ class SeasonalCodec(Codec):
         loadings.gain.assign(noise / np.array([1.0, *np.maximum(pca.deviations, noise)]))
         untrained = trainer.network.get_weights()
 
-        splits = [_split_in_blocks(own, settings.validation_fraction) for own in rows]
-        training, held_out = (np.concatenate(parts) for parts in zip(*splits, strict=True))
-        examples = Examples(tables, training, dict.fromkeys(tables, (reach, 0)))
+        examples, held_out = self._examples(tables, rows, settings.validation_fraction, seed)
         curves, seasons = (tables[name][self._windows(held_out)] for name in ("x", "seasons"))
 
         def error() -> float:
@@ -73,6 +86,28 @@ class SeasonalCodec(Codec):
         codes = self.encode(tables["x"][windows], tables["seasons"][windows])[:, 0]
         self.sizes["deviations"] = np.maximum(pca.deviations * codes.std(axis=0), 1e-6).tolist()
         self._rebuild(self._weights())
+
+    def _examples(
+        self,
+        tables: Mapping[str, np.ndarray],
+        rows: Sequence[np.ndarray],
+        fraction: float,
+        seed: int,
+    ) -> tuple[Examples, np.ndarray]:
+        """The training examples, and the held-out rows, which are drawn as those are."""
+        splits = [_split_in_blocks(own, fraction) for own in rows]
+        training, held_out = (np.concatenate(parts) for parts in zip(*splits, strict=True))
+        random, chances = np.random.default_rng(seed), np.ones(len(tables["x"]))
+        shifts = np.zeros_like(tables["x"])
+        if self.seasonal:
+            for own, move in zip(rows, self.level_moves, strict=True):
+                shifts[own] = _SHIFT * random.normal(size=(len(own), 1)) * move
+                chances[own] = 0.5 ** ((own[-1] - own) / _HALF_LIFE)
+            odds = chances[held_out]
+            held_out = random.choice(held_out, len(held_out), p=odds / odds.sum())
+        spans = dict.fromkeys(tables, (self.spec.window - 1, 0))
+        drawn: dict[str, Any] = {"chances": chances[training], "draws": len(training)}
+        return Examples({**tables, "shifts": shifts}, training, spans, **drawn), held_out
 
     def _build(self, noise: float) -> Any:
         from keras_commod.models.seasonal_autoencoder import build_seasonal_autoencoder
@@ -104,4 +139,5 @@ def _split_in_blocks(rows: np.ndarray, fraction: float) -> tuple[np.ndarray, np.
 
 
 def _with_seasons(batch: dict[str, Any]) -> tuple[Any, Any]:
-    return [batch["x"], batch["seasons"]], batch["x"]
+    curves = batch["x"] + batch["shifts"][:, None]
+    return [curves, batch["seasons"]], curves

@@ -58,6 +58,10 @@ class CurveTransform:
             return scaler.forward(adjusted)
         return self.returns.between(adjusted[..., :-1, :], adjusted[..., 1:, :], xp)
 
+    def level_move(self, adjusted: np.ndarray, scaler: Scaler) -> np.ndarray:
+        """What a parallel move of one deviation adds to a scaled curve: nothing, to log returns."""
+        return (self.returns is None) * adjusted.mean(axis=1).std() / scaler.scale
+
     def inverse(self, scaled: Any, seasons: Any, scaler: Scaler, start: Any, xp: Any = np) -> Any:
         """Prices. Log returns are applied to ``start``, which is ``adjusted``."""
         returns = self.returns
