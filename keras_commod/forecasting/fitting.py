@@ -18,6 +18,7 @@ from keras_commod.forecasting.specification import Specification
 from keras_commod.markets import drivers as joining
 from keras_commod.markets.calendars import row_phrase, step_name
 from keras_commod.markets.drivers import DriverRule, Drivers
+from keras_commod.markets.series import series_label
 from keras_commod.saving.estimator import Estimator
 from keras_commod.saving.graph import ServingGraph
 from keras_commod.saving.store import Contents
@@ -196,6 +197,7 @@ class ForecasterBase(Estimator):
 
     def _latest(self, given: Inputs, requirements: Requirements) -> predicting.Latest:
         latest = predicting.Latest.of(given, requirements)
+        inputs.require_movement(given.series.values[-RECENT_ROWS:], series_label(given.series))
         self._warn_of_mismatch(given.series)
         return latest
 

@@ -17,7 +17,7 @@ from keras_commod.forecasting.covariates.market import Market
 from keras_commod.forecasting.covariates.schedule import likely_calendar
 from keras_commod.forecasting.forecast import Forecast
 from keras_commod.forecasting.history import History, Split
-from keras_commod.forecasting.inputs import RECENT_ROWS, Inputs, newest_dates, require_movement
+from keras_commod.forecasting.inputs import Inputs, newest_dates, require_movement
 from keras_commod.markets import drivers as joining
 from keras_commod.markets.calendars import future_dates
 from keras_commod.markets.driver_kinds import in_percent
@@ -184,7 +184,6 @@ class Requirements:
         """The checked arrays of a forecast from the last row."""
         series, label = given.series, series_label(given.series)
         require_rows(series, self.min_history, label, "a forecast")
-        require_movement(series.values[-RECENT_ROWS:], label)
         given = self.completed(given)
         curves = given.market.curves
         if curves is not None and np.isnan(curves.iloc[-1, 0]):

@@ -28,6 +28,7 @@ Features = dict[str, np.ndarray]  # each ``[origins]`` or ``[origins, horizon]``
 
 _LARGEST = 6.0
 _WARM_UP_ROWS = 20
+_SPOT_VOLATILITY_KEPT = 0.5  # from one row to the next
 _WIDEST_BAR = 15.0  # typical moves; beyond that a high or low is more likely a bad tick
 
 
@@ -279,8 +280,12 @@ class Covariates:
         width = np.arcsinh(basis.basis[origins] / scale)
         futures_move = np.arcsinh(basis.futures_moves[origins] / scale)
         sizes = ewma(np.abs(basis.futures_moves), (10, 30, 90))
+        # A basis that closes leaves the spot price, after a few rows, as volatile as the futures.
+        own = _SPOT_VOLATILITY_KEPT ** np.arange(self.horizon)
+        futures = np.where(basis.proven, sizes / self.volatility, 1).clip(0.25, 2)[origins, None]
         return {
             "given": spot,
+            "widening": widening(np.sqrt(own + (1 - own) * futures**2)),
             "width": np.abs(width),
             "expected_size": 2 * np.abs(expected),
             "futures_volatility": _log_ratio(sizes, self.volatility)[origins],

@@ -12,7 +12,7 @@ _COLUMNS = {
     "implied_volatility": ("given ratio unusual_ratio change", ""),
     "curves": ("given slope steepness next_volatility roll_jump", ""),
     "basis": (
-        "given width expected_size futures_volatility futures_jump",
+        "given widening width expected_size futures_volatility futures_jump",
         "expected basis futures_move next_contract",
     ),
 }
