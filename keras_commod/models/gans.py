@@ -6,6 +6,7 @@ import keras
 from keras import layers, ops
 
 from keras_commod.core import checks
+from keras_commod.errors import SettingsError
 from keras_commod.layers.base import serializable
 from keras_commod.layers.randomness import NoiseSource
 from keras_commod.layers.time_axis import CausalConv1D
@@ -13,25 +14,29 @@ from keras_commod.losses import adversarial
 from keras_commod.models.arguments import builder, warn_if_changed
 from keras_commod.models.assembly import nth
 from keras_commod.models.autoencoders import LEAK, dense_stack
+from keras_commod.models.daily_gan import daily_critic, daily_generator
 from keras_commod.models.phases import MultiNetworkModel, Phase
 
 NETWORKS = ("dense", "conv")
-OUTPUTS = ("volatility", "direct")
+OUTPUTS = ("quantiles", "direct", "volatility")
 
 _KERNEL = 5
 _UNIFORM_LIMIT = 1 - 2e-7  # keeps a uniform draw off -1, whose normal quantile is infinite
 _MAX_LOG_VOLATILITY = 1.5  # either way
 _MEAN_SIZE = 0.75  # of a move with a standard deviation of 1
-# Slows the generator beside the critic. Without it the two overshoot and oscillate.
+# Part of output="volatility" alone, whose saved weights were trained with it.
 _OUTPUT_GAIN = 0.02
 
 _SHARED = {
     "window": "Steps in the past and in the future, each ``[batch, window, factors]``.",
     "factors": "Values a step. They should have a standard deviation near 1.",
     "network": '``"dense"``, or ``"conv"`` for convolutions over time.',
-    "output": 'With ``"volatility"``, ``move = shock * exp(g)``: the network gives g and has not '
-    'seen that normal shock, so moves have no drift and cannot collapse. With ``"direct"`` it '
-    "gives the moves themselves, as in the thesis.",
+    "output": 'With ``"quantiles"`` the network gives the size, skew and tails of each move, for a '
+    "normal shock that it has not seen. So moves have no drift and cannot collapse. With "
+    '``"direct"`` it gives the moves themselves, as in the thesis. ``"volatility"``, the form of '
+    "version 0.1, gives sizes alone and learns slowly.",
+    "n_context": "Above 0, a second input ``[batch, window, n_context]`` holds what is known of "
+    'each coming step, such as its season. It needs ``output="quantiles"``.',
     "units": "The width of dense layers. Convolutions have a quarter as many filters.",
     "learning_rate": "The optimiser's step size, for both networks.",
 }
@@ -59,6 +64,8 @@ class ConditionalGAN(MultiNetworkModel):
         generator: From ``[noise, past]`` to the next window. The noise is standard normal,
             ``[batch, window, factors + 1]``.
         critic: From ``[window, past]`` to a logit, or to a Wasserstein score.
+
+    With a context, ``x`` is ``[past, context]``, and both networks take the context last.
     """
 
     config_names = ("generator", "critic", "wasserstein", "penalty", "critic_steps")
@@ -72,11 +79,12 @@ class ConditionalGAN(MultiNetworkModel):
         critic_steps: int = 1,
         **kwargs: Any,
     ) -> None:
-        past = keras.Input(generator.input_shape[1][1:], name="past")
+        conditions = [keras.Input(one.shape[1:], name=one.name) for one in generator.inputs[1:]]
         draw = NoiseSource(generator.input_shape[0][1:], uniform=True, name="noise")
         # Normal draws are a large part of a step, and under XLA this way takes half the time.
-        noise = 2**0.5 * ops.erfinv(_UNIFORM_LIMIT * (2 * draw(past) - 1))
-        super().__init__(past, generator([noise, past]), **kwargs)
+        noise = 2**0.5 * ops.erfinv(_UNIFORM_LIMIT * (2 * draw(conditions[0]) - 1))
+        inputs = conditions if conditions[1:] else conditions[0]
+        super().__init__(inputs, generator([noise, *conditions]), **kwargs)
         self.generator, self.critic, self.draw = generator, critic, draw
         self.wasserstein, self.penalty, self.critic_steps = wasserstein, penalty, critic_steps
         self.draw_share = NoiseSource((1, 1), uniform=True, name="interpolation_share")
@@ -96,21 +104,24 @@ class ConditionalGAN(MultiNetworkModel):
 
     def _critic_loss(self, x: Any, y: Any) -> Any:
         fake = self.call(x)
-        scores = self.critic([y, x]), self.critic([fake, x])
+        scores = self._score(y, x), self._score(fake, x)
         if not self.wasserstein:
             return adversarial.discriminator_loss(*scores)
         loss = adversarial.critic_loss(*scores)
         if self.penalty:
             loss += self.penalty * adversarial.gradient_penalty(
-                lambda window: self.critic([window, x]), y, fake, self.draw_share(x)
+                lambda window: self._score(window, x), y, fake, self.draw_share(y)
             )
         return loss
 
     def _generator_loss(self, x: Any, y: Any) -> Any:
-        score = self.critic([self.call(x), x])
+        score = self._score(self.call(x), x)
         if self.wasserstein:
             return adversarial.wasserstein_generator_loss(score)
         return adversarial.generator_loss(score)
+
+    def _score(self, window: Any, x: Any) -> Any:
+        return self.critic([window, *keras.tree.flatten(x)])
 
 
 @builder(**_SHARED)
@@ -119,7 +130,8 @@ def build_cgan(
     factors: int = 2,
     *,
     network: str = "dense",
-    output: str = "volatility",
+    output: str = "quantiles",
+    n_context: int = 0,
     units: int = 32,
     learning_rate: float = 6e-4,
 ) -> keras.Model:
@@ -137,8 +149,9 @@ def build_cgan(
         >>> model.predict(past).shape
         (500, 42, 2)
     """
-    generator = _generator(window, factors, network, output, units)
-    model = ConditionalGAN(generator, _critic(window, factors, network, units), name="cgan")
+    model = ConditionalGAN(
+        *_networks(window, factors, network, output, n_context, units), name="cgan"
+    )
     model.compile(optimizer=keras.optimizers.Adam(learning_rate, beta_1=0.5))
     return model
 
@@ -149,7 +162,8 @@ def build_wgan_gp(
     factors: int = 2,
     *,
     network: str = "dense",
-    output: str = "volatility",
+    output: str = "quantiles",
+    n_context: int = 0,
     units: int = 32,
     penalty: float = 10.0,
     clip: float | None = None,
@@ -174,8 +188,7 @@ def build_wgan_gp(
         warn_if_changed(build_wgan_gp, "beside clip", penalty=penalty)
     limit = None if clip is None else WeightClip(checks.number("clip", clip))
     model = ConditionalGAN(
-        _generator(window, factors, network, output, units),
-        _critic(window, factors, network, units, limit),
+        *_networks(window, factors, network, output, n_context, units, limit),
         wasserstein=True,
         penalty=checks.number("penalty", penalty) if clip is None else 0.0,
         critic_steps=checks.whole_number("critic_steps", critic_steps),
@@ -188,16 +201,43 @@ def build_wgan_gp(
     return model
 
 
-def _generator(window: int, factors: int, network: str, output: str, units: int) -> keras.Model:
+def _networks(
+    window: int,
+    factors: int,
+    network: str,
+    output: str,
+    n_context: int,
+    units: int,
+    limit: WeightClip | None = None,
+) -> tuple[keras.Model, keras.Model]:
     checks.whole_number("units", units, 4)
     checks.one_of("network", network, NETWORKS)
     checks.one_of("output", output, OUTPUTS)
-    noise = keras.Input((window, factors + 1), name="noise")
-    past = keras.Input((window, factors), name="past")
+    if n_context and output != "quantiles":
+        raise SettingsError(f"output={output!r} reads no context. Leave out output or n_context.")
+
+    def inputs(first: str, width: int) -> list[Any]:
+        widths = {first: width, "past": factors, "context": n_context}
+        return [keras.Input((window, n), name=name) for name, n in widths.items() if n]
+
+    noise, *given = inputs("noise", factors + 1)
+    future, *shown = inputs("future", factors)
+    bounded = {"kernel_constraint": limit, "bias_constraint": limit}
+    if output == "quantiles":
+        moves = daily_generator(noise, given, network, units)
+        score = daily_critic(future, shown, network, units, **bounded)
+    else:
+        moves = _window_generator(noise, given[0], network, output, units)
+        score = _window_critic(future, shown[0], network, units, **bounded)
+    generator = keras.Model([noise, *given], moves, name="generator")
+    return generator, keras.Model([future, *shown], score, name="critic")
+
+
+def _window_generator(noise: Any, past: Any, network: str, output: str, units: int) -> Any:
+    factors = past.shape[-1]
     body = _dense_body if network == "dense" else _conv_body
     if output == "direct":
-        moves = body(noise, past, units, "glorot_uniform")
-        return keras.Model([noise, past], moves, name="generator")
+        return body(noise, past, units, "glorot_uniform")
 
     shocks, volatility_noise = noise[..., :factors], noise[..., factors:]
     visible = volatility_noise
@@ -209,8 +249,7 @@ def _generator(window: int, factors: int, network: str, output: str, units: int)
     daily = layers.Dense(factors, kernel_initializer=start, dtype="float32", name="daily_noise")
     log_volatility = daily(volatility_noise)
     log_volatility += _OUTPUT_GAIN * body(visible, ops.abs(past) - _MEAN_SIZE, units, "zeros")
-    moves = shocks * ops.exp(_MAX_LOG_VOLATILITY * ops.tanh(log_volatility / _MAX_LOG_VOLATILITY))
-    return keras.Model([noise, past], moves, name="generator")
+    return shocks * ops.exp(_MAX_LOG_VOLATILITY * ops.tanh(log_volatility / _MAX_LOG_VOLATILITY))
 
 
 def _dense_body(noise: Any, past: Any, units: int, start: str) -> Any:
@@ -231,12 +270,7 @@ def _conv_body(noise: Any, past: Any, units: int, start: str) -> Any:
     return CausalConv1D(past.shape[-1], _KERNEL, **options)(x)
 
 
-def _critic(
-    window: int, factors: int, network: str, units: int, limit: WeightClip | None = None
-) -> keras.Model:
-    future = keras.Input((window, factors), name="future")
-    past = keras.Input((window, factors), name="past")
-    bounded = {"kernel_constraint": limit, "bias_constraint": limit}
+def _window_critic(future: Any, past: Any, network: str, units: int, **bounded: Any) -> Any:
     moves = layers.Concatenate(axis=1, name="moves")([past, future])
     # Tails and clustering lie in the moves' sizes, which a small network finds slowly alone.
     x = layers.Concatenate(name="with_sizes")([moves, ops.abs(moves)])
@@ -246,8 +280,7 @@ def _critic(
         x = layers.LeakyReLU(LEAK, name=f"{name}_leaky_relu")(x)
     widths = [units] if network == "conv" else [units, units]
     x = dense_stack(layers.Flatten(name="flatten")(x), widths, **bounded)
-    score = layers.Dense(1, dtype="float32", name="score", **bounded)(x)
-    return keras.Model([future, past], score, name="critic")
+    return layers.Dense(1, dtype="float32", name="score", **bounded)(x)
 
 
 def _distance(one: Any, other: Any) -> Any:

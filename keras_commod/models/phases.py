@@ -83,22 +83,6 @@ class PhasedModel(Phased, keras.Model):
     """
 
 
-class CompositeModel(PhasedModel):
-    """One made of whole networks. Its config holds the attributes in ``config_names``."""
-
-    config_names: ClassVar[tuple[str, ...]]
-
-    def get_config(self) -> dict[str, Any]:
-        arguments = {name: getattr(self, name) for name in self.config_names}
-        arguments = keras.saving.serialize_keras_object(arguments)
-        return {"name": self.name, "trainable": self.trainable, "arguments": arguments}
-
-    @classmethod
-    def from_config(cls, config: dict[str, Any]) -> Self:
-        arguments = keras.saving.deserialize_keras_object(config["arguments"])
-        return cls(**arguments, name=config["name"], trainable=config.get("trainable", True))
-
-
 class MultiNetworkModel(Phased, keras.Model):
     """A functional model that also holds networks which only training calls, such as a critic.
 

@@ -10,6 +10,7 @@ from pathlib import Path
 import keras
 import numpy as np
 import pytest
+import tensorflow as tf
 
 import keras_commod as kc
 from keras_commod.errors import SettingsError, SettingsWarning
@@ -88,6 +89,29 @@ def test_rsar_reads_like_the_papers_figure():
 def test_no_layer_is_left_to_keras_to_number(name):
     first, second = (getattr(kc.models, name)(**BUILDERS[name]) for _ in range(2))
     assert layer_names(first) == layer_names(second)
+
+
+@pytest.mark.parametrize("name", kc.models.__all__)
+def test_every_builder_is_functional_and_plots(name):
+    pytest.importorskip("pydot")
+    model = getattr(kc.models, name)(**BUILDERS[name])
+    graph = keras.utils.model_to_dot(model)
+    assert len(model.inputs) >= 1 and len(model.outputs) >= 1
+    assert len(graph.get_edges()) >= len(graph.get_nodes()) - 2 >= 1  # one node holds the style
+    assert model.inputs[0].name in graph.to_string()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", kc.models.__all__)
+def test_every_builder_exports(name, tmp_path):
+    model, random = tiny_model(name), np.random.default_rng(0)
+    x = [random.normal(size=(5, *one.shape[1:])).astype(np.float32) for one in model.inputs]
+    x = x if x[1:] else x[0]
+    model.export(tmp_path, verbose=False)
+    exported = tf.saved_model.load(tmp_path)
+    # A GAN draws, and its export starts from the same state of the noise.
+    for served, direct in zip(*map(keras.tree.flatten, (exported.serve(x), model(x))), strict=True):
+        np.testing.assert_allclose(served, direct, rtol=1e-4, atol=1e-5)
 
 
 LOAD = """
