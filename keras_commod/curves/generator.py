@@ -51,7 +51,7 @@ DEFAULT_MODEL = "cgan"
 
 _SETTINGS = {
     "default": TrainingSettings(
-        epochs=40, batch_size=64, learning_rate=6e-4, learning_rate_decay=0.2, patience=25
+        epochs=40, batch_size=32, learning_rate=3e-3, learning_rate_decay=0.1, patience=25
     ),
     "paper": TrainingSettings(epochs=100, batch_size=64, learning_rate=2e-4, patience=40),
 }

@@ -2,10 +2,10 @@
 
 A path's log return at step t is
 
-    r[t] = s[t] (decode(f[t]) + e[t]) W R - s[t]**2 diag(R'R) / 2
+    r[t] = s[t] (decode(f[t] / s[t]) + e[t]) W R - v[t] / 2
 
-with f the GAN's factor moves, and e a draw of the residuals that the factors miss. W whitens their
-sum, R'R is today's covariance, and s is the path's own volatility over today's.
+with f the GAN's factor moves, s their overall deviation at that step, and e a draw of the residuals
+that the factors miss. W whitens the sum, R'R is today's covariance, and v is the variance of r[t].
 """
 
 import dataclasses
@@ -16,23 +16,18 @@ import numpy as np
 import tensorflow as tf
 
 from keras_commod.curves.compression.codec import Codec
-from keras_commod.curves.neural import path_graph
-from keras_commod.curves.neural.factor_gan import FactorGan
-from keras_commod.curves.neural.shocks import FLOOR, LARGEST, padded_shocks, shocks_of
+from keras_commod.curves.neural import path_graph, unconditioned_moves
+from keras_commod.curves.neural.factor_conditions import Conditions
+from keras_commod.curves.neural.factor_gan import STRIDE, FactorGan
+from keras_commod.curves.neural.shocks import padded_shocks, shocks_of
 from keras_commod.curves.scenario_requests import LEAST_ROWS, LOOKBACK, PATHS_PER_ROW
 from keras_commod.markets.curve_history import CurveHistory, Layout
 from keras_commod.stats.scaling import Scaler
 from keras_commod.stats.scenario_scores import return_covariance
-from keras_commod.stats.volatility import HALF_LIVES, ewma_weights
 from keras_commod.training.settings import TrainingSettings
 
 _RECENT_SHARE, _RECENT_HALF_LIFE = 0.85, 30  # of today's correlation, beside that of training
-_REACTION = float(ewma_weights(HALF_LIVES, 1)[0])  # of a path's volatility, as the filter's
-_PERSISTENCE = 0.99  # a day, of its distance from the look-back's mean
-_CEILING = 4.0  # times the higher of today's volatility and that mean
 _POOL = 256  # residuals drawn for each row, each then used with both signs
-_CALIBRATION_WINDOWS = 2000
-_TO_UNIT = 0.75  # from mean absolute moves to about standard deviations
 _RIDGE = 1e-9
 _POOL_STREAM, _PICK_STREAM = -1, -2  # the GAN's windows take the streams from 0 up
 
@@ -43,8 +38,8 @@ class _Moments:
 
     code_mean: np.ndarray  # [factors]
     code_deviation: np.ndarray  # [factors]
-    gain: np.ndarray  # [factors]; gives the GAN's moves unit variance
-    shares: np.ndarray  # [factors]; weigh their sizes into one for the day, with a mean of 1
+    gain: np.ndarray  # [factors]; gives the GAN's first moves about unit variance
+    shares: np.ndarray  # [factors]; weigh their sizes into one for the day
     decoded_mean: np.ndarray  # [tenors]
     leftover_root: np.ndarray  # [tenors, tenors], of the residuals' covariance
     leftover_tail: np.ndarray  # the deviation of a residual's log size
@@ -59,6 +54,7 @@ class FilteredPipeline:
     codec: Codec
     gan: FactorGan
     moments: _Moments
+    conditions: Conditions | None  # None in a model saved by version 0.1
 
     least_rows: ClassVar[int] = LEAST_ROWS
 
@@ -77,18 +73,19 @@ class FilteredPipeline:
         codec.fit(runs, codec_settings, seed)
         codes = [codec.encode(run) for run in runs]
         scalers = [Scaler.fit(run) for run in codes]
-        # Each factor's slow changes of size reach the paths through today's covariance. The GAN
-        # must not learn them too, so the factors are filtered in their turn.
-        moves = [
-            shocks_of(s.forward(run)) * _TO_UNIT for s, run in zip(scalers, codes, strict=True)
-        ]
-        gan = FactorGan.fit(model, "volatility", moves, settings, seed)
+        conditions, windows = Conditions.fit(
+            histories, [s.forward(run) for s, run in zip(scalers, codes, strict=True)]
+        )
+        gan = FactorGan.fit(model, windows, settings, seed)
 
-        drawn = gan.draws(moves[0], _CALIBRATION_WINDOWS, seed).reshape(-1, gan.factors)
-        gain = 1 / np.sqrt(np.mean(drawn**2, axis=0))
-        decoded = codec.decode(scalers[0].inverse(drawn * gain))
-        response = codec.decode(scalers[0].inverse(np.vstack([np.eye(gan.factors), 0 * gain])))
-        shares = np.sum((response[:-1] - response[-1]) ** 2, axis=1) + 1e-12
+        drawn, deviations, correction = gan.draws(windows[0], seed)
+        conditions = dataclasses.replace(conditions, size_correction=correction)
+        next_days = windows[0].future[:, :STRIDE]
+        gain = 1 / np.sqrt(np.maximum(np.mean(next_days**2, axis=(0, 1), dtype=float), 1e-6))
+        response = _response(codec, scalers[0].offset, scalers[0].scale)
+        shares = np.sum(response**2, axis=1) + 1e-12
+        shocks = (drawn / deviations).reshape(-1, gan.factors).astype(float)
+        decoded = codec.decode(scalers[0].inverse(shocks))
         residuals = runs[0][codec.spec.window - 1 :] - codec.decode(codes[0])
         ridge = _RIDGE * np.eye(codec.tenors)
         residual_covariance = return_covariance(residuals) + ridge
@@ -96,7 +93,7 @@ class FilteredPipeline:
             code_mean=scalers[0].offset,
             code_deviation=scalers[0].scale,
             gain=gain,
-            shares=shares / np.mean(np.abs(drawn * gain) @ shares),
+            shares=shares / shares.sum(),
             decoded_mean=decoded.mean(axis=0),
             leftover_root=np.linalg.cholesky(residual_covariance).T,
             leftover_tail=_log_size_deviation(residuals),
@@ -105,16 +102,20 @@ class FilteredPipeline:
             ),
             covariance=return_covariance(runs[0]) + ridge,
         )
-        return cls(codec, gan, moments)
+        return cls(codec, gan, moments, conditions)
 
     def arrays(self) -> dict[str, np.ndarray]:
-        return dataclasses.asdict(self.moments)
+        conditions = dataclasses.asdict(self.conditions) if self.conditions else {}
+        return dataclasses.asdict(self.moments) | conditions
 
     @classmethod
     def restored(
         cls, codec: Codec, gan: FactorGan, arrays: Mapping[str, np.ndarray]
     ) -> "FilteredPipeline":
-        return cls(codec, gan, _Moments(*(arrays[f.name] for f in dataclasses.fields(_Moments))))
+        def read(kind: Any) -> Any:
+            return kind(*(arrays[field.name] for field in dataclasses.fields(kind)))
+
+        return cls(codec, gan, read(_Moments), read(Conditions) if gan.n_context else None)
 
     def factors(self, history: CurveHistory) -> np.ndarray:
         """The running sum of the factor moves, in standard deviations, for the last rows."""
@@ -125,56 +126,53 @@ class FilteredPipeline:
     def paths(self, layout: Layout, roll_matrix: np.ndarray, follows: bool) -> path_graph.Paths:
         """The function from a request's tensors to prices."""
         moments = self.moments
+        response = _response(self.codec, moments.code_mean, moments.code_deviation)
 
         def simulate(request: path_graph.Request) -> Any:
             curves, past_rolls, rolls, seed = request[:4]
-            steps = tf.shape(rolls)[1]
             returns = path_graph.log_moves(curves, past_rolls, layout)
             quoted = tf.cast(tf.math.is_finite(returns[..., :1]), tf.float32)
             shocks, warm, volatility = padded_shocks(returns, quoted)
-            sizes = tf.math.multiply_no_nan(tf.abs(returns), quoted)
-            long_run = tf.maximum(tf.reduce_sum(sizes, 1) / tf.reduce_sum(quoted, 1), FLOOR)
             to_today, variance = self._todays_covariance(shocks, volatility)
-            past = self._past_factor_moves(shocks, warm)
-            moves = (
-                path_graph.draw_factor_moves(self.gan, past, steps, seed, LARGEST * _TO_UNIT)
-                * moments.gain
-            )
-            scales = _path_volatility(
-                tf.reduce_sum(tf.abs(moves) * moments.shares, axis=-1),
-                tf.reduce_mean(long_run / volatility, axis=1, keepdims=True),
-            )
-            pool, picks = self._residual_draws(seed, steps)
-            pool = tf.reshape(pool @ to_today, [-1, self.codec.tenors])
-            drift = -0.5 * variance[:, None]  # makes each contract a martingale
-            if self.codec.networks:
-                codes = moves * moments.code_deviation + moments.code_mean
-
-                def explained(step: Any) -> Any:
-                    shock = (self.codec.decode(codes[step]) - moments.decoded_mean) @ to_today
-                    return shock + scales[step] * drift
-
+            codes = (self.codec.encode(shocks) - moments.code_mean) / moments.code_deviation
+            known = warm[:, : codes.shape[1]]
+            if self.conditions is None:
+                steps = tf.shape(rolls)[1]
+                moves = unconditioned_moves.filtered_moves(self.gan, codes, known, steps, seed)
+                moves *= moments.gain
+                sizes = tf.reduce_sum(tf.abs(moves) * moments.shares, axis=-1)
+                scales = unconditioned_moves.path_volatility(sizes, returns, quoted, volatility)
+                excess = tf.zeros_like(moves)
             else:
-                # A linear decoder, the change of covariance and the drift fold into one product.
-                loadings = moments.code_deviation[:, None] * self.codec.pca.components
-                weights = tf.concat([tf.constant(loadings, tf.float32) @ to_today, drift], axis=1)
-                inputs = tf.concat([moves, scales], axis=-1)
+                drawn = self.conditions.draw(self.gan, request, returns, codes, known)
+                moves, scales, excess = self._over_their_scale(*drawn)
+            pool, picks = self._residual_draws(seed, tf.shape(rolls)[1])
+            pool = tf.reshape(pool @ to_today, [-1, self.codec.tenors])
 
-                def explained(step: Any) -> Any:
-                    return inputs[step] @ weights
+            # Taking off half of each step's variance makes each contract a martingale. A linear
+            # decoder, the change of covariance and that drift fold into one product.
+            loadings = tf.constant(response, tf.float32) @ to_today
+            inputs, weights = [scales, excess], [-0.5 * variance[:, None], -0.5 * loadings**2]
+            if not self.codec.networks:
+                inputs, weights = [*inputs, moves], [*weights, loadings]
+            linear, matrix = tf.concat(inputs, axis=-1), tf.concat(weights, axis=1)
 
             def move_at(step: Any) -> Any:
-                return (explained(step) + tf.gather(pool, picks[step])) * scales[step]
+                move = linear[step] @ matrix + tf.gather(pool, picks[step])
+                if self.codec.networks:
+                    code = moves[step] * moments.code_deviation + moments.code_mean
+                    move += (self.codec.decode(code) - moments.decoded_mean) @ to_today
+                return move * scales[step]
 
             return path_graph.follow_contracts(curves[:, -1], rolls, move_at, roll_matrix, layout)
 
         return simulate
 
-    def _past_factor_moves(self, shocks: Any, warm: Any) -> Any:
-        """The last window of factor moves, as the GAN saw them in training."""
-        codes = (self.codec.encode(shocks) - self.moments.code_mean) / self.moments.code_deviation
-        moves = padded_shocks(codes, warm[:, : codes.shape[1]])[0]
-        return moves[:, -self.gan.window :] * _TO_UNIT
+    def _over_their_scale(self, moves: Any, deviations: Any) -> tuple[Any, Any, Any]:
+        """The moves over s; s; and each factor's variance less s squared, over s."""
+        variances = (deviations * self.moments.gain) ** 2
+        scales = tf.sqrt(tf.reduce_sum(variances * self.moments.shares, axis=-1, keepdims=True))
+        return moves * self.moments.gain / scales, scales, variances / scales - scales
 
     def _todays_covariance(self, shocks: Any, volatility: Any) -> tuple[Any, Any]:
         """The matrix that gives a simulated shock today's covariance, and each tenor's variance."""
@@ -215,16 +213,9 @@ class FilteredPipeline:
         return tf.concat([pool, -pool], axis=1), tf.transpose(picks, [1, 0, 2])
 
 
-def _path_volatility(move_sizes: Any, long_run: Any) -> Any:
-    """Each path's volatility before each step, over today's: ``[steps, rows, paths, 1]``.
-
-    Its mean returns to ``long_run`` ``[rows, 1]``, and it has a ceiling, so long paths stay stable.
-    """
-    growth = _PERSISTENCE + _REACTION * (move_sizes - 1)
-    pull, ceiling = (1 - _PERSISTENCE) * long_run, _CEILING * tf.maximum(long_run, 1)
-    first = tf.ones_like(growth[0])
-    later = tf.scan(lambda scale, day: tf.minimum(scale * day + pull, ceiling), growth, first)
-    return tf.concat([first[None], later[:-1]], axis=0)[..., None]
+def _response(codec: Codec, mean: np.ndarray, deviation: np.ndarray) -> np.ndarray:
+    """What one deviation of each factor does to the shocks, ``[factors, tenors]``."""
+    return codec.decode(mean + np.diag(deviation)) - codec.decode(mean[None])
 
 
 def _log_size_deviation(residuals: np.ndarray) -> np.ndarray:

@@ -10,6 +10,7 @@ import tensorflow as tf
 from keras_commod.curves.compression.codec import Codec
 from keras_commod.curves.compression.transforms import LogReturns
 from keras_commod.curves.neural import path_graph
+from keras_commod.curves.neural.factor_chains import draw_factor_moves
 from keras_commod.curves.neural.factor_gan import FactorGan
 from keras_commod.markets.curve_history import CurveHistory, Layout
 from keras_commod.stats.scaling import Scaler
@@ -59,7 +60,7 @@ class PaperPipeline:
         plain = LogReturns(1.0, max(_C, -2 * min(np.min(pair) for pair in pairs)))
         moves = [plain.between(*pair) for pair in pairs]
         k = 1 / np.maximum(np.quantile(np.abs(np.concatenate(moves)), 0.99, axis=0), 1e-9)
-        gan = FactorGan.fit(model, "direct", [run * k for run in moves], settings, seed)
+        gan = FactorGan.fit_direct(model, [run * k for run in moves], settings, seed)
         return cls(codec, gan, scalers[0], LogReturns(k, plain.c))
 
     def arrays(self) -> dict[str, np.ndarray]:
@@ -90,7 +91,7 @@ class PaperPipeline:
             moves = path_graph.log_moves(recent, past_rolls[:, -self.least_rows :], layout)
             codes = encoded(recent[:, 1:])
             past = self.returns.between(encoded(recent[:, 1:] / tf.exp(moves)), codes, tf.math)
-            drawn = path_graph.draw_factor_moves(self.gan, past, tf.shape(rolls)[1], seed, _LARGEST)
+            drawn = draw_factor_moves(self.gan, past, tf.shape(rolls)[1], seed, _LARGEST)
             summed = tf.pad(tf.cumsum(drawn), [[1, 0], [0, 0], [0, 0], [0, 0]])
             future = self.returns.applied(codes[:, -1:], summed, tf.math)
             # oneDNN in TensorFlow 2.20 crashes on a matrix product with two batch axes.

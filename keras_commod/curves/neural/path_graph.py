@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import tensorflow as tf
 
-from keras_commod.curves.neural.factor_gan import FactorGan
 from keras_commod.curves.scenario_requests import DATED, LARGEST_SHIFT, LOOKBACK, PATHS_PER_ROW
 from keras_commod.markets.curve_history import Layout
 from keras_commod.markets.curve_sliding import DAYS_A_YEAR
@@ -187,30 +186,6 @@ def for_each_seed(draw: Callable[[Any], Any], seed: Any, stream: Any, dtype: Any
     """``draw(key)`` for each row, stacked. Each ``stream`` is independent of the others."""
     keys = tf.stack([seed, tf.fill(tf.shape(seed), stream)], axis=1)
     return tf.map_fn(draw, keys, fn_output_signature=dtype)
-
-
-def draw_factor_moves(gan: FactorGan, past: Any, steps: Any, seed: Any, limit: float) -> Any:
-    """Factor moves ``[steps, rows, paths, factors]`` that follow ``past`` ``[rows, window, ...]``.
-
-    Each window is conditioned on the one before it, cut to ``limit`` as the training moves were.
-    """
-    window, factors = gan.window, gan.factors
-    blocks = (steps + window - 1) // window
-
-    def next_window(block: Any, before: Any, found: tf.TensorArray) -> tuple[Any, ...]:
-        noise = for_each_seed(
-            lambda key: tf.random.stateless_normal([PATHS_PER_ROW, window, factors + 1], key),
-            seed,
-            block,
-            tf.float32,
-        )
-        noise = tf.reshape(noise, [-1, window, factors + 1])
-        drawn = gan.generator([noise, tf.clip_by_value(before, -limit, limit)])
-        return block + 1, drawn, found.write(block, tf.transpose(drawn, [1, 0, 2]))
-
-    start = (0, tf.repeat(past, PATHS_PER_ROW, axis=0), tf.TensorArray(tf.float32, size=blocks))
-    found = tf.while_loop(lambda block, *_: block < blocks, next_window, start)[2].stack()
-    return tf.reshape(found, [blocks * window, -1, PATHS_PER_ROW, factors])[:steps]
 
 
 def _grid_of(layout: Layout, like: Any) -> Grid:
