@@ -26,7 +26,7 @@ class PlantedCurves:
     def __init__(self, days: int = 4000, tenors: int = 4, seed: int = 0) -> None:
         shaped, self.expiries = kc.datasets.synthetic_curves(2 * days, tenors, start="1990-01-01")
         self.days, self.random, dates = days, np.random.default_rng(seed), shaped.index
-        self.season = np.exp(_SEASON * np.cos(2 * np.pi * dates.dayofyear.to_numpy() / 365))
+        self.season = np.exp(_SEASON * np.cos(2 * np.pi * dates.day_of_year.to_numpy() / 365))
         self.rough, level, slope = (x[0] for x in self._moves(self.season, np.zeros(1, int)))
         left = (self.expiries.to_numpy() - dates.to_numpy()[:, None]) / np.timedelta64(365, "D")
         moves = level[:, None] + slope[:, None] * np.exp(-3 * left.clip(0))

@@ -13,13 +13,19 @@ from keras import ops
 
 from benchmarks import common
 from benchmarks.speed import EpochTimer
-from keras_commod.curves.neural.factor_gan import BUILDERS, WINDOW, past_and_future
+from keras_commod.curves.neural.factor_gan import (
+    BUILDERS,
+    WINDOW,
+    FactorGan,
+    Windows,
+    conditions_and_future,
+)
 from keras_commod.losses.adversarial import gradient_penalty
 from keras_commod.training.examples import Examples
 from keras_commod.training.loop import Trainer
 from keras_commod.training.settings import TrainingSettings
 
-FACTORS, BATCH, EPOCHS, STEPS = 3, 64, 6, 50
+FACTORS, CONTEXT, UNITS, BATCH, EPOCHS, STEPS = 3, 13, 16, 32, 4, 50
 
 
 class CriticLoss(keras.Model):
@@ -30,44 +36,43 @@ class CriticLoss(keras.Model):
         self.critic, self.wasserstein, self.penalty = gan.critic, gan.wasserstein, gan.penalty
 
     def call(self, inputs: list[Any]) -> Any:
-        real, fake, past, share = inputs
-        on_real, on_fake = self.critic([real, past]), self.critic([fake, past])
+        real, fake, share, *given = inputs
+        on_real, on_fake = self.critic([real, *given]), self.critic([fake, *given])
         if not self.wasserstein:
             return 0.5 * (ops.softplus(-on_real) + ops.softplus(on_fake))
         if not self.penalty:
             return on_fake - on_real
-        slope = gradient_penalty(lambda window: self.critic([window, past]), real, fake, share)
+        slope = gradient_penalty(lambda window: self.critic([window, *given]), real, fake, share)
         return on_fake - on_real + self.penalty * slope[:, None]
 
 
-def alternating_step(model: str, moves: np.ndarray) -> Callable[[], None]:
+def alternating_step(build: Callable[[], Any], windows: Windows) -> Callable[[], None]:
     """One step of the usual loop, with the same networks, losses and critic steps."""
-    gan, twin = (BUILDERS[model](WINDOW, FACTORS) for _ in range(2))
+    gan, other = build(), build()
     critic = CriticLoss(gan)
     critic.compile(gan.optimizer, loss=lambda _, loss: loss)
     stacked = keras.Model(
-        gan.generator.inputs, gan.critic([gan.generator.output, gan.generator.inputs[1]])
+        gan.generator.inputs, gan.critic([gan.generator.output, *gan.generator.inputs[1:]])
     )
     generator_loss = (lambda _, s: -s) if gan.wasserstein else (lambda _, s: ops.softplus(-s))
-    stacked.compile(twin.optimizer, loss=generator_loss)
+    stacked.compile(other.optimizer, loss=generator_loss)
     random, unused = np.random.default_rng(0), np.zeros((BATCH, 1), np.float32)
 
     def noise() -> np.ndarray:
         return random.standard_normal((BATCH, WINDOW, FACTORS + 1), np.float32)
 
     def step() -> None:
-        rows = random.integers(len(moves) - 2 * WINDOW, size=(BATCH, 1)) + np.arange(2 * WINDOW)
-        past, real = np.split(moves[rows], 2, axis=1)
+        *given, real = windows.at(random.integers(len(windows.past), size=BATCH))
         for _ in range(gan.critic_steps):
-            fake = gan.generator.predict_on_batch([noise(), past])
+            fake = gan.generator.predict_on_batch([noise(), *given])
             share = random.random((BATCH, 1, 1), np.float32)
-            critic.train_on_batch([real, fake, past, share], unused)
-        stacked.train_on_batch([noise(), past], unused)
+            critic.train_on_batch([real, fake, share, *given], unused)
+        stacked.train_on_batch([noise(), *given], unused)
 
     # Each compiled step keeps the variables that were trainable when it was first traced.
-    window = moves[None, :WINDOW].repeat(BATCH, axis=0)
+    *given, real = windows.at(np.arange(BATCH))
     for _ in range(2):
-        critic.train_on_batch([window, window, window, unused[..., None]], unused)
+        critic.train_on_batch([real, real, unused[..., None], *given], unused)
     gan.critic.trainable = False
     return step
 
@@ -76,10 +81,12 @@ def main() -> None:
     arguments = common.parser(__doc__)
     arguments.add_argument("--models", nargs="+", choices=BUILDERS, default=list(BUILDERS))
     table = common.Table(f"The same networks and a batch of {BATCH}, ms a generator step")
-    moves = np.random.default_rng(0).standard_normal((BATCH * STEPS + 2 * WINDOW, FACTORS), "f4")
-    rows = WINDOW + np.arange(BATCH * STEPS)
+    random, rows = np.random.default_rng(0), np.arange(BATCH * STEPS)
+    widths = FACTORS, CONTEXT, FACTORS
+    windows = Windows(*(random.standard_normal((len(rows), WINDOW, n), "f4") for n in widths))
     for model in arguments.parse_args().models:
-        step, seconds = alternating_step(model, moves), []
+        build = FactorGan(model, "quantiles", FACTORS, WINDOW, UNITS, CONTEXT).build
+        step, seconds = alternating_step(build, windows), []
         for _ in range(EPOCHS):
             start = time.perf_counter()
             for _ in range(STEPS):
@@ -87,10 +94,7 @@ def main() -> None:
             seconds.append(time.perf_counter() - start)
         usual, timer = statistics.median(seconds[1:]), EpochTimer()
         settings = TrainingSettings(EPOCHS, BATCH, callbacks=[timer], verbose=False)
-        trainer = Trainer(
-            lambda m=model: BUILDERS[m](WINDOW, FACTORS), settings, 0, past_and_future
-        )
-        trainer.fit(Examples({"moves": moves}, rows, {"moves": (WINDOW - 1, WINDOW)}))
+        Trainer(build, settings, 0, conditions_and_future).fit(Examples(windows._asdict(), rows))
         table.add(
             {
                 "Model": model,

@@ -104,21 +104,6 @@ def test_moves_that_the_factors_miss_keep_spreads_alive(fitted):
     assert drawn.std() == pytest.approx(real.std(), rel=0.25)
 
 
-@pytest.mark.slow
-def test_the_epoch_with_the_best_score_is_kept_and_heavy_tails_are_learned():
-    from keras_commod.curves.neural.factor_gan import FactorGan
-    from keras_commod.stats.scenario_scores import kurtosis
-    from keras_commod.training.settings import TrainingSettings
-
-    random = np.random.default_rng(0)
-    moves = random.normal(size=(3000, 1)) * np.exp(0.9 * random.normal(size=(3000, 1)) - 0.8)
-    settings = TrainingSettings(8, 64, 0.003, patience=8, verbose=False)
-    gan = FactorGan.fit("cgan", "volatility", [moves], settings, 0)
-    untrained = gan._build().generator([gan._noise(random, 2000), np.ones((2000, 42, 1))]).numpy()
-    assert kurtosis(gan.draws(moves, 2000, 0)) > 1.3 * kurtosis(untrained)
-    assert min(gan.losses["val_loss"]) < gan.losses["val_loss"][0]
-
-
 @pytest.mark.parametrize(
     ("model", "compressor", "recipe", "expiries"),
     [

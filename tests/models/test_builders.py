@@ -93,7 +93,6 @@ def test_no_layer_is_left_to_keras_to_number(name):
 
 @pytest.mark.parametrize("name", kc.models.__all__)
 def test_every_builder_is_functional_and_plots(name):
-    pytest.importorskip("pydot")
     model = getattr(kc.models, name)(**BUILDERS[name])
     graph = keras.utils.model_to_dot(model)
     assert len(model.inputs) >= 1 and len(model.outputs) >= 1

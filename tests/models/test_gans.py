@@ -1,3 +1,5 @@
+import functools
+
 import keras
 import numpy as np
 import pytest
@@ -8,46 +10,75 @@ import keras_commod as kc
 from keras_commod.errors import SettingsError
 from keras_commod.layers.moves import QuantileMap
 from keras_commod.losses import adversarial
+from keras_commod.training.building import build_seeded
 
-PAST, FUTURE = np.random.default_rng(0).normal(size=(2, 64, 6, 2)).astype(np.float32)
-CONTEXT = FUTURE[..., :1] ** 2
+PAST = np.random.default_rng(0).normal(size=(64, 6, 2)).astype(np.float32)
+VARIANTS = {
+    "conv": ("build_cgan", {"network": "conv"}),
+    "penalty": ("build_wgan_gp", {"critic_steps": 2}),
+    "clipped": ("build_wgan_gp", {"clip": 0.1, "critic_steps": 2}),
+}
 
 
-@pytest.mark.parametrize(
-    ("name", "options"),
-    [
-        ("build_cgan", {"network": "conv", "n_context": 1}),
-        ("build_wgan_gp", {"critic_steps": 1}),
-        ("build_wgan_gp", {"clip": 0.01, "critic_steps": 1, "output": "direct"}),
-    ],
-)
+def planted(count):
+    """Moves with a skew of -1, twice as large after a rough past, and again where context is 1."""
+    random = np.random.default_rng(1)
+    rough, context = random.choice([-1, 1], (count, 1, 1)), random.choice([-1, 1], (count, 6, 1))
+    past, future = (4 - random.gamma(4, size=(2, count, 6, 2))) / 2 * 2 ** (rough / 2)
+    return [past.astype("f4"), context.astype("f4")], (future * 2 ** (context / 2)).astype("f4")
+
+
+def shown(model):
+    """The skew of its moves, and what a rough past and the context each multiply them by."""
+    random = np.random.default_rng(2)
+    noise, past = random.normal(size=(4000, 6, 3)), random.normal(size=(4000, 6, 2))
+    plain, rough, seasonal = (
+        model.generator([noise, size * past, np.full((4000, 6, 1), context)]).numpy().ravel()
+        for size, context in ((0.7, -1.0), (1.4, -1.0), (0.7, 1.0))
+    )
+    return skew(plain), rough.std() / plain.std(), seasonal.std() / plain.std()
+
+
+@pytest.fixture(scope="module", params=VARIANTS)
+def trained(request):
+    """A model after plain ``fit``, its losses, and what it showed before."""
+    name, options = VARIANTS[request.param]
+    build = functools.partial(getattr(kc.models, name), 6, 2, units=8, n_context=1, **options)
+    model = build_seeded(lambda: build(learning_rate=3e-3))
+    before = shown(model)
+    history = model.fit(*planted(400 * 64), batch_size=64, shuffle=False, verbose=0).history
+    return model, history, before
+
+
 @pytest.mark.slow
-def test_plain_keras_works(name, options, tmp_path):
-    model = getattr(kc.models, name)(6, 2, units=8, **options)
-    given = [PAST, CONTEXT] if "n_context" in options else [PAST]
-    x = given if given[1:] else PAST
-    start = [network.get_weights()[-2] for network in (model.generator, model.critic)]
-    history = model.fit(x, FUTURE, verbose=0).history
+def test_training_finds_skew_regimes_and_seasons(trained):
+    model, _, before = trained
+    assert before == pytest.approx((0, 1, 1), abs=0.1)
+    skewness, regime, season = shown(model)
+    assert skewness < -0.4
+    assert regime > 1.2
+    assert season > 1.3
+
+
+@pytest.mark.slow
+def test_plain_keras_works(trained, tmp_path):
+    (model, history, _), (x, y) = trained, planted(64)
     assert set(history) == {"loss", "critic_loss"}
-    for network, before in zip((model.generator, model.critic), start, strict=True):
-        assert not np.array_equal(network.get_weights()[-2], before)
-    if "clip" in options:
-        assert max(np.abs(weights).max() for weights in model.critic.get_weights()) <= 0.010001
-    assert np.isfinite(model.evaluate(x, FUTURE, verbose=0))
+    if model.name == "wgan":
+        assert max(np.abs(weights).max() for weights in model.critic.get_weights()) <= 0.10001
+    assert np.isfinite(model.evaluate(x, y, verbose=0))
     assert not np.array_equal(model.predict(x, verbose=0), model.predict(x, verbose=0))
     model.summary(print_fn=lambda *_, **__: None)
     model.save(tmp_path / "model.keras")
     loaded = keras.saving.load_model(tmp_path / "model.keras")
-    inputs = [np.ones((64, 6, 3), np.float32), *given]
+    inputs = [np.ones((64, 6, 3), np.float32), *x]
     np.testing.assert_array_equal(loaded.generator(inputs), model.generator(inputs))
     assert loaded.penalty == model.penalty
 
 
 def random_generator(network):
-    random, generator = (
-        np.random.default_rng(1),
-        kc.models.build_cgan(6, 2, network=network).generator,
-    )
+    random = np.random.default_rng(1)
+    generator = kc.models.build_cgan(6, 2, network=network).generator
     generator.set_weights([0.1 * random.normal(size=w.shape) for w in generator.get_weights()])
     return keras.Model(generator.inputs, generator.get_layer("moves").output)
 
@@ -98,5 +129,5 @@ def test_the_gradient_penalty_of_a_linear_critic():
     def critic(window):
         return 3 * window[:, 0, :1] + 4 * window[:, 1, :1]
 
-    penalty = adversarial.gradient_penalty(critic, PAST, FUTURE, tf.constant(0.3))
+    penalty = adversarial.gradient_penalty(critic, PAST, -PAST, tf.constant(0.3))
     np.testing.assert_allclose(penalty, 16, rtol=1e-6)

@@ -21,7 +21,7 @@ from keras_commod.training.tracing import graph_function
 WINDOW = 42
 STRIDE = 3  # rows between the origins of ``Windows``; neighbours would be nearly the same
 
-_BUILDERS: dict[str, Callable[..., keras.Model]] = {
+BUILDERS: dict[str, Callable[..., keras.Model]] = {
     "cgan": build_cgan,
     "cgan_conv": functools.partial(build_cgan, network="conv"),
     "wgan": functools.partial(build_wgan_gp, clip=0.01),
@@ -63,7 +63,7 @@ class FactorGan:
     def __init__(
         self, model: str, output: str, factors: int, window: int, units: int, n_context: int = 0
     ) -> None:
-        self.model, self.output = checks.one_of("model", model, _BUILDERS), output
+        self.model, self.output = checks.one_of("model", model, BUILDERS), output
         self.factors, self.window, self.units, self.n_context = factors, window, units, n_context
         self.losses: dict[str, list[float]] = {}
 
@@ -97,7 +97,7 @@ class FactorGan:
         """A whole, untrained GAN of these sizes."""
         options = _DAILY_OPTIONS.get(self.model, {}) if self.output == "quantiles" else {}
         sizes = {"output": self.output, "units": self.units, "n_context": self.n_context}
-        return _BUILDERS[self.model](self.window, self.factors, **sizes, **options)
+        return BUILDERS[self.model](self.window, self.factors, **sizes, **options)
 
     @functools.cached_property
     def with_deviations(self) -> keras.Model:
