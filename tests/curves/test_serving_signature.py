@@ -22,7 +22,7 @@ def folder(fitted, tmp_path_factory):
 @pytest.fixture(scope="module")
 def serve(folder):
     module = tf.saved_model.load(folder)
-    return lambda inputs: module.signatures["serving_default"](**inputs)
+    return lambda inputs, signature="serving_default": module.signatures[signature](**inputs)
 
 
 @pytest.mark.parametrize("rows", [30, 300])
@@ -31,11 +31,13 @@ def test_the_served_answer_gives_the_same_scenarios(fitted, folder, serve, rows)
     products = FittedProducts.restored(config["products"])
     request = scenario_request(CURVES[-rows:], None, 300, 50, 7, fitted=products)
     served, direct = (
-        request.scenarios(request.prices_in(serve(request.inputs)), "served"),
+        request.scenarios(request.prices_in(serve(request.dated_inputs, "dated")), "served"),
         fitted("wgan_gp").simulate(CURVES[-rows:], 300, 50, 7),
     )
     np.testing.assert_allclose(served.prices, direct.prices, rtol=1e-5)
     assert served.rolls.equals(direct.rolls)
+    without_season = request.prices_in(serve(request.inputs))
+    np.testing.assert_allclose(without_season, direct.prices, rtol=0.02)
 
 
 def test_a_bad_row_is_marked_and_harms_no_other(serve):
