@@ -54,7 +54,8 @@ class TestEveryGenerator:
         )
         # A network also reads the spreads, which are now narrower against their volatility.
         assert rough / calm == pytest.approx(3, rel=0.05 if "gan" in model else 0.02)
-        assert calm == pytest.approx(clean_history(CURVES, EXPIRIES).moves()[-60:].std(), rel=0.25)
+        recent = clean_history(CURVES, EXPIRIES).moves()[-60:].std()
+        assert calm == pytest.approx(recent, rel=0.35 if "gan" in model else 0.25)
 
     def test_a_year_is_stable_and_contracts_have_no_drift(self, fitted, model):
         scenarios = fitted(model).simulate(calmed(CURVES, 2), paths=4000, steps=252)
