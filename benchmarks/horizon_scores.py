@@ -2,6 +2,7 @@
 
 import copy
 import dataclasses
+import functools
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
@@ -91,24 +92,21 @@ def untrained(model: kc.Forecaster) -> kc.Forecaster:
 
 
 def pooled_regression(pool: Mapping[str, pd.Series], spans: Sequence[int]) -> Method:
-    """Least squares of each step's log move on those over the last ``spans`` and on the series' own
-    seasonal mean, all over recent volatility, inside a Student-t as wide as its residuals."""
-    fits: dict[int, tuple[np.ndarray, float]] = {}
-
-    def fit(step: int) -> tuple[np.ndarray, float]:
+    """Least squares of each step's log move on those over the last ``spans``, on the gap to a slow
+    mean and on the series' own seasonal mean, inside a Student-t (6) with no fitted width."""
+    
+    @functools.cache
+    def slopes(step: int) -> np.ndarray:
         parts = [_regressors(series, spans, step) for series in pool.values()]
         x, y = (np.concatenate([part[column] for part in parts]) for column in (0, 1))
         known = np.isfinite(x).all(axis=1) & np.isfinite(y)
-        x, y = x[known], y[known].clip(-6, 6)
-        slopes = np.linalg.lstsq(x, y, rcond=None)[0]
-        return slopes, np.abs(y - x @ slopes).mean()
+        return np.linalg.lstsq(x[known], y[known].clip(-6, 6), rcond=None)[0]
 
     def method(series: pd.Series, origins: np.ndarray, steps: Sequence[int]) -> np.ndarray:
         columns = []
         for step in steps:
-            slopes, error = fits[step] = fits.get(step) or fit(step)
             x, _, unit = (values[origins] for values in _regressors(series, spans, step))
-            moves = (np.nan_to_num(x) @ slopes)[:, None] + error * ERROR_QUANTILES
+            moves = (np.nan_to_num(x) @ slopes(step))[:, None] + ERROR_QUANTILES
             columns.append(series.to_numpy()[origins, None] * np.exp(unit[:, None] * moves))
         return np.stack(columns, axis=1)
 
@@ -119,8 +117,12 @@ def _regressors(series: pd.Series, spans: Sequence[int], step: int) -> tuple[np.
     """At each row: the regressors, the later move, and the unit of that move."""
     logs = pd.Series(log_prices(series.to_numpy())).ffill()
     scale, rows = volatility(logs.to_numpy()), np.arange(len(logs))
-    unit = scale * np.sqrt(step)
+    # A far step leans on the volatility of all earlier rows, since volatility reverts.
+    lately, usual = 1 / (1 + step / spans[-1]), logs.diff().abs().expanding().mean().to_numpy()
+    unit = scale**lately * usual ** (1 - lately) * np.sqrt(step)
     columns = [np.arcsinh(logs.diff(span) / scale / np.sqrt(span)) for span in spans]
+    gap = logs - logs.ewm(halflife=3 * spans[-1]).mean()
+    columns.append(np.arcsinh(gap / unit / np.sqrt(spans[-1] / step)))
     # Each calendar month's mean move so far, less the mean of all, over the months ahead.
     months = np.eye(12)[series.index.month - 1]
     sums, counts = (
