@@ -94,7 +94,7 @@ def untrained(model: kc.Forecaster) -> kc.Forecaster:
 def pooled_regression(pool: Mapping[str, pd.Series], spans: Sequence[int]) -> Method:
     """Least squares of each step's log move on those over the last ``spans``, on the gap to a slow
     mean and on the series' own seasonal mean, inside a Student-t (6) with no fitted width."""
-    
+
     @functools.cache
     def slopes(step: int) -> np.ndarray:
         parts = [_regressors(series, spans, step) for series in pool.values()]

@@ -167,11 +167,11 @@ def card(plan: Plan, about: str, data: Path) -> Card:
         "`keras-commod forecast FILE --saved NAME`.",
         f"Each cell is at {' / '.join(map(str, plan.steps))} {step}s. A ratio is of pinball "
         "losses, and under 1 is better. `untrained` is the same model with its last layer at "
-        "zero. `Periods` counts those that do not overlap, in one series.",
+        "zero. The pooled regression reads past moves, the gap to a slow mean and the season. "
+        "`Periods` counts those that do not overlap, in one series.",
         rows,
         "It reads past prices only, so it knows nothing of the futures curve, stocks or weather. "
-        "Most of its gain on no-change comes from statistics of the series' own history, which the "
-        "untrained model has too. The far steps rest on a handful of independent periods, in "
+        f"{_FINDINGS[plan.name]} The far steps rest on a handful of independent periods, in "
         "series that move together, so small gaps there mean little. A backtest on dates that it "
         "has seen flatters it, and warns.",
         f"origins from {plan.start} to {plan.end or 'the end of the data'}, after training on the "
@@ -179,6 +179,14 @@ def card(plan: Plan, about: str, data: Path) -> Card:
     )
 
 
+_FINDINGS = {
+    YEAR.name: "On commodities it is level with the pooled regression, and its ranges are a little "
+    "wide. On daily power the network adds nothing to the untrained model, and its ranges are "
+    "a little narrow.",
+    WEEKLY.name: "It gains about 3% on GARCH-t for weekly averages, and 1% for Friday prices.",
+    MONTHLY.name: "On averages most of its gain is there untrained, and at 12 months the pooled "
+    "regression is better. On month-end prices it is level with GARCH-t.",
+}
 _ABOUT = {
     YEAR: "Any daily price, up to 260 trading days ahead. It follows the series' own season, and "
     "stops widening for a price that returns to its mean.",
