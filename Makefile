@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: install demo quick test lint notebooks
+.PHONY: install demo quick test lint docs notebooks
 
 install: .venv/.installed
 
@@ -18,6 +18,9 @@ quick: lint
 
 test: install
 	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
+
+docs: install
+	$(BIN)/mkdocs build --strict
 
 notebooks: install
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/jupyter execute --inplace notebooks/*.ipynb

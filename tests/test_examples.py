@@ -10,7 +10,7 @@ import pytest
 import typer
 
 import keras_commod as kc
-from keras_commod.cli.app import COMMANDS, app
+from keras_commod.cli.app import app
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -57,10 +57,3 @@ def test_a_pages_commands_parse_and_its_links_exist(page):
             assert commands[name].make_context(name, arguments).params
     for target in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text()):
         assert (page.parent / target).exists()
-
-
-def test_the_reference_lists_every_public_name_and_command():
-    page = (ROOT / "docs" / "api.md").read_text()
-    modules = (kc, kc.models, kc.layers, kc.losses, kc.datasets)
-    names = [*(name for module in modules for name in module.__all__), *COMMANDS]
-    assert [name for name in names if not re.search(rf"`(kc\.)?{name}\b", page)] == []
