@@ -129,8 +129,10 @@ class ForecasterBase(Estimator):
         """A fitted copy that shares this one's compiled training step."""
         copy = self._of(self._specification)
         copy._arguments = dict(self._arguments)
-        copy._become_fitted(self._copied_contents())
+        copy._rules, copy._use, copy._misses = self._rules, self._use, self._misses
         copy._predictor.share(self._predictor)
+        copy._predictor.restore(self._predictor.arrays())
+        copy._facts, copy._fitted = self._facts, True
         return copy
 
     def _update(self, histories: Mapping[str, History], **options: Any) -> bool:

@@ -7,11 +7,12 @@ from keras import layers, ops
 
 from keras_commod.core import checks
 from keras_commod.layers.attention import RegularizedSelfAttention
-from keras_commod.layers.forecast_head import ForecastHead
+from keras_commod.layers.member_dense import MemberDense
 from keras_commod.layers.randomness import ReplicaDropout
 from keras_commod.layers.skip_gru import SkipGRU
 from keras_commod.losses.likelihood import MembersLoss
 from keras_commod.models.arguments import builder
+from keras_commod.stats.heads import HEADS
 
 BLOCKS = ("none", "skip_gru", "attention")
 _DAY_CODE, _BLOCK_UNITS = 4, 16
@@ -51,7 +52,7 @@ def build_day_ahead(
         n_context: Values for the whole day, such as the weekday.
         window: Days of history.
         head: As for ``kc.layers.ForecastHead``.
-        members: Networks. Each has its own weights and its own loss.
+        members: Networks. Each has its own loss, and its own weights but for the block.
         block: ``"skip_gru"`` adds DP-MAELS's GRU over each hour's past days, and ``"attention"``
             adds RSAR's self-attention between tomorrow's hours.
         units: The width of the network that the hours share.
@@ -66,6 +67,7 @@ def build_day_ahead(
     """
     checks.one_of("block", block, BLOCKS)
     checks.whole_number("day_units", day_units)
+    checks.whole_number("members", members)
     checks.number("dropout", dropout, 0, 1, allow_low=True)
     checks.number("weight_decay", weight_decay, allow_low=True)
     series = checks.whole_number("n_series", n_series)
@@ -75,36 +77,45 @@ def build_day_ahead(
     recent = layers.Flatten(name="two_days")(history[:, -2 * horizon :])
     recent = layers.Concatenate(name="days_and_context")([recent, context])
 
-    def member(name: str) -> Any:
-        day = ReplicaDropout(dropout, name=f"{name}_input_dropout")(recent)
-        day = layers.Dense(day_units, "relu", name=f"{name}_day")(day)
-        day = ReplicaDropout(dropout, name=f"{name}_day_dropout")(day)
-        code = layers.Dense(horizon * _DAY_CODE, use_bias=False, name=f"{name}_day_code")(day)
-        parts = [hours, ops.reshape(code, (-1, horizon, _DAY_CODE))]
-        day = layers.Concatenate(name=f"{name}_day_and_context")([day, context])
-        if block == "skip_gru":
-            parts.append(SkipGRU(_BLOCK_UNITS, horizon, name=f"{name}_gru")(history)[:, -horizon:])
+    def for_each(shared: Any) -> Any:
+        return ops.tile(ops.expand_dims(shared, 0), (members, *[1] * shared.ndim))
 
-        x = layers.EinsumDense(
-            "bhf,fu->bhu", (horizon, units), bias_axes="hu", name=f"{name}_hour"
-        )(layers.Concatenate(name=f"{name}_hour_inputs")(parts))
-        x = ops.relu(x + layers.Dense(units, use_bias=False, name=f"{name}_to_hours")(day)[:, None])
-        if block == "attention":
-            attended = RegularizedSelfAttention(_BLOCK_UNITS, name=f"{name}_attention")(x)
-            x = layers.Concatenate(name=f"{name}_attended")([x, attended])
-        x = layers.Dense(units, "relu", name=f"{name}_hidden")(x)
-        return ForecastHead(horizon, head, name=f"{name}_head")(x, _linear_path(name, hours, day))
+    # From here the first axis is the member, and the second is the batch.
+    day = ReplicaDropout(dropout, name="input_dropout")(for_each(recent))
+    day = ReplicaDropout(dropout, name="day_dropout")(
+        ops.relu(MemberDense(day_units, name="day")(day))
+    )
+    code = MemberDense(horizon * _DAY_CODE, use_bias=False, name="day_code")(day)
+    parts = [for_each(hours), ops.reshape(code, (members, -1, horizon, _DAY_CODE))]
+    day = ops.concatenate([day, for_each(context)], axis=-1)
+    if block == "skip_gru":
+        parts.append(for_each(SkipGRU(_BLOCK_UNITS, horizon, name="gru")(history)[:, -horizon:]))
 
-    outputs = [member(f"member{k}") for k in range(checks.whole_number("members", members))]
-    model = keras.Model([hours, history, context], ops.stack(outputs, axis=1), name="day_ahead")
+    x = MemberDense(units, name="hour")(ops.concatenate(parts, axis=-1))
+    of_day = MemberDense(units, use_bias=False, name="day_to_hours")(day)
+    x = ops.relu(x + ops.expand_dims(of_day, 2))
+    if block == "attention":
+        attention = RegularizedSelfAttention(_BLOCK_UNITS, name="attention")
+        attended = attention(ops.reshape(x, (-1, horizon, units)))
+        attended = ops.reshape(attended, (members, -1, *attended.shape[1:]))
+        x = ops.concatenate([x, attended], axis=-1)
+    x = ops.relu(MemberDense(units, name="hidden")(x))
+
+    kind = HEADS[checks.one_of("head", head, HEADS)]
+    raw = MemberDense(len(kind.parameter_names), zeros=True, name="head", dtype="float32")(x)
+    location, *others = (raw[..., at] for at in range(raw.shape[-1]))
+    parameters = kind.constrain(location + _linear_path(hours, day), *others)
+    outputs = ops.swapaxes(ops.stack(parameters, axis=-1) if kind.shape else parameters[0], 0, 1)
+    model = keras.Model([hours, history, context], outputs, name="day_ahead")
     model.compile(keras.optimizers.Adam(weight_decay=weight_decay or None), MembersLoss(head))
     return model
 
 
-def _linear_path(name: str, hours: Any, day: Any) -> Any:
+def _linear_path(hours: Any, day: Any) -> Any:
     """The first feature, plus linear terms that start at zero: shared, each hour's, the day's."""
-    horizon, zeros = hours.shape[1], {"kernel_initializer": "zeros", "dtype": "float32"}
-    shared = layers.Dense(1, use_bias=False, name=f"{name}_shared_linear", **zeros)(hours)[..., 0]
-    own = layers.EinsumDense("bhf,hf->bh", (horizon,), name=f"{name}_hour_linear", **zeros)(hours)
-    of_day = layers.Dense(horizon, use_bias=False, name=f"{name}_day_linear", **zeros)(day)
-    return hours[..., 0] + shared + _OWN_RATE * (own + of_day)
+    members, horizon = day.shape[0], hours.shape[1]
+    zeros = {"kernel_initializer": "zeros", "dtype": "float32"}
+    shared = layers.Dense(members, use_bias=False, name="shared_linear", **zeros)(hours)
+    own = layers.EinsumDense("bhf,hfm->bhm", (horizon, members), name="hour_linear", **zeros)(hours)
+    of_day = MemberDense(horizon, False, zeros=True, name="day_linear", dtype="float32")(day)
+    return ops.transpose(hours[..., :1] + shared + _OWN_RATE * own, (2, 0, 1)) + _OWN_RATE * of_day
