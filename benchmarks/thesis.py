@@ -13,7 +13,7 @@ import pandas as pd
 
 import keras_commod as kc
 from benchmarks.common import Table, parser
-from benchmarks.curves import read
+from benchmarks.curve_scores import read
 from keras_commod.stats.metrics import smape
 
 LAST_TRAINED, FIRST_TESTED, LAST_TESTED = "2014-07-31", "2014-08-01", "2018-06-01"

@@ -84,6 +84,7 @@ KINDS = {
     "pca": _compressor("pca"),
     "vae": _compressor("vae"),
     "aae": _compressor("aae"),
+    "contract_net": _generator("contract_net"),
     "wgan_gp": _generator("wgan_gp"),
     "cgan": _generator("cgan", recipe="paper"),
     "andersen": _generator("andersen"),

@@ -3,12 +3,12 @@
 from pathlib import Path
 
 import keras_commod as kc
-from benchmarks import common, curves, quality_checker
+from benchmarks import common, curve_scores, quality_checker
 from benchmarks.shipping.cards import CURVE_DATA, Card, expiry_limit
 
 
 def checker(data: Path) -> Card:
-    table, expiries = curves.read(data, "wti")
+    table, expiries = curve_scores.read(data, "wti")
     training, test = table[table.index < common.START], table[common.START : common.END]
     estimator = kc.CurveChecker(verbose=False)
     ours = quality_checker.rates(quality_checker.flags_of(estimator.fit(training, expiries)), test)

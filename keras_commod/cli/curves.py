@@ -39,7 +39,11 @@ def curves(
     reading: ReadFlags,
     expiries: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="Last trading days. By default, the last quotes."),
+        typer.Option(
+            metavar="FILE_OR_CODE",
+            help="A product, such as CL, or a file of last trading days.",
+            show_default="the last quotes",
+        ),
     ] = None,
     kind: Annotated[
         str, typer.Option(help="nearby, constant-maturity, or continuous for one adjusted series.")
@@ -95,13 +99,18 @@ def train_curves(
     training: TrainingFlags,
     model: Annotated[
         str | None,
-        typer.Option(help="cgan (the default), cgan_conv, wgan, wgan_gp, andersen or historical."),
+        typer.Option(
+            help="contract_net (the default), cgan, cgan_conv, wgan, wgan_gp, andersen or "
+            "historical."
+        ),
     ] = None,
     expiries: ExpiryFiles = None,
     until: Until = None,
     compressor: Annotated[
         str | None,
-        typer.Option(help="pca (the default), autoencoder, vae, aae or window_autoencoder."),
+        typer.Option(
+            help="For a GAN: pca (the default), autoencoder, vae, aae or window_autoencoder."
+        ),
     ] = None,
     factors: Annotated[
         int | None, typer.Option(help="A GAN's factors.", show_default="3 a product; the paper's 2")
@@ -123,9 +132,7 @@ def train_curves(
 
     options = _given(model=model, compressor=compressor, factors=factors) | training.keywords()
     generator = ScenarioGenerator(recipe=recipe, seasonal=seasonal, seed=seed, **options)
-    names = [file.stem for file in files]
-    if len(set(names)) < len(names):
-        raise SettingsError("The products are named after their files. Give each its own name.")
+    names = _file_names(files)
     tables, last_days = _products(names, files, expiries, reading, until)
     if last_days is None and not all(column_kind(list(map(str, t))) for t in tables.values()):
         tell(
@@ -144,11 +151,11 @@ def train_curves(
 
 def simulate(
     files: CurveFiles,
-    saved: Annotated[
-        str, typer.Option(metavar="NAME_OR_DIR", help="A generator from train-curves.")
-    ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Write the results here.")],
     reading: ReadFlags,
+    saved: Annotated[
+        str, typer.Option(metavar="NAME_OR_DIR", help="A shipped generator, or train-curves's.")
+    ] = "energy-scenarios",
     paths: Annotated[int, typer.Option(help="How many paths.")] = 1000,
     steps: Annotated[int, typer.Option(help="Trading days ahead.")] = 42,
     position: Annotated[
@@ -185,21 +192,7 @@ def simulate(
         raise SavedModelError(
             f"{saved} is a {type(generator).__name__}. Give a generator from train-curves."
         )
-    names, stems = generator._products.layout.products, [file.stem for file in files]
-    if len(files) != len(names):
-        raise SettingsError(
-            f"{saved} simulates {counted(len(names), 'product')}. Give a file each."
-        )
-    if len(files) == 1 or set(stems) == set(names):
-        names = stems
-    elif misplaced := [s for s, name in zip(stems, names, strict=True) if s in names and s != name]:
-        raise SettingsError(
-            f"{saved} takes its files in the order {', '.join(names)}, and {misplaced[0]} is out "
-            "of place. Give them in that order, or name each after its product."
-        )
-    else:
-        pairs = ", ".join(f"{file.name} as {n}" for file, n in zip(files, names, strict=True))
-        tell(f"Note: the files are taken in order: {pairs}.")
+    names = _fitted_names(files, generator._products.layout.products, saved)
     tables, last_days = _products(names, files, expiries, reading, until)
     scenarios = generator.simulate(
         tables, paths, steps, seed, expiries=last_days, calendar=calendar, repair=repair
@@ -236,6 +229,33 @@ def simulate(
 
 def _given(**options: Any) -> dict[str, Any]:
     return {name: value for name, value in options.items() if value is not None}
+
+
+def _file_names(files: list[Path]) -> list[str]:
+    names = [file.stem for file in files]
+    if len(set(names)) < len(names):
+        raise SettingsError("The products are named after their files. Give each its own name.")
+    return names
+
+
+def _fitted_names(files: list[Path], products: list[str], saved: str) -> list[str]:
+    """The product in each file, for a generator of these ``products``; with none, it takes any."""
+    stems = [file.stem for file in files]
+    if products and len(files) != len(products):
+        raise SettingsError(
+            f"{saved} simulates {counted(len(products), 'product')}. Give a file each."
+        )
+    if len(products) < 2 or set(stems) == set(products):
+        return _file_names(files)
+    for stem, name in zip(stems, products, strict=True):
+        if stem in products and stem != name:
+            raise SettingsError(
+                f"{saved} takes its files in the order {', '.join(products)}, and {stem} is out "
+                "of place. Give them in that order, or name each after its product."
+            )
+    pairs = ", ".join(f"{file.name} as {name}" for file, name in zip(files, products, strict=True))
+    tell(f"Note: the files are taken in order: {pairs}.")
+    return products
 
 
 def _contracts(files: list[Path], reading: ReadFlags) -> Any:

@@ -10,7 +10,7 @@ from keras_commod.curves.positions import position_table, profit_and_loss
 from keras_commod.curves.scenario_backtest import REAL, ScenarioBacktest
 from keras_commod.curves.scenarios import Scenarios
 from keras_commod.errors import SettingsError
-from keras_commod.markets.curve_history import CurveHistory
+from keras_commod.markets.curve_history import CurveHistory, Layout
 from keras_commod.stats import scenario_scores as scoring
 from keras_commod.stats.metrics import coverage, smape
 from keras_commod.stats.risk import expected_shortfall, value_at_risk
@@ -38,6 +38,8 @@ class BacktestScorer:
         # Longer horizons would overlap, and the tests need independent breaches.
         self._var_steps = sorted({1, min(every, steps)})
         self._scores: list[dict[str, Any]] = []
+        self._held: dict[str, list[np.ndarray]] = defaultdict(list)
+        self._series = _covered_series(history.layout)
         self._losses: list[dict[str, Any]] = []
         self._moves: dict[str, list[np.ndarray]] = defaultdict(list)
 
@@ -65,6 +67,9 @@ class BacktestScorer:
                 "between": between,
             }
         )
+        weights = self._series.to_numpy()
+        below = np.mean((drawn - real) @ weights < 0, axis=0)
+        self._held[model].append((below >= 0.05) & (below <= 0.95))
         shifts = recent.shifts_over(future.dates)
         moves = recent.moves_along(kept, shifts)
         self._moves[model].append(moves.astype(np.float32))
@@ -95,6 +100,10 @@ class BacktestScorer:
             each = by_origin[name].to_numpy().reshape(len(scores), -1)  # [models, origins]
             baseline = each[scores.index.get_loc("historical")]
             scores[f"{name}_p"] = [diebold_mariano(own, baseline, self._overlap)[1] for own in each]
+        held = self._coverage()
+        by_kind = held.mean(axis=1).groupby(["model", "kind"]).mean().unstack()
+        for kind in ("tenor", "spread"):
+            scores[f"{kind}_coverage"] = by_kind.get(kind, np.nan)
 
         every_move = self._history.moves()
         real = np.stack([every_move[row : row + self._steps] for row in self._origins])
@@ -117,7 +126,33 @@ class BacktestScorer:
             by_origin.drop(columns="between"),
             losses,
             notes,
+            held,
+            len(self._origins) // self._overlap,
         )
+
+    def _coverage(self) -> pd.DataFrame:
+        keys = [(model, *series) for model in self._held for series in self._series.columns]
+        # Levels in the order of the rows let pandas look rows up without sorting them.
+        codes, levels = zip(
+            *(pd.Index(p).factorize() for p in zip(*keys, strict=True)), strict=True
+        )
+        index = pd.MultiIndex(levels, codes, names=["model", "kind", "series"])
+        shares = np.hstack([np.mean(hits, axis=0) for hits in self._held.values()])
+        return pd.DataFrame(shares.T, index, pd.Index(self._horizons, name="step"))
+
+
+def _covered_series(layout: Layout) -> pd.DataFrame:
+    """Weights ``[tenors, series]`` of each tenor, each adjacent spread, and tenor 1 less 12."""
+    labels, one = layout.labels, np.eye(len(layout.labels))
+    pairs = [(far - 1, far) for far in range(len(labels)) if far > layout.first[far]]
+    pairs += [(n, min(n + _SPREAD_TENOR - 1, layout.last[n])) for n in np.unique(layout.first)]
+    series = {("tenor", label): row for label, row in zip(labels, one, strict=True)}
+    series |= {
+        ("spread", f"{labels[near]} less {labels[far]}"): one[near] - one[far]
+        for near, far in pairs
+        if near < far
+    }
+    return pd.DataFrame(series)
 
 
 def _return_statistics(returns: np.ndarray) -> dict[str, float]:

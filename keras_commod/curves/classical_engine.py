@@ -16,6 +16,13 @@ from keras_commod.markets.curve_rolling import prices_after
 CLASSICAL: dict[str, Any] = {"andersen": AndersenModel, "historical": HistoricalSimulation}
 
 
+def principal_factors(history: CurveHistory) -> np.ndarray:
+    """For a model with no compressor, the summed principal components of the moves."""
+    moves = history.moves()
+    pca = PrincipalComponents.fit(moves, min(3, moves.shape[1]))
+    return np.cumsum(moves @ pca.components.T / pca.deviations, axis=0)
+
+
 @dataclasses.dataclass
 class ClassicalEngine:
     """It has the methods of ``NeuralEngine``, but no graph to serve."""
@@ -29,10 +36,7 @@ class ClassicalEngine:
         return prices_after(moves, recent, shifts, self.roll_matrix)
 
     def factors(self, history: CurveHistory) -> np.ndarray:
-        """With no compressor of its own, the summed principal components of the moves."""
-        moves = history.moves()
-        pca = PrincipalComponents.fit(moves, min(3, moves.shape[1]))
-        return np.cumsum(moves @ pca.components.T / pca.deviations, axis=0)
+        return principal_factors(history)
 
     @property
     def graphs(self) -> dict[str, Any]:

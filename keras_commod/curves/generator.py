@@ -24,6 +24,7 @@ from keras_commod.curves.scenario_requests import (
 )
 from keras_commod.curves.scenarios import Scenarios
 from keras_commod.errors import DataError, LeakageWarning, SettingsError
+from keras_commod.markets.calendars import row_phrase, step_name
 from keras_commod.markets.curve_history import (
     CurveHistory,
     clean_history,
@@ -43,11 +44,12 @@ from keras_commod.training.settings import (
 )
 
 if TYPE_CHECKING:
+    from keras_commod.curves.neural.contract_engine import ContractEngine
     from keras_commod.curves.neural.engine import NeuralEngine
 
 GANS = ("cgan", "cgan_conv", "wgan", "wgan_gp")
-MODELS = (*GANS, *CLASSICAL)
-DEFAULT_MODEL = "cgan"
+CONTRACT_NET = "contract_net"
+MODELS = (CONTRACT_NET, *GANS, *CLASSICAL)
 
 _SETTINGS = {
     "default": TrainingSettings(
@@ -55,9 +57,12 @@ _SETTINGS = {
     ),
     "paper": TrainingSettings(epochs=100, batch_size=64, learning_rate=2e-4, patience=40),
 }
+_CONTRACT_NET_SETTINGS = TrainingSettings(
+    6, 32, learning_rate=6e-3, learning_rate_decay=0.1, patience=None, validation_fraction=0.1
+)
 _SHARED_WITH_COMPRESSOR = ("epochs", "strategy", "mixed_precision", "verbose")
 _FACTORS_PER_PRODUCT = {"default": 3, "paper": 2}
-_ROWS_TO_FIT = {"andersen": LEAST_ROWS, "historical": 60, **dict.fromkeys(GANS, 200)}
+_ROWS_TO_FIT = dict.fromkeys(MODELS, 200) | {"andersen": LEAST_ROWS, "historical": 60}
 _PRICES_PER_PASS = 2**22  # small enough for freed memory to be reused, not mapped anew
 
 Curves: TypeAlias = pd.DataFrame | pd.Series | Mapping[str, pd.DataFrame]
@@ -67,9 +72,11 @@ class ScenarioGenerator(Estimator):
     """Simulates paths of a futures curve, or of several products' curves together.
 
     Args:
-        model: A conditional GAN, ``"cgan"`` or ``"cgan_conv"``; a Wasserstein GAN, ``"wgan"``
-            (weight clipping) or ``"wgan_gp"``; ``"andersen"``; or ``"historical"``, which is
-            filtered historical simulation.
+        model: ``"contract_net"``, a network that sets each step from each contract's state; a
+            conditional GAN, ``"cgan"`` or ``"cgan_conv"``; a Wasserstein GAN, ``"wgan"`` (weight
+            clipping) or ``"wgan_gp"``; ``"andersen"``; or ``"historical"``, which is filtered
+            historical simulation. The default is ``"contract_net"``, or ``"cgan"`` if
+            ``compressor``, ``factors`` or ``recipe`` asks for a GAN.
         compressor: What gives a GAN its factors: a ``CurveCompressor``'s model name, or one whose
             model, factors and training options are to be used. It is fitted here, on a copy.
         factors: How many, with a named compressor. The default is three a product.
@@ -80,22 +87,22 @@ class ScenarioGenerator(Estimator):
         **training: ``epochs``, ``strategy`` and the other training options.
 
     Attributes:
-        loss_history: A GAN's losses by epoch. ``val_loss`` is the score that picks the weights.
+        loss_history: A network's losses by epoch. ``val_loss`` is of the newest rows, held out.
         losses: The same, as a dict of lists.
         parameters: The Andersen model's, with a row per product.
 
     Example:
-        >>> generator = kc.ScenarioGenerator().fit(curves, expiries=expiries)
+        >>> generator = kc.ScenarioGenerator().fit(curves, expiries="CL")
         >>> scenarios = generator.simulate(curves, paths=10_000, steps=42, seed=1)
         >>> scenarios.risk({"CL01": 1000, "CL12": -1000})
     """
 
     _kind = "scenario_generator"
-    _engine: "ClassicalEngine | NeuralEngine"
+    _engine: "ClassicalEngine | ContractEngine | NeuralEngine"
 
     def __init__(
         self,
-        model: str = DEFAULT_MODEL,
+        model: str | None = None,
         *,
         compressor: str | CurveCompressor = "pca",
         factors: int | None = None,
@@ -104,16 +111,22 @@ class ScenarioGenerator(Estimator):
         seed: int = 0,
         **training: Unpack[TrainingOptions],
     ) -> None:
+        compresses = compressor != "pca" or factors is not None
+        if model is None:
+            model = "cgan" if compresses or recipe == "paper" else CONTRACT_NET
         self.model = checks.one_of("model", model, MODELS)
         self.recipe = checks.one_of("recipe", recipe, RECIPES)
         self.seasonal, self.seed = bool(seasonal), checks.random_seed(seed)
-        self._settings = _SETTINGS[recipe].updated(training)
+        defaults = _CONTRACT_NET_SETTINGS if model == CONTRACT_NET else _SETTINGS[recipe]
+        self._settings = defaults.updated(training)
+        if model == CONTRACT_NET and recipe == "paper":
+            raise SettingsError(f"{model!r} is in no paper. Leave out recipe, or choose a GAN.")
         if model in CLASSICAL:
             paper = model == "historical" and recipe == "paper"
             warn_unused(model, {**training, "recipe": paper})
         if seasonal and model != "andersen":
             raise SettingsError("seasonal belongs to the model 'andersen'. Leave it out.")
-        if model in CLASSICAL and (compressor != "pca" or factors is not None):
+        if model not in GANS and compresses:
             raise SettingsError(f"{model!r} has no compressor. Leave out compressor and factors.")
         if isinstance(compressor, CurveCompressor):
             if factors is not None or compressor.scaling != "standardise" or compressor.smooth:
@@ -130,6 +143,10 @@ class ScenarioGenerator(Estimator):
             compressor = CurveCompressor(compressor, **options)
         self._codec_spec, self._codec_settings = compressor._spec, compressor._settings
         self._factors = None if factors is None else checks.whole_number("factors", factors)
+
+    def get_params(self, deep: bool = True) -> dict[str, Any]:
+        """The constructor's arguments, with the default model by its name."""
+        return super().get_params(deep) | {"model": self.model}
 
     @property
     def losses(self) -> dict[str, list[float]]:
@@ -150,31 +167,41 @@ class ScenarioGenerator(Estimator):
         expiries: Any = None,
         *,
         target: str | None = None,
+        pooled: bool = False,
         repair: bool = False,
     ) -> Self:
         """Learn from prices ``[dates, tenors]``, or from a dict of products to simulate jointly.
 
         Args:
             curves: Nearby or constant-maturity curves, nearest tenor first.
-            expiries: Last trading days by contract (a dict of them for a dict of curves). With
-                them, paths follow contracts through their rolls. Constant maturities take none.
-            target: Simulate only this product of the dict. The others, which need as many
-                tenors, then add training examples for a GAN.
+            expiries: A product's code such as ``"CL"``, or last trading days by contract (a dict
+                of them for a dict of curves). With them, paths follow contracts through their
+                rolls. Constant maturities take none, and slide along the curve.
+            target: Simulate only this product of the dict. The others then add training examples
+                for a network. A GAN needs them to have as many tenors.
+            pooled: Let the contract network learn from each product on its own dates, and then
+                simulate any curves, with the ``expiries`` that ``simulate`` is given.
             repair: Mend misplaced decimals, changes of units, zeros and stale prices, which
                 otherwise only warn.
         """
         self._fitted = False
-        if target is None:
+        if target is None and not pooled:
             return self._fit([clean_history(curves, expiries, repair=repair)])
         tables = product_tables(curves)
-        checks.one_of("target", target, tables)
-        if self.model in CLASSICAL or len({table.shape[1] for table in tables.values()}) > 1:
-            raise SettingsError("target needs a GAN, and products with the same number of tenors.")
+        if pooled and (self.model != CONTRACT_NET or target is not None):
+            raise SettingsError(f"pooled needs the model {CONTRACT_NET!r}, and takes no target.")
+        if target is not None:
+            checks.one_of("target", target, tables)
+        widths = {table.shape[1] for table in tables.values()}
+        if self.model in CLASSICAL or (self.model in GANS and len(widths) > 1):
+            raise SettingsError(
+                f"target needs {CONTRACT_NET!r}, or a GAN and products with the same number of "
+                "tenors."
+            )
         schedules = dict(zip(tables, expiries_by_product(expiries, list(tables)), strict=True))
         names = sorted(tables, key=lambda name: name != target)
-        return self._fit(
-            [clean_history({n: tables[n]}, schedules[n], repair=repair) for n in names]
-        )
+        histories = [clean_history({n: tables[n]}, schedules[n], repair=repair) for n in names]
+        return self._fit(histories, pooled)
 
     def simulate(
         self,
@@ -195,10 +222,12 @@ class ScenarioGenerator(Estimator):
             paths: How many. More paths add to fewer: the first ones stay the same.
             steps: Rows ahead. The default is 42, or the length of ``dates``.
             seed: One seed gives one set of paths.
-            dates: The coming trading days, which place the rolls. The default is business days.
-            expiries: A newer table than the one that the generator was fitted with.
-            calendar: An exchange calendar such as ``"CMEGlobex_CL"``, whose settlement days then
-                take the place of ``dates``.
+            dates: The coming trading days, which place the rolls. The default is the product's
+                own where ``expiries`` was a code, and else business days.
+            expiries: A code or a table, in place of those that the generator was fitted with. A
+                pooled generator, such as ``energy-scenarios``, follows rolls only with them.
+            calendar: A product's code such as ``"CL"``, or an exchange calendar, whose settlement
+                days then take the place of ``dates``.
             repair: As in ``fit``.
         """
         arguments = curves, expiries, paths, steps, seed, dates
@@ -235,7 +264,7 @@ class ScenarioGenerator(Estimator):
         """The factors through time, ``[dates, factors]``.
 
         They are running sums of factor moves, each move in standard deviations; with the paper
-        recipe, the compressor's codes. A classical model gives principal components.
+        recipe, the compressor's codes. Other models than GANs give principal components.
         """
         self._require_fitted("latent_factors")
         history = self._products.history(curves, expiries, repair=repair)
@@ -244,7 +273,7 @@ class ScenarioGenerator(Estimator):
         values = self._engine.factors(history)
         return pd.DataFrame(values, history.dates[-len(values) :], factor_names(values.shape[1]))
 
-    def _fit(self, histories: list[CurveHistory]) -> Self:
+    def _fit(self, histories: list[CurveHistory], pooled: bool = False) -> Self:
         history, layout = histories[0], histories[0].layout
         for one in histories:
             one.require_rows(_ROWS_TO_FIT[self.model], f"fitting {self.model!r}")
@@ -259,8 +288,16 @@ class ScenarioGenerator(Estimator):
         elif self.model == "andersen":
             model = AndersenModel.fit(history, self.seasonal, rescaled=self.recipe != "paper")
             self._engine = ClassicalEngine(model, matrix)
-        else:
+        elif self.model == CONTRACT_NET:
             # Imported late: a classical model never needs TensorFlow.
+            from keras_commod.curves.neural.contract_engine import ContractEngine
+
+            if pooled:
+                self._products = FittedProducts.restored([])
+            self._engine, losses = ContractEngine.fit(
+                histories, self._products, self._settings, self.seed
+            )
+        else:
             from keras_commod.curves.neural.engine import PIPELINES, NeuralEngine
 
             tenors = len(layout.labels)
@@ -281,14 +318,20 @@ class ScenarioGenerator(Estimator):
             "last_date": max(one.dates[-1] for one in histories),
             "rows": sum(map(len, histories)),
             "losses": losses,
+            "step": step_name(history.dates),
         }
         self._fitted = True
         return self
 
     def _request(self, *arguments: Any, **options: Any) -> ScenarioRequest:
-        """``scenario_request`` for this generator, which warns if training saw the future."""
+        """``scenario_request`` for this generator, with a warning if it does not suit them."""
         self._require_fitted("simulate")
         request = scenario_request(*arguments, fitted=self._products, **options)
+        if (step := self._facts.get("step")) not in (None, step_name(request.recent.dates)):
+            request.recent.warn(
+                f"These curves have {row_phrase(request.recent.dates)}, and this generator was "
+                f"fitted on {row_phrase(step)}. Give such rows, or fit a generator on these."
+            )
         today, trained = request.recent.dates[-1], self.trained_until
         if today < trained:
             request.recent.notes.append(
@@ -322,6 +365,8 @@ class ScenarioGenerator(Estimator):
         arguments = {name: config[name] for name in ("model", "recipe", "seasonal", "seed")}
         if config["model"] in CLASSICAL:
             return arguments
+        if config["model"] == CONTRACT_NET:
+            return arguments | saved_options(config["settings"])
         codec = config["codec"]
         window = codec["window"] if codec["model"] == "window_autoencoder" else None
         recipe = "default" if codec["model"] == "pca" else codec["recipe"]
@@ -333,6 +378,10 @@ class ScenarioGenerator(Estimator):
         self._products = FittedProducts.restored(config["products"])
         if self.model in CLASSICAL:
             self._engine = ClassicalEngine.restored(self.model, arrays)
+        elif self.model == CONTRACT_NET:
+            from keras_commod.curves.neural.contract_engine import ContractEngine
+
+            self._engine = ContractEngine.restored(self._products, config, arrays)
         else:
             from keras_commod.curves.neural.engine import NeuralEngine
 

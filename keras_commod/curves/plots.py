@@ -92,6 +92,16 @@ def plot_var(losses: pd.DataFrame, model: str, ax: Axes | None = None) -> Axes:
     return finish(ax, f"One-step value at risk of {model}", y="Loss", dates=True)
 
 
+def plot_coverage(shares: pd.Series, kind: str, ax: Axes) -> Axes:
+    """The share of outcomes that 90% intervals held, by model and series."""
+    ax.axhline(90, color=INK, linewidth=0.8, linestyle=":")
+    for position, (model, own) in enumerate(shares.groupby("model", sort=False)):
+        colour, width = COLOURS[position % len(COLOURS)], 1 if position else 2
+        ax.plot(100 * own.to_numpy(), color=colour, linewidth=width, marker=".", label=model)
+    _name_ticks(ax.xaxis, np.arange(len(own)), list(own.index.get_level_values("series")))
+    return finish(ax, f"Each {kind}", y="Outcomes held, %")
+
+
 def _fan(ax: Axes, x: Any, samples: np.ndarray, labelled: bool = True) -> None:
     for level, opacity in _BANDS.items():
         low, high = np.quantile(samples, [(1 - level) / 2, (1 + level) / 2], axis=0)

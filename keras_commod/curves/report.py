@@ -69,6 +69,7 @@ def write_scenario_backtest_report(
     diagnostics: pd.DataFrame,
     var_tests: pd.DataFrame,
     losses: pd.DataFrame,
+    coverage: pd.DataFrame,
     summary: list[str],
     warnings: list[str],
 ) -> Path:
@@ -90,12 +91,19 @@ def write_scenario_backtest_report(
         "the independence test whether they bunch. The shortfall ratio is the real loss over the "
         "expected shortfall at the breaches, and should be near 1."
     )
+    of_coverage = (
+        f"How often the 90% interval held at step {coverage.columns[-1]}, for each tenor and for "
+        "the spread of each pair of neighbours. The last spread is that of the spread score."
+    )
+    last = coverage.iloc[:, -1].groupby("kind", sort=False)
+    panels = [partial(plots.plot_coverage, shares.droplevel("kind"), kind) for kind, shares in last]
     return write_page(
         path,
         "Scenario backtest",
         f"{origins.nunique()} origins from {origins.min().date()} to {origins.max().date()}.",
         [
             Section("Scores", [of_scores], tables=[_formatted(scores.reset_index())]),
+            Section("Coverage", [of_coverage], [picture(*panels)]),
             Section("Realism", [of_realism], tables=[_formatted(diagnostics.reset_index())]),
             Section("Value at risk", [of_var], [picture(draw)], [_formatted(var_tests)]),
         ],

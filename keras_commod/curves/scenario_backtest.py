@@ -6,7 +6,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
+from scipy.special import bdtr
 
+from keras_commod.core.wording import counted
 from keras_commod.reporting.notebook import notebook_html
 
 if TYPE_CHECKING:
@@ -15,7 +17,7 @@ if TYPE_CHECKING:
 REAL = "real"
 
 _COLLAPSED, _COPYING = 0.5, 0.05
-_SIGNIFICANCE = 0.05
+_SIGNIFICANCE, _NARROW = 0.05, 0.005
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -24,9 +26,10 @@ class ScenarioBacktest:
 
     Attributes:
         scores: A row per model: ``energy``, ``spread``, ``variogram`` and ``smape`` (lower is
-            better), ``coverage`` of the 90% interval, ``energy_ratio`` and ``spread_ratio`` to
-            historical simulation, and the Diebold-Mariano p-values of those two differences,
-            ``energy_p`` and ``spread_p``, which are NaN with too few origins.
+            better), ``coverage`` of the first tenor's 90% interval, ``energy_ratio`` and
+            ``spread_ratio`` to historical simulation, the Diebold-Mariano p-values of those two
+            differences, ``energy_p`` and ``spread_p``, which are NaN with too few origins, and the
+            means of ``coverage`` below, ``tenor_coverage`` and ``spread_coverage``.
         diagnostics: A row per model and one for the ``real`` returns: ``covariance_error``; the
             first tenor's ``volatility``, ``tail``, ``kurtosis`` and ``clustering``; ``diversity``
             (1 if calibrated, 0 if collapsed); and the share of paths ``copied`` from training.
@@ -35,6 +38,9 @@ class ScenarioBacktest:
         by_origin: The scores of each model from each origin.
         losses: The ``var``, ``es`` and real ``loss`` of each model, origin, step and level.
         notes: How the data was handled, and any leak.
+        coverage: How often the 90% interval held: a column per step, and a row per model, ``kind``
+            and ``series``, which are each ``tenor``, and each ``spread`` of neighbours.
+        separate_origins: How many of the origins have paths that do not overlap.
     """
 
     scores: pd.DataFrame
@@ -43,6 +49,8 @@ class ScenarioBacktest:
     by_origin: pd.DataFrame
     losses: pd.DataFrame
     notes: list[str]
+    coverage: pd.DataFrame
+    separate_origins: int
 
     def __repr__(self) -> str:
         return "\n".join([self.scores.to_string(float_format="{:.4g}".format), self.verdict])
@@ -74,7 +82,11 @@ class ScenarioBacktest:
                 f"The {name} score of {model} is {ratio:.3f} times that of historical simulation: "
                 f"{outcome}."
             )
-        lines.append(f"Its 90% intervals held {own['coverage']:.0%} of the outcomes.")
+        spreads = f", and {own['spread_coverage']:.0%} of the spreads'"
+        lines.append(
+            f"Its 90% intervals held {own['tenor_coverage']:.0%} of the outcomes of all tenors"
+            f"{spreads if pd.notna(own['spread_coverage']) else ''}."
+        )
         return "\n".join([*lines, *self.findings])
 
     @property
@@ -90,6 +102,16 @@ class ScenarioBacktest:
             )
         if copied > _COPYING:
             found.append(f"{model} copies its training data in {copied:.0%} of its paths.")
+        step, origins = self.coverage.columns[-1], self.separate_origins
+        for kind, shares in self.coverage.loc[model, step].groupby("kind", sort=False):
+            # Each series is a chance of a false alarm, though they are far from independent.
+            narrow = shares[bdtr((shares * origins).round(), origins, 0.9) < _NARROW]
+            if len(narrow):
+                found.append(
+                    f"At step {step}, the 90% intervals of {model} are too narrow for "
+                    f"{counted(len(narrow), kind)}. That of {narrow.idxmin()[1]} held "
+                    f"{narrow.min():.0%} of the outcomes."
+                )
         failed = self.var[(self.var["model"] == model) & (self.var["kupiec_p"] < 0.01)]
         return found + [
             f"The {row.step}-step {row.level:.0%} VaR of {model} was breached "
@@ -109,4 +131,6 @@ class ScenarioBacktest:
 
         summary = [line for line in self.verdict.splitlines() if line not in self.findings]
         tables = self.scores, self.diagnostics, self.var_tests.drop(columns="position"), self.losses
-        return write_scenario_backtest_report(path, *tables, summary, self.findings + self.notes)
+        return write_scenario_backtest_report(
+            path, *tables, self.coverage, summary, self.findings + self.notes
+        )

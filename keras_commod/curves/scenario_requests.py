@@ -15,7 +15,9 @@ from keras_commod.markets.calendars import future_dates, step_name, typical_step
 from keras_commod.markets.curve_history import CurveHistory, clean_history
 from keras_commod.markets.curve_terms import curve_terms
 from keras_commod.markets.fitted_products import FittedProducts
+from keras_commod.markets.rolls import product_of
 from keras_commod.markets.series import as_date
+from keras_commod.markets.settlement import check_calendar
 
 # Both belong to the serving signature of saved generators, and so cannot change.
 LOOKBACK = 250
@@ -167,7 +169,7 @@ def scenario_request(
             "rows. If that price is stale, its volatility and its risk come out too low."
         )
     if coming is None:
-        coming = future_dates(history.dates, steps, calendar)
+        coming = future_dates(history.dates, steps, calendar or _calendar_of(history))
     every = history.dates[-1:].append(coming)
     if len(coming) < steps or not (every.is_monotonic_increasing and every.is_unique):
         raise SettingsError(
@@ -180,3 +182,9 @@ def scenario_request(
             f"{step_name(history.dates)}, as in the curves. List every trading day until then."
         )
     return ScenarioRequest.after(history, coming[:steps].rename("date"), paths, seed)
+
+
+def _calendar_of(history: CurveHistory) -> str | None:
+    """The first product's calendar, if its expiries were given as a code."""
+    table = history.expiries[0]
+    return None if table is None else check_calendar(product_of(table))

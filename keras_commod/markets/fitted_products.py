@@ -46,7 +46,7 @@ class FittedProducts:
         ``expiries`` replace the kept ones, and ``options`` are those of ``joined_history``.
         """
         if not self.expiries:
-            return clean_history(curves, expiries, **options)
+            return _any_history(curves, expiries, **options)
         tables, notes = self._in_order(product_tables(curves)), list[str]()
         schedules = self.expiries
         if expiries is not None:
@@ -124,6 +124,22 @@ class FittedProducts:
                 )
             schedules.append(new)
         return schedules
+
+
+def _any_history(curves: Any, expiries: Any, **options: Any) -> CurveHistory:
+    """The history for a model that takes any curves, with a warning of what it then assumes."""
+    history = clean_history(curves, expiries, **options)
+    for product, (name, tenors) in enumerate(history.layout.tenors.items()):
+        prices, label = history.prices[:, history.layout.columns(product)], label_of(name)
+        if history.expiries[product] is None and not column_kind(tenors):
+            history.warn(
+                f"{label} has no expiries, so its columns neither roll nor slide, and a past jump "
+                "at a roll counts as a move. For nearby contracts, give the product's code, as in "
+                "expiries='NG' (--expiries NG). Name constant maturities by their days, as in 30d."
+            )
+        for message in CurveProfile(volatility_slope=1.0).mismatches(prices, label):
+            history.warn(message)
+    return history
 
 
 def _symbol(expiries: pd.Series) -> str:

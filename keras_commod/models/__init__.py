@@ -2,6 +2,7 @@
 
 from keras_commod.models.autoencoders import build_autoencoder
 from keras_commod.models.cnn_gru import build_cnn_gru
+from keras_commod.models.contract_net import build_contract_net
 from keras_commod.models.day_ahead import build_day_ahead
 from keras_commod.models.dp_maels import build_dp_maels, build_lstm_skip
 from keras_commod.models.gain import build_gain
@@ -25,6 +26,7 @@ __all__ = [
     "build_cgan",
     "build_cnn",
     "build_cnn_gru",
+    "build_contract_net",
     "build_day_ahead",
     "build_dp_maels",
     "build_gain",

@@ -36,7 +36,8 @@ def test_following_rolls_wins_on_a_seasonal_curve(tmp_path):
     assert result.scores.loc["historical_no_rolls", "energy_ratio"] > 1.3
     assert result.scores["coverage"].iloc[:3].between(0.75, 1).all()
     assert result.diagnostics.loc["historical", "diversity"] == pytest.approx(1, abs=0.25)
-    assert result.findings == []
+    (finding,) = result.findings
+    assert "spreads. That of M05 less M06 held" in finding  # its far end is extrapolated
     assert "historical_no_rolls" in result.to_html(tmp_path / "report.html").read_text()
 
 

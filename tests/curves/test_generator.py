@@ -12,11 +12,12 @@ from tests.curves.tiny import tiny_curves
 
 CURVES, EXPIRIES = tiny_curves()
 QUICK = {"epochs": 2, "verbose": False}
-FAMILIES = [pytest.param("wgan_gp", marks=pytest.mark.slow), "andersen", "historical"]
+NEURAL = [pytest.param(model, marks=pytest.mark.slow) for model in ("contract_net", "wgan_gp")]
+FAMILIES = [*NEURAL, "andersen", "historical"]
 
 
 def quick(model):
-    return kc.ScenarioGenerator(model, **(QUICK if "gan" in model else {}))
+    return kc.ScenarioGenerator(model, **(QUICK if model not in ("andersen", "historical") else {}))
 
 
 def daily_moves(scenarios):

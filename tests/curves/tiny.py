@@ -17,7 +17,8 @@ def tiny_compressor(model="aae", **training):
 
 
 def tiny_generator(model="wgan_gp", **training):
-    return ScenarioGenerator(model, factors=2, **{**_QUICK, **training}).fit(*tiny_curves())
+    options = _QUICK | ({"factors": 2} if "gan" in model else {})
+    return ScenarioGenerator(model, **options | training).fit(*tiny_curves())
 
 
 def tiny_classical_generator(model="andersen", **training):

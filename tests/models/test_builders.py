@@ -104,7 +104,8 @@ def test_every_builder_is_functional_and_plots(name):
 @pytest.mark.parametrize("name", kc.models.__all__)
 def test_every_builder_exports(name, tmp_path):
     model, random = tiny_model(name), np.random.default_rng(0)
-    x = [random.normal(size=(5, *one.shape[1:])).astype(np.float32) for one in model.inputs]
+    shapes = [[size or 5 for size in one.shape] for one in model.inputs]
+    x = [random.normal(size=shape).astype(np.float32) for shape in shapes]
     x = x if x[1:] else x[0]
     model.export(tmp_path, verbose=False)
     exported = tf.saved_model.load(tmp_path)

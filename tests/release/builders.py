@@ -25,6 +25,7 @@ BUILDERS = {
     "build_aae": {"tenors": 4},
     "build_cgan": {"window": 6, "units": 4},
     "build_wgan_gp": {"window": 6, "units": 4},
+    "build_contract_net": {"n_features": 2, "units": 4},
     "build_gain": {"n_features": 4, "units": 4},
 }
 
@@ -45,6 +46,8 @@ def answer(name, model):
         return np.asarray(model.generator([noise, windows]))
     if name == "build_day_ahead":
         return np.asarray(model([windows[:, :3], noise[..., :1], rows]))
+    if name == "build_contract_net":
+        return np.asarray(model(windows[:, None]))
     if name == "build_gain":
         return np.asarray(model(np.where(rows > 0.5, np.nan, rows)))
     if name == "build_mixture_vae":

@@ -26,7 +26,8 @@ def exports(tmp_path_factory):
     """Each kind, exported by today's code and run by a fresh process on two equal rows."""
     root, expected = tmp_path_factory.mktemp("exports"), {}
     for name in NEURAL:
-        model = kc.load(FROZEN / "format1" / name)
+        frozen = sorted(FROZEN.glob(f"*/{name}"))
+        model = kc.load(frozen[0]) if frozen else KINDS[name].fit()
         model.save(root / name)
         graph = model._serving_graph()
         request = {key: np.repeat(values, 2, axis=0) for key, values in graph.example.items()}
@@ -100,7 +101,7 @@ def test_the_graph_is_batch_first_stateless_and_warmed_up(exports, name):
     assert all(outputs["valid"].all() for outputs in answers.values())
 
 
-@pytest.mark.parametrize("name", NEURAL)
+@pytest.mark.parametrize("name", [name for name in NEURAL if (FROZEN / "format1" / name).exists()])
 def test_the_released_signatures_remain(exports, name):
     released = signatures(FROZEN / "format1" / name / "1")
     current = signatures(exports[0] / name / "1")

@@ -1,0 +1,84 @@
+"""What ``ScenarioGenerator`` asks of a model, answered by the contract network's served graph."""
+
+import dataclasses
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import keras
+import numpy as np
+
+from keras_commod.curves.classical_engine import principal_factors
+from keras_commod.curves.neural import contract_training as training
+from keras_commod.curves.neural.contract_paths import paths_of
+from keras_commod.curves.neural.contract_state import FEATURES
+from keras_commod.curves.neural.path_graph import serving_graphs
+from keras_commod.curves.scenario_requests import DATED, LEAST_ROWS, ScenarioRequest
+from keras_commod.markets.curve_history import CurveHistory
+from keras_commod.markets.fitted_products import FittedProducts
+from keras_commod.models.contract_net import build_contract_net
+from keras_commod.saving.export import traced
+from keras_commod.saving.graph import ServingGraph
+from keras_commod.saving.store import in_order, numbered
+from keras_commod.training.building import build_seeded
+from keras_commod.training.loop import Trainer
+from keras_commod.training.settings import TrainingSettings
+
+_SIZES = {"units": 32, "layers": 1}
+
+
+@dataclasses.dataclass
+class ContractEngine:
+    """A contract network, and the products that it simulates; with none, it takes any."""
+
+    network: keras.Model
+    products: FittedProducts
+    sizes: Mapping[str, int]
+
+    @classmethod
+    def fit(
+        cls,
+        histories: Sequence[CurveHistory],
+        products: FittedProducts,
+        settings: TrainingSettings,
+        seed: int,
+    ) -> tuple["ContractEngine", dict[str, list[float]]]:
+        """Train one network on every product of ``histories``. The losses by epoch come too."""
+        alone = [one.product(number) for one in histories for number in range(len(one.expiries))]
+        trainer = Trainer(
+            lambda: training.compiled_for_portfolios(build_contract_net(FEATURES, **_SIZES)),
+            settings,
+            seed,
+            training.state_and_targets,
+            label="contract_net",
+        )
+        progress = trainer.fit(*training.examples_of(alone, settings.validation_fraction, seed))
+        return cls(trainer.network, products, _SIZES), progress.history
+
+    def prices(self, request: ScenarioRequest) -> np.ndarray:
+        return request.prices_in(self._function(*request.dated_inputs.values()))
+
+    def factors(self, history: CurveHistory) -> np.ndarray:
+        return principal_factors(history)
+
+    @functools.cached_property
+    def graphs(self) -> dict[str, ServingGraph]:
+        layout, expiries = self.products.layout, self.products.expiries
+        columns = layout.grid(expiries) if expiries else None
+        return serving_graphs(paths_of(self.network), columns, LEAST_ROWS, [self.network])
+
+    def saved(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+        return {"sizes": dict(self.sizes)}, numbered("network", self.network.get_weights())
+
+    @classmethod
+    def restored(
+        cls, products: FittedProducts, config: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
+    ) -> "ContractEngine":
+        sizes = {name: config["sizes"][name] for name in _SIZES}
+        network = build_seeded(lambda: build_contract_net(FEATURES, **sizes))
+        network.set_weights(in_order("network", arrays))
+        return cls(network, products, sizes)
+
+    @functools.cached_property
+    def _function(self) -> Callable[..., dict[str, Any]]:
+        return traced(self.graphs[DATED])
