@@ -238,7 +238,8 @@ def event_rank(name: str) -> int | None:
 
 def is_quantity(name: str) -> bool:
     """Whether a column holds a volume, an open interest or a change, and so no price level."""
-    return bool(_QUANTITIES & set(terms(name)))
+    ungraded = re.sub(r"(?<=\d)%", " ", name)  # "Iron ore 62% Fe" names a grade
+    return bool(_QUANTITIES & set(terms(ungraded)))
 
 
 def is_plain_price(name: str) -> bool:

@@ -33,6 +33,12 @@ def test_fields_by_ticker_give_a_close_for_each():
     assert kept(names) == [("Close", "GC=F"), ("Close", "SI=F")]
 
 
+def test_a_grade_in_percent_is_a_price():
+    names = ["Rice, Thai 5%", "Iron ore 62% Fe", "Fuel oil 3.5%"]
+    with pytest.warns(DataWarning, match="^'%': not a price"):
+        assert kept([*names, "%"]) == names
+
+
 def test_a_volume_beside_named_prices_is_left_out_with_a_warning():
     with pytest.warns(DataWarning, match="'volume': not a price"):
         assert kept(["gold", "silver", "volume"]) == ["gold", "silver"]
