@@ -69,7 +69,7 @@ def kinds_of_rows(data: Path) -> None:
             for years in (5, 20):
                 recent = {name: series.iloc[-years * a_year :] for name, series in pool.items()}
                 notes = [" ".join(one.notes) for one in model.predict(recent).values()]
-                phrases = ("ly averages:", "do not show", "Read as end-of-")
+                phrases = ("ly averages.", "do not show", "Read as end-of-")
                 counts = (sum(phrase in note for note in notes) for phrase in phrases)
                 row[f"{years} years"] = " / ".join(map(str, counts))
             table.add(row)

@@ -63,7 +63,7 @@ def one_series_text(outlook: Outlook, written: bool) -> list[str]:
 
 def many_series_text(outlooks: Mapping[str, Outlook], failed: list[str]) -> list[str]:
     """Paragraphs: a row per series at its last date, the averages, and each note once."""
-    rows, names_by_note = [], dict[str, list[str]]()
+    rows, alike = [], dict[str, dict[str, str]]()
     for name, outlook in outlooks.items():
         forecast = outlook.forecast
         row = {"series": name, "origin": date_text(forecast.origin), "last": outlook.last}
@@ -71,11 +71,15 @@ def many_series_text(outlooks: Mapping[str, Outlook], failed: list[str]) -> list
         row |= forecast.quantiles([0.05, 0.5, 0.95]).iloc[-1].to_dict()
         rows.append(row | {k: chance_text(v.iloc[-1]) for k, v in outlook.chances.items()})
         for note in _notes(outlook):
-            names_by_note.setdefault(note, []).append(name)
+            alike.setdefault(note.partition(". ")[0], {})[name] = note
     parts = [f"Each forecast's last date:\n{_text(pd.DataFrame(rows))}"]
     if any(len(outlook.averages) for outlook in outlooks.values()):
         parts.append(f"Averages:\n{averages_text(long_table(outlooks, lambda o: o.averages))}")
-    notes = [f"{some_of(names)}: {note}" for note, names in names_by_note.items()]
+    notes = []
+    for opening, by_name in alike.items():  # where the details differ, --json has them
+        wordings = set(by_name.values())
+        note = f"{opening}." if len(wordings) > 1 else wordings.pop()
+        notes.append(f"{some_of(list(by_name))}: {note}")
     left_out = f"No forecast, as the warnings say, for {some_of(failed)}." if failed else ""
     return [*parts, "\n".join(notes), left_out]
 
@@ -93,7 +97,8 @@ def averages_text(averages: pd.DataFrame) -> str:
 
 def some_of(names: list[str]) -> str:
     """A few names, and how many more there are."""
-    return ", ".join(names[:4]) + (f" and {len(names) - 4:,} more" if len(names) > 4 else "")
+    listed = ("; " if "," in "".join(names[:4]) else ", ").join(names[:4])
+    return listed + (f" and {len(names) - 4:,} more" if len(names) > 4 else "")
 
 
 def _about(outlook: Outlook) -> dict[str, Any]:

@@ -1,4 +1,7 @@
-"""What the ``seasonal`` transform found in a series, in words for ``Forecast.notes``."""
+"""What the ``seasonal`` transform found in a series, in words for ``Forecast.notes``.
+
+A note's first sentence has no figure, so that a summary of many series can give it once.
+"""
 
 import numpy as np
 import tensorflow as tf
@@ -23,11 +26,10 @@ def notes_on(transform: SeasonalTransform, prices: np.ndarray) -> list[list[str]
             own.append(_kind_of_rows(step, found.averages[row, 0], found.correlation[row, 0]))
         season = reading.season.ahead[row]
         if (np.abs(season) > _NOTABLE_SEASON * usual[row] * found.width[row]).any():
-            largest = int(np.abs(season).argmax())
-            move = _amount(season[largest] * reading.size[row, 0], reading.curvature[row, 0])
+            span = np.ptp(np.r_[0, season]) * reading.size[row, 0]
             own.append(
-                f"The forecast follows this series' own season, which is worth about {move} at "
-                f"{step} {largest + 1}."
+                "The forecast follows the series' own season. Its high is about "
+                f"{_amount(span, reading.curvature[row, 0])} above its low."
             )
         narrowing = found.width[row, -1] / np.sqrt(transform.horizon)
         if found.reverts[row, 0] > _SURE and narrowing < _NOTABLE_WIDTH:
@@ -39,16 +41,16 @@ def notes_on(transform: SeasonalTransform, prices: np.ndarray) -> list[list[str]
 
 
 def _kind_of_rows(step: str, chance: float, correlation: float) -> str:
-    why = f"successive moves have a correlation of {round(float(correlation), 2) + 0:.2f}"
+    why = f"Successive moves have a correlation of {round(float(correlation), 2) + 0:.2f}"
     if chance > _SURE:
-        return f"Read as {step}ly averages: {why}, so part of the last move carries on."
+        return f"Read as {step}ly averages. {why}, so part of the last move carries on."
     if chance < 1 - _SURE:
-        return f"Read as end-of-{step} prices: {why}, where averages have about 0.25."
+        return f"Read as end-of-{step} prices. {why}, where averages have about 0.25."
     return (
-        f"The rows do not show whether these are {step}ly averages or end-of-{step} prices: {why}. "
-        "The forecast lies between the two."
+        f"The rows do not show whether these are {step}ly averages or end-of-{step} prices. {why}, "
+        "and the forecast lies between the two."
     )
 
 
 def _amount(move: float, curvature: float) -> str:
-    return f"{np.expm1(move * curvature):+.1%}" if curvature > 0 else f"{move:+.3g}"
+    return f"{np.expm1(move * curvature):.1%}" if curvature > 0 else f"{move:.3g}"
