@@ -79,6 +79,7 @@ KINDS = {
     "rsar": _forecaster("rsar", recipe="paper", sizes=_SMALL),
     "dp_maels": _forecaster("dp_maels", sizes=_SMALL | {"period": 3}),
     "vrnn": _forecaster("vrnn", transform="returns", head="normal", sizes={"units": 4}),
+    "seasonal": _forecaster("mlp", transform="seasonal"),
     "garch": _forecaster("garch"),
     "var": _forecaster("var", drivers=True),
     "pca": _compressor("pca"),

@@ -110,6 +110,19 @@ def test_a_column_that_is_known_ahead_is_not_forecast(run):
     assert [row["series"] for row in facts["series"]] == ["a", "b"]
 
 
+@pytest.mark.slow
+def test_each_file_gets_the_shipped_model_for_its_step_and_horizon(cli, tmp_path):
+    steps = {"d": "B", "w": "W-FRI", "m": "MS", "n": "MS"}
+    files = [
+        write_prices(tmp_path / f"{name}.csv", random_walk(60, seed=seed, freq=freq))
+        for seed, (name, freq) in enumerate(steps.items())
+    ]
+    text = cli("forecast", *files, "--horizon", 21).out
+    for names, model in (("d", "year"), ("w", "weekly"), ("m, n", "monthly")):
+        assert f"The model for {names} is commodity-{model}" in text
+    assert "\nm, n: Read as end-of-month prices.\n" in text
+
+
 def test_a_budget_comes_from_a_file_of_volumes(run, saved, tmp_path):
     (tmp_path / "v.csv").write_text("month,tonnes,hedged\n2025-03,10,\n2025-04,20,0.5\n")
     budget = json.loads(run("gold.csv --volumes v.csv --fixed-price 41 --json").out)["budget"]
