@@ -28,7 +28,10 @@ BUILDERS: dict[str, Callable[..., keras.Model]] = {
     "wgan_gp": build_wgan_gp,
 }
 # The critic of "quantiles" is nearly linear in its weights, and keeps up in fewer steps.
-_DAILY_OPTIONS = {"wgan": {"clip": 0.1, "critic_steps": 2}, "wgan_gp": {"critic_steps": 2}}
+_DAILY_OPTIONS: dict[str, dict[str, Any]] = {
+    "wgan": {"clip": 0.1, "critic_steps": 2},
+    "wgan_gp": {"critic_steps": 2},
+}
 _UNITS = {"quantiles": 16, "direct": 64}
 _SIZES = ("model", "output", "factors", "window", "units", "n_context")
 _SCORED_WINDOWS, _SCORED_DRAWS = 48, 40
