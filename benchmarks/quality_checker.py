@@ -3,6 +3,7 @@
 python -m benchmarks.quality_checker DATA_FOLDER
 """
 
+import argparse
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -12,13 +13,10 @@ import pandas as pd
 
 import keras_commod as kc
 from benchmarks.common import parser
-from benchmarks.quality_faults import KINDS, print_table, thesis_curves, with_faults
-from keras_commod.models.autoencoders import build_autoencoder
-from keras_commod.training.examples import Examples
-from keras_commod.training.loop import Trainer
-from keras_commod.training.settings import TrainingSettings
+from benchmarks.quality_faults import KINDS, UNTRAINED, print_table, thesis_curves, with_faults
 
-Flags = Callable[[pd.DataFrame], np.ndarray]
+# From tables with the same dates to their rows' ``score``, one table after another.
+Reports = Callable[[list[pd.DataFrame]], pd.DataFrame]
 
 PRODUCTS = ("wti", "natural_gas", "brent", "heating_oil", "gasoline")
 SERIES = ("gold", "corn", "wti", "natural_gas")
@@ -26,50 +24,50 @@ SPACING = 20  # rows between faults; the passes together spoil every row once
 RATE = kc.CurveChecker().false_alarm_rate
 
 
-def flags_of(checker: kc.CurveChecker) -> Flags:
-    return lambda curves: checker.check(curves)["flagged"].to_numpy()
+def read(folder: Path, product: str) -> tuple[pd.DataFrame, pd.Series]:
+    """A product's nearby curves and its expiries."""
+    path = folder / "curves" / product
+    return kc.read_curves(f"{path}.csv"), kc.read_expiries(f"{path}_expiries.csv")
 
 
-def largest_move(training: pd.DataFrame) -> Flags:
+def reports_of(checker: kc.CurveChecker) -> Reports:
+    """``check`` for many tables in one pass through the rows."""
+
+    def reports(tables: list[pd.DataFrame]) -> pd.DataFrame:
+        frame, days = checker._matched(tables[0])
+        return checker._report(np.array(tables), days, frame.columns)
+
+    return reports
+
+
+def largest_move(training: pd.DataFrame) -> Reports:
     """The simple rule: some column moved further than it did on nearly all training days."""
 
-    def score(curves: pd.DataFrame) -> np.ndarray:
+    def scores(curves: pd.DataFrame) -> np.ndarray:
         return np.log(curves.where(curves > 0)).diff().abs().max(axis=1).fillna(0).to_numpy()
 
-    return lambda curves: score(curves) > np.quantile(score(training), 1 - RATE)
+    limit = np.quantile(scores(training), 1 - RATE)
+    return lambda tables: pd.DataFrame({"score": np.hstack([scores(t) for t in tables]) / limit})
 
 
-def thesis_detector(training: pd.DataFrame) -> Flags:
-    """Model 11.1: a two-factor autoencoder on standardised prices, and a SMAPE above 0.1."""
-    prices = training.dropna().to_numpy()
-    mean, spread = prices.mean(axis=0), prices.std(axis=0)
-    trainer = Trainer(
-        lambda: build_autoencoder(prices.shape[1], 2, linear_path=False),
-        TrainingSettings(epochs=150, batch_size=64, verbose=False),
-    )
-    trainer.fit(Examples({"x": (prices - mean) / spread}, np.arange(len(prices))))
-
-    def flags(curves: pd.DataFrame) -> np.ndarray:
-        real = curves.to_numpy()
-        rebuilt = np.asarray(trainer.network((real - mean) / spread)) * spread + mean
-        return np.mean(2 * np.abs(real - rebuilt) / (np.abs(real) + np.abs(rebuilt)), axis=1) > 0.1
-
-    return flags
+def share_flagged(reports: Reports, curves: pd.DataFrame) -> str:
+    return f"{(reports([curves])['score'] > 1).mean():.2%}"
 
 
-def rates(flags: Flags, test: pd.DataFrame, kinds: tuple[str, ...] = KINDS) -> dict[str, str]:
+def rates(reports: Reports, test: pd.DataFrame, kinds: tuple[str, ...] = KINDS) -> dict[str, str]:
     """The share flagged of the file as it is, of each kind of fault, and of the days between."""
     rng, found, between = np.random.default_rng(0), {}, []
     for kind in kinds:
-        caught = []
-        for first in range(1, SPACING + 1):
-            faulty, touched = with_faults(test, kind, np.arange(first, len(test), SPACING), rng)
-            flagged = flags(faulty)
-            caught.append(flagged[touched])
-            between.append(flagged[~touched])
-        found[kind] = f"{np.concatenate(caught).mean():.1%}"
+        passes = [
+            with_faults(test, kind, np.arange(first, len(test), SPACING), rng)
+            for first in range(1, SPACING + 1)
+        ]
+        flagged = reports([faulty for faulty, _ in passes])["score"].to_numpy() > 1
+        touched = np.concatenate([rows for _, rows in passes])
+        found[kind] = f"{flagged[touched].mean():.1%}"
+        between.append(flagged[~touched])
     untouched = {
-        "untouched file": f"{flags(test).mean():.2%}",
+        "untouched file": share_flagged(reports, test),
         "days between faults": f"{np.concatenate(between).mean():.2%}",
     }
     return untouched | found
@@ -82,22 +80,21 @@ def fitted_on_itself(test: pd.DataFrame, expiries: pd.Series) -> dict[str, str]:
     for kind, part in zip(KINDS, np.array_split(rows, len(KINDS)), strict=True):
         test, spoiled = with_faults(test, kind, part, rng)
         touched |= spoiled
-    flagged = flags_of(kc.CurveChecker(verbose=False).fit(test, expiries))(test)
+    flagged = kc.CurveChecker(verbose=False).fit(test, expiries).check(test)["flagged"]
     return {
-        "untouched days": f"{flagged[~touched].mean():.2%}",
-        "faults": f"{flagged[touched].mean():.1%}",
+        "no reference: untouched days": f"{flagged[~touched].mean():.2%}",
+        "no reference: faults": f"{flagged[touched].mean():.1%}",
     }
 
 
-def table_11_1(checker: kc.CurveChecker, thesis: Flags, test: pd.DataFrame) -> dict[str, dict]:
+def table_11_1(checkers: dict[str, kc.CurveChecker], test: pd.DataFrame) -> dict[str, dict]:
     rows = {}
     for kind, curves in thesis_curves(test.shape[1], np.random.default_rng(0)).items():
-        counts = {
-            "after real curves": checker.screen(curves[:, None], test)["flagged"].sum(),
-            "alone": checker.screen(curves[:, None])["flagged"].sum(),
-            "thesis's detector": thesis(pd.DataFrame(curves)).sum(),
+        reports = {"after real curves": checkers["wti"].screen(curves[:, None], test)}
+        reports |= {f"{name}, alone": one.screen(curves[:, None]) for name, one in checkers.items()}
+        rows[kind] = {
+            name: f"{report['flagged'].sum()} of {len(curves)}" for name, report in reports.items()
         }
-        rows[kind] = {name: f"{count} of {len(curves)}" for name, count in counts.items()}
     return rows
 
 
@@ -124,40 +121,40 @@ def real_faults(folder: Path) -> dict[str, dict[str, str]]:
     return rows
 
 
-def main(folder: Path) -> None:
-    injected, baselines, unaided, later = {}, {}, {}, {}
-    for product in PRODUCTS:
-        curves = kc.read_curves(folder / "curves" / f"{product}.csv")
-        expiries = kc.read_expiries(folder / "curves" / f"{product}_expiries.csv")
-        training, test = curves[:"2014"], curves["2015":"2019"].dropna()
-        checker = kc.CurveChecker(verbose=False).fit(training, expiries)
-        injected[product] = rates(flags_of(checker), test)
-        later[product] = {"2020-2022": f"{flags_of(checker)(curves['2020':'2022']).mean():.2%}"}
-        for rate in (0.01, 0.05):
-            looser = kc.CurveChecker(rate, verbose=False).fit(training, expiries)
-            later[product][f"2015-2019, rate {rate}"] = f"{flags_of(looser)(test).mean():.2%}"
-        unaided[product] = fitted_on_itself(test, expiries)
-        if product in PRODUCTS[:2]:
-            thesis = thesis_detector(training)
-            blind = kc.CurveChecker(verbose=False).fit(training)
-            baselines[f"{product}, no expiries"] = rates(flags_of(blind), test)
-            baselines[f"{product}, largest move"] = rates(largest_move(training), test)
-            baselines[f"{product}, thesis"] = rates(thesis, test)
-            if product == "wti":
-                print_table("Table 11.1 curves, WTI", table_11_1(checker, thesis, test))
-    print_table("Flagged in 2015-2019, fitted before 2015", injected, transposed=True)
-    print_table("Without expiries, and the baselines", baselines, transposed=True)
-    print_table("Fitted on the faulty file itself", unaided, transposed=True)
-    print_table("Untouched days flagged: later years, other rates", later, transposed=True)
+def one_product(folder: Path, product: str) -> dict[str, dict[str, str]]:
+    curves, expiries = read(folder, product)
+    training, test = curves[:"2014"], curves["2015":"2019"].dropna()
+    checkers = {product: kc.CurveChecker(verbose=False).fit(training, expiries)}
+    if product == "wti":
+        checkers["untrained"] = kc.CurveChecker(verbose=False, **UNTRAINED).fit(training, expiries)
+        checkers["paper"] = kc.CurveChecker(recipe="paper", verbose=False).fit(training)
+        print_table("Table 11.1 curves, WTI", table_11_1(checkers, test))
+    if product == "natural_gas":
+        checkers["gas, no expiries"] = kc.CurveChecker(verbose=False).fit(training)
+    columns = {name: rates(reports_of(checker), test) for name, checker in checkers.items()}
+    columns[product]["2020-2022"] = share_flagged(reports_of(checkers[product]), curves["2020":])
+    if product == "wti":
+        columns["largest move"] = rates(largest_move(training), test)
+    if product in PRODUCTS[:2]:
+        columns[product] |= fitted_on_itself(test, expiries)
+    return columns
+
+
+def main(arguments: argparse.Namespace) -> None:
+    for product in arguments.products:
+        columns = one_product(arguments.data, product)
+        print_table("Flagged in 2015-2019, fitted before 2015", columns, transposed=True)
     single = {}
     for name in SERIES:
-        prices = kc.read_prices(folder / "prices" / f"{name}.csv").to_frame()
+        prices = kc.read_prices(arguments.data / "prices" / f"{name}.csv").to_frame()
         checker = kc.CurveChecker(verbose=False).fit(prices[:"2014"])
-        single[name] = rates(flags_of(checker), prices["2015":"2019"], KINDS[-2:])
+        single[name] = rates(reports_of(checker), prices["2015":"2019"], KINDS[-2:])
     print_table("Single series", single, transposed=True)
-    print_table("Real faults", real_faults(folder))
+    print_table("Real faults", real_faults(arguments.data))
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", kc.errors.DataWarning)
-    main(parser(__doc__).parse_args().data)
+    options = parser(__doc__)
+    options.add_argument("--products", nargs="*", choices=PRODUCTS, default=PRODUCTS)
+    main(options.parse_args())

@@ -1,5 +1,7 @@
 """The faults and gaps that the data-quality benchmarks and tests inject."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -14,6 +16,8 @@ KINDS = (
     "curve x100",
     "curve off by 20%",
 )
+# Training options that leave a network as it starts. All else is fitted as usual.
+UNTRAINED: dict[str, Any] = {"epochs": 1, "learning_rate": 1e-12}
 
 
 def spoiled(
@@ -51,6 +55,32 @@ def with_faults(
         if curve is not None:
             prices[row], touched[row] = curve, True
     return pd.DataFrame(prices, curves.index, curves.columns), touched
+
+
+def with_slow_faults(
+    curves: pd.DataFrame,
+    starts: np.ndarray,
+    tenors: np.ndarray,
+    size: float | None = 0.05,
+    days: int = 10,
+    rolls: np.ndarray | None = None,
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """A copy with a fault from each of ``starts``, and its rows and columns ``[2, faults, days]``.
+
+    The tenor drifts evenly by ``size``, up and down in turn, or is frozen if that is ``None``.
+    It is right again after ``days``. With ``rolls``, the fault follows its contract.
+    """
+    prices = curves.to_numpy(copy=True)
+    rows = starts[:, None] + np.arange(days)
+    columns = tenors[:, None] + np.zeros(days, int)
+    if rolls is not None:
+        columns = np.maximum(columns - np.cumsum(rolls[rows], axis=1), 0)
+    if size is None:
+        prices[rows, columns] = prices[starts - 1, tenors][:, None]
+    else:
+        signs = np.resize([1, -1], len(starts))
+        prices[rows, columns] *= 1 + size * np.outer(signs, np.arange(1, days + 1) / days)
+    return pd.DataFrame(prices, curves.index, curves.columns), np.array([rows, columns])
 
 
 def gap_mask(shape: tuple[int, int], rng: np.random.Generator, runs: int = 30) -> np.ndarray:

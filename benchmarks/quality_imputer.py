@@ -5,15 +5,21 @@ python -m benchmarks.quality_imputer DATA_FOLDER
 
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import keras_commod as kc
 from benchmarks.common import parser
-from benchmarks.quality_faults import gap_mask, print_table
+from benchmarks.quality_faults import UNTRAINED, gap_mask, print_table
 
-METHODS = ("time", "tenor", "bridge", "gain")
+OPTIONS: dict[str, dict[str, Any]] = {
+    **{name: {"model": name} for name in ("time", "tenor", "bridge", "gain")},
+    "untrained": {"model": "gain", **UNTRAINED},
+    "paper": {"recipe": "paper"},
+}
+METHODS = tuple(OPTIONS)
 
 
 def scores(
@@ -25,7 +31,7 @@ def scores(
         errors, covered = [], []
         for mask in masks:
             table, scored = truth.mask(mask), mask & truth.notna().to_numpy()
-            imputer = kc.Imputer(method, causal=causal, verbose=False).fit(table)
+            imputer = kc.Imputer(causal=causal, verbose=False, **OPTIONS[method]).fit(table)
             real = truth.to_numpy()[scored]
             errors.append(np.log(imputer.transform(table).to_numpy()[scored] / real))
             if method in METHODS[2:]:
@@ -42,25 +48,31 @@ def masks_for(shape: tuple[int, int], count: int) -> list[np.ndarray]:
     return [gap_mask(shape, np.random.default_rng(seed)) for seed in range(count)]
 
 
-def main(folder: Path) -> None:
+def main(folder: Path, chosen: list[str]) -> None:
+    def among(*methods: str) -> tuple[str, ...]:
+        return tuple(method for method in methods if method in chosen)
+
     rows = {}
     for product, count in {"wti": 3, "natural_gas": 1, "heating_oil": 1}.items():
         curves = kc.read_curves(folder / "curves" / f"{product}.csv")[:"2019"]
         masks = masks_for(curves.shape, count)
-        rows[f"{product} curves"] = scores(curves, masks, METHODS)
+        rows[f"{product} curves"] = scores(curves, masks, among(*METHODS))
         if product == "wti":
-            rows["wti curves, causal"] = scores(curves, masks, METHODS[:3], causal=True)
+            rows["wti curves, causal"] = scores(curves, masks, among(*METHODS[:3]), causal=True)
             days = [np.repeat(mask, curves.shape[1], 1) for mask in masks_for((len(curves), 1), 3)]
-            rows["wti curves, whole rows blank"] = scores(curves, days, ("time", "bridge"))
+            rows["wti curves, whole rows blank"] = scores(curves, days, among("time", "bridge"))
     spot = {name: kc.read_prices(folder / "prices" / f"{name}.csv") for name in ("wti", "brent")}
     pair = pd.DataFrame(spot).dropna()[:"2019"]
     masks = masks_for((len(pair), 1), 5)
-    rows["wti spot"] = scores(pair[["wti"]], masks, ("time", "bridge"))
+    rows["wti spot"] = scores(pair[["wti"]], masks, among("time", "bridge", "paper"))
     beside = [np.pad(mask, ((0, 0), (0, 1))) for mask in masks]
-    rows["wti spot beside brent"] = scores(pair, beside, ("time", "bridge"))
+    rows["wti spot beside brent"] = scores(pair, beside, among("time", "bridge"))
     print_table("RMSE of log price (coverage of the 90% interval)", rows)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", kc.errors.DataWarning)
-    main(parser(__doc__).parse_args().data)
+    options = parser(__doc__)
+    options.add_argument("--models", nargs="+", choices=METHODS, default=METHODS)
+    arguments = options.parse_args()
+    main(arguments.data, arguments.models)

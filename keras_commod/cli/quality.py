@@ -20,10 +20,18 @@ _LONGEST_HOLIDAY = 2  # weekdays
 File = Annotated[Path, typer.Argument(metavar="FILE", help="A file of curves or prices.")]
 Expiries = Annotated[
     Path | None,
-    typer.Option(metavar="FILE", help="Last trading days. Without them, rolls are recognised."),
+    typer.Option(
+        metavar="FILE_OR_CODE",
+        help="A product, such as CL, or a file of last trading days. Without it, rolls are "
+        "recognised.",
+    ),
 ]
 Saved = Annotated[
     str | None, typer.Option(metavar="NAME_OR_DIR", help="Use a saved model instead of fitting.")
+]
+Recipe = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="default, or paper for that of Ruiz's thesis."),
 ]
 Save = Annotated[Path | None, typer.Option(metavar="DIR", help="Save the fitted model here.")]
 Report = Annotated[Path | None, typer.Option(metavar="HTML", help="Write a page with a plot.")]
@@ -42,6 +50,14 @@ def check(
         float | None,
         typer.Option(help="The share of good days that may be flagged.", show_default="0.002"),
     ] = None,
+    window: Annotated[
+        int | None,
+        typer.Option(
+            help="Rows over which a tenor's drift is measured. 1 looks for no drift or freeze.",
+            show_default="10; the paper's 1",
+        ),
+    ] = None,
+    recipe: Recipe = None,
     out: Annotated[
         Path | None, typer.Option(metavar="CSV", help="Write every row's score and reason.")
     ] = None,
@@ -54,9 +70,7 @@ def check(
     """Find bad prices in curves or in one series. The file is never changed."""
     last_days = reading.for_side_file().expiries(expiries) if expiries else None
     curves = _with_long_gaps(reading.curves(file), reading, file)
-    options = training.keywords()
-    if false_alarm_rate is not None:
-        options["false_alarm_rate"] = false_alarm_rate
+    options = _given(training, false_alarm_rate=false_alarm_rate, window=window, recipe=recipe)
 
     from keras_commod.core.files import date_text, write_csv
     from keras_commod.quality.checker import CurveChecker
@@ -104,6 +118,7 @@ def impute(
     causal: Annotated[
         bool, typer.Option("--causal", help="Look only backwards, as a backtest needs.")
     ] = False,
+    recipe: Recipe = None,
     expiries: Expiries = None,
     cells: Annotated[
         Path | None,
@@ -131,11 +146,8 @@ def impute(
         tell(f"Note: {file.name}: Left as they are, since they are no prices: {', '.join(kept)}.")
     if weekends := int((table.isna().all(axis=1) & (table.index.day_of_week >= 5)).sum()):
         tell(f"Warning: {file.name}: {weekends} empty weekend rows are filled too.")
-    if saved:
-        options = {**training.keywords(), "method": method, "causal": causal or None}
-        imputer = _opened(saved, Imputer, options, seed)
-    else:
-        imputer = Imputer(method or "bridge", causal=causal, seed=seed, **training.keywords())
+    options = _given(training, method=method, causal=causal or None, recipe=recipe)
+    imputer = _opened(saved, Imputer, options, seed) if saved else Imputer(seed=seed, **options)
     with warnings.catch_warnings(
         action="ignore", category=DataWarning
     ):  # transform gives the same ones
@@ -155,6 +167,11 @@ def impute(
     lines = [] if cells else _cell_lines(listing)
     facts = {"rows": len(table), "filled": len(listing), "cells": listing, **written}
     emit(as_json, facts, "\n".join([*lines, summary, *_wrote(written)]))
+
+
+def _given(training: TrainingFlags, **flags: Any) -> dict[str, Any]:
+    """The flags that were given, as an estimator's keyword arguments."""
+    return training.keywords() | {name: value for name, value in flags.items() if value is not None}
 
 
 def _with_long_gaps(curves: "pd.DataFrame", reading: ReadFlags, file: Path) -> "pd.DataFrame":

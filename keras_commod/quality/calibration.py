@@ -18,6 +18,9 @@ _SHARES = (0.45, 0.45, 0.1)  # of the false-alarm rate, for the jump, tenor and 
 _LEAST_OF_JUMP = (1.0, 0.8, 0.5)
 _POWERS = (3.0, 12.0)
 _MOST_FACTORS = 8
+DRIFT_SHARE = 0.4  # of the false-alarm rate
+_DRIFT_TAIL, _DRIFT_POWER, _LEAST_DRIFT = 0.2, 5.0, 1.5
+_BY_CHANCE, _FEWEST_REPEATS = 1e-6, 3
 
 
 def move_statistics(moves: np.ndarray, expiring: np.ndarray) -> dict[str, Any]:
@@ -57,6 +60,25 @@ def rule_statistics(prices: np.ndarray) -> dict[str, Any]:
         "longest_repeat": longest,
         "may_be_flat": flat.mean() > 0.25,
     }
+
+
+def longest_freeze(same: np.ndarray) -> np.ndarray:
+    """The repeats running that each tenor may have, from ``same`` ``[rows, tenors]``.
+
+    A far tenor that trades thinly repeats as a matter of course, and gets more.
+    """
+    share = np.clip((same.sum(axis=0) + 1) / (len(same) + 2), 1e-3, 0.99)
+    return np.maximum(np.floor(math.log(_BY_CHANCE) / np.log(share)), _FEWEST_REPEATS)
+
+
+def drift_threshold(scores: np.ndarray, rate: float) -> float:
+    """The drift score that untouched days pass at ``rate``.
+
+    One drift raises the scores of many rows, and the scores of faults are bounded, so no cut can
+    keep faults out of a fitted tail. The tail's power is fixed instead.
+    """
+    start = max(float(np.quantile(scores, 1 - _DRIFT_TAIL)), _LEAST_DRIFT)
+    return float(start * (_DRIFT_TAIL / rate) ** (1 / _DRIFT_POWER))
 
 
 def shape_components(shapes: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """``CurveChecker``: finds bad prices in futures curves, in one series, and in scenarios."""
 
+import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Self, Unpack
 
@@ -7,24 +8,19 @@ import numpy as np
 import pandas as pd
 
 from keras_commod.core import checks
-from keras_commod.errors import DataError, warn
+from keras_commod.errors import DataError, SettingsError, SettingsWarning, warn
 from keras_commod.markets.columns import match_columns
 from keras_commod.markets.series import as_table, require_rows
-from keras_commod.models.autoencoders import build_autoencoder, hidden_widths
-from keras_commod.quality import calibration
-from keras_commod.quality.explaining import CHECKS, Explainer
-from keras_commod.quality.interpolation import in_time
-from keras_commod.quality.moves import UNKNOWN_ROLL, contract_moves, with_inferred_rolls
+from keras_commod.quality.calibration import FEWEST_FOR_SHAPE
+from keras_commod.quality.detector import FEWEST_CLEAN, Detector
+from keras_commod.quality.explaining import Evidence
+from keras_commod.quality.moves import UNKNOWN_ROLL
+from keras_commod.quality.paper_detector import SMAPE_LIMIT, PaperDetector
 from keras_commod.quality.quote_fields import prices_only
-from keras_commod.quality.scoring import CurveScorer
-from keras_commod.quality.tables import Calendar, FittedTable, calendar_of, saved_array, to_levels
+from keras_commod.quality.tables import Calendar, FittedTable, calendar_of
 from keras_commod.saving.estimator import Estimator
-from keras_commod.saving.export import traced
-from keras_commod.saving.graph import ServingGraph
-from keras_commod.saving.store import Contents, in_order, numbered
-from keras_commod.training.building import build_seeded
-from keras_commod.training.examples import Examples, chronological_split
-from keras_commod.training.loop import Trainer
+from keras_commod.saving.graph import SIGNATURE, ServingGraph
+from keras_commod.saving.store import Contents
 from keras_commod.training.settings import (
     TrainingOptions,
     TrainingSettings,
@@ -35,31 +31,40 @@ from keras_commod.training.settings import (
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_SETTINGS = TrainingSettings(epochs=40, batch_size=64, learning_rate=5e-4, patience=8)
-_FEWEST_ROWS = 40
-_FIRST_GATES = (3.5, 4.0)
-_RULES = CHECKS.index("jump")
+_SETTINGS = {
+    "default": TrainingSettings(epochs=40, batch_size=64, learning_rate=5e-4, patience=8),
+    "paper": TrainingSettings(epochs=150, batch_size=64, patience=None),
+}
+_WINDOWS = {"default": 10, "paper": 1}
+_SHORTEST_WINDOW, _LONGEST_WINDOW = 5, 40
+_RATE = 0.002
 _OTHER_PRODUCT_SHARE = 0.5
 _HISTORY_ROWS = 100
-_CELLS_PER_CALL = 4_000_000
+_CELLS_PER_CALL = 1_000_000
 
 
 class CurveChecker(Estimator):
     """Scores each row of futures curves, or of one series, and says what is wrong with it.
 
-    An autoencoder judges each curve's shape, and a model of day-to-day moves judges it against
-    the rows before. A row's score never depends on later rows, and the data is never changed.
+    An autoencoder judges each curve's shape, a model of day-to-day moves judges it against the
+    rows before, and a window network finds a tenor that drifts away from the others. A row's
+    score never depends on later rows, and the data is never changed.
 
     Args:
         false_alarm_rate: The share of untouched days that may be flagged. It sets the threshold.
-        seed: Fixes the autoencoder's training.
+        window: The rows, 5 to 40, over which a drift is measured; 10 by default. With 1 there is
+            no search for drifting or frozen tenors, nor is there below four tenors.
+        recipe: ``"paper"`` is Ruiz's detector (2019, Model 11.1): an autoencoder of standardised
+            prices, which flags a SMAPE above 0.1. It takes one curve, or ``window`` of them.
+        seed: Fixes the training.
         **training: ``epochs``, ``strategy`` and the other training options.
 
     Attributes:
-        history: ``loss_history`` as a dict of lists.
+        history: The autoencoder's ``loss_history`` as a dict of lists.
+        window_history: The same for the window network, which needs 250 rows to be trained.
 
     Example:
-        >>> checker = kc.CurveChecker().fit(curves[:"2014"], expiries=expiries)
+        >>> checker = kc.CurveChecker().fit(curves[:"2014"], expiries="CL")
         >>> checker.check(curves["2015":]).query("flagged")
     """
 
@@ -68,15 +73,29 @@ class CurveChecker(Estimator):
 
     def __init__(
         self,
-        false_alarm_rate: float = 0.002,
+        false_alarm_rate: float = _RATE,
         *,
+        window: int | None = None,
+        recipe: str = "default",
         seed: int = 0,
         **training: Unpack[TrainingOptions],
     ) -> None:
         self.false_alarm_rate = checks.number("false_alarm_rate", false_alarm_rate, 0, 0.25)
+        self.recipe = checks.one_of("recipe", recipe, _SETTINGS)
+        window = _WINDOWS[recipe] if window is None else window
+        self.window = checks.whole_number("window", window, 1, _LONGEST_WINDOW)
+        if 1 < self.window < _SHORTEST_WINDOW:
+            raise SettingsError(
+                f"A window of {window} rows cannot tell a drift from one bad price. Give at least "
+                f"{_SHORTEST_WINDOW}, or 1 for none."
+            )
+        if recipe == "paper" and self.false_alarm_rate != _RATE:
+            message = f"The paper recipe flags a SMAPE above {SMAPE_LIMIT}, and does not use "
+            warnings.warn(f"{message}false_alarm_rate. Leave it out.", SettingsWarning, 2)
         self.seed = checks.random_seed(seed)
-        self.settings = _SETTINGS.updated(training)
+        self.settings = _SETTINGS[recipe].updated(training)
         self.history: dict[str, list[float]] = {}
+        self.window_history: dict[str, list[float]] = {}
 
     def fit(self, curves: pd.DataFrame | pd.Series, expiries: Any = None) -> Self:
         """Learn what is normal. The fit is robust, so ``curves`` may be the very file to check.
@@ -84,47 +103,25 @@ class CurveChecker(Estimator):
         Args:
             curves: Prices ``[dates, tenors]``, nearest first, or one series. Of open, high, low,
                 close and volume, the close is taken.
-            expiries: Last trading days, if the columns are nearby contracts. They are kept for
-                ``check``. Without them, rolls are recognised from the prices.
+            expiries: A product such as ``"CL"``, or last trading days, if the columns are nearby
+                contracts. They are kept for ``check``. Without them, rolls are recognised from the
+                prices.
         """
         frame = prices_only(as_table(curves), (), closes=True)
-        require_rows(frame.dropna(how="all"), _FEWEST_ROWS, "The table", "fitting a checker")
-        prices = frame.to_numpy()
-        self._fitted, self.history = False, {}
-        self._table = FittedTable.of(frame, expiries)
-        calendar = rolls, expiring = calendar_of(frame, self._table.expiries)
-        levels = to_levels(prices, self._table.logs)
-        moves = contract_moves(levels, with_inferred_rolls(levels, rolls))
-        if np.count_nonzero(np.nan_to_num(moves).any(axis=1)) < _FEWEST_ROWS // 2:
-            raise DataError(
-                "The prices hardly ever change from one row to the next, so there is no normal "
-                "move to learn. Fit on a reference that does move."
-            )
-
-        # A first look, by moves alone, finds the rows that nothing should be learned from.
-        self._use(autoencoder=None)
-        statistics = calibration.rule_statistics(prices) | {"gates": _FIRST_GATES}
-        self._scorer.assign(**statistics, **calibration.move_statistics(moves, expiring))
-        first = self._run(prices[None], calendar)["checks"][0]
-        eligible = ~first[:, :_RULES].any(axis=1)
-        if eligible.sum() < _FEWEST_ROWS // 2:
-            raise DataError(
-                f"Only {eligible.sum()} rows are complete, new and not flat, which is too few to "
-                "learn from. Fit on a cleaner reference."
-            )
-        clean = eligible.copy()
-        clean[eligible] = calibration.without_gross(first[eligible].max(axis=1))
-        both = clean & np.roll(clean, 1)
-        statistics |= calibration.move_statistics(moves[both], expiring[both])
-        if frame.shape[1] >= calibration.FEWEST_FOR_SHAPE:
-            self._fit_shapes(in_time(levels[clean].T).T)
-        else:
-            given = {k: v for k, v in vars(self.settings).items() if v != getattr(_SETTINGS, k)}
-            warn_unused(f"A checker of fewer than {calibration.FEWEST_FOR_SHAPE} tenors", given)
-        self._scorer.assign(**statistics)
-        self._calibrate(prices, calendar, eligible)
-        first_date, last_date = frame.index[[0, -1]]
-        self._facts = {"first_date": first_date, "last_date": last_date, "history": self.history}
+        require_rows(frame.dropna(how="all"), 2 * FEWEST_CLEAN, "The table", "fitting a checker")
+        self._fitted = False
+        self._use(FittedTable.of(frame, self._if_used(expiries)))
+        if self.recipe == "default" and frame.shape[1] < FEWEST_FOR_SHAPE:
+            usual = vars(_SETTINGS["default"])
+            given = {k: v for k, v in vars(self.settings).items() if v != usual[k]}
+            given["window"] = self.window not in _WINDOWS.values()
+            warn_unused(f"A checker of fewer than {FEWEST_FOR_SHAPE} tenors", given)
+        days = calendar_of(frame, self._table.expiries)
+        losses = self._detector.fit(
+            frame.to_numpy(), days, self.false_alarm_rate, self.settings, self.seed
+        )
+        self.history, self.window_history = losses["history"], losses.get("window_history", {})
+        self._facts = {"first_date": frame.index[0], "last_date": frame.index[-1], **losses}
         self._fitted = True
         return self
 
@@ -164,7 +161,8 @@ class CurveChecker(Estimator):
         if history is not None:
             past = self._matched(history)[0].to_numpy()[-_HISTORY_ROWS:]
         count, steps, tenors = paths.shape
-        size = max(_CELLS_PER_CALL // ((len(past) + steps) * tenors), 1)
+        cells = (len(past) + steps) * tenors * (self.window if self.recipe == "paper" else 1)
+        size = max(_CELLS_PER_CALL // cells, 1)
         calendar = Calendar(np.array(UNKNOWN_ROLL), np.array(0))
         reports = []
         for first in range(0, count, size):
@@ -184,14 +182,21 @@ class CurveChecker(Estimator):
 
     def _matched(self, curves: Any, expiries: Any = None) -> tuple[pd.DataFrame, Calendar]:
         frame = prices_only(as_table(curves), self._table.columns, closes=True)
-        return self._table.matched(frame, expiries)
+        return self._table.matched(frame, self._if_used(expiries))
+
+    def _if_used(self, expiries: Any) -> Any:
+        if expiries is None or self.recipe != "paper":
+            return expiries
+        message = "The paper recipe does not follow rolls, and does not use expiries."
+        warnings.warn(f"{message} Leave them out.", SettingsWarning, stacklevel=3)
+        return None
 
     def _checked(self, curves: Any, expiries: Any) -> tuple[pd.DataFrame, pd.DataFrame]:
         """The columns that are checked, and the result of ``check``."""
         self._require_fitted("check")
         frame, calendar = self._matched(curves, expiries)
         report = self._report(frame.to_numpy()[None], calendar, frame.columns)
-        unlike = report["kind"].isin(["tenor", "shape"]).sum()
+        unlike = report["kind"].isin(["tenor", "drift", "shape"]).sum()
         if unlike >= max(len(report) * _OTHER_PRODUCT_SHARE, 10):
             warn(
                 f"{unlike} of {len(report)} curves move or bend unlike those that the checker was "
@@ -199,85 +204,50 @@ class CurveChecker(Estimator):
             )
         return frame, report.set_axis(frame.index)
 
-    def _use(self, autoencoder: Any) -> None:
-        self._scorer = CurveScorer(len(self._table.columns), self._table.logs, autoencoder)
-        self._traced = traced(self._scorer.graph())
-
-    def _run(self, prices: np.ndarray, calendar: Calendar) -> dict[str, np.ndarray]:
-        days = (np.broadcast_to(part, prices.shape[:2]).astype(np.int32) for part in calendar)
-        outputs = self._traced(prices.astype(np.float32), *days)
-        return {name: value.numpy() for name, value in outputs.items()}
-
-    def _fit_shapes(self, levels: np.ndarray) -> None:
-        """Train the autoencoder on curves less their own mean, from the PCA solution."""
-        shapes = levels - levels.mean(axis=1, keepdims=True)
-        mean, spread = shapes.mean(axis=0), float(np.sqrt(shapes.var(axis=0).mean())) or 1.0
-        shapes = (shapes - mean) / spread
-        components = calibration.shape_components(shapes)
-        factors, tenors = components.shape
-        self._sizes = {"factors": factors, "hidden": hidden_widths(tenors, factors)}
-        trainer = Trainer(self._autoencoder, self.settings, self.seed, label="Training the checker")
-        for half, kernel in {"encoder": components.T, "decoder": components}.items():
-            trainer.network.get_layer(half).get_layer("linear").kernel.assign(kernel)
-        rows = np.arange(len(shapes))
-        training, validation = chronological_split(rows, self.settings.validation_fraction)
-        examples = Examples({"x": shapes}, training)
-        start = trainer.network.get_weights()
-        self.history = trainer.fit(examples, examples.at(validation), weights=start).history
-        self._use(trainer.network)
-        misfit = shapes - np.asarray(trainer.network(shapes.astype(np.float32)))
-        usual = max(np.quantile(np.sqrt(np.mean(misfit**2, axis=1)), 0.75), 0.01) * spread
-        self._scorer.assign(mean_shape=mean, shape_spread=spread, usual_misfit=usual)
-
-    def _autoencoder(self) -> Any:
-        return build_autoencoder(len(self._table.columns), **self._sizes)
-
-    def _calibrate(self, prices: np.ndarray, calendar: Calendar, eligible: np.ndarray) -> None:
-        def scores() -> np.ndarray:
-            return self._run(prices[None], calendar)["checks"][0, eligible, _RULES:]
-
-        self._scorer.assign(gates=[calibration.gate_for(part) for part in scores().T[:2]])
-        self._scorer.assign(thresholds=calibration.thresholds_for(scores(), self.false_alarm_rate))
+    def _use(self, table: FittedTable) -> None:
+        self._table = table
+        self._detector: Detector | PaperDetector
+        if self.recipe == "paper":
+            self._detector = PaperDetector(table, self.window)
+        else:
+            window = self.window if len(table.columns) >= FEWEST_FOR_SHAPE else 1
+            self._detector = Detector(table, window)
 
     def _report(
         self, prices: np.ndarray, days: Calendar, names: Any, skip: int = 0
     ) -> pd.DataFrame:
-        outputs = {"prices": prices, **self._run(prices, days)}
-        if not outputs.pop("valid").all():
+        outputs = {"prices": prices, **self._detector.run(prices, days)}
+        if not np.all(outputs["valid"]):
             raise DataError("A price is too large to be scored. Correct the largest ones first.")
-        rows = {name: part[:, skip:].reshape(-1, *part.shape[2:]) for name, part in outputs.items()}
-        projection = self._scorer.fitted["projection"].numpy()
-        return Explainer(names, projection, self._table.logs).table(rows)
+        rows = {
+            name: np.asarray(outputs[name])[:, skip:].reshape(-1, *outputs[name].shape[2:])
+            for name in outputs.keys() & {"score", "flagged", "smape", *Evidence._fields}
+        }
+        return self._detector.explainer(names).table(rows)
 
     def _contents(self) -> Contents:
-        autoencoder = self._scorer.autoencoder
-        config: dict[str, Any] = {"false_alarm_rate": self.false_alarm_rate, "seed": self.seed}
-        config |= self._table.saved() | {"autoencoder": None, "settings": self.settings.portable()}
-        arrays = {name: np.asarray(value.numpy()) for name, value in self._scorer.fitted.items()}
-        if autoencoder is not None:
-            config["autoencoder"] = self._sizes
-            arrays |= numbered("autoencoder", autoencoder.get_weights())
+        config, arrays = self._detector.saved()
+        config |= {name: getattr(self, name) for name in ("false_alarm_rate", "window", "recipe")}
+        config |= self._table.saved() | {"seed": self.seed, "settings": self.settings.portable()}
         return Contents(config, self._facts, arrays)
 
     def _serving_graph(self) -> ServingGraph:
-        return self._scorer.graph()
+        return self._detector.graphs()[SIGNATURE]
+
+    def _further_signatures(self) -> dict[str, ServingGraph]:
+        return {name: one for name, one in self._detector.graphs().items() if name != SIGNATURE}
 
     @classmethod
     def _saved_arguments(cls, config: Mapping[str, Any]) -> dict[str, Any]:
         arguments = {name: config[name] for name in ("false_alarm_rate", "seed")}
+        arguments |= {"window": config.get("window", 1), "recipe": config.get("recipe", "default")}
         return arguments | saved_options(config["settings"])
 
     def _load(self, contents: Contents) -> None:
-        config, arrays = contents.config, contents.arrays
-        self._table = FittedTable.restored(config)
-        self.history, autoencoder = contents.training["history"], None
-        if config["autoencoder"] is not None:
-            self._sizes = {name: config["autoencoder"][name] for name in ("factors", "hidden")}
-            autoencoder = build_seeded(self._autoencoder)
-            autoencoder.set_weights(in_order("autoencoder", arrays))
-        self._use(autoencoder)
-        for name, weight in self._scorer.fitted.items():
-            weight.assign(saved_array(arrays, name, *weight.shape))
+        self._use(FittedTable.restored(contents.config))
+        self._detector.load(contents)
+        self.history = contents.training["history"]
+        self.window_history = contents.training.get("window_history", {})
 
 
 def _as_paths(scenarios: Any, tenors: int) -> np.ndarray:

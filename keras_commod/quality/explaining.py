@@ -9,39 +9,51 @@ import pandas as pd
 
 # In the order of the served ``checks``. The first four are rules, which either hold or do not.
 CHECKS = ("missing", "not_positive", "stale", "flat", "jump", "tenor", "shape")
+KINDS = (*CHECKS[:4], "frozen", "jump", "tenor", "drift", "shape")
 RULE_SCORE = 100.0
+LONGEST_RUN = 30  # rows over which a frozen price is followed
 _MOST_NAMED = 3
 
 
 class Evidence(NamedTuple):
-    """One row of the scorer's inputs and outputs. All but ``checks`` are ``[tenors]``."""
+    """One row of the scorer's inputs and outputs. All but ``daily`` are ``[tenors]``."""
 
     prices: np.ndarray
-    checks: np.ndarray
-    move: np.ndarray
-    tolerance: np.ndarray
+    daily: np.ndarray  # the scores of ``CHECKS``, without those over the window
     misfit: np.ndarray
+    # A checker that follows no moves, or has no window, leaves these empty.
+    move: np.ndarray = np.zeros(0)
+    tolerance: np.ndarray = np.zeros(0)
+    drift: np.ndarray = np.zeros(0)
+    frozen: np.ndarray = np.zeros(0)
+    window_move: np.ndarray = np.zeros(0)
+    window_tolerance: np.ndarray = np.zeros(0)
 
 
 class Explainer:
-    """Names the first check that a row fails, in the order of ``CHECKS``."""
+    """Names the first check that a row fails: a rule, or else a freeze, a move or a drift."""
 
-    def __init__(self, names: Iterable[Any], projection: np.ndarray, logs: bool) -> None:
-        self._names, self._logs = [str(name) for name in names], logs
+    def __init__(
+        self, names: Iterable[Any], projection: np.ndarray, logs: bool, window: int = 1
+    ) -> None:
+        self._names, self._logs, self._window = [str(name) for name in names], logs, window
         self._all, self._projection = np.arange(len(projection)), projection[:, :-2]
 
     def table(self, rows: Mapping[str, np.ndarray]) -> pd.DataFrame:
         """The result of ``check``, from the prices and the scorer's outputs ``[rows, ...]``."""
         words = np.full((len(rows["score"]), 3), "", object)
+        given = [name for name in Evidence._fields if name in rows]
         for row in np.flatnonzero(rows["flagged"]):
-            words[row] = self._explain(Evidence(*(rows[name][row] for name in Evidence._fields)))
+            words[row] = self._explain(Evidence(**{name: rows[name][row] for name in given}))
         report = {"score": rows["score"].astype(float), "flagged": rows["flagged"]}
         report |= dict(zip(("kind", "tenors", "reason"), words.T, strict=True))
         return pd.DataFrame({**report, "smape": rows["smape"].astype(float)})
 
     def _explain(self, row: Evidence) -> tuple[str, str, str]:
         """The kind of fault, its tenors joined by commas, and the reason."""
-        failed = [name for name, score in zip(CHECKS, row.checks, strict=True) if score > 1]
+        scores = dict(zip(CHECKS, row.daily, strict=True))
+        scores |= {"frozen": row.frozen.max(initial=0), "drift": row.drift.max(initial=0)}
+        failed = [name for name in KINDS if scores[name] > 1]
         kind = "not_positive" if "not_positive" in failed else failed[0]
         # A few wild tenors also move the curve's mean, but they are the cause.
         if kind == "jump" and "tenor" in failed and not _moved_as_one(row.move):
@@ -72,6 +84,14 @@ class Explainer:
     def _flat(self, row: Evidence) -> tuple[np.ndarray, str]:
         return self._all, f"The curve is flat: every tenor is {np.nanmax(row.prices):g}."
 
+    def _frozen(self, row: Evidence) -> tuple[np.ndarray, str]:
+        tenors, rows = np.flatnonzero(row.frozen), int(row.frozen[row.frozen > 0].min())
+        subject = self._listed(tenors) + (" is" if len(tenors) == 1 else " are")
+        return tenors, (
+            f"{subject} frozen: unchanged for {'at least ' * (rows >= LONGEST_RUN)}{rows} rows on "
+            "which other tenors moved."
+        )
+
     def _jump(self, row: Evidence) -> tuple[np.ndarray, str]:
         move = float(np.nanmedian(row.move))
         subject = "The price" if len(self._all) == 1 else "The whole curve"
@@ -85,7 +105,8 @@ class Explainer:
         return self._all, f"{subject} jumped {self._amount(move)}, too far for current volatility."
 
     def _tenor(self, row: Evidence) -> tuple[np.ndarray, str]:
-        tenors, errors, explained = self._faulty_tenors(row)
+        score = row.daily[CHECKS.index("tenor")]
+        tenors, errors, explained = self._faulty_tenors(row, score)
         if not explained:
             size = np.abs(self._standardised(row))
             tenors = np.flatnonzero(size >= size.max() / 4)
@@ -98,6 +119,21 @@ class Explainer:
         amounts = _joined([self._amount(error) for error in errors])
         verb = "is" if len(tenors) == 1 else "are"
         return tenors, f"{self._listed(tenors)} {verb} {amounts} from what the other tenors imply."
+
+    def _drift(self, row: Evidence) -> tuple[np.ndarray, str]:
+        window = row._replace(move=row.window_move, tolerance=row.window_tolerance)
+        tenors, errors, _ = self._faulty_tenors(window, row.drift.max())
+        # Over a window, sound tenors wander too, and would be named for small errors.
+        named = (np.abs(errors) >= np.abs(errors).max() / 2) & (row.drift[tenors] > 0.5)
+        tenors, errors = tenors[named], errors[named]
+        if not named.any():
+            tenors = np.array([row.drift.argmax()])
+            errors = (window.move @ self._projection)[tenors]
+        amounts = _joined([self._amount(error) for error in errors])
+        return tenors, (
+            f"{self._listed(tenors)} drifted {amounts} from what the other tenors imply, over "
+            f"{self._window} rows."
+        )
 
     def _shape(self, row: Evidence) -> tuple[np.ndarray, str]:
         misfit = np.abs(row.misfit)
@@ -112,12 +148,12 @@ class Explainer:
         move = np.interp(self._all, self._all[seen], row.move[seen])
         return move @ self._projection / row.tolerance * seen
 
-    def _faulty_tenors(self, row: Evidence) -> tuple[np.ndarray, np.ndarray, bool]:
+    def _faulty_tenors(self, row: Evidence, score: float) -> tuple[np.ndarray, np.ndarray, bool]:
         """The fewest tenors whose errors account for the row. One error shows in its neighbours."""
         seen = ~np.isnan(row.move)
         residuals = left = self._standardised(row)
         effects = self._projection / row.tolerance * seen
-        enough = np.abs(residuals).max() * max(0.8 / row.checks[CHECKS.index("tenor")], 0.1)
+        enough = np.abs(residuals).max() * max(0.8 / score, 0.1)
         chosen: list[int] = []
         for count in range(1, min(_MOST_NAMED, seen.sum()) + 1):
             if count == _MOST_NAMED:  # three tenors can half account for any noise

@@ -14,15 +14,18 @@ from keras_commod.saving.store import Contents, in_order, numbered
 from keras_commod.training.settings import TrainingSettings
 
 INTERPOLATIONS = {"time": interpolation.in_time, "tenor": interpolation.across_tenors}
-_GAIN_UNITS = 32
+_GAIN_UNITS = {"default": 32, "paper": 64}
 _TRIAL_DRAWS = 60
 
 
 class Filler:
     """Fills checked tables with one ``model``, which is fitted on a ``table`` up to ``until``."""
 
-    def __init__(self, model: str, causal: bool, table: FittedTable, until: pd.Timestamp) -> None:
+    def __init__(
+        self, model: str, recipe: str, causal: bool, table: FittedTable, until: pd.Timestamp
+    ) -> None:
         self.model, self.causal, self.table, self.until = model, causal, table, until
+        self.recipe = recipe
         self.gain: Any = None
 
     def fit(
@@ -32,10 +35,14 @@ class Filler:
         if self.model in INTERPOLATIONS:
             return {}
         prices, history = frame.to_numpy(), {}
+        if self.model == "gain":
+            self._build_gain(_GAIN_UNITS[self.recipe])
+        if self.recipe == "paper":  # its draws are the network's own
+            self._widths, self._width_dates = np.ones((1, frame.shape[1] + 1)), frame.index[:1]
+            return self.gain.train(prices, settings, seed)
         levels = to_levels(prices, self.table.logs)
         moves = contract_moves(levels, with_inferred_rolls(levels, rolls, self.causal))
         if self.model == "gain":
-            self._build_gain(_GAIN_UNITS)
             history = self.gain.train(moves, settings, seed)
         else:
             self._covariance = robust_covariance(moves)
@@ -68,8 +75,8 @@ class Filler:
         if self.gain is None:
             return config, {"widths": self._widths, "covariance": self._covariance}
         arrays = numbered("generator", self.gain.network.generator.get_weights())
-        arrays |= {"widths": self._widths, "sizes": self.gain.sizes}
-        return config | {"units": self.gain.units}, arrays
+        arrays |= {name: getattr(self.gain, name) for name in self.gain.statistics}
+        return config | {"units": self.gain.units}, arrays | {"widths": self._widths}
 
     def load(self, contents: Contents) -> None:
         """The inverse of ``saved``."""
@@ -79,15 +86,22 @@ class Filler:
             self._widths = saved_array(arrays, "widths", len(self._width_dates), columns + 1)
         if self.model == "gain":
             self._build_gain(checks.whole_number("units", config["units"], maximum=4096))
-            self.gain.sizes = saved_array(arrays, "sizes", columns)
+            for name in self.gain.statistics:
+                setattr(self.gain, name, saved_array(arrays, name, columns))
             self.gain.network.generator.set_weights(in_order("generator", arrays))
         elif self.model == "bridge":
             self._covariance = saved_array(arrays, "covariance", columns, columns)
 
     def _build_gain(self, units: int) -> None:
-        from keras_commod.quality.gain_fill import GainFill  # the other models need no TensorFlow
+        # The other models need no TensorFlow.
+        from keras_commod.quality.gain_fill import GainFill
+        from keras_commod.quality.paper_gain import PaperGainFill
 
-        self.gain = GainFill(len(self.table.columns), units, self.table.logs, self.causal)
+        columns = len(self.table.columns)
+        if self.recipe == "paper":
+            self.gain = PaperGainFill(columns, units, self.causal)
+        else:
+            self.gain = GainFill(columns, units, self.table.logs, self.causal)
 
     def _fill(
         self, frame: pd.DataFrame, rolls: np.ndarray, draws: int, seed: int
@@ -96,7 +110,7 @@ class Filler:
         prices = frame.to_numpy()
         missing, logs = np.isnan(prices), suits_logs(prices)
         if self.gain is not None:
-            logs[:] = self.table.logs
+            logs[:] = self.gain.logs
         elif not self.causal:
             logs[:] = logs[-1]
         filled, errors = np.empty_like(prices), np.empty((draws, missing.sum()))

@@ -1,6 +1,6 @@
 """GAIN on prices: it fills each day's moves, which are then walked in from both ends of a gap."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import tensorflow as tf
@@ -28,31 +28,16 @@ _FEWEST_EXAMPLES = 2000
 _CELLS_PER_CALL = 4_000_000
 
 
-class GainFill:
-    """A GAIN network, and the graph from prices with gaps to prices without."""
+class ServedFill:
+    """A network, and the graph from prices with gaps to prices without, which ``_serve`` gives."""
+
+    statistics: ClassVar[tuple[str, ...]] = ("sizes",)  # the attributes ``[columns]`` to save
 
     def __init__(self, columns: int, units: int, logs: bool, causal: bool) -> None:
         self.units, self.logs, self.causal = units, logs, causal
         self.sizes = np.ones(columns, np.float32)
         self.network = build_seeded(self._build)
         self._run: Any = None
-
-    def train(self, moves: np.ndarray, settings: TrainingSettings, seed: int) -> dict[str, Any]:
-        """Train on a table's own moves, gaps and all, and return the losses by epoch."""
-        rows = np.flatnonzero(~np.isnan(moves).all(axis=1))
-        if not len(rows):
-            raise DataError(
-                "No column has prices on two rows running, so GAIN has no move to learn from. Give "
-                "more prices, or use Imputer('time')."
-            )
-        self.sizes = typical_size(moves).astype(np.float32)
-        scaled = moves / self._scales(tf.constant(moves[None], tf.float32)).numpy()[0]
-        if len(rows) < _FEWEST_EXAMPLES:  # each pass over a short table hides other cells
-            rows = np.resize(rows, min(_FEWEST_EXAMPLES, 4 * len(rows)))
-        trainer = Trainer(self._build, settings, seed, label="Training GAIN")
-        history = trainer.fit(Examples({"x": scaled}, rows)).history
-        self.network, self._run = trainer.network, None
-        return history
 
     def fill(
         self, prices: np.ndarray, rolls: np.ndarray, draws: int, seed: int
@@ -84,6 +69,40 @@ class GainFill:
         example = {"prices": prices, "rolls": zeros, "seed": zeros[:, 0]}
         free = {"prices": [1], "rolls": [1]}
         return ServingGraph(self._serve, example, [self.network.generator], free)
+
+    def _from_first_price(self, filled: Any, table: Any) -> Any:
+        """A causal fill leaves the cells before each column's first price empty."""
+        if not self.causal:
+            return filled
+        started = tf.cumsum(tf.cast(~tf.math.is_nan(table), tf.float32), axis=1) > 0
+        return tf.where(started, filled, np.nan)
+
+    def _build(self) -> Any:
+        raise NotImplementedError
+
+    def _serve(self, prices: Any, rolls: Any, seed: Any) -> dict[str, Any]:
+        raise NotImplementedError
+
+
+class GainFill(ServedFill):
+    """GAIN on each contract's moves, divided by their volatility."""
+
+    def train(self, moves: np.ndarray, settings: TrainingSettings, seed: int) -> dict[str, Any]:
+        """Train on a table's own moves, gaps and all, and return the losses by epoch."""
+        rows = np.flatnonzero(~np.isnan(moves).all(axis=1))
+        if not len(rows):
+            raise DataError(
+                "No column has prices on two rows running, so GAIN has no move to learn from. Give "
+                "more prices, or use Imputer('time')."
+            )
+        self.sizes = typical_size(moves).astype(np.float32)
+        scaled = moves / self._scales(tf.constant(moves[None], tf.float32)).numpy()[0]
+        if len(rows) < _FEWEST_EXAMPLES:  # each pass over a short table hides other cells
+            rows = np.resize(rows, min(_FEWEST_EXAMPLES, 4 * len(rows)))
+        trainer = Trainer(self._build, settings, seed, label="Training GAIN")
+        history = trainer.fit(Examples({"x": scaled}, rows)).history
+        self.network, self._run = trainer.network, None
+        return history
 
     def _build(self) -> Any:
         return build_gain(len(self.sizes), self.units)
@@ -129,8 +148,7 @@ class GainFill:
         moves = [tf.broadcast_to(rolls, tf.shape(steps)[:2]), steps, variance]
         forward, forward_variance = self._walk(levels, moves, backwards=False)
         if self.causal:
-            started = tf.cumsum(tf.cast(~tf.math.is_nan(levels), tf.float32), axis=1) > 0
-            return tf.where(started, forward, np.nan)
+            return self._from_first_price(forward, levels)
         # The step back into a row undoes the move out of it.
         moves = [tf.roll(part, -1, axis=1) for part in moves]
         backward, backward_variance = self._walk(levels, moves, backwards=True)

@@ -30,9 +30,12 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MODELS = ("bridge", "gain", *INTERPOLATIONS)
-_GAIN_SETTINGS = TrainingSettings(
-    epochs=30, batch_size=64, learning_rate=5e-3, learning_rate_decay=0.05, patience=None
-)
+_GAIN_SETTINGS = {
+    "default": TrainingSettings(
+        epochs=30, batch_size=64, learning_rate=5e-3, learning_rate_decay=0.05, patience=None
+    ),
+    "paper": TrainingSettings(epochs=100, batch_size=64, patience=None),
+}
 
 
 class Imputer(Estimator):
@@ -45,6 +48,8 @@ class Imputer(Estimator):
         method: Another name for ``model``, and the one that may be given by position.
         causal: Use only a cell's own row and earlier rows, as a backtest needs. Cells before a
             column's first price then stay empty.
+        recipe: ``"paper"`` is GAIN as Ruiz (2019, section 10) has it, on standardised prices.
+            It is for comparison, and fills far worse. It makes ``"gain"`` the model.
         seed: Fixes the training and the draws.
         **training: For ``"gain"``: ``epochs``, ``strategy`` and the other training options.
 
@@ -65,15 +70,23 @@ class Imputer(Estimator):
         *,
         model: str = "bridge",
         causal: bool = False,
+        recipe: str = "default",
         seed: int = 0,
         **training: Unpack[TrainingOptions],
     ) -> None:
         if method is not None and model not in ("bridge", method):
             raise SettingsError("method is another name for model. Give only one of them.")
+        self.recipe = checks.one_of("recipe", recipe, _GAIN_SETTINGS)
+        if recipe == "paper" and model == "bridge":
+            model = "gain"
         self.model = self.method = checks.one_of("method", method or model, MODELS)
+        if recipe == "paper" and self.model != "gain":
+            raise SettingsError(
+                f"The paper recipe is a GAIN, and {self.model} has none. Leave one of them out."
+            )
         self.causal = bool(causal)
         self.seed = checks.random_seed(seed)
-        self.settings = _GAIN_SETTINGS.updated(training)
+        self.settings = _GAIN_SETTINGS[recipe].updated(training)
         if self.model != "gain":
             warn_unused(self.model, {**training, "seed": self.model != "bridge" and seed})
         self.history: dict[str, list[float]] = {}
@@ -83,15 +96,15 @@ class Imputer(Estimator):
 
         Args:
             table: Prices ``[dates, columns]``, or one series. A volume beside them is left alone.
-            expiries: Last trading days, if the columns are nearby contracts. Without them, rolls
-                are recognised from the prices.
+            expiries: A product such as ``"CL"``, or last trading days, if the columns are nearby
+                contracts. Without them, rolls are recognised from the prices.
             repair: Mend misplaced decimals and changes of unit first, and take zeros and stale
                 prices for gaps. Without it they get a warning. The other methods take it too.
         """
         frame = self._fillable(table, [], repair)
         self._fitted = False
         fitted, (first, last) = FittedTable.of(frame, self._if_used(expiries)), frame.index[[0, -1]]
-        self._filler = Filler(self.model, self.causal, fitted, last)
+        self._filler = Filler(self.model, self.recipe, self.causal, fitted, last)
         rolls = calendar_of(frame, fitted.expiries).rolls
         self.history = self._filler.fit(frame, rolls, self.settings, self.seed)
         self._facts = {"first_date": first, "last_date": last, "history": self.history}
@@ -178,9 +191,10 @@ class Imputer(Estimator):
         return frame
 
     def _if_used(self, expiries: Any) -> Any:
-        if expiries is None or self.model not in INTERPOLATIONS:
+        if expiries is None or (self.model not in INTERPOLATIONS and self.recipe != "paper"):
             return expiries
-        message = f"{self.model} does not follow rolls, and does not use expiries. bridge does."
+        name = "The paper recipe" if self.recipe == "paper" else self.model
+        message = f"{name} does not follow rolls, and does not use expiries. bridge does."
         warnings.warn(message, SettingsWarning, stacklevel=3)
         return None
 
@@ -224,7 +238,8 @@ class Imputer(Estimator):
     def _contents(self) -> Contents:
         config, arrays = self._filler.saved()
         config |= {"method": self.model, "causal": self.causal, "seed": self.seed}
-        return Contents(config | {"settings": self.settings.portable()}, self._facts, arrays)
+        config |= {"recipe": self.recipe, "settings": self.settings.portable()}
+        return Contents(config, self._facts, arrays)
 
     def _serving_graph(self) -> ServingGraph | None:
         return None if self._filler.gain is None else self._filler.gain.graph()
@@ -232,11 +247,12 @@ class Imputer(Estimator):
     @classmethod
     def _saved_arguments(cls, config: Mapping[str, Any]) -> dict[str, Any]:
         arguments = {"model": config["method"], "causal": config["causal"], "seed": config["seed"]}
+        arguments["recipe"] = config.get("recipe", "default")
         return arguments | (saved_options(config["settings"]) if config["method"] == "gain" else {})
 
     def _load(self, contents: Contents) -> None:
         table, until = FittedTable.restored(contents.config), contents.training["last_date"]
-        self._filler = Filler(self.model, self.causal, table, pd.Timestamp(until))
+        self._filler = Filler(self.model, self.recipe, self.causal, table, pd.Timestamp(until))
         self._filler.load(contents)
         self.history = contents.training["history"]
 

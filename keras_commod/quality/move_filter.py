@@ -26,7 +26,7 @@ _WEIGHT = 0.1  # of the newest day in each running scale
 _CLIP = 4.0  # no day counts for more than this many running scales
 _FLOOR = 0.15  # of the curve's daily move: smaller residuals are never faults
 _LEVEL_ALLOWANCE = 0.15  # how much a large move of the whole curve widens its tenors' tolerance
-_LOWEST_SCALE = 0.75  # of the fitted scales: a calm spell ends without notice
+LOWEST_SCALE = 0.75  # of the fitted scales: a calm spell ends without notice
 _FIRST_SCALE = 1.5  # of the fitted scales
 _NOISE_WEIGHT = 3.5  # of the mean residual, which finds small noise in every tenor
 _FEWEST_FOR_NOISE = 8  # in fewer tenors, the mean is much the same as the largest
@@ -47,6 +47,14 @@ class Rows(NamedTuple):
     shape_error: Any
 
 
+class Steps(NamedTuple):
+    """Each row against the last usable one, whether or not that was trusted."""
+
+    moves: Any  # [batch, rows, tenors], contract by contract; NaN on a row that is not usable
+    rolls: Any  # with the unknown ones settled
+    scales: Any  # [batch, rows, tenors + 2]: s before the row
+
+
 class _State(NamedTuple):
     references: Any  # [batch, 2, tenors]: the last trusted curve, and the last usable one
     ages: Any  # [batch, 2]: rows since each
@@ -65,7 +73,7 @@ class MoveFilter:
     fitted: dict[str, Any]
 
     def run(self, rows: Rows) -> Any:
-        """For each row: its jump, tenor and shape scores, moves, tolerances and run of repeats."""
+        """For each row: its three scores, moves, tolerances, run of repeats and ``Steps``."""
         zeros = tf.zeros(tf.shape(rows.levels)[:1])
         per_tenor = zeros[:, None] + tf.zeros(self.tenors)
         state = _State(
@@ -76,7 +84,8 @@ class MoveFilter:
             trusted_moves=zeros,
             repeats=zeros,
         )
-        outputs = (zeros[:, None] + tf.zeros(3), per_tenor, per_tenor, zeros)
+        steps = Steps(per_tenor, tf.cast(zeros, tf.int32), state.scales)
+        outputs = (zeros[:, None] + tf.zeros(3), per_tenor, per_tenor, zeros, steps)
         return scan_rows(lambda last, row: self._step(last[0], row), rows, (state, outputs))[1]
 
     def _step(self, state: _State, row: Rows) -> Any:
@@ -89,9 +98,15 @@ class MoveFilter:
         seen = ~tf.math.is_nan(moves)
         projected = self._projected(moves, seen, row.expiring)
         sizes = tf.abs(projected) * tf.math.rsqrt(tf.tile(ages, [1, 2]))[..., None]
-        scales = tf.maximum(state.scales, _LOWEST_SCALE * self.fitted["usual_scales"])
+        scales = tf.maximum(state.scales, LOWEST_SCALE * self.fitted["usual_scales"])
         scores, tolerance = self._scores(sizes, scales[:, None], seen)
-        best = self._best(scores, seen, projected[:, 0, self.tenors], state)
+        worse = tf.reduce_max(scores / self.fitted["gates"], -1)
+        rolled = row.usable & (worse[:, 3] < worse[:, 1])
+        step = tf.where(rolled[:, None], moves[:, 3], moves[:, 1])
+        steps = Steps(
+            tf.where(row.usable[:, None], step, np.nan), tf.where(rolled, most, least), state.scales
+        )
+        best = self._best(worse, seen, projected[:, 0, self.tenors], state)
         scores, moves, sizes, tolerance, seen, roll = (
             tf.gather(part, best, batch_dims=1)
             for part in (scores, moves, sizes, tolerance, seen, rolls)
@@ -116,7 +131,7 @@ class MoveFilter:
             repeats=tf.where(row.repeated, state.repeats + 1, 0.0),
         )
         scores = tf.concat([scores, shape_score[:, None]], -1)
-        return state, (scores, moves, tolerance, state.repeats)
+        return state, (scores, moves, tolerance, state.repeats, steps)
 
     def _projected(self, moves: Any, seen: Any, expiring: Any) -> Any:
         """``(x - r) P``, without the share of the front's residual that its expiry explains."""
@@ -129,22 +144,20 @@ class MoveFilter:
         """The jump and tenor scores ``[batch, 4, 2]``, and each tenor's tolerance."""
         n = self.tenors
         jumps = sizes[..., n:] / scales[..., n:]
-        allowance = tf.sqrt(1 + _LEVEL_ALLOWANCE * tf.minimum(jumps[..., :1], _CLIP) ** 2)
         floor = _FLOOR * scales[..., n : n + 1]
-        tolerance = tf.sqrt(scales[..., :n] ** 2 + floor**2) * allowance
+        tolerance = tf.sqrt(scales[..., :n] ** 2 + floor**2) * allowance(jumps[..., :1])
         residuals = tf.where(seen, sizes[..., :n] / tolerance, 0.0)
         noise = tf.reduce_sum(residuals, -1) * _NOISE_WEIGHT / max(n, _FEWEST_FOR_NOISE)
         tenor_score = tf.maximum(tf.reduce_max(residuals, -1), noise)
         return tf.stack([tf.reduce_max(jumps, -1), tenor_score], -1), tolerance
 
-    def _best(self, scores: Any, seen: Any, move_from_trusted: Any, state: _State) -> Any:
+    def _best(self, worse: Any, seen: Any, move_from_trusted: Any, state: _State) -> Any:
         """The candidate whose worse score is lowest."""
         possible = tf.reduce_any(seen, -1)
         if self.logs:  # a price in another unit is no more right for agreeing with yesterday's
             other_unit = (tf.abs(move_from_trusted) > _UNIT_JUMP) & (state.trusted_moves >= 3)
             other_unit &= state.ages[:, 0] < _UNIT_ROWS
             possible &= ~other_unit[:, None] | tf.constant([True, False] * 2)
-        worse = tf.reduce_max(scores / self.fitted["gates"], -1)
         return tf.argmin(tf.where(possible, worse, _RULED_OUT), 1, output_type=tf.int32)
 
     def _shape_score(self, scale: Any, row: Rows, weight: Any) -> tuple[Any, Any]:
@@ -153,6 +166,11 @@ class MoveFilter:
         scale = tf.clip_by_value(scale, usual, _SHAPE_DRIFT * usual)
         change = tf.minimum(row.shape_error, _CLIP * scale) - scale
         return row.shape_error / scale, scale + tf.where(row.usable, weight * change, 0.0)
+
+
+def allowance(jump: Any) -> Any:
+    """How much a move of the curve by ``jump`` running scales widens its tenors' tolerance."""
+    return tf.sqrt(1 + _LEVEL_ALLOWANCE * tf.minimum(jump, _CLIP) ** 2)
 
 
 def fill_from_neighbours(values: Any, seen: Any) -> Any:

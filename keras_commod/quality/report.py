@@ -4,6 +4,7 @@ import itertools
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
@@ -14,7 +15,9 @@ from keras_commod.reporting.style import ACCENT, ALERT, COLOURS, INK, axes_or_ne
 
 _MARGIN_ROWS = 40
 _MOST_PLOTS = 4
-_MARKS = "oXsD^vP"
+_ROWS_BEFORE, _ROWS_AFTER = 20, 10
+_LONGEST_PAUSE = 3  # rows between two flags of one spell
+_MARKS = "oXsD^vP*<"
 _MARK_COLOURS = (ALERT, *COLOURS[2:5], INK, *COLOURS[6:])
 
 
@@ -40,6 +43,32 @@ def plot_flags(curves: pd.DataFrame, report: pd.DataFrame, ax: Axes | None = Non
         )
     title = f"{report['flagged'].sum():,} of {len(report):,} rows flagged"
     return _finish(ax, title)
+
+
+def slow_faults(report: pd.DataFrame) -> pd.DataFrame:
+    """One row for each spell in which a tenor drifts or is frozen, the longest first.
+
+    ``first`` and ``last`` are the positions of its flags, and ``reason`` is the last one's.
+    """
+    flags = report.assign(row=np.arange(len(report))).query("kind in ['drift', 'frozen']")
+    pauses = flags.groupby("tenors")["row"].diff() > _LONGEST_PAUSE
+    spells = flags.groupby(["tenors", pauses.groupby(flags["tenors"]).cumsum().rename("spell")])
+    table = spells.agg(
+        first=("row", "min"), last=("row", "max"), rows=("row", "size"), reason=("reason", "last")
+    )
+    return table.reset_index("tenors").sort_values(["rows", "first"], ascending=[False, True])
+
+
+def plot_slow_fault(curves: pd.DataFrame, tenor: int, first: int, last: int, ax: Axes) -> Axes:
+    """One column between its two nearest, around the flagged rows ``first`` to ``last``."""
+    shown = curves.iloc[max(first - _ROWS_BEFORE, 0) : last + _ROWS_AFTER]
+    nearest = np.argsort(np.abs(np.arange(curves.shape[1]) - tenor), kind="stable")[:3]
+    for column, colour in zip(nearest, (ALERT, ACCENT, INK), strict=False):
+        prices, width = shown.iloc[:, column], 1.6 if column == tenor else 0.9
+        ax.plot(shown.index, prices, color=colour, linewidth=width, label=str(prices.name))
+    flagged = curves.iloc[first : last + 1, tenor]
+    ax.scatter(flagged.index, flagged, 18, color=ALERT, label="Flagged", zorder=3)
+    return _finish(ax, f"{flagged.name} from {date_text(flagged.index[0])}, and its neighbours")
 
 
 def plot_fills(prices: pd.Series, cells: pd.DataFrame, ax: Axes | None = None) -> Axes:
@@ -80,7 +109,30 @@ def write_flag_report(path: Path, name: str, curves: pd.DataFrame, report: pd.Da
         [pd.DataFrame(rows)] if len(flags) else [],
     )
     summary = [f"{len(flags):,} of {len(report):,} rows are flagged."]
-    return write_page(path, f"Data check: {name}", _span(curves), [section], summary=summary)
+    sections = [section, *_slow_fault_sections(curves, slow_faults(report))]
+    return write_page(path, f"Data check: {name}", _span(curves), sections, summary=summary)
+
+
+def _slow_fault_sections(curves: pd.DataFrame, spells: pd.DataFrame) -> list[Section]:
+    if spells.empty:
+        return []
+    names, pictures = [str(name) for name in curves], []
+    for spell in spells.head(_MOST_PLOTS).itertuples():
+        # A name may itself hold a comma.
+        found = [name for name in names if f"{spell.tenors}, ".startswith(f"{name}, ")]
+        tenor = names.index(max(found, key=len))
+        pictures.append(picture(partial(plot_slow_fault, curves, tenor, spell.first, spell.last)))
+    rows = {
+        "Dates and last reason": [
+            f"{_span(curves.iloc[spell.first : spell.last + 1])}: {spell.reason}"
+            for spell in spells.itertuples()
+        ],
+        "Rows flagged": spells["rows"].to_numpy(),
+    }
+    text = (
+        "These faults take days to show, so the prices just before the first flag are suspect too."
+    )
+    return [Section("Tenors that drift or freeze", [text], pictures, [pd.DataFrame(rows)])]
 
 
 def write_fill_report(path: Path, name: str, table: pd.DataFrame, cells: pd.DataFrame) -> Path:

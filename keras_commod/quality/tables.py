@@ -27,6 +27,11 @@ class Calendar(NamedTuple):
     rolls: np.ndarray
     expiring: np.ndarray
 
+    def request(self, prices: np.ndarray) -> list[np.ndarray]:
+        """A checker graph's three inputs, for ``prices`` ``[batch, rows, tenors]``."""
+        days = (np.broadcast_to(part, prices.shape[:2]).astype(np.int32) for part in self)
+        return [prices.astype(np.float32), *days]
+
 
 @dataclasses.dataclass(frozen=True)
 class FittedTable:
