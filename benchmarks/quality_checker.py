@@ -132,7 +132,6 @@ def one_product(folder: Path, product: str) -> dict[str, dict[str, str]]:
     if product == "natural_gas":
         checkers["gas, no expiries"] = kc.CurveChecker(verbose=False).fit(training)
     columns = {name: rates(reports_of(checker), test) for name, checker in checkers.items()}
-    columns[product]["2020-2022"] = share_flagged(reports_of(checkers[product]), curves["2020":])
     if product == "wti":
         columns["largest move"] = rates(largest_move(training), test)
     if product in PRODUCTS[:2]:

@@ -6,13 +6,14 @@ python -m benchmarks.quality_windows DATA_FOLDER
 import argparse
 import warnings
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import keras_commod as kc
 from benchmarks.common import parser
-from benchmarks.quality_checker import PRODUCTS, RATE, Reports, read, reports_of
+from benchmarks.quality_checker import PRODUCTS, RATE, Reports, read, reports_of, share_flagged
 from benchmarks.quality_faults import UNTRAINED, print_table, with_slow_faults
 from keras_commod.markets.roll_shift import shifted
 from keras_commod.markets.rolls import roll_counts
@@ -28,6 +29,11 @@ FAULTS = {
 }
 MAIN_FAULTS = list(FAULTS)[:3]
 SPACING, PASSES = 48, 12
+OPTIONS: dict[str, dict[str, Any]] = {
+    "checker": {},
+    "untrained": UNTRAINED,
+    "no window": {"window": 1},
+}
 
 
 def butterfly_rule(training: pd.DataFrame, expiries: pd.Series) -> Reports:
@@ -111,13 +117,12 @@ def main(arguments: argparse.Namespace) -> None:
         first, last = ("2012", "2014") if arguments.validation else ("2015", "2019")
         training, test = curves[curves.index < first], curves[first:last].dropna()
         rows = {}
-        for name, options in {
-            "checker": {},
-            "untrained": UNTRAINED,
-            "no window": {"window": 1},
-        }.items():
-            reports = reports_of(kc.CurveChecker(verbose=False, **options).fit(training, expiries))
-            rows[name] = rates(reports, test, expiries, MAIN_FAULTS if options else FAULTS)
+        for name in OPTIONS if product in PRODUCTS[:2] else ["checker"]:
+            checker = kc.CurveChecker(verbose=False, **OPTIONS[name]).fit(training, expiries)
+            reports = reports_of(checker)
+            rows[name] = rates(reports, test, expiries, MAIN_FAULTS if OPTIONS[name] else FAULTS)
+            if not arguments.validation:
+                rows[name]["untouched file, 2020-2022"] = share_flagged(reports, curves["2020":])
         rows["butterfly"] = rates(butterfly_rule(training, expiries), test, expiries)
         if product in PRODUCTS[:2]:
             rows["no reference"] = fitted_on_itself(test, expiries)

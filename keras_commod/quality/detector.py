@@ -79,9 +79,9 @@ class Detector:
         outputs = self.run(prices[None], days)
         if self.window > 1:
             losses["window_history"] = self._fit_windows(outputs, days, both, settings, seed)
-            drifts = self.run(prices[None], days)["drift"][0].numpy()[eligible].max(axis=1)
+            drifts = self.run(prices[None], days)["raw_drift"][0].numpy()[eligible].max(axis=1)
             share = rate * calibration.DRIFT_SHARE
-            self.scorer.assign(drift_threshold=calibration.drift_threshold(drifts, share))
+            self.scorer.assign(**calibration.drift_statistics(drifts, share))
             rate -= share
         scores = outputs["daily"][0].numpy()[eligible, _RULES:]
         self.scorer.assign(thresholds=calibration.thresholds_for(scores, rate))

@@ -25,6 +25,7 @@ class Evidence(NamedTuple):
     move: np.ndarray = np.zeros(0)
     tolerance: np.ndarray = np.zeros(0)
     drift: np.ndarray = np.zeros(0)
+    drift_size: np.ndarray = np.zeros(0)
     frozen: np.ndarray = np.zeros(0)
     window_move: np.ndarray = np.zeros(0)
     window_tolerance: np.ndarray = np.zeros(0)
@@ -125,11 +126,8 @@ class Explainer:
         tenors, errors, _ = self._faulty_tenors(window, row.drift.max())
         # Over a window, sound tenors wander too, and would be named for small errors.
         named = (np.abs(errors) >= np.abs(errors).max() / 2) & (row.drift[tenors] > 0.5)
-        tenors, errors = tenors[named], errors[named]
-        if not named.any():
-            tenors = np.array([row.drift.argmax()])
-            errors = (window.move @ self._projection)[tenors]
-        amounts = _joined([self._amount(error) for error in errors])
+        tenors = tenors[named] if named.any() else np.array([row.drift.argmax()])
+        amounts = _joined([self._amount(size) for size in row.drift_size[tenors]])
         return tenors, (
             f"{self._listed(tenors)} drifted {amounts} from what the other tenors imply, over "
             f"{self._window} rows."

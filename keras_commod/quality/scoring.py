@@ -19,7 +19,7 @@ from keras_commod.saving.graph import SIGNATURE, ServingGraph
 # A wild price is what a checker is for, so it takes larger ones than the other graphs do.
 _LARGEST_PRICE = 1e30
 _DAILY_OUTPUTS = ("score", "checks", "smape", "move", "tolerance", "misfit", "valid", "flagged")
-WINDOW_OUTPUTS = ("drift", "frozen", "window_move", "window_tolerance")
+_WINDOW_OUTPUTS = ("drift", "drift_size", "frozen", "valid")
 
 
 class CurveScorer(keras.layers.Layer):
@@ -54,7 +54,7 @@ class CurveScorer(keras.layers.Layer):
             "thresholds": (3,),  # of the jump, tenor and shape scores
         }
         if window > 1:
-            shapes |= {"drift_threshold": (), "longest_freeze": (tenors,)}
+            shapes |= {"usual_drift": (), "drift_threshold": (), "longest_freeze": (tenors,)}
         self.fitted = {
             name: self.add_weight(shape=shape, initializer="ones", trainable=False, name=name)
             for name, shape in shapes.items()
@@ -77,7 +77,7 @@ class CurveScorer(keras.layers.Layer):
 
             return checker_graph(serve, self.tenors, self)
 
-        further = {"window": giving(*WINDOW_OUTPUTS, "valid")} if self.window > 1 else {}
+        further = {"window": giving(*_WINDOW_OUTPUTS)} if self.window > 1 else {}
         return {SIGNATURE: giving(*_DAILY_OUTPUTS), **further}
 
     def _serve(self, curves: Any, rolls: Any, expiring: Any) -> dict[str, Any]:
@@ -119,16 +119,17 @@ class CurveScorer(keras.layers.Layer):
     ) -> dict[str, Any]:
         """``checks`` keeps its shape, so a freeze counts as ``stale`` and a drift as ``tenor``."""
         windows = WindowFilter(self.window, self.window_network, fitted)
-        drift, move, tolerance = windows.drifts(windows.cells(levels, steps, expiring), steps)
-        drift /= fitted["drift_threshold"]
+        drifts = windows.drifts(windows.cells(levels, steps, expiring), steps)
+        drift = drifts.score / windows.recent_level(drifts.score) / fitted["drift_threshold"]
         frozen = frozen_rows(levels, steps, LONGEST_RUN)
         frozen = tf.where(frozen > fitted["longest_freeze"], frozen, 0.0)
         found = {"stale": RULE_SCORE * tf.sign(frozen), "tenor": drift}
         for name, scores in found.items():
             place = tf.one_hot(CHECKS.index(name), len(CHECKS))
             daily = tf.maximum(daily, tf.reduce_max(scores, -1, keepdims=True) * place)
-        outputs = dict(zip(WINDOW_OUTPUTS, (drift, frozen, move, tolerance), strict=True))
-        return {"checks": daily, **outputs}
+        outputs = {"checks": daily, "drift": drift, "drift_size": drifts.size, "frozen": frozen}
+        internal = {"window_move": drifts.move, "window_tolerance": drifts.tolerance}
+        return outputs | internal | {"raw_drift": drifts.score}
 
     def _misfit(self, levels: Any, seen: Any, fitted: dict[str, Any]) -> Any:
         """Each curve less the autoencoder's reconstruction. It sees shapes, not price levels."""

@@ -6,7 +6,8 @@ A drift is a run of small residuals of one sign, none of which is a fault on its
 
 The clipped sum leaves out single bad prices and true jumps, and the plain sum returns to zero once
 a drift is corrected. A fault can stay in its column at a roll or follow its contract, so the
-clipped sum is taken both ways.
+clipped sum is taken both ways. Sound tenors wander more in some years than in others, so the
+scores are divided by their own recent level where that is above the fitted one.
 """
 
 import dataclasses
@@ -19,10 +20,13 @@ from keras_commod.markets.roll_shift_graph import shifted
 from keras_commod.quality.move_filter import LOWEST_SCALE, Steps, allowance, fill_from_neighbours
 from keras_commod.quality.tensors import row_before
 from keras_commod.quality.window_network import rebuilt
+from keras_commod.stats.volatility_graph import ewma
 
 _FLOOR = 0.08  # of the curve's daily move: smaller residuals are never faults
 _FRONT_ROOM = 0.4  # a shortage at delivery truly moves the first contracts on their own
 _NEIGHBOURS = (-3, -2, -1, 1, 2, 3)
+_HALF_LIFE, _MEMORY = 40, 100  # rows, of the scores' recent level
+_FAULTY = 4.0  # times the usual score: such a row says nothing of sound tenors
 _WILDEST = 1e3  # in running scales; it keeps a wild price from overflowing
 
 
@@ -32,6 +36,15 @@ class Cells(NamedTuple):
     features: Any
     targets: Any
     scale: Any  # the unit of the targets
+
+
+class Drifts(NamedTuple):
+    """Each contract over the window that ends on its row, ``[batch, rows, tenors]``."""
+
+    score: Any
+    size: Any  # the sum of its residuals
+    move: Any
+    tolerance: Any  # the usual size of that sum
 
 
 @dataclasses.dataclass(frozen=True)
@@ -79,8 +92,8 @@ class WindowFilter:
         targets = tf.stack([tf.cast(seen, tf.float32), residual / scale, _FLOOR / scale], -1)
         return Cells(tf.concat(features, -1), tf.concat([targets, estimates], -1), scale * level)
 
-    def drifts(self, cells: Cells, steps: Steps) -> tuple[Any, Any, Any]:
-        """Each cell's drift score, and its contract's move and usual residual over the window."""
+    def drifts(self, cells: Cells, steps: Steps) -> Drifts:
+        """Sum the network's residuals over each window, and score them."""
         errors = rebuilt(cells.targets, self.network(cells.features))
         daily = [errors.clipped() * cells.scale, errors.window_variance * cells.scale**2]
         own = [errors.residual * cells.scale, _known(steps.moves, tf.float32.max / 100)]
@@ -93,7 +106,16 @@ class WindowFilter:
         ]
         room = 1 + _FRONT_ROOM / np.arange(1, move.shape[-1] + 1, dtype=np.float32) ** 2
         score = tf.nn.relu(tf.maximum(*scores)) * cells.targets[..., 0] / room
-        return score, move, tf.sqrt(variance) * room
+        return Drifts(score, plain, move, tf.sqrt(variance) * room)
+
+    def recent_level(self, scores: Any) -> Any:
+        """The rows' highest scores up to a window ago, over the usual ones: at least 1."""
+        highest = tf.reduce_max(scores, -1, keepdims=True) / self.fitted["usual_drift"]
+        highest = tf.pad(highest, [[0, 0], [self.rows, 0], [0, 0]])[:, : -self.rows]
+        sound = (highest > 0) & (highest < _FAULTY)
+        sizes, known = tf.where(sound, highest, 0.0), tf.cast(sound, tf.float32)
+        level = ewma(sizes, known, _HALF_LIFE, rows=_MEMORY, prior=self.rows)
+        return tf.maximum(level, 1.0)
 
     def _sums(self, values: Any, rolls: Any = None) -> Any:
         """The sums over each row's window of ``[batch, rows, parts, tenors]``.

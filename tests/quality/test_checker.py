@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import keras_commod as kc
-from benchmarks.quality_faults import KINDS, with_faults
+from benchmarks.quality_faults import KINDS, with_faults, with_slow_faults
 from keras_commod.errors import (
     DataError,
     DataWarning,
@@ -18,12 +18,11 @@ from keras_commod.errors import (
 )
 from keras_commod.markets.rolls import roll_counts
 from keras_commod.markets.synthetic_curves import synthetic_curves
-from tests.quality.tiny import tiny_checker, tiny_curves
+from tests.quality.tiny import CLEAN, EXPIRIES, LATER, tiny_checker, tiny_curves
+from tests.saving.graphs import unservable_ops
 
 pytestmark = pytest.mark.slow
 
-CURVES, EXPIRIES = synthetic_curves(1200, 12, seasonality=0.08)
-CLEAN, LATER = CURVES.iloc[:800], CURVES.iloc[800:]
 WORDS = ("tenors imply", "swapped", "stale", "flat", "noisy", "100 times too large", "jumped")
 ROWS = np.arange(15, 400, 19)
 
@@ -31,11 +30,6 @@ ROWS = np.arange(15, 400, 19)
 def fitted(curves, expiries=None):
     options = {"epochs": 3} if curves.ndim == 2 else {}
     return kc.CurveChecker(verbose=False, **options).fit(curves, expiries)
-
-
-@pytest.fixture(scope="module")
-def checker():
-    return fitted(CLEAN, EXPIRIES)
 
 
 @pytest.fixture(scope="module")
@@ -159,7 +153,8 @@ def test_saved_served_and_python_answers_agree(checker, tmp_path):
     with np.load(folder / "assets.extra" / "weights.npz") as arrays:
         assert max(array.size for array in arrays.values()) < len(CLEAN)
 
-    serve = tf.saved_model.load(str(folder)).signatures["serving_default"]
+    signatures = tf.saved_model.load(str(folder)).signatures
+    serve = signatures["serving_default"]
     curves = np.array([faulty] * 4, "float32")
     curves[1:, 7, 3] = np.inf, 3e38, 1e29
     rolls = np.tile(roll_counts(LATER.index, EXPIRIES), (4, 1))
@@ -172,6 +167,14 @@ def test_saved_served_and_python_answers_agree(checker, tmp_path):
     assert np.isnan(answer["score"][1:3]).all()
     with pytest.raises(tf.errors.InvalidArgumentError):
         serve(curves=curves, rolls=rolls[:, 1:], expiring=expiring)
+
+    for row, size in enumerate([0.05, None]):
+        curves[row] = with_slow_faults(LATER, np.array([100]), np.array([5]), size)[0]
+    window = signatures["window"](curves=curves, rolls=rolls, expiring=expiring)
+    assert np.argmax(window["drift"][0, 109]) == 5
+    assert np.flatnonzero(window["frozen"][1, 109]).tolist() == [5]
+    assert window["frozen"][1, 109, 5] == 10
+    assert not unservable_ops(folder)
 
 
 def test_a_huge_value_in_a_spread_gets_a_finite_score():

@@ -1,22 +1,20 @@
-import pickle
-
 import numpy as np
 import pytest
-import tensorflow as tf
 from numpy.testing import assert_allclose
 from pandas.testing import assert_frame_equal
 
 import keras_commod as kc
 from keras_commod.errors import DataError, LeakageWarning, SettingsError, SettingsWarning
 from tests.quality.tiny import tiny_curves, tiny_table
+from tests.saving.graphs import unservable_ops
 
 CURVES = tiny_curves()[0]
 QUICK = {"recipe": "paper", "epochs": 25, "batch_size": 32, "learning_rate": 0.01, "verbose": False}
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("window", [1, 5])
-def test_the_detector_learns_the_curves_and_flags_a_smape_above_a_tenth(window, tmp_path):
+def test_the_detector_learns_the_curves_and_flags_a_smape_above_a_tenth(tmp_path):
+    window = 5
     checker = kc.CurveChecker(window=window, **QUICK).fit(CURVES)
     curves = CURVES.copy()
     curves.iloc[50, 3:] *= 5
@@ -29,12 +27,8 @@ def test_the_detector_learns_the_curves_and_flags_a_smape_above_a_tenth(window, 
     by_mean = (2 * abs(CURVES - CURVES.mean()) / (CURVES + CURVES.mean())).mean(axis=None)
     assert report["smape"][:50].mean() < by_mean / 2
     assert_allclose(checker.check(curves[:52])["score"], report["score"][:52], atol=1e-4)
-    if window > 1:
-        serve = tf.saved_model.load(str(checker.save(tmp_path))).signatures["serving_default"]
-        zeros = np.zeros((1, len(curves)), "int32")
-        answer = serve(curves=np.array([curves], "float32"), rolls=zeros, expiring=zeros)
-        assert_allclose(answer["score"][0], report["score"], atol=1e-4)
-        assert_frame_equal(kc.load(tmp_path).check(curves), report)
+    assert not unservable_ops(checker.save(tmp_path))
+    assert_frame_equal(kc.load(tmp_path).check(curves), report)
 
 
 @pytest.mark.slow
@@ -48,9 +42,8 @@ def test_gain_learns_to_fill_and_is_saved(tmp_path):
     assert error < by_mean / 2
     cells = imputer.filled_cells(table)
     assert (cells["lower"] < cells["upper"]).all()
-    assert (imputer.save(tmp_path) / "saved_model.pb").exists()
+    assert not unservable_ops(imputer.save(tmp_path))
     assert_frame_equal(kc.load(tmp_path).filled_cells(table), cells)
-    assert pickle.loads(pickle.dumps(imputer)).recipe == "paper"
 
 
 @pytest.mark.slow

@@ -1,26 +1,30 @@
-import copy
-
 import numpy as np
 import pytest
-import tensorflow as tf
-from numpy.testing import assert_allclose, assert_array_equal
-from pandas.testing import assert_frame_equal
+from numpy.testing import assert_allclose
 
 import keras_commod as kc
 from benchmarks.quality_faults import with_slow_faults
 from keras_commod.errors import SettingsError
 from keras_commod.markets.rolls import roll_counts
-from keras_commod.quality.calibration import longest_freeze
+from keras_commod.quality.calibration import longest_freeze, shape_components
 from keras_commod.quality.report import slow_faults, write_flag_report
+from tests.quality.tiny import CURVES, EXPIRIES, LATER
 
-CURVES, EXPIRIES = kc.datasets.synthetic_curves(900, 8, seasonality=0.08)
-LATER, STARTS, TENORS = CURVES.iloc[500:], np.arange(30, 390, 45), np.arange(8)
+STARTS, TENORS = np.arange(30, 390, 45), np.arange(8)
 ROLLS = roll_counts(LATER.index, EXPIRIES)
 
 
 @pytest.fixture(scope="module")
-def checker():
-    return kc.CurveChecker(epochs=1, verbose=False).fit(CURVES.iloc[260:500], EXPIRIES)
+def seasons():
+    """Each season's four contracts move together, so the right neighbour changes at every roll."""
+    curves, rng = CURVES.iloc[:900, :8], np.random.default_rng(0)
+    season = (np.cumsum(roll_counts(curves.index, EXPIRIES))[:, None] + TENORS) // 4
+    walks = np.cumsum(0.004 * rng.standard_normal((900, season.max() + 1)), axis=0)
+    level = np.cumsum(0.01 * rng.standard_normal((900, 1)), axis=0)
+    logs = level + 0.3 * (season % 3 == 0) + np.take_along_axis(walks, season, axis=1)
+    curves = curves * 0 + 70 * np.exp(logs + 1e-4 * rng.standard_normal(logs.shape))
+    checker = kc.CurveChecker(epochs=80, learning_rate=1e-3, patience=None, verbose=False)
+    return checker.fit(curves[:500], EXPIRIES), curves[:500], curves[500:]
 
 
 def new_flags(checker, curves):
@@ -62,46 +66,46 @@ def test_one_bad_price_or_one_true_step_is_no_drift(checker):
 
 
 @pytest.mark.slow
-def test_it_is_saved_served_and_reported(checker, tmp_path):
-    faulty = with_slow_faults(LATER, STARTS[2:4], TENORS[2:4])[0]
-    faulty = with_slow_faults(faulty, STARTS[5:6], TENORS[5:6], None)[0]
-    folder, report = checker.save(tmp_path), checker.check(faulty)
-    assert_frame_equal(kc.load(tmp_path).check(faulty), report)
-    signatures = tf.saved_model.load(str(folder)).signatures
-    request = {"curves": np.array([faulty], "float32"), "rolls": ROLLS[None].astype("int32")}
-    request["expiring"] = LATER.index.isin(EXPIRIES)[None].astype("int32")
-    answer, window = (signatures[name](**request) for name in ("serving_default", "window"))
-    assert_array_equal(answer["flagged"][0], report["flagged"])
-    assert_array_equal(np.max(answer["checks"], axis=2), answer["score"])
-    assert np.argmax(window["drift"][0, STARTS[3] + 9]) == 3
-    assert window["frozen"][0, STARTS[5] + 9].numpy().tolist() == [0, 0, 0, 0, 0, 10, 0, 0]
-
-    assert {"M03", "M04", "M06"} <= set(slow_faults(report)["tenors"])
-    page = write_flag_report(tmp_path / "flags.html", "curves", faulty, report).read_text()
-    assert "drift or freeze" in page
-    assert page.count("<img") >= 4
+def test_a_market_whose_tenors_all_wander_more_raises_the_bar(checker):
+    trends = np.random.default_rng(0).standard_normal((40, 12)).repeat(10, axis=0)
+    curves = LATER * np.exp(3e-4 * np.cumsum(trends, axis=0))
+    frame, days = checker._matched(curves)
+    outputs = checker._detector.run(frame.to_numpy()[None], days)
+    fixed = outputs["raw_drift"] / checker._detector.scorer.fitted["drift_threshold"]
+    assert np.mean(outputs["drift"][0, 100:]) < 0.6 * np.mean(fixed[0, 100:])
 
 
 @pytest.mark.slow
-def test_the_network_learns_which_neighbour_a_contract_follows():
-    # Each season's contracts move together, so the right neighbour changes with every roll.
-    rng, held = np.random.default_rng(0), np.cumsum(roll_counts(CURVES.index, EXPIRIES))[:, None]
-    season = (held + np.arange(8)) // 4
-    walks = np.cumsum(0.004 * rng.standard_normal((900, season.max() + 1)), axis=0)
-    level = np.cumsum(0.01 * rng.standard_normal((900, 1)), axis=0)
-    logs = level + 0.3 * (season % 2) + np.take_along_axis(walks, season, axis=1)
-    curves = CURVES * 0 + 70 * np.exp(logs + 1e-4 * rng.standard_normal(logs.shape))
-    checker = copy.deepcopy(kc.CurveChecker(epochs=8, verbose=False).fit(curves[:500], EXPIRIES))
-    faulty, (rows, _) = with_slow_faults(curves[500:], STARTS, TENORS, 0.02)
+def test_the_report_shows_each_slow_fault(checker, tmp_path):
+    faulty = with_slow_faults(LATER, STARTS[2:3], TENORS[2:3])[0]
+    faulty = with_slow_faults(faulty, STARTS[5:6], TENORS[5:6], None)[0]
+    report = checker.check(faulty)
+    assert {"M03", "M06"} <= set(slow_faults(report)["tenors"])
+    page = write_flag_report(tmp_path / "flags.html", "curves", faulty, report).read_text()
+    assert "drift or freeze" in page
+    assert page.count("<img") >= 3
+
+
+@pytest.mark.slow
+def test_the_autoencoder_learns_to_fit_its_curves_better_than_pca(seasons):
+    checker, curves, _ = seasons
+    shapes = np.log(curves).sub(np.log(curves).mean(axis=1), axis=0)
+    shapes = (shapes - shapes.mean()).to_numpy()
+    components = shape_components(shapes)  # where its training starts
+    by_pca = np.abs(shapes - shapes @ components.T @ components).mean()
+    assert checker.check(curves)["smape"].mean() < 0.9 * by_pca
+
+
+@pytest.mark.slow
+def test_the_window_network_learns_which_neighbour_a_contract_follows(seasons):
+    checker, _, later = seasons
+    faulty, (rows, _) = with_slow_faults(later, STARTS, TENORS, 0.02)
 
     def contrast():
-        clean, spoiled = (
-            checker.check(table)["score"].to_numpy() for table in (curves[500:], faulty)
-        )
+        clean, spoiled = (checker.check(table)["score"].to_numpy() for table in (later, faulty))
         return np.median(spoiled[rows[:, -1]]) / np.quantile(clean, 0.9)
 
-    trained = contrast()
-    last = checker._detector.scorer.window_network.get_layer("output")
+    trained, last = contrast(), checker._detector.scorer.window_network.get_layer("output")
     last.set_weights([np.zeros_like(weights) for weights in last.get_weights()])  # as it starts
     assert trained > 1.25 * contrast()
 

@@ -6,6 +6,9 @@ from keras_commod.markets.synthetic_curves import synthetic_curves
 from keras_commod.quality.checker import CurveChecker
 from keras_commod.quality.imputer import Imputer
 
+CURVES, EXPIRIES = synthetic_curves(1200, 12, seasonality=0.08)
+CLEAN, LATER = CURVES.iloc[:800], CURVES.iloc[800:]
+
 
 def tiny_curves():
     """Made-up curves [160, 6] and their expiries."""
