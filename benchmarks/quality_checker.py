@@ -134,7 +134,6 @@ def one_product(folder: Path, product: str) -> dict[str, dict[str, str]]:
     columns = {name: rates(reports_of(checker), test) for name, checker in checkers.items()}
     if product == "wti":
         columns["largest move"] = rates(largest_move(training), test)
-    if product in PRODUCTS[:2]:
         columns[product] |= fitted_on_itself(test, expiries)
     return columns
 

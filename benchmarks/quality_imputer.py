@@ -3,6 +3,7 @@
 python -m benchmarks.quality_imputer DATA_FOLDER
 """
 
+import sys
 import warnings
 from pathlib import Path
 from typing import Any
@@ -57,6 +58,7 @@ def main(folder: Path, chosen: list[str]) -> None:
         curves = kc.read_curves(folder / "curves" / f"{product}.csv")[:"2019"]
         masks = masks_for(curves.shape, count)
         rows[f"{product} curves"] = scores(curves, masks, among(*METHODS))
+        print(product, rows[f"{product} curves"], file=sys.stderr, flush=True)
         if product == "wti":
             rows["wti curves, causal"] = scores(curves, masks, among(*METHODS[:3]), causal=True)
             days = [np.repeat(mask, curves.shape[1], 1) for mask in masks_for((len(curves), 1), 3)]
@@ -64,7 +66,7 @@ def main(folder: Path, chosen: list[str]) -> None:
     spot = {name: kc.read_prices(folder / "prices" / f"{name}.csv") for name in ("wti", "brent")}
     pair = pd.DataFrame(spot).dropna()[:"2019"]
     masks = masks_for((len(pair), 1), 5)
-    rows["wti spot"] = scores(pair[["wti"]], masks, among("time", "bridge", "paper"))
+    rows["wti spot"] = scores(pair[["wti"]], masks, among("time", "bridge"))
     beside = [np.pad(mask, ((0, 0), (0, 1))) for mask in masks]
     rows["wti spot beside brent"] = scores(pair, beside, among("time", "bridge"))
     print_table("RMSE of log price (coverage of the 90% interval)", rows)

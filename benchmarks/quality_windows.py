@@ -124,7 +124,7 @@ def main(arguments: argparse.Namespace) -> None:
             if not arguments.validation:
                 rows[name]["untouched file, 2020-2022"] = share_flagged(reports, curves["2020":])
         rows["butterfly"] = rates(butterfly_rule(training, expiries), test, expiries)
-        if product in PRODUCTS[:2]:
+        if product == "natural_gas":
             rows["no reference"] = fitted_on_itself(test, expiries)
         if product == "wti":
             paper = kc.CurveChecker(recipe="paper", window=20, verbose=False).fit(training)

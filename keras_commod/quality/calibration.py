@@ -19,7 +19,7 @@ _LEAST_OF_JUMP = (1.0, 0.8, 0.5)
 _POWERS = (3.0, 12.0)
 _MOST_FACTORS = 8
 DRIFT_SHARE = 0.4  # of the false-alarm rate
-_DRIFT_TAIL, _DRIFT_POWER, _LEAST_DRIFT = 0.2, 4.0, 1.5
+_DRIFT_TAIL, _DRIFT_POWER, _LEAST_DRIFT = 0.2, 4.5, 1.5
 _MEAN_DRIFT = 0.75  # of the score where the tail starts; faults would raise the mean itself
 _BY_CHANCE, _FEWEST_REPEATS = 1e-6, 3
 
@@ -76,7 +76,7 @@ def drift_statistics(scores: np.ndarray, rate: float) -> dict[str, float]:
     """The usual drift score of untouched days, and the one that they pass at ``rate``.
 
     One drift raises the scores of many rows, and the scores of faults are bounded, so no cut can
-    keep faults out of a fitted tail. The tail's power is fixed instead, near that of real curves.
+    keep faults out of a fitted tail. The tail's power is fixed instead.
     """
     start = max(float(np.quantile(scores, 1 - _DRIFT_TAIL)), _LEAST_DRIFT)
     threshold = start * (_DRIFT_TAIL / rate) ** (1 / _DRIFT_POWER)

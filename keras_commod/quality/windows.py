@@ -2,12 +2,15 @@
 
 A drift is a run of small residuals of one sign, none of which is a fault on its own::
 
-    drift = min(|sum of residuals|, |sum of clipped residuals|) / the sum's deviation
+    drift = min(sum of residuals, sum of clipped residuals, 3 x sum of the newer half)
+            / the sum's deviation                           all in the direction of the first
 
-The clipped sum leaves out single bad prices and true jumps, and the plain sum returns to zero once
-a drift is corrected. A fault can stay in its column at a roll or follow its contract, so the
-clipped sum is taken both ways. Sound tenors wander more in some years than in others, so the
-scores are divided by their own recent level where that is above the fitted one.
+The clipped sum leaves out single bad prices and true jumps, and the other two fall to zero once
+a drift is corrected.
+
+A fault can stay in its column at a roll or follow its contract, so the clipped sum is taken both
+ways. Sound tenors wander more in some years than in others, so the scores are divided by their own
+recent level where that is above the fitted one.
 """
 
 import dataclasses
@@ -24,6 +27,7 @@ from keras_commod.stats.volatility_graph import ewma
 
 _FLOOR = 0.08  # of the curve's daily move: smaller residuals are never faults
 _FRONT_ROOM = 0.4  # a shortage at delivery truly moves the first contracts on their own
+_NEWER_HALF = 3.0  # an even drift needs 2, and the rest is room for noise
 _NEIGHBOURS = (-3, -2, -1, 1, 2, 3)
 _HALF_LIFE, _MEMORY = 40, 100  # rows, of the scores' recent level
 _FAULTY = 4.0  # times the usual score: such a row says nothing of sound tenors
@@ -97,11 +101,14 @@ class WindowFilter:
         errors = rebuilt(cells.targets, self.network(cells.features))
         daily = [errors.clipped() * cells.scale, errors.window_variance * cells.scale**2]
         own = [errors.residual * cells.scale, _known(steps.moves, tf.float32.max / 100)]
-        sums = self._sums(tf.stack(daily + own, -2), steps.rolls[..., None])
+        rolls = steps.rolls[..., None]
+        sums = _sums(tf.stack(daily + own, -2), self.rows, rolls)
         by_contract, variance, plain, move = tf.unstack(sums, axis=-2)
-        by_column, column_variance = tf.unstack(self._sums(tf.stack(daily, -2)), axis=-2)
+        by_column, column_variance = tf.unstack(_sums(tf.stack(daily, -2), self.rows), axis=-2)
+        newer = _sums(own[0][..., None, :], self.rows // 2, rolls)[..., 0, :]
+        lasting = tf.minimum(tf.abs(plain), _NEWER_HALF * tf.sign(plain) * newer)
         scores = [
-            tf.minimum(tf.abs(plain), tf.sign(plain) * clipped) * tf.math.rsqrt(spread)
+            tf.minimum(lasting, tf.sign(plain) * clipped) * tf.math.rsqrt(spread)
             for clipped, spread in ((by_contract, variance), (by_column, column_variance))
         ]
         room = 1 + _FRONT_ROOM / np.arange(1, move.shape[-1] + 1, dtype=np.float32) ** 2
@@ -117,19 +124,20 @@ class WindowFilter:
         level = ewma(sizes, known, _HALF_LIFE, rows=_MEMORY, prior=self.rows)
         return tf.maximum(level, 1.0)
 
-    def _sums(self, values: Any, rolls: Any = None) -> Any:
-        """The sums over each row's window of ``[batch, rows, parts, tenors]``.
 
-        With ``rolls``, they follow contracts. The first row, which has no move, stands in for
-        those before it.
-        """
-        total = values
-        for _ in range(self.rows - 1):
-            earlier = tf.concat([total[:, :1], total[:, :-1]], 1)
-            if rolls is not None:
-                earlier = shifted(earlier, rolls + tf.zeros(values.shape[-2], tf.int32))
-            total = values + earlier
-        return total
+def _sums(values: Any, rows: int, rolls: Any = None) -> Any:
+    """The sums over the last ``rows`` rows of ``[batch, rows, parts, tenors]``.
+
+    With ``rolls``, they follow contracts. The first row, which has no move, stands in for those
+    before it.
+    """
+    total = values
+    for _ in range(rows - 1):
+        earlier = tf.concat([total[:, :1], total[:, :-1]], 1)
+        if rolls is not None:
+            earlier = shifted(earlier, rolls + tf.zeros(values.shape[-2], tf.int32))
+        total = values + earlier
+    return total
 
 
 def unchanged(levels: Any, steps: Steps) -> tuple[Any, Any]:
