@@ -99,4 +99,14 @@ KINDS = {
     "imputer": _imputer(quality.tiny_imputer, False),
 }
 NEURAL = [name for name, kind in KINDS.items() if kind.neural]
+# Newer than format 1, from which the tests of ``NEURAL`` load their models.
+KINDS["paper_checker"] = dataclasses.replace(
+    KINDS["checker"],
+    fit=lambda **training: kc.CurveChecker(recipe="paper", **QUICK | training).fit(
+        quality.tiny_curves()[0]
+    ),
+)
+KINDS["paper_gain"] = _imputer(
+    lambda **training: quality.tiny_gain_imputer(recipe="paper", **training), True
+)
 ONE_OF_EACH = ["forecaster", "aae", "wgan_gp", "gain"]
