@@ -13,6 +13,7 @@ from keras_commod.errors import DataWarning
 HORIZON, LONGEST = 12, 24
 SWEEP = range(3, LONGEST + 1, 3)
 EPSILONS = (0.1, 0.2, 0.4, 0.8, 1.6)
+LAGS = {"us_cpi_monthly": 76, "us_gdp_quarterly": 182}  # days from the start of each period
 PARTS = ("models", "horizons", "epsilons")
 
 # The plain networks get this paper's scaling and training, not those of RSAR's paper.
@@ -63,7 +64,7 @@ def main() -> None:
     warnings.filterwarnings("ignore", "Unknown or stale", DataWarning)  # some start after 1968
 
     def scores(name: str, horizon: int = HORIZON, **options: Any) -> pd.DataFrame:
-        model = kc.Forecaster(name, horizon, verbose=False, **options)
+        model = kc.Forecaster(name, horizon, driver_lags=LAGS, verbose=False, **options)
         return kc.backtest(model, soybean, start, drivers=drivers).scores.loc[name]
 
     if "models" in arguments.parts:

@@ -1,6 +1,5 @@
 """The site's reference is complete. Its strict build checks that each link finds an entry."""
 
-import inspect
 import re
 from pathlib import Path
 
@@ -25,8 +24,7 @@ def test_every_public_name_and_member_is_in_the_reference():
         elif owner.startswith(("layers.", "losses.")):  # their methods are the ones Keras calls
             continue
         else:
-            entry = rows[f"kc.{owner}"] + inspect.getdoc(public[owner])
-            listed = f"`{member}`" in entry or f"    {member}:" in entry
+            listed = f"[`{member}`]" in rows[f"kc.{owner}"]
         missing += [] if listed else [name]
     assert missing == []
     assert "`trading_days`" in rows[type(kc.futures("NG")).__name__]

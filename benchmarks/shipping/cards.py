@@ -64,6 +64,28 @@ def sources(names: Iterable[str]) -> str:
     return "; ".join(f"{', '.join(series)}: {publisher}" for publisher, series in groups.items())
 
 
+def findings(scores: list[dict[str, str]]) -> str:
+    """What a table of ratios and coverages shows, in sentences. A cell's figures are split by /."""
+    sentences = []
+    for column in list(scores[0])[1:]:
+        figures = [float(figure) for row in scores for figure in row[column].split("/")]
+        low, high, wins = min(figures), max(figures), sum(figure < 1 for figure in figures)
+        baseline = column.removeprefix("Against ")
+        if column == "90% coverage":
+            fault = ", so they were too narrow" if high < 0.89 else ""
+            sentences.append(f"Its 90% intervals held {low:.1%} to {high:.1%} of prices{fault}.")
+        elif not wins:
+            sentences.append(f"It never beats {baseline}, and is up to {high - 1:.1%} worse.")
+        elif wins == len(figures):
+            sentences.append(f"It always beats {baseline}, by {1 - low:.1%} at most.")
+        else:
+            sentences.append(
+                f"It beats {baseline} in {wins} of {len(figures)} cases, and ranges from "
+                f"{1 - low:.1%} better to {high - 1:.1%} worse."
+            )
+    return " ".join(sentences)
+
+
 def expiry_limit(expiries: Any) -> str:
     """The sentence for a model that holds a table of expiries."""
-    return f"Its expiry table ends on {expiries.max().date()}; pass a newer one after that."
+    return f"Its expiry table ends on {expiries.max().date()}, and the product's rule continues it."

@@ -7,7 +7,7 @@ from typing import Any
 
 import keras_commod as kc
 from benchmarks import common
-from benchmarks.shipping.cards import CROPS, Card, sources
+from benchmarks.shipping.cards import CROPS, Card, findings, sources
 from keras_commod.forecasting.verdict import display_name
 
 COMMODITY_DAILY = {
@@ -18,6 +18,7 @@ COMMODITY_DAILY = {
     "patience": None,
     "validation_fraction": 0.05,
 }
+_FRONT_MONTHS = "Futures are front-month series, with their roll jumps. "
 
 
 def forecaster(
@@ -38,20 +39,21 @@ def forecaster(
         rows.append({"Series": name.replace("_", " "), **cells})
     estimator.fit(pool)
     first = min(series.index[0] for series in pool.values())
+    futures = "" if list(pool) == ["gold"] else _FRONT_MONTHS
     return Card(
         estimator,
         about,
-        f"Daily prices from {first.date()} to {estimator.trained_until.date()}. Futures are "
-        f"front-month series, with their roll jumps. Sources: {sources(pool)}.",
+        f"Daily prices from {first.date()} to {estimator.trained_until.date()}. {futures}"
+        f"Sources: {sources(pool)}.",
         "In: the last 500 daily prices of one series, in any units; 60 are enough. Out: price "
         "quantiles for each of the next 20 trading days. Use `kc.load(NAME).predict(prices)` or "
         "`keras-commod forecast FILE --saved NAME`.",
         "Each cell is at 1 / 5 / 20 days. A ratio is of pinball losses, and under 1 is better.",
         rows,
-        "It forecasts ranges, not direction: expect its median at or near the last price. Its gaps "
-        "to the baselines are small, and go either way. It reads past prices only, so "
-        "it knows of no report dates, expiries or price limits. It was trained on daily rows. A "
-        "backtest on dates that it has seen flatters it, and warns.",
+        f"{findings(rows)} It forecasts ranges, not direction: expect its median at or near the "
+        "last price. It reads past prices only, so it knows of no report dates, expiries or price "
+        "limits. It was trained on daily rows. A backtest on dates that it has seen flatters it, "
+        "and warns.",
     )
 
 

@@ -40,8 +40,7 @@ def members(value: Any) -> list[str]:
         else []
     )
     names += [name for base in value.__mro__[:-1] for name in vars(base)]
-    # The class's own docstring explains these.
-    explained = re.findall(r"^    (\w+):", _attributes(value), re.MULTILINE)
+    explained = _attributes(value)
     return [name for name in dict.fromkeys(names) if name[0] != "_" and name not in explained]
 
 
@@ -59,7 +58,10 @@ def index() -> str:
         parts.append(f"\n## {heading}\n\n| Name | Summary |\n|---|---|")
         for name, value in named.items():
             summary = (inspect.getdoc(value) or "").split("\n\n")[0].replace("\n", " ")
-            links = ", ".join(f"[`{own}`][{_path(value)}.{own}]" for own in members(value))
+            links = ", ".join(
+                [f"[`{own}`][{_path(value)}]" for own in _attributes(value)]
+                + [f"[`{own}`][{_path(value)}.{own}]" for own in members(value)]
+            )
             parts.append(f"| [`{name}`][{_path(value)}] | {summary}{links and '<br>'}{links} |")
     return "\n".join(parts)
 
@@ -88,9 +90,10 @@ def _results(public: list[Any]) -> dict[str, Any]:
     return found
 
 
-def _attributes(value: type) -> str:
+def _attributes(value: Any) -> list[str]:
+    """The members that a class's own docstring explains."""
     found = re.search(r"^Attributes:\n(.*?)(^\S|\Z)", inspect.getdoc(value) or "", re.M | re.S)
-    return found[1] if found else ""
+    return re.findall(r"^    (\w+):", found[1], re.M) if found else []
 
 
 def _is_ours(value: type) -> bool:
