@@ -83,7 +83,10 @@ def panel(data: Path, saved: list[str], end: str) -> None:
         from benchmarks.shipping.daily import COMMODITY_DAILY
 
         network = kc.Forecaster(**COMMODITY_DAILY, verbose=False)
-        models = {"commodity-daily's recipe": network.fit(common.before_test(prices))}
+        models = {
+            "commodity-daily's recipe": network.fit(common.before_test(prices)),
+            "no-change": kc.Forecaster("no_change").fit(common.before_test(prices)["gold"]),
+        }
     for name, model in models.items():
         if model.trained_until >= pd.Timestamp(common.START):
             sys.exit(f"{name} has seen the test years. Give a model fitted before {common.START}.")
