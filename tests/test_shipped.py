@@ -15,7 +15,7 @@ pytestmark = pytest.mark.slow
 ROOT = shipped_root()
 FORECASTERS = ["commodity-daily", "crops-cnn-gru", "crops-vrnn", "gold-rsar", "soybean-dp-maels"]
 LONG_RANGE = ["commodity-monthly", "commodity-weekly", "commodity-year"]
-NAMES = sorted([*FORECASTERS, *LONG_RANGE, "wti-checker", "wti-scenarios"])
+NAMES = sorted([*FORECASTERS, *LONG_RANGE, "wti-checker", "wti-scenarios", "energy-scenarios"])
 
 
 def test_the_folder_is_a_small_model_root_with_cards():

@@ -65,6 +65,16 @@ def test_train_then_simulate(cli):
 
 
 @pytest.mark.slow
+def test_simulate_needs_no_training(cli):
+    kc.datasets.synthetic_curves(60, 7, start="2024-01-02")[0].to_csv("new.csv")
+    result = cli("simulate", "new.csv", "--expiries", "CL", "--steps", 5, "--out", "o", "--json")
+    answer = json.loads(result.out)
+    assert (answer["model"], answer["tenors"]) == ("contract_net", 7)
+    assert answer["risk"][-1]["var_99"] > 1.5 * answer["risk"][0]["var_99"] > 0
+    assert pd.read_csv("o/risk.csv")["date"].tolist()[2:4] == ["2024-03-28", "2024-04-01"]  # Easter
+
+
+@pytest.mark.slow
 def test_several_files_are_simulated_jointly(cli):
     (2 * CURVES.iloc[:, :2]).to_csv("fuel.csv")
     cli("train-curves", "oil.csv", "fuel.csv", "--model", "historical", "--out", "model")

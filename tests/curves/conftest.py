@@ -2,16 +2,25 @@ import functools
 
 import pytest
 
+import keras_commod as kc
 from tests.curves import tiny
 
 
 @pytest.fixture(scope="session")
 def fitted():
     """Tiny generators by name, each fitted once."""
-    return functools.cache(
-        lambda model: (
-            tiny.tiny_classical_generator(model)
-            if model in ("andersen", "historical")
-            else tiny.tiny_generator(model)
-        )
-    )
+
+    @functools.cache
+    def fit(model):
+        if model == "contract_net":  # the shipped weights, on the tiny curves' product
+            contents, tiny_one = (
+                one._copied_contents() for one in (kc.load("energy-scenarios"), fit("historical"))
+            )
+            contents.config["products"] = tiny_one.config["products"]
+            contents.training.update(tiny_one.training)
+            return kc.ScenarioGenerator._restore(contents)
+        if model in ("andersen", "historical"):
+            return tiny.tiny_classical_generator(model)
+        return tiny.tiny_generator(model)
+
+    return fit

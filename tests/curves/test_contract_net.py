@@ -8,6 +8,7 @@ from keras_commod.errors import DataWarning, SettingsError
 from keras_commod.markets.curve_history import clean_history
 from keras_commod.markets.curve_terms import nearest_contracts
 from keras_commod.markets.rolls import front_positions
+from keras_commod.saving.loading import shipped_root
 from keras_commod.stats.scenario_scores import energy_score
 from tests.curves.test_sliding import assert_slides
 
@@ -105,15 +106,15 @@ def test_other_rows_than_days_are_pointed_out(generator):
         generator.simulate(CURVES.resample("W-FRI").last()[:-1], 10, 3, expiries=EXPIRIES)
 
 
-def test_the_served_graph_takes_any_width_with_or_without_the_calendar(generator, tmp_path):
+def test_the_served_graph_takes_any_width_with_or_without_the_calendar():
     import tensorflow as tf
 
     from keras_commod.curves.scenario_requests import scenario_request
 
-    signatures = tf.saved_model.load(generator.save(tmp_path)).signatures
-    curves = CURVES.iloc[:, :5]
-    request = scenario_request(curves, EXPIRIES, 1000, 30)
-    expected = generator.simulate(curves, 1000, 30, expiries=EXPIRIES).prices
+    signatures = tf.saved_model.load(shipped_root() / "energy-scenarios" / "1").signatures
+    curves, expiries = kc.datasets.synthetic_curves(100, 5, start="2023-01-02")
+    request = scenario_request(curves, expiries, 1000, 30)
+    expected = kc.load("energy-scenarios").simulate(curves, 1000, 30, expiries=expiries).prices
     inputs = request.dated_inputs
     np.testing.assert_allclose(request.prices_in(signatures["dated"](**inputs)), expected, 1e-5)
     undated = request.prices_in(signatures["serving_default"](**request.inputs))

@@ -17,8 +17,7 @@ def tiny_compressor(model="aae", **training):
 
 
 def tiny_generator(model="wgan_gp", **training):
-    options = _QUICK | ({"factors": 2} if "gan" in model else {})
-    return ScenarioGenerator(model, **options | training).fit(*tiny_curves())
+    return ScenarioGenerator(model, factors=2, **{**_QUICK, **training}).fit(*tiny_curves())
 
 
 def tiny_classical_generator(model="andersen", **training):
