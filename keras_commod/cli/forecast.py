@@ -80,6 +80,8 @@ def forecast(
     options = {"calendar": calendar, "repair": repair}
     for choice, names in groups.items():
         model = models[choice.model] = load_forecaster(choice.model)
+        if model.day_ahead:  # so that its record keeps the same holidays
+            models[choice.model] = model._on(calendar)
         try:
             _require_suitable(model, choice, horizon, day_ahead)
         except SettingsError as error:
@@ -108,12 +110,11 @@ def forecast(
 def _require_suitable(
     model: "Forecaster", choice: Choice, horizon: int | None, day_ahead: bool
 ) -> None:
-    is_day_ahead = getattr(model, "day_ahead", False)
-    if day_ahead and not is_day_ahead:
+    if day_ahead and not model.day_ahead:
         raise SettingsError(
             f"{choice.model} is no day-ahead model. Leave out --saved, or leave out --day-ahead."
         )
-    if horizon and is_day_ahead:
+    if horizon and model.day_ahead:
         raise SettingsError(f"{choice.model} forecasts all of the next day. Leave out --horizon.")
     if horizon and horizon > model.horizon:
         raise SettingsError(

@@ -137,6 +137,12 @@ def _record(outlook: Outlook) -> Section:
     names = {"in_50": "In the 50% interval", "in_90": "In the 90% interval"}
     names |= {"under": "Under the 90%", "over": "Over the 90%"}
     table = held[list(names)].map("{:.0%}".format).rename(columns=names)
+    if outlook.forecast._day_ahead:
+        since = date_text(record["origin"].min())
+        text = f"{outlook.model} was run from the end of each day since {since}."
+        rows = record[record["date"] > record["date"].max() - pd.Timedelta(days=14)]
+        draw = partial(plots.interval_chart, rows=rows.set_index("date"), title="The last 14 days")
+        return Section(title, [text], [picture(draw, height=2.8)], [table])
     table.insert(0, "Ahead", [counted(step, unit) for step in held.index])
     table.insert(1, "Forecasts", held["forecasts"])
     table.insert(2, "Without overlap", -(-held["forecasts"] // held.index))
@@ -153,6 +159,12 @@ def _record(outlook: Outlook) -> Section:
 
 def _range_sentence(outlook: Outlook) -> str:
     forecast, style = outlook.forecast, _style(outlook).format
+    if forecast._day_ahead:
+        low, median, high = map(style, forecast.average("day", [0.05, 0.5, 0.95]).iloc[0])
+        return (
+            f"The base price on {forecast.dates[0]:%A %Y-%m-%d} should be near {median}, and "
+            f"between {low} and {high} nine times in ten."
+        )
     low, high = forecast.interval(0.9).iloc[-1]
     return (
         f"The price was {style(outlook.last)} on {date_text(forecast.origin)}. On "
@@ -162,6 +174,8 @@ def _range_sentence(outlook: Outlook) -> str:
 
 
 def _by_step(outlook: Outlook, cells: pd.DataFrame) -> pd.DataFrame:
+    if outlook.forecast._day_ahead:
+        return cells.set_axis(cells.index.strftime("%H:%M")).reset_index(names="From")
     steps, unit = _steps(len(cells)), _unit(outlook)
     table = cells.iloc[[step - 1 for step in steps]].copy()
     table.insert(0, "Date", [date_text(day) for day in table.index])

@@ -1,5 +1,6 @@
 """How a fitted model's ranges held on one series lately."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -7,6 +8,8 @@ import pandas as pd
 
 from keras_commod.core.levels import level_name, on_grid
 from keras_commod.errors import DataError
+from keras_commod.forecasting.day_ahead.clock import DAY, Clock
+from keras_commod.forecasting.day_ahead.days import MIN_DAYS
 from keras_commod.forecasting.forecast import Forecast
 from keras_commod.forecasting.history import later_prices
 from keras_commod.markets.calendars import step_name
@@ -16,6 +19,7 @@ if TYPE_CHECKING:
     from keras_commod.forecasting.forecaster import Forecaster
 
 _LATELY = {"week": 156, "month": 60, "quarter": 40}  # rows; 250 at any other step
+_POWER_DAYS = 91
 _LEVELS = [0.05, 0.25, 0.75, 0.95]
 
 
@@ -31,6 +35,8 @@ def track_record(
         ``actual`` and the quantiles of the 50% and 90% intervals.
     """
     series, horizon = forecast.history, len(forecast.dates)
+    if model.day_ahead:
+        return _days_record(model, series, inputs)
     rows = max(_LATELY.get(step_name(series.index), 250), 3 * horizon) + horizon
     first = max(len(series) - rows, model._predictor.min_history - 1)
     origins = np.arange(first, len(series) - 1)
@@ -52,6 +58,24 @@ def track_record(
     return pd.DataFrame(
         columns | dict(zip(map(level_name, _LEVELS), grid[origin, step].T, strict=True))
     )
+
+
+def _days_record(model: "Forecaster", series: pd.Series, inputs: Mapping[str, Any]) -> pd.DataFrame:
+    """The record of a day-ahead model, in which every row is one day ahead."""
+    clock = Clock.of(series.index, series_label(series))
+    days = clock.wall(series.index).normalize()
+    first = max(days[-1] - _POWER_DAYS * DAY, days[0] + (MIN_DAYS - 1) * DAY)
+    origins = np.flatnonzero((days[1:] - days[:-1] == DAY) & (days[:-1] >= first))
+    if not len(origins):
+        raise DataError(f"{series_label(series)} has no earlier day to forecast from.")
+    grid = model._past_quantiles({series.name: series}, origins, **inputs)[..., on_grid(_LEVELS)]
+    origin = days[origins].get_indexer(days - DAY)
+    later, origin = series[origin >= 0], origin[origin >= 0]
+    table = pd.DataFrame(
+        grid[origin, clock.slots_of(later.index)], columns=map(level_name, _LEVELS)
+    )
+    dates = {"origin": days[origins][origin], "date": clock.wall(later.index)}
+    return table.assign(horizon=1, actual=later.to_numpy(), **dates)
 
 
 def coverage(record: pd.DataFrame) -> pd.DataFrame:

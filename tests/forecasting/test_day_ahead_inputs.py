@@ -157,6 +157,13 @@ def test_a_daily_job_from_the_command_line(cli, tmp_path):
     facts = json.loads(cli("update", *flags, "--saved", folder, "--out", folder, "--json").out)
     assert (facts["path"], facts["trained_until"]) == (str(folder / "2"), "2022-03-26 22:00:00")
 
+    page = tmp_path / "tomorrow.html"
+    said = json.loads(cli("forecast", *flags, "--saved", folder, "--report", page, "--json").out)
+    assert len(said["forecast"]) == 23
+    assert [row["hours"] for row in said["averages"]] == ["base", "offpeak"]  # a Sunday
+    assert "base price on Sunday 2022-03-27" in page.read_text()
+    assert "from the end of each day since 2022-01-14" in page.read_text()
+
     done = cli("backtest", *flags, *new, "--start", "2022-03-20", "--out", tmp_path / "test")
     assert "Against last week" in done.out
     said = pd.read_csv(tmp_path / "test" / "predictions.csv")
