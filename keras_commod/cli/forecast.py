@@ -10,7 +10,7 @@ from keras_commod.cli.forecast_flags import DriverFlags
 from keras_commod.cli.forecasting import SAVED_HELP, CsvOut, load_forecaster
 from keras_commod.cli.many_series import AllColumnsFlag, Failures, Pool, read_pool
 from keras_commod.cli.market_flags import MarketFlags
-from keras_commod.cli.model_choice import Choice, choose_model
+from keras_commod.cli.model_choice import POWER, Choice, choose_model
 from keras_commod.cli.options import JsonFlag, RepairFlag
 from keras_commod.cli.output import emit, tell
 from keras_commod.cli.question_flags import QuestionFlags
@@ -69,8 +69,9 @@ def forecast(
     for name, table in pool.prices.items():
         prices = table if table.ndim == 1 else table["close"]
         try:
-            needed = horizon or questions.rows_ahead(prices, calendar)
-            choice = Choice(saved) if saved else choose_model(prices, needed, day_ahead)
+            choice = Choice(saved) if saved else choose_model(prices, horizon or 0, day_ahead)
+            if not (saved or horizon or choice.model == POWER):  # whose calendar is a country
+                choice = choose_model(prices, questions.rows_ahead(prices, calendar), day_ahead)
             groups.setdefault(choice, []).append(name)
         except SettingsError as error:
             failures.add(name, error)

@@ -158,6 +158,10 @@ class Forecaster(ForecasterBase):
         market = {k: v for k, v in options.items() if k in MarketOptions.__annotations__}
         training = {k: v for k, v in options.items() if k not in market}
         pool = inputs.training_pool(prices, drivers, market, repair=repair, **self._gathering)
+        if not self._specification.neural:  # it is fitted afresh, so it needs what a fit needs
+            self._requirements.splits(
+                {"": inputs.only_one(pool, f"An update of {self.model}")}, 0.1
+            )
         histories = {}
         for name, given in pool.items():
             histories[name] = self._requirements.updating(given, self.trained_until)

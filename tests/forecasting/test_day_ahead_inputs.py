@@ -83,6 +83,7 @@ def test_a_backtest_masks_gaps_and_scores_the_rest(lear):
         (lambda: day_ahead(horizon=5), SettingsError, "Leave out horizon"),
         (lambda: day_ahead("lear").fit(random_walk()), DataError, "needs hours"),
         (lambda: day_ahead("lear").fit(PRICES[:500]), DataError, "at least 42"),
+        (lambda: day_ahead("last_week").fit(PRICES[:1200]).update(PRICES[-500:]), DataError, "42"),
         (lambda: day_ahead("lear").fit(PRICES, expiries="NG"), SettingsError, "not take expiries"),
         (lambda: kc.backtest(day_ahead("lear"), PRICES, "2022-01-20"), DataError, "Start later"),
     ],
@@ -149,7 +150,7 @@ def test_markets_in_two_zones_are_tested_together():
 def test_a_daily_job_from_the_command_line(cli, tmp_path):
     table, file, folder = MARKET[:"2022-03-27"].copy(), tmp_path / "de.csv", tmp_path / "model"
     table.loc["2022-03-27", "price"] = np.nan
-    table.to_csv(file)
+    table.assign(volume=1000.0).to_csv(file)
     flags = [file, "--column", "price", "--known-ahead", "wind", "--timezone", "Europe/Berlin"]
     new = ["--day-ahead", "--model", "lear", "--calendar", "DE"]
     assert cli("train", *flags, *new, "--until", "2022-03-20", "--out", folder).code == 0

@@ -19,8 +19,9 @@ from keras_commod.forecasting.history import History, Split
 from keras_commod.forecasting.inputs import Inputs
 from keras_commod.forecasting.requirements import Requirements
 from keras_commod.markets import drivers as joining
+from keras_commod.markets.bars import price_columns
 from keras_commod.markets.calendars import typical_step
-from keras_commod.markets.series import as_series, series_label
+from keras_commod.markets.series import as_series, series_label, to_pandas
 
 DAYS_TO_FIT = 42
 
@@ -42,7 +43,9 @@ def checked_inputs(
             f"A day-ahead forecast does not take {unusable[0]}. Its inputs are known_ahead, "
             "drivers and the calendar."
         )
-    prices = as_series(prices, "The table of prices")
+    if isinstance(prices := to_pandas(prices, "The table of prices"), pd.DataFrame):
+        name = name or prices.columns.name  # an auction's results may come with volumes
+        prices = as_series(price_columns(prices), "The table of prices")
     if not isinstance(prices, pd.Series):
         raise DataError(
             f"Prices must be a pandas Series on a DatetimeIndex, not a {type(prices).__name__}. "
