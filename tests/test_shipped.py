@@ -15,7 +15,8 @@ pytestmark = pytest.mark.slow
 ROOT = shipped_root()
 FORECASTERS = ["commodity-daily", "crops-cnn-gru", "crops-vrnn", "gold-rsar", "soybean-dp-maels"]
 LONG_RANGE = ["commodity-monthly", "commodity-weekly", "commodity-year"]
-NAMES = sorted([*FORECASTERS, *LONG_RANGE, "wti-checker", "wti-scenarios", "energy-scenarios"])
+OTHERS = ["power-day-ahead", "wti-checker", "wti-scenarios", "energy-scenarios"]
+NAMES = sorted([*FORECASTERS, *LONG_RANGE, *OTHERS])
 
 
 def test_the_folder_is_a_small_model_root_with_cards():
@@ -35,6 +36,18 @@ def test_a_forecaster_is_calibrated_on_a_series_that_it_never_saw(name):
     scores = kc.backtest(model, prices, prices.index[500]).scores.loc[model.model, 1]
     assert 0.86 < scores["coverage_90"] < 0.94
     assert scores["ratio_to_garch"] < 1.02
+
+
+def test_forecast_takes_the_power_model_for_an_hourly_file(cli, tmp_path):
+    prices = kc.datasets.synthetic_power(40)["price"]
+    file = write_prices(tmp_path / "de.csv", prices[:-24])
+    answer = json.loads(
+        cli("forecast", file, "--calendar", "DE", "--average", "2022-02-09", "--json").out
+    )
+    assert answer["model"] == "power-day-ahead"
+    assert [row["hours"] for row in answer["averages"]] == ["base", "peak", "offpeak"]
+    medians = [row["q0.5"] for row in answer["forecast"]]
+    assert np.corrcoef(medians, prices[-24:])[0, 1] > 0.8
 
 
 def test_forecast_needs_no_training(cli, tmp_path):
