@@ -48,9 +48,10 @@ class CurveCompressor(Estimator):
         **training: ``epochs``, ``strategy`` and the other training options.
 
     Attributes:
-        loss_history: The losses by epoch, and ``losses`` the same as a dict. Empty for PCA.
-        nonlinear_weight: From 0 to 1, how much of what training added to PCA is used. Also
-            spelled ``funnel_weight``.
+        loss_history: The losses by epoch. Empty for PCA.
+        losses: The same as a dict.
+        nonlinear_weight: From 0 to 1, how much of what training added to PCA is used.
+        funnel_weight: Another name for that.
         is_seasonal: Whether any product's delivery months are used.
 
     Example:
