@@ -62,4 +62,7 @@ def test_the_curve_models_answer(market_data):
     prices = kc.load("wti-scenarios").simulate(curves, paths=500, steps=5).prices
     assert 0.005 < np.log(prices[:, 0, 0]).std() < 0.03
     curves.iloc[-5, 10] *= 1.05
-    assert kc.load("wti-checker").check(curves)["flagged"].iloc[-5]
+    curves.iloc[-40:-30, 20] *= np.linspace(1.003, 1.03, 10)
+    first, newest = (kc.load(ROOT / "wti-checker" / name).check(curves) for name in "12")
+    assert [first["flagged"].iloc[-5], newest["flagged"].iloc[-5]] == [True, True]
+    assert [first["kind"].iloc[-31], newest["kind"].iloc[-31]] == ["", "drift"]
