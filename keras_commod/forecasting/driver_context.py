@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import tensorflow as tf
 
-from keras_commod.markets.driver_kinds import DEVIATION_PER_SIZE, LARGEST_FRACTION
+from keras_commod.forecasting.driver_kinds import DEVIATION_PER_SIZE, LARGEST_FRACTION
 
 _WIDTHS = {"price": 4, "implied_volatility": 2, "other": 0}
 _RECENT_ROWS = 40

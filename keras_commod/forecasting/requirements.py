@@ -15,12 +15,12 @@ from keras_commod.forecasting.covariates.features import Covariates
 from keras_commod.forecasting.covariates.layout import Layout
 from keras_commod.forecasting.covariates.market import Market
 from keras_commod.forecasting.covariates.schedule import likely_calendar
+from keras_commod.forecasting.driver_kinds import in_percent, related_rule, with_kind
 from keras_commod.forecasting.forecast import Forecast
 from keras_commod.forecasting.history import History, Split
 from keras_commod.forecasting.inputs import Inputs, newest_dates, require_movement
 from keras_commod.markets import drivers as joining
 from keras_commod.markets.calendars import future_dates
-from keras_commod.markets.driver_kinds import in_percent
 from keras_commod.markets.drivers import DriverRule
 from keras_commod.markets.rolls import restored_expiries, saved_expiries
 from keras_commod.markets.series import require_rows, series_label
@@ -227,7 +227,7 @@ def with_related_drivers(
     for name, driver in given.drivers.items():
         if name in trained:
             continue
-        rule = joining.related_rule(name, driver, series.iloc[:rows])
+        rule = related_rule(name, driver, series.iloc[:rows])
         field = rule and _FIELD_OF_KIND[rule.kind]
         if not rule or not field or field not in fields or field in market.given:
             unused.append(name)
@@ -249,7 +249,7 @@ def driver_rules(
     newest = next(one for one in pool if one.series.index is dates).drivers
     shared = {k: driver for k, driver in newest.items() if all(k in one.drivers for one in pool)}
     return [
-        joining.with_kind(rule, [(one.drivers[rule.name], one.series) for one in pool])
+        with_kind(rule, [(one.drivers[rule.name], one.series) for one in pool])
         for rule in joining.rules_for(shared, dates, lags, ages)
     ]
 

@@ -1,7 +1,7 @@
 """Joining other series to a price as of the date on which each value was known."""
 
 import dataclasses
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,7 +10,6 @@ import pandas as pd
 from keras_commod.core import checks
 from keras_commod.errors import DataError, SettingsError, warn
 from keras_commod.markets.calendars import step_name, typical_step
-from keras_commod.markets.driver_kinds import kind_of
 from keras_commod.markets.series import as_series, dated, to_pandas
 
 Drivers: TypeAlias = Mapping[str, pd.Series] | pd.DataFrame | pd.Series | Sequence[pd.Series] | None
@@ -115,23 +114,6 @@ def align(
             fresh = (latest >= 0) & (age <= rule.max_age_days)
             table[fresh, column] = series.to_numpy()[latest[fresh]]
     return table
-
-
-def with_kind(rule: DriverRule, pairs: Iterable[tuple[pd.Series, pd.Series]]) -> DriverRule:
-    """The rule with the driver's kind, if all ``pairs`` of a driver and a price agree on it."""
-    kinds = {
-        kind_of(align({rule.name: driver}, [rule], prices.index)[:, 0], prices)
-        for driver, prices in pairs
-    }
-    return dataclasses.replace(rule, kind=kinds.pop()) if len(kinds) == 1 else rule
-
-
-def related_rule(name: str, driver: pd.Series, prices: pd.Series) -> DriverRule | None:
-    """The default rule of a driver that is a like price or an implied volatility, else ``None``."""
-    if not len(prices) or (driver.index <= prices.index[-1]).sum() < 2:
-        return None
-    rule = with_kind(rules_for({name: driver}, prices.index, {}, {})[0], [(driver, prices)])
-    return None if rule.kind == "other" else rule
 
 
 def report_gaps(tables: Sequence[np.ndarray], rules: Sequence[DriverRule]) -> None:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import keras_commod as kc
-from keras_commod.markets.driver_kinds import kind_of
+from keras_commod.forecasting.driver_kinds import kind_of
 from tests.series import TINY, random_walk, spot_beside
 
 FUTURES = random_walk(1500)

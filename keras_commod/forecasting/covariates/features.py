@@ -18,8 +18,8 @@ from keras_commod.forecasting.covariates.market import (
 )
 from keras_commod.forecasting.covariates.schedule import Schedule
 from keras_commod.forecasting.covariates.surprises import mean_so_far, means_by_kind, widening
+from keras_commod.forecasting.driver_kinds import annual_volatility
 from keras_commod.markets.calendars import step_name, typical_step
-from keras_commod.markets.driver_kinds import annual_volatility
 from keras_commod.markets.rolls import front_positions
 from keras_commod.markets.series import series_label
 from keras_commod.stats.volatility import ewma, volatility

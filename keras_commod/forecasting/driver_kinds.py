@@ -1,9 +1,13 @@
 """Telling what a driver is to a price: another price in its units, or its implied volatility."""
 
+import dataclasses
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
 from keras_commod.markets.calendars import step_name, typical_step
+from keras_commod.markets.drivers import DriverRule, align, rules_for
 from keras_commod.stats.volatility import volatility
 
 DEVIATION_PER_SIZE = 1.3  # of heavy-tailed moves: their standard deviation over their mean size
@@ -29,6 +33,23 @@ def kind_of(driver: np.ndarray, prices: pd.Series) -> str:
         if 0.7 < ratio < 1.8 and _correlation(np.log(other), np.log(realised)) > 0.5:
             return "implied_volatility"
     return "other"
+
+
+def with_kind(rule: DriverRule, pairs: Iterable[tuple[pd.Series, pd.Series]]) -> DriverRule:
+    """The rule with the driver's kind, if all ``pairs`` of a driver and a price agree on it."""
+    kinds = {
+        kind_of(align({rule.name: driver}, [rule], prices.index)[:, 0], prices)
+        for driver, prices in pairs
+    }
+    return dataclasses.replace(rule, kind=kinds.pop()) if len(kinds) == 1 else rule
+
+
+def related_rule(name: str, driver: pd.Series, prices: pd.Series) -> DriverRule | None:
+    """The default rule of a driver that is a like price or an implied volatility, else ``None``."""
+    if not len(prices) or (driver.index <= prices.index[-1]).sum() < 2:
+        return None
+    rule = with_kind(rules_for({name: driver}, prices.index, {}, {})[0], [(driver, prices)])
+    return None if rule.kind == "other" else rule
 
 
 def in_percent(implied: np.ndarray) -> np.ndarray:
