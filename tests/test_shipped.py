@@ -7,6 +7,7 @@ from tensorflow_serving.config import model_server_config_pb2
 
 import keras_commod as kc
 from keras_commod.saving.loading import shipped_root
+from tests.forecasting.markets import CURVES, EXPIRIES, FRONT
 from tests.saving.graphs import unservable_ops
 from tests.series import random_walk, write_prices
 
@@ -48,6 +49,14 @@ def test_forecast_takes_the_power_model_for_an_hourly_file(cli, tmp_path):
     assert [row["hours"] for row in answer["averages"]] == ["base", "peak", "offpeak"]
     medians = [row["q0.5"] for row in answer["forecast"]]
     assert np.corrcoef(medians, prices[-24:])[0, 1] > 0.8
+
+
+def test_commodity_daily_keeps_its_answers_from_closes_and_now_follows_a_curve():
+    first, second = kc.load(ROOT / "commodity-daily" / "1"), kc.load(ROOT / "commodity-daily" / "2")
+    np.testing.assert_allclose(second.predict(FRONT).quantiles(), first.predict(FRONT).quantiles())
+    forecast = second.predict(FRONT, curves=CURVES, expiries=EXPIRIES)
+    rolled = forecast.median[forecast.dates > EXPIRIES[EXPIRIES >= FRONT.index[-1]].iloc[0]]
+    assert rolled.iloc[0] == pytest.approx(CURVES.iloc[-1, 1], rel=1e-3)
 
 
 def test_forecast_needs_no_training(cli, tmp_path):

@@ -42,9 +42,9 @@ def commodity_daily(data: Path) -> Card:
         "network that reads bars, the calendar, events, implied volatility, expiries and curves "
         "where they are given. From closes alone, versions 1 and 2 give the same answers.",
         f"Daily prices to {model.trained_until.date()}. Closes: {sources(prices)}. Bars: Yahoo "
-        "Finance. Curves and expiries: Morningstar Commodities, through the R package RTL. Henry "
-        "Hub spot: US Energy Information Administration. Report dates: USDA and the Federal "
-        "Reserve. Implied volatilities: Cboe.",
+        "Finance (inferred from the files' layout). Curves and expiries: Morningstar Commodities, "
+        "through the R package RTL. Henry Hub spot: US Energy Information Administration. Report "
+        "dates: USDA and the Federal Reserve. Implied volatilities: Cboe.",
         "In: the last 500 daily prices or bars of one series, in any units (60 are enough), and "
         "any [market inputs](../../docs/market-inputs.md) but `known_ahead`. Out: price quantiles "
         "for each of the next 20 trading days. Use `kc.load(NAME).predict(prices)` or "
