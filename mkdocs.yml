@@ -10,6 +10,7 @@ theme:
 
 nav:
   - Home: index.md
+  - how-to.md
   - Glossary: glossary.md
   - Data:
       - input-files.md
@@ -17,6 +18,7 @@ nav:
       - data-checks.md
   - Forecasts:
       - forecasting.md
+      - market-inputs.md
       - budgets.md
       - evaluation.md
       - models.md

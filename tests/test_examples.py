@@ -11,6 +11,7 @@ import typer
 
 import keras_commod as kc
 from keras_commod.cli.app import app
+from tests.test_how_to import PAGE as HOW_TO
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -32,7 +33,9 @@ def run(cells, name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if blocks(p, "python") and p != HOW_TO], ids=lambda p: p.name
+)
 def test_a_pages_python_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     run(blocks(page, "python"), page.name)

@@ -55,7 +55,7 @@ def test_commodity_daily_keeps_its_answers_from_closes_and_now_follows_a_curve()
     first, second = kc.load(ROOT / "commodity-daily" / "1"), kc.load(ROOT / "commodity-daily" / "2")
     np.testing.assert_allclose(second.predict(FRONT).quantiles(), first.predict(FRONT).quantiles())
     forecast = second.predict(FRONT, curves=CURVES, expiries=EXPIRIES)
-    rolled = forecast.median[forecast.dates > EXPIRIES[EXPIRIES >= FRONT.index[-1]].iloc[0]]
+    rolled = forecast.median[forecast.dates > EXPIRIES[FRONT.index[-1] <= EXPIRIES].iloc[0]]
     assert rolled.iloc[0] == pytest.approx(CURVES.iloc[-1, 1], rel=1e-3)
 
 
