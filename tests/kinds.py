@@ -48,6 +48,21 @@ def _forecaster(name, drivers=False, **options):
     )
 
 
+def _power():
+    return kc.datasets.synthetic_power(45)[["price", "wind"]]
+
+
+def _day_ahead(name, **options):
+    def fit(**training):
+        model = kc.Forecaster(name, day_ahead=True, calendar="DE", **options | training)
+        return model.fit(_power()["price"], known_ahead=_power()[["wind"]])
+
+    def ask(model, table):
+        return model.predict(table["price"][:-24], known_ahead=table[["wind"]]).quantiles()
+
+    return Kind(fit, _power, ask, name != "lear")
+
+
 def _compressor(name):
     return Kind(
         lambda **training: kc.CurveCompressor(name, **_quick(name) | training).fit(CURVES),
@@ -82,6 +97,8 @@ KINDS = {
     "seasonal": _forecaster("mlp", transform="seasonal"),
     "garch": _forecaster("garch"),
     "var": _forecaster("var", drivers=True),
+    "day_ahead": _day_ahead("mlp", ensemble=2, sizes={"units": 4, "day_units": 4}, **QUICK),
+    "lear": _day_ahead("lear"),
     "pca": _compressor("pca"),
     "vae": _compressor("vae"),
     "aae": _compressor("aae"),
