@@ -1,6 +1,6 @@
 """Whether averages and the chances of a touch hold, and how fast ``forecast`` starts."""
 
-import statistics
+import os
 import subprocess
 import sys
 import time
@@ -103,22 +103,29 @@ def panel(data: Path, saved: list[str], end: str) -> None:
 def start(data: Path, repeats: int) -> None:
     """Time fresh processes, in turns so that a busy machine slows all alike."""
     forecast = [Path(sys.executable).with_name("keras-commod"), "forecast"]
-    forecast.append(data / "prices" / "wti.csv")
+    questions = ["--average", "month", "--above", "10%"]
     commands: dict[str, list[Any]] = {
         "import tensorflow": [sys.executable, "-c", "import tensorflow"],
-        "forecast": forecast,
-        "forecast --average month --above 85": [*forecast, "--average", "month", "--above", "85"],
+        "forecast, closes": [*forecast, data / "prices" / "wti.csv"],
+        "forecast, bars, an average and a chance": [*forecast, data / "ohlc/corn.csv", *questions],
     }
-    seconds: dict[str, list[float]] = {name: [] for name in commands}
+    seconds: dict[str, list[np.ndarray]] = {name: [] for name in commands}
     for _ in range(repeats):
         for name, command in commands.items():
-            began = time.perf_counter()
+            began = _clocks()
             subprocess.run(command, check=True, capture_output=True)
-            seconds[name].append(time.perf_counter() - began)
-    table, base = common.Table("Cold start"), statistics.median(seconds["import tensorflow"])
+            seconds[name].append(_clocks() - began)
+    table, base = common.Table("Cold start"), np.median(seconds["import tensorflow"], axis=0)
     for name, times in seconds.items():
-        median = statistics.median(times)
-        table.add({"Command": name, "Seconds": f"{median:.2f}", "Ratio": f"{median / base:.2f}"})
+        median = np.median(times, axis=0)
+        cells = (f"{own:.2f} s, ratio {own / of:.2f}" for own, of in zip(median, base, strict=True))
+        table.add({"Command": name, **dict(zip(("Elapsed", "CPU"), cells, strict=True))})
+
+
+def _clocks() -> np.ndarray:
+    """The time, and the CPU seconds of all finished child processes."""
+    spent = os.times()
+    return np.array([time.perf_counter(), spent.children_user + spent.children_system])
 
 
 def main() -> None:

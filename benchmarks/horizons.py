@@ -17,10 +17,12 @@ from keras_commod.errors import DataWarning
 _EVERY = 4  # of the World Bank's series, when each gets a model of its own
 
 
-def shipped_recipe(plan: Plan, data: Path) -> None:
-    """A shipped model's recipe and pool, fitted before its test."""
+def shipped_recipe(plan: Plan, data: Path, keep: Path | None) -> None:
+    """A shipped model's recipe and pool, fitted before its test, and saved in ``keep``."""
     table = common.Table(f"{plan.name}, fitted before {plan.start}, at steps {plan.steps}")
     model = plan.fit(plan.pool(data), plan.start)
+    if keep:
+        model.save(keep)
     for row in comparison(plan, data, model, plan.start, plan.end):
         table.add(row)
 
@@ -86,10 +88,8 @@ def _refitted(model: kc.Forecaster) -> Method:
     return method
 
 
+PLANS = {"year": YEAR, "weekly": WEEKLY, "monthly": MONTHLY}
 RUNS: dict[str, Callable[[Path], None]] = {
-    "year": lambda data: shipped_recipe(YEAR, data),
-    "weekly": lambda data: shipped_recipe(WEEKLY, data),
-    "monthly": lambda data: shipped_recipe(MONTHLY, data),
     "averages": monthly_averages,
     "own": own_models,
     "kinds": kinds_of_rows,
@@ -98,11 +98,15 @@ RUNS: dict[str, Callable[[Path], None]] = {
 
 def main() -> None:
     parser = common.parser(__doc__)
-    parser.add_argument("--runs", nargs="+", choices=RUNS, default=list(RUNS))
+    parser.add_argument("--runs", nargs="+", choices=[*PLANS, *RUNS], default=[*PLANS, *RUNS])
+    parser.add_argument("--keep", type=Path, help="a folder for the model fitted before the test")
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", DataWarning)  # of true spikes and stale prices
     for run in arguments.runs:
-        RUNS[run](arguments.data)
+        if run in PLANS:
+            shipped_recipe(PLANS[run], arguments.data, arguments.keep)
+        else:
+            RUNS[run](arguments.data)
 
 
 if __name__ == "__main__":

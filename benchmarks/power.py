@@ -115,7 +115,7 @@ def peer(data: Path, names: list[str], python: Path) -> None:
     table = common.Table("Against NBEATSx, both fitted once")
     for name in names:
         file, country = data / "power" / f"{name}.csv", COUNTRIES[name]
-        command = [
+        command: list[str | Path] = [
             python,
             Path(__file__).with_name("peer_nbeatsx.py"),
             file,

@@ -1,5 +1,7 @@
 """The ``keras-commod`` program: its list of commands, and how errors and warnings show."""
 
+import atexit
+import gc
 import io
 import sys
 import warnings
@@ -69,8 +71,17 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     tell(f"Warning: {message}")
 
 
+def _collect_garbage_seldom() -> None:
+    """Importing TensorFlow makes a million lasting objects, which the collector would walk through
+    many times over, and again at exit."""
+    gc.set_threshold(50_000, 5, 5)
+    atexit.register(gc.freeze)
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run one command. Bad input exits with 2 and a message, never a traceback."""
+    if arguments is None:  # the process is the command's own
+        _collect_garbage_seldom()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # redirected on Windows, it may know only cp1252
             stream.reconfigure(errors="backslashreplace")

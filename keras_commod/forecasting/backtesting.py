@@ -127,7 +127,7 @@ def backtest(
             one = models.get(label) or _like(leader, label)
             for name, run in rolling_forecasts(one, tested, schedule).items():
                 runs[name][label] = run
-    results = {}
+    results: dict[str, Backtest] = {}
     for name, trial in trials.items():
         histories = {label: runs[name][label].forecaster.history for label in models}
         read = dict.fromkeys(note for run in runs[name].values() for note in run.notes)

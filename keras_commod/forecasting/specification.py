@@ -188,7 +188,7 @@ class Specification:
                 f"{model} is a classical model, and has no {' or '.join(parts)}. Leave that out, "
                 "or choose a neural model."
             )
-        changed = {
+        changed: dict[str, Any] = {
             "sizes": {**recipe.sizes, **sizes},
             "training": recipe.training.updated(training),
         }

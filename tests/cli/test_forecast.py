@@ -1,4 +1,6 @@
 import json
+import textwrap
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -129,6 +131,19 @@ def test_a_budget_comes_from_a_file_of_volumes(run, saved, tmp_path):
     expected = kc.load(saved).predict(PRICES).budget([10, 20], [0, 0.5], 41)
     assert budget["cost_at_risk_95"] == pytest.approx(expected.cost_at_risk())
     assert budget["expected"] == pytest.approx(expected.expected)
+
+
+@pytest.mark.slow
+def test_the_manuals_budget_takes_a_model_that_reaches_its_last_month(cli, tmp_path):
+    page = (Path(__file__).parents[2] / "docs" / "budgets.md").read_text()
+    volumes = tmp_path / "barrels.csv"
+    volumes.write_text(textwrap.dedent(page.split("```csv\n")[1].split("```")[0]))
+    prices = kc.datasets.wti()["2017":"2018"]
+    flags = ["--calendar", "CL", "--volumes", volumes, "--json"]
+    facts = json.loads(cli("forecast", write_prices(tmp_path / "wti.csv", prices), *flags).out)
+    assert facts["model"] == "commodity-year"
+    fixed = 8000 * 48 + 6000 * 48.5 + 4800 * 49
+    assert facts["budget"]["q0.5"] - fixed == pytest.approx(13_200 * prices.iloc[-1], rel=0.06)
 
 
 @pytest.mark.slow

@@ -41,8 +41,8 @@ def day_chart(ax: Axes, quantiles: pd.DataFrame, actual: pd.Series) -> Axes:
     """One day's forecast and prices, against the hours since midnight."""
     hours = (quantiles.index - quantiles.index[0]) / pd.Timedelta(hours=1)
     for low, high, name, alpha in (("q0.05", "q0.95", "90%", 0.2), ("q0.25", "q0.75", "50%", 0.35)):
-        band = {"color": ACCENT, "alpha": alpha, "lw": 0, "label": f"{name} interval"}
-        ax.fill_between(hours, quantiles[low], quantiles[high], **band)
+        band, label = (quantiles[low], quantiles[high]), f"{name} interval"
+        ax.fill_between(hours, *band, color=ACCENT, alpha=alpha, lw=0, label=label)
     ax.plot(hours, quantiles["q0.5"], color=ACCENT, linewidth=1.6, label="Median")
     ax.plot(hours, actual, "o", markersize=3.5, color=INK, label="Price")
     ax.set_xticks(_HOURS)
