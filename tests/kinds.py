@@ -7,7 +7,7 @@ import numpy as np
 
 import keras_commod as kc
 from tests.quality import tiny as quality
-from tests.series import TINY, random_walk
+from tests.series import TINY, random_walk, spot_beside
 
 CURVES, EXPIRIES = kc.datasets.synthetic_curves(260, 4, seed=0)
 QUICK = {"epochs": 2, "verbose": False}
@@ -48,6 +48,28 @@ def _forecaster(name, drivers=False, **options):
     )
 
 
+def _market():
+    curves, random = kc.datasets.synthetic_curves(400, 4, seed=0)[0], np.random.default_rng(0)
+    close, (span, volume, wind) = curves.iloc[:, 0], random.uniform(0.5, 1.5, (3, len(curves)))
+    bars = {"high": close + span, "low": close - span, "close": close, "volume": 1000 * volume}
+    return curves.assign(**bars, spot=spot_beside(close), wind=wind)
+
+
+def _with_market(name, columns, **options):
+    def given(table):
+        inputs = {"curves": table.iloc[:-3, :4], "expiries": EXPIRIES}
+        if name != "follow_curve":
+            inputs |= {"known_ahead": table[["wind"]], "events": {"report": table.index[7::10]}}
+        return {"prices": table[columns][:-3], **inputs}
+
+    return Kind(
+        lambda **training: kc.Forecaster(name, **options | training).fit(**given(_market())),
+        _market,
+        lambda model, table: model.predict(**given(table)).quantiles(),
+        name != "follow_curve",
+    )
+
+
 def _power():
     return kc.datasets.synthetic_power(45)[["price", "wind"]]
 
@@ -63,9 +85,11 @@ def _day_ahead(name, **options):
     return Kind(fit, _power, ask, name != "lear")
 
 
-def _compressor(name):
+def _compressor(name, expiries=None, **options):
     return Kind(
-        lambda **training: kc.CurveCompressor(name, **_quick(name) | training).fit(CURVES),
+        lambda **training: kc.CurveCompressor(name, **_quick(name) | options | training).fit(
+            CURVES, expiries
+        ),
         CURVES.copy,
         lambda model, curves: model.reconstruct(curves)[-5:],
         name != "pca",
@@ -116,14 +140,20 @@ KINDS = {
     "imputer": _imputer(quality.tiny_imputer, False),
 }
 NEURAL = [name for name, kind in KINDS.items() if kind.neural]
-# Newer than format 1, from which the tests of ``NEURAL`` load their models.
-KINDS["paper_checker"] = dataclasses.replace(
-    KINDS["checker"],
-    fit=lambda **training: kc.CurveChecker(recipe="paper", **QUICK | training).fit(
-        quality.tiny_curves()[0]
+# Variants that are frozen too. Their own tests serve them.
+KINDS |= {
+    "bars": _with_market("mlp", ["high", "low", "close", "volume"], **TINY),
+    "spot": _with_market("follow_curve", "spot", horizon=3),
+    "ensemble": _forecaster("mlp", ensemble=2, conformal=True),
+    "seasonal_autoencoder": _compressor("autoencoder", EXPIRIES, seasonal=True),
+    "paper_checker": dataclasses.replace(
+        KINDS["checker"],
+        fit=lambda **training: kc.CurveChecker(recipe="paper", **QUICK | training).fit(
+            quality.tiny_curves()[0]
+        ),
     ),
-)
-KINDS["paper_gain"] = _imputer(
-    lambda **training: quality.tiny_gain_imputer(recipe="paper", **training), True
-)
+    "paper_gain": _imputer(
+        lambda **training: quality.tiny_gain_imputer(recipe="paper", **training), True
+    ),
+}
 ONE_OF_EACH = ["forecaster", "aae", "wgan_gp", "gain"]

@@ -75,7 +75,7 @@ def read_pool(
     # Side files come first, as a remedy such as --date-column may be for them.
     inputs = {"drivers": drivers.read(reading)}
     inputs |= {} if all_columns else market.keywords(reading, paths)
-    prices, sources = {}, dict[str, Path]()
+    prices, sources = dict[str, Any](), dict[str, Path]()
     for name, file in paths.items():
         try:
             if all_columns:
@@ -114,7 +114,7 @@ def _read_columns(
     from keras_commod.markets.bars import price_columns
 
     try:
-        table, doubtful = reading.curves(file), []
+        table, doubtful = reading.curves(file), list[str]()
     except DataError:
         table, doubtful = _read_leniently(reading, file)
     found = {}

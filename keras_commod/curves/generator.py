@@ -282,7 +282,8 @@ class ScenarioGenerator(Estimator):
         follows = any(table is not None for table in history.expiries)
         if self.seasonal and not follows:
             raise SettingsError("seasonal needs each contract's delivery month. Give expiries.")
-        matrix, losses, self._products = fit_roll_matrix(history), {}, FittedProducts.of(history)
+        matrix, self._products = fit_roll_matrix(history), FittedProducts.of(history)
+        losses: dict[str, list[float]] = {}
         if self.model == "historical":
             self._engine = ClassicalEngine(HistoricalSimulation.fit(history), matrix)
         elif self.model == "andersen":

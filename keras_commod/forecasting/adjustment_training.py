@@ -133,7 +133,7 @@ class AdjustmentTraining:
         for name, columns in self._adjustment.layout.inputs.items():
             if name not in ("closes", "curves", "basis"):
                 left_out = np.repeat(random.random(origins) < _LEFT_OUT, count)
-                rows.features[np.ix_(left_out, columns)] = 0
+                rows.features[np.flatnonzero(left_out)[:, None], columns] = 0
         return rows
 
     def _tested(self, rows: _Rows) -> tuple[np.ndarray, np.ndarray]:

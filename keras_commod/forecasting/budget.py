@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from numbers import Real
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -20,7 +20,7 @@ from keras_commod.stats.risk import value_at_risk
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-ByPeriod = float | Mapping[Any, float] | pd.Series | Sequence[float]
+ByPeriod: TypeAlias = float | Mapping[Any, float] | pd.Series | Sequence[float]
 
 
 class Budget:

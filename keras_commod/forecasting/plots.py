@@ -38,8 +38,10 @@ def mark_levels(ax: Axes, levels: Mapping[str, float]) -> Axes:
     for name, price in levels.items():
         if low < price < high:
             ax.axhline(price, color=ALERT, linewidth=0.8, linestyle="--")
-            place = {"xycoords": ax.get_yaxis_transform(), "ha": "right", "va": "bottom"}
-            ax.annotate(name, (1, price), color=ALERT, fontsize=9, **place)
+            edge = ax.get_yaxis_transform()
+            ax.annotate(
+                name, (1, price), xycoords=edge, color=ALERT, size=9, ha="right", va="bottom"
+            )
     return ax
 
 

@@ -67,7 +67,7 @@ def forecasts_of(
                 on_error(name, error)
         return results
 
-    names, forecasts = list(pool), {}
+    names, forecasts = list(pool), dict[str, Forecast]()
     for first in range(0, len(names), _SERIES_PER_BATCH):
         ready = each(prepare, {name: pool[name] for name in names[first:][:_SERIES_PER_BATCH]})
         latest = list(ready.values())

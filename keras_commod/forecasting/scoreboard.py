@@ -107,7 +107,7 @@ def pooled_table(
                 metrics.coverage(one.actual[at, step], *one.quantiles[name][at, step][:, ends].T)
                 for one, at in known
             ]
-            row[f"coverage_{percent}"] = np.mean(held)
+            row[f"coverage_{percent}"] = float(np.mean(held))
         for baseline in baselines:
             columns = f"ratio_to_{baseline}", f"dm_vs_{baseline}", f"p_vs_{baseline}"
             row |= zip(columns, _compared(pool, losses[name], losses[baseline], step), strict=True)

@@ -34,7 +34,7 @@ def bars_of(table: pd.DataFrame) -> pd.DataFrame | None:
 
     What is no finite number is NaN. The closes' own checks speak of the dates.
     """
-    names, found = _names(table), {}
+    names, found = _names(table), dict[str, pd.Series]()
     for at in (at for fields in quotes(names).values() for at in fields):
         if field := words.bar_field(names[at])[0]:
             found.setdefault(field, pd.to_numeric(table.iloc[:, at], errors="coerce"))

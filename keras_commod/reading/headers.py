@@ -147,15 +147,17 @@ def _header_block(
     return [row for number, row in above.items() if number >= top]
 
 
+def _or_left(left: str, cell: str) -> str:
+    return cell or left
+
+
 def _make_unique(columns: list[Column], block: list[list[str]]) -> None:
     """Tell equal names apart by another header row (a ticker, say), else by their position."""
     groups = collections.defaultdict(list)
     for column in columns:
         groups[column.name].append(column)
     # A merged cell holds its text in its first column only.
-    unmerged: list[list[str]] = [
-        list(itertools.accumulate(row, lambda left, cell: cell or left)) for row in block
-    ]
+    unmerged = [list(itertools.accumulate(row, _or_left)) for row in block]
     for name, group in groups.items():
         if name and len(group) == 1:
             continue

@@ -26,7 +26,7 @@ _LARGEST_MOVE = 1.0  # so that no price falls to zero: to 24% in one step at the
 # These change over months or years, so a history holds few separate values of them. Scaled down,
 # they need larger weights, which the network's penalty allows only on strong evidence.
 _SLOW = "history", "to_level", "seasonality", "level_year_ago", "level_slow", "spread_width"
-FEATURE_SCALES = np.where(np.isin(NAMES, _SLOW + NAMES[CALENDAR]), 0.2, 1).astype(np.float32)
+FEATURE_SCALES = np.where(np.isin(NAMES, [*_SLOW, *NAMES[CALENDAR]]), 0.2, 1).astype(np.float32)
 
 
 def series_loadings(law: Any, root: Any, source: Any, deviation: Any, same: Any) -> Any:

@@ -21,7 +21,7 @@ from keras_commod.markets.curve_terms import curve_terms
 from keras_commod.stats.volatility import HALF_LIVES, ewma_weights
 from keras_commod.training.tracing import graph_function
 
-NAMES = (
+NAMES: tuple[str, ...] = (
     # Of the contracts, as they stand today.
     *("own", "own_fast", "own_recent", "own_slow", "own_tails", "own_trending", "own_year_ago"),
     *("nearer_own", "farther_own", "with_level", "with_nearer", "week_move", "month_move"),
@@ -35,7 +35,7 @@ NAMES = (
     *("delivery_sin", "delivery_cos", "season_sin", "season_cos"),
 )
 FEATURES = len(NAMES)
-CALENDAR = slice(NAMES.index("delivery_sin"), FEATURES)  # zero where the dates are not known
+CALENDAR: slice = slice(NAMES.index("delivery_sin"), FEATURES)  # zero where the dates are not known
 FARTHEST_STEP = 100  # later steps look like this one
 
 _DAYS, _YEAR = LOOKBACK - 1, 252

@@ -56,7 +56,7 @@ def serving_graphs(
     """
     tenors = None if columns is None else len(columns)
     products = None if columns is None else int(columns[-1, 0]) + 1
-    shapes = [LOOKBACK, tenors], [LOOKBACK, products], [None, products], [], [tenors, 3]
+    shapes: Any = [LOOKBACK, tenors], [LOOKBACK, products], [None, products], [], [tenors, 3]
     specs = [
         tf.TensorSpec([None, *shape], tf.int32 if number else tf.float32)
         for number, shape in enumerate([*shapes, [None, tenors, 3]])
