@@ -20,6 +20,7 @@ nav:
       - forecasting.md
       - market-inputs.md
       - budgets.md
+      - horizons.md
       - power.md
       - evaluation.md
       - models.md
