@@ -24,6 +24,7 @@ COUNTRIES = {"NP": "NO", "PJM": "US", "BE": "BE", "FR": "FR", "DE": "DE"}
 RECENT = {"BE": "BE", "FI": "FI", "FR": "FR", "SE3": "SE"}
 TEST_DAYS, YEAR = 728, 364
 PARTS = ("validation", "markets", "untrained", "recent", "peer")
+DEFAULT = kc.Forecaster(day_ahead=True).model
 BLOCKS = ("mlp", "skip_gru", "attention")
 UNTRAINED: dict[str, Any] = {"epochs": 1, "learning_rate": 1e-12, "ensemble": 1}
 
@@ -38,7 +39,7 @@ def first_origin(table: pd.DataFrame, days: int) -> pd.Timestamp:
     return table.index[-24 * (days + 1)]
 
 
-def forecaster(model: str = "mlp", **options: Any) -> kc.Forecaster:
+def forecaster(model: str = DEFAULT, **options: Any) -> kc.Forecaster:
     """It takes the holidays of a series that is named after its market."""
     calendar = COUNTRIES | RECENT
     return kc.Forecaster(model, day_ahead=True, calendar=calendar, verbose=False, **options)
@@ -66,11 +67,11 @@ def errors_alone(
 
 
 def validation(data: Path, blocks: Sequence[str], members: int) -> None:
-    table = common.Table(f"MAE on each file's fourth year: {members} members, fitted once")
+    table = common.Table(f"MAE on each file's fourth year: {members} members, updated weekly")
     years = {name: read(data, name).iloc[: -24 * TEST_DAYS] for name in COUNTRIES}
     for block in blocks:
         model, start = forecaster(block, ensemble=members), time.process_time()
-        errors = {k: errors_alone(model, one, k, YEAR, [0])[0] for k, one in years.items()}
+        errors = {k: errors_alone(model, one, k, YEAR, [7])[0] for k, one in years.items()}
         errors["Geometric mean"] = np.exp(np.log(list(errors.values())).mean())
         cells = {market: f"{error:.3f}" for market, error in errors.items()}
         table.add({"Network": block, **cells, "Seconds": f"{time.process_time() - start:.0f}"})
@@ -91,9 +92,9 @@ def markets(data: Path, names: list[str]) -> None:
         errors = read(data, f"published/{name}").assign(ours=said["q0.5"].to_numpy())
         errors = errors.sub(said["actual"].to_numpy(), axis=0).abs().resample("D").mean()
         ratios.append(errors["ours"].mean() / errors["dnn_ensemble"].mean())
-        row = {"Market": name, "MAE": f"{summary.loc['mlp', 'mae']:.3f}"}
+        row = {"Market": name, "MAE": f"{summary.loc[DEFAULT, 'mae']:.3f}"}
         row["Published DNN"] = f"{errors['dnn_ensemble'].mean():.3f}"
-        row["rMAE"] = f"{summary.loc['mlp', 'rmae']:.3f}"
+        row["rMAE"] = f"{summary.loc[DEFAULT, 'rmae']:.3f}"
         for label, other in (("DNN", "dnn_ensemble"), ("LEAR", "lear_ensemble")):
             _, p = diebold_mariano(errors["ours"].to_numpy(), errors[other].to_numpy(), 1)
             ratio = errors["ours"].mean() / errors[other].mean()
@@ -106,7 +107,7 @@ def recent(data: Path, names: list[str]) -> None:
     table = common.Table("2021 and 2022")
     for name in names:
         result, seconds = backtest(read(data, f"recent/{name}"), name, 730)
-        own = result.summary.loc["mlp"]
+        own = result.summary.loc[DEFAULT]
         row = {"Market": name, "MAE": f"{own['mae']:.2f}", "rMAE": f"{own['rmae']:.3f}"}
         table.add(row | _shared_cells(result.summary, seconds))
 
@@ -132,7 +133,7 @@ def peer(data: Path, names: list[str], python: Path) -> None:
 
 
 def _shared_cells(summary: pd.DataFrame, seconds: float) -> dict[str, str]:
-    own = summary.loc["mlp"]
+    own = summary.loc[DEFAULT]
     return {
         "Our LEAR": f"{summary.loc['lear', 'mae']:.3f}",
         "Over our LEAR (p)": f"{own['mae_to_lear']:.3f} ({own['p_vs_lear']:.3f})",
@@ -146,7 +147,7 @@ def main() -> None:
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=PARTS[:-1])
     parser.add_argument("--markets", nargs="+", choices=COUNTRIES | RECENT)
     parser.add_argument("--blocks", nargs="+", choices=BLOCKS, default=BLOCKS)
-    parser.add_argument("--members", type=int, default=2, help="of the ensembles in validation")
+    parser.add_argument("--members", type=int, default=4, help="of the ensembles in validation")
     parser.add_argument("--peer-python", type=Path, help="a Python that has neuralforecast")
     arguments = parser.parse_args()
     if "peer" in arguments.parts and arguments.peer_python is None:

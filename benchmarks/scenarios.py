@@ -18,7 +18,11 @@ from keras_commod.stats.risk import value_at_risk
 from keras_commod.stats.var_tests import kupiec
 
 TRAINED = "2014-12-31"
-BOOKS = {"Long tenor 1": {1: 1}, "Tenor 1 less 12": {1: 1, 12: -1}}
+BOOKS = {
+    "Long tenor 1": {1: 1},
+    "Tenor 1 less 12": {1: 1, 12: -1},
+    "Tenor 12 less 1": {1: -1, 12: 1},
+}
 
 
 @functools.cache

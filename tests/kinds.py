@@ -111,6 +111,7 @@ def _imputer(fit, neural):
     return Kind(fit, quality.tiny_table, lambda model, table: model.transform(table)[5:45], neural)
 
 
+_DAY_AHEAD = {"ensemble": 2, "sizes": {"units": 4, "day_units": 4}, **QUICK}
 _SMALL = {"units": 4, "filters": 4}
 KINDS = {
     "forecaster": _forecaster("mlp", head="point", transform="standard"),
@@ -121,7 +122,7 @@ KINDS = {
     "seasonal": _forecaster("mlp", transform="seasonal"),
     "garch": _forecaster("garch"),
     "var": _forecaster("var", drivers=True),
-    "day_ahead": _day_ahead("mlp", ensemble=2, sizes={"units": 4, "day_units": 4}, **QUICK),
+    "day_ahead": _day_ahead("attention", **_DAY_AHEAD),
     "lear": _day_ahead("lear"),
     "pca": _compressor("pca"),
     "vae": _compressor("vae"),
@@ -144,6 +145,7 @@ NEURAL = [name for name, kind in KINDS.items() if kind.neural]
 KINDS |= {
     "bars": _with_market("mlp", ["high", "low", "close", "volume"], **TINY),
     "spot": _with_market("follow_curve", "spot", horizon=3),
+    "day_ahead_gru": _day_ahead("skip_gru", **_DAY_AHEAD),
     "ensemble": _forecaster("mlp", ensemble=2, conformal=True),
     "seasonal_autoencoder": _compressor("autoencoder", EXPIRIES, seasonal=True),
     "paper_checker": dataclasses.replace(

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 SHIPPED = "commodity-daily"
 SAVED_HELP = "A model's folder, or a shipped model's name."
 _MODEL_HELP = "Such as cnn_gru, rsar, dp_maels, vrnn, arima or garch. A wrong name lists them all."
-_DEFAULT_MODEL = "cnn_gru, or mlp with --day-ahead"
+_DEFAULT_MODEL = "cnn_gru, or attention with --day-ahead"
 
 PriceFile = Annotated[Path, typer.Argument(metavar="FILE", help="A price file.")]
 CsvOut = Annotated[Path | None, typer.Option(metavar="CSV", help="Write the table here too.")]

@@ -37,8 +37,8 @@ class Forecaster(ForecasterBase):
             ``svr``.
         horizon: Rows ahead; 20 by default.
         day_ahead: Forecast all of tomorrow's power prices from the end of today, in hours, half
-            hours or quarter hours. The models are then ``mlp`` (the default), ``skip_gru``,
-            ``attention``, ``lear`` and ``last_week``; ``window`` is in days, and ``calendar`` is
+            hours or quarter hours. The models are then ``attention`` (the default), ``mlp``,
+            ``skip_gru``, ``lear`` and ``last_week``; ``window`` is in days, and ``calendar`` is
             the country whose holidays the market keeps, such as ``"DE"``, or a dict by series.
         conformal: Widen or narrow each interval by the model's recent misses on that series. On
             by default for a day-ahead forecast.

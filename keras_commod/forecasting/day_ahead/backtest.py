@@ -35,7 +35,7 @@ class DayAheadBacktest(Backtest):
     Example:
         >>> result = kc.backtest(kc.Forecaster(day_ahead=True), prices, start="2024-01-01")
         >>> result.summary[["mae", "rmae", "coverage_90", "p_vs_lear"]]
-        >>> result.by_hour.loc["mlp", "mae"]
+        >>> result.by_hour.loc["attention", "mae"]
     """
 
     def __init__(

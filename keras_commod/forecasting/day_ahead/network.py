@@ -33,6 +33,7 @@ _INPUTS = ("hours", "history", "context")
 _FIXED = ("horizon", "n_features", "n_series", "n_context", "window", "head", "members", "block")
 _HALF_LIFE_DAYS, _LEAST_DRAWS = 700, 512
 _DAYS_PER_BATCH = 256
+_UPDATE = {"epochs": 10}  # a day's prices hold more to learn than a close does
 # Mixup (Zhang et al.): each example of a batch is blended with another, by these shares.
 _BLENDS = special.betaincinv(0.4, 0.4, np.arange(0.5, 16) / 32).astype(np.float32)
 
@@ -166,7 +167,7 @@ class DayAheadNetwork:
 
     def update(self, splits: Sequence[Split], **options: Any) -> None:
         update, trainer = (
-            Update.of(splits, self._settings, self._seed, options),
+            Update.of(splits, self._settings, self._seed, _UPDATE | options),
             self._graphs.trainer,
         )
         tables, parts, ages = self._tables(splits)

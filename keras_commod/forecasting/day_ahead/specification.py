@@ -29,7 +29,7 @@ RECIPE = Recipe(
     "quantiles",
     window=28,
     training=TrainingSettings(
-        epochs=24,
+        epochs=48,
         batch_size=32,
         learning_rate=3e-3,
         learning_rate_decay=0.05,
@@ -46,7 +46,7 @@ class DayAheadSpecification(Specification):
     day_ahead: ClassVar[bool] = True
     requirements: ClassVar[type[Requirements]] = DayAheadRequirements
     defaults: ClassVar[Mapping[str, Any]] = {
-        "model": "mlp",
+        "model": "attention",
         "horizon": 24,
         "ensemble": 8,
         "conformal": True,
