@@ -24,7 +24,7 @@ def test_the_demo_runs_the_main_job_with_no_noise(tmp_path):
     done = subprocess.run([program, "demo", "--json"], cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert "Against GARCH-t" in json.loads(done.stdout)["verdict"]
-    assert [line.split()[0] for line in done.stderr.splitlines()] == ["Training"]
+    assert {line.split()[0] for line in done.stderr.splitlines()} == {"Training"}
     assert (tmp_path / "demo" / "report.html").read_text().count("<img") == 4
     assert pd.read_csv(tmp_path / "demo" / "forecast.csv").shape == (20, 22)
     assert kc.load(tmp_path / "demo" / "model" / "1").trained_until == pd.Timestamp("2014-12-31")

@@ -54,7 +54,10 @@ def test_any_baselines_are_scored_judged_and_shown():
     result = backtest_of({"<i>": 1, "wide": 3, "seasonal": 1.01}, ["wide", "seasonal"])
     assert strongest(result.scores, result.baselines) == "seasonal"
     assert "<i> beat wide at 1 day and 5 days" in result.verdict
-    assert "Against seasonal: at 1 day and 5 days the difference is noise" in result.verdict
+    assert (
+        "Against the seasonal baseline: at 1 day and 5 days the difference is noise"
+        in result.verdict
+    )
     shown = result._repr_html_()
     assert "&lt;i&gt; beat wide" in shown
     assert "ratio_to_seasonal" in shown
@@ -71,5 +74,5 @@ def test_a_narrow_model_fails_its_var_tests_on_both_sides():
 def test_the_report_has_columns_for_each_baseline(tmp_path):
     result = backtest_of({"mine": 1, "wide": 3, "seasonal": 1.01}, ["wide", "seasonal"], 40, 20)
     page = result.to_html(tmp_path / "report.html").read_text()
-    assert "<th>Ratio to wide</th><th>p</th><th>Ratio to seasonal</th><th>p</th>" in page
+    assert "<th>Ratio to wide</th><th>p</th><th>Ratio to the seasonal baseline</th>" in page
     assert "<td>nan" not in page

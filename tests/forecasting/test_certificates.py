@@ -82,8 +82,8 @@ def test_attacks_inside_the_radius_stay_inside_the_certificate(model):
         for _ in range(5):
             change = onto_sphere(change + sign * onto_sphere(gradient(change).numpy()))
         attacks += [change, onto_sphere(sign * np.eye(500)[-1])]
-    medians = model._predictor.medians_given([])
-    smoothed = np.array([np.median(medians(window * (1 + a) * noise)[:, 0]) for a in attacks])
+    grids = (model._predictor.run(window * (1 + attack) * noise) for attack in attacks)
+    smoothed = np.array([np.median(grid[:, 0, MEDIAN]) for grid in grids])
     assert bounds["lower"] <= smoothed.min()
     assert smoothed.max() <= bounds["upper"]
     assert np.ptp(smoothed) > 0.8 * (bounds["upper"] - bounds["lower"])

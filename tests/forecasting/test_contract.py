@@ -14,7 +14,8 @@ pytestmark = pytest.mark.slow
 PRICES = random_walk(400)
 
 
-@pytest.fixture(scope="module", params=MODELS)
+# follow_curve needs a curve, and has tests of its own.
+@pytest.fixture(scope="module", params=[name for name in MODELS if name != "follow_curve"])
 def model(request):
     options = TINY if request.param in ARCHITECTURES else {"horizon": 3}
     return kc.Forecaster(request.param, **options).fit(PRICES[:300])

@@ -31,7 +31,7 @@ def saved(model, tmp_path_factory):
 
 def test_it_learns_what_the_inputs_say_of_tomorrow(model):
     result = kc.backtest(model, PRICES, "2022-03-10", **GIVEN)
-    assert result.summary.loc["mlp", "rmae"] < 0.6
+    assert result.summary.loc["attention", "rmae"] < 0.6
     said = result.predictions.set_index("origin").loc[FITTED.index[-1]].iloc[:, 2:]
     np.testing.assert_allclose(said, model.predict(FITTED, **GIVEN).quantiles(), atol=1e-3)
 
@@ -46,7 +46,7 @@ def test_later_prices_and_inputs_change_no_forecast_update_or_width(model):
         for p, given in [(PRICES, GIVEN), (prices, {"drivers": {"gas": gas}, "known_ahead": ahead})]
     )
     earlier = before.origins.day <= 16  # which is a day of an update
-    for name in ("mlp", "lear", "last_week"):
+    for name in ("attention", "lear", "last_week"):
         one, other = before.quantiles[name], after.quantiles[name]
         np.testing.assert_allclose(one[earlier], other[earlier], atol=1e-3)
         assert (np.abs(one - other)[~earlier].max(axis=(1, 2)) > 1).all()

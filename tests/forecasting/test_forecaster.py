@@ -253,7 +253,7 @@ def test_numpy_seeds_no_callbacks_and_tables_are_accepted():
     with pytest.warns(DataWarning, match="has no price on 1 of 500 rows"):
         assert list(model.fit(table).predict(table)) == ["a", "b"]
     with pytest.raises(SettingsError, match="cannot add the driver x"):
-        model.fine_tune(PRICES, {"x": PRICES})
+        model.fine_tune(PRICES, {"x": 1000 * random_walk(seed=5)})
 
 
 def test_returns_stay_calibrated_on_a_spread():

@@ -63,6 +63,7 @@ def test_what_stays_in_float32_says_so(kind):
 def test_every_layers_config_holds_all_its_arguments():
     assert kc.models.__all__  # importing them registers every layer
     required = {"shape": (2,), "units": 2, "draws": 2, "horizon": 2, "filters": 2, "kernel_size": 2}
+    required |= {"rate": 0.5, "half_lives": (3.0,), "steps": 2}
     layers = [
         kind
         for kind in keras.saving.get_custom_objects().values()
@@ -71,7 +72,7 @@ def test_every_layers_config_holds_all_its_arguments():
     assert len(layers) > len(kc.layers.__all__)
     for kind in layers:
         names = set(inspect.signature(kind.__init__).parameters) - {"self", "kwargs"}
-        given = {name: value for name, value in {**required, "rate": 0.5}.items() if name in names}
+        given = {name: value for name, value in required.items() if name in names}
         config = kind(**given, name="mine").get_config()
         assert kind.from_config(config).get_config() == config
         own = "__init__" in vars(kind)

@@ -179,7 +179,12 @@ def test_options_that_a_model_cannot_use_get_a_warning(options, expiries, unused
 def test_model_and_method_are_one_argument():
     for imputer in (kc.Imputer("time"), kc.Imputer(model="time"), kc.Imputer(method="time")):
         assert (imputer.model, imputer.method, clone(imputer).model) == ("time",) * 3
-        assert imputer.get_params() == {"model": "time", "causal": False, "seed": 0}
+        assert imputer.get_params() == {
+            "model": "time",
+            "causal": False,
+            "seed": 0,
+            "recipe": "default",
+        }
         assert imputer.set_params(model="tenor").method == "tenor"
     with pytest.raises(SettingsError, match="only one"):
         kc.Imputer("time", model="tenor")
