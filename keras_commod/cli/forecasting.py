@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from keras_commod.cli.forecast_flags import DriverFlags, ModelFlags
-from keras_commod.cli.many_series import AllColumnsFlag, Failures, read_pool
+from keras_commod.cli.many_series import AllColumnsFlag, Failures, read_pool, title_of
 from keras_commod.cli.market_flags import MarketFlags
 from keras_commod.cli.options import JsonFlag, RepairFlag, TrainingFlags, Until
 from keras_commod.cli.output import emit
@@ -239,7 +239,7 @@ def read_inputs(
     pool = {}
     for name, file in paths.items():
         prices, column = market.prices(reading, file)
-        pool[f"{name} ({column})" if titled and len(files) == 1 else name] = prices
+        pool[title_of(name, column) if titled and len(files) == 1 else name] = prices
     return pool, given
 
 

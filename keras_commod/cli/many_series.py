@@ -62,6 +62,11 @@ class Pool(NamedTuple):
         return Pool({name: self.prices[name] for name in names}, inputs)
 
 
+def title_of(file: str, column: object) -> str:
+    """A lone series' name: its file's, and its column's if that says more."""
+    return file if file.casefold() == str(column).casefold() else f"{file} ({column})"
+
+
 def read_pool(
     files: Sequence[Path],
     drivers: DriverFlags,
@@ -84,7 +89,7 @@ def read_pool(
                     found.pop(f"{name}: {column}" if files[1:] else column, None)
             else:
                 table, column = market.prices(reading, file)
-                found = {name if failures.many else f"{name} ({column})": table}
+                found = {name if failures.many else title_of(name, column): table}
         except (DataError, OSError) as error:
             if files[1:]:
                 failures.add(name, error)

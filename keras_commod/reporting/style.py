@@ -29,9 +29,10 @@ def finish(ax: Axes, title: str = "", x: str = "", y: str = "", *, dates: bool =
     ax.grid(color="#e6e9ec", linewidth=0.8)
     ax.set_axisbelow(True)
     if dates:
-        locator: Any = matplotlib.dates.AutoDateLocator(minticks=3, maxticks=9)
+        zone = ax.xaxis.get_units()  # of the dates drawn; matplotlib would label them in UTC
+        locator: Any = matplotlib.dates.AutoDateLocator(zone, minticks=3, maxticks=9)
         ax.xaxis.set_major_locator(locator)
-        ax.xaxis.set_major_formatter(matplotlib.dates.ConciseDateFormatter(locator))
+        ax.xaxis.set_major_formatter(matplotlib.dates.ConciseDateFormatter(locator, zone))
     if ax.get_legend_handles_labels()[0]:
         for text in ax.legend(edgecolor="none", framealpha=0.85, fontsize=9).get_texts():
             text.set_parse_math(False)

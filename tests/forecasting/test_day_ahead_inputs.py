@@ -5,6 +5,8 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.dates import num2date
+from matplotlib.figure import Figure
 
 import keras_commod as kc
 from keras_commod.errors import DataError, DataWarning, SettingsError
@@ -170,3 +172,9 @@ def test_a_daily_job_from_the_command_line(cli, tmp_path):
     said = pd.read_csv(tmp_path / "test" / "predictions.csv")
     assert said.iloc[0, :3].tolist() == ["2022-03-20 23:00:00+01:00", 1, PRICES["2022-03-21 00:00"]]
     assert "Base, peak and off-peak" in (tmp_path / "test" / "report.html").read_text()
+
+
+def test_a_plots_days_begin_at_local_midnight(last_week):
+    ax = last_week.predict(PRICES[:"2022-03-10"]).plot(Figure().subplots())
+    ticks = [num2date(tick, PRICES.index.tz) for tick in ax.get_xticks()]
+    assert {tick.hour for tick in ticks} <= {0, 12}
