@@ -62,8 +62,8 @@ def main() -> None:
                 forecasts[label], covered[label] = network_forecasts(model, series)
             forecasts["Linear"] = linear_forecasts(values, samples, stride, steps)
             forecasts["No-change"] = values[TRAINING - steps : -steps]
-            for label, said in forecasts.items():
-                error = np.sqrt(np.mean((said - values[TRAINING:]) ** 2)) / np.ptp(
+            for label, predicted in forecasts.items():
+                error = np.sqrt(np.mean((predicted - values[TRAINING:]) ** 2)) / np.ptp(
                     values[:TRAINING]
                 )
                 row[label] = f"{error:.5f}"

@@ -41,13 +41,13 @@ def main(file: str, country: str, test_days: str) -> None:
     quiet = {"enable_progress_bar": False, "logger": False, "enable_model_summary": False}
     model = NeuralForecast([NBEATSx(futr_exog_list=inputs, **SETTINGS, **quiet)], freq="h")
     start = time.process_time()
-    said = model.cross_validation(
+    predicted = model.cross_validation(
         table.assign(unique_id=0),
         n_windows=int(test_days),
         step_size=24,
         val_size=24 * VALIDATION_DAYS,
     )
-    error = float((said["y"] - said["NBEATSx"]).abs().mean())
+    error = float((predicted["y"] - predicted["NBEATSx"]).abs().mean())
     print(json.dumps({"seconds": time.process_time() - start, "mae": error}))
 
 

@@ -33,8 +33,10 @@ def long_table(series: dict[object, np.ndarray]) -> pd.DataFrame:
 def scores(model: NeuralForecast, prices: pd.Series) -> list[list[float]]:
     values = prices.to_numpy()
     origins = np.flatnonzero((prices.index >= "2015-01-01") & (prices.index <= "2019-12-31"))
-    said = model.predict(long_table({row: values[row + 1 - WINDOW : row + 1] for row in origins}))
-    quantiles = said.iloc[:, 2:].to_numpy().reshape(len(origins), HORIZON, -1)[:, STEPS - 1]
+    predicted = model.predict(
+        long_table({row: values[row + 1 - WINDOW : row + 1] for row in origins})
+    )
+    quantiles = predicted.iloc[:, 2:].to_numpy().reshape(len(origins), HORIZON, -1)[:, STEPS - 1]
     gaps = values[origins[:, None] + STEPS][..., None] - np.sort(quantiles, axis=-1)
     losses = np.maximum(LEVELS * gaps, (LEVELS - 1) * gaps).mean(axis=-1) / values[origins, None]
     covered = (gaps[..., 0] >= 0) & (gaps[..., -1] <= 0)

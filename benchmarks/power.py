@@ -88,9 +88,9 @@ def markets(data: Path, names: list[str]) -> None:
     table, ratios = common.Table("The open benchmark"), []
     for name in names:
         result, seconds = backtest(read(data, name), name, TEST_DAYS)
-        said, summary = result.predictions, result.summary
-        errors = read(data, f"published/{name}").assign(ours=said["q0.5"].to_numpy())
-        errors = errors.sub(said["actual"].to_numpy(), axis=0).abs().resample("D").mean()
+        predicted, summary = result.predictions, result.summary
+        errors = read(data, f"published/{name}").assign(ours=predicted["q0.5"].to_numpy())
+        errors = errors.sub(predicted["actual"].to_numpy(), axis=0).abs().resample("D").mean()
         ratios.append(errors["ours"].mean() / errors["dnn_ensemble"].mean())
         row = {"Market": name, "MAE": f"{summary.loc[DEFAULT, 'mae']:.3f}"}
         row["Published DNN"] = f"{errors['dnn_ensemble'].mean():.3f}"

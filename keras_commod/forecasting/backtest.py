@@ -110,7 +110,7 @@ class Backtest:
             report.range_scores(self.scores, curves, self.baselines, best, unit),
             *report.input_worth(self.input_worth, unit),
             Section("The backtest through time", pictures=[through_time]),
-            report.value_at_risk(self.var_tests, [*self.models, best], unit),
+            report.var_tests(self.var_tests, [*self.models, best], unit),
             report.median_scores(self.scores, unit),
             *report.training(self._histories),
         ]

@@ -55,7 +55,7 @@ class Misses:
         rows = np.arange(min(first, origins[0]), origins[-1] + 1)
         scores, grid = self._scored(model, history, rows, origins)
         places = [_places(history, scores[: origin - rows[0]]) for origin in origins]
-        return read_at(grid, np.array(places))
+        return at_normal_scores(grid, np.array(places))
 
     def after(self, model: Quantiles, unseen: Sequence[tuple[History, np.ndarray]]) -> "Misses":
         """The record with each series' ascending origins, which the model has not seen, added."""
@@ -123,7 +123,7 @@ class Adapted:
         return own(histories) if own else [[] for _ in histories]
 
 
-def read_at(grid: np.ndarray, places: np.ndarray) -> np.ndarray:
+def at_normal_scores(grid: np.ndarray, places: np.ndarray) -> np.ndarray:
     """Quantiles ``[..., len(GRID)]`` read at other normal scores."""
     below, share = interpolation(np.broadcast_to(places, grid.shape))
     low, high = (np.take_along_axis(grid, at, axis=-1) for at in (below, below + 1))

@@ -1,4 +1,4 @@
-"""``conformal.read_at`` around a serving signature."""
+"""``conformal.at_normal_scores`` around a serving signature."""
 
 import dataclasses
 from typing import Any

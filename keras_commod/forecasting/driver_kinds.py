@@ -16,7 +16,7 @@ LARGEST_FRACTION = 3.0  # a larger implied volatility is in percent
 _MIN_ROWS = 40
 
 
-def kind_of(driver: np.ndarray, prices: pd.Series) -> str:
+def driver_kind(driver: np.ndarray, prices: pd.Series) -> str:
     """``price``, ``implied_volatility`` or ``other``, from ``[n]`` values on the prices' dates."""
     values, known = prices.to_numpy(), np.isfinite(driver)
     known[:10] = False  # the volatility has not settled
@@ -38,7 +38,7 @@ def kind_of(driver: np.ndarray, prices: pd.Series) -> str:
 def with_kind(rule: DriverRule, pairs: Iterable[tuple[pd.Series, pd.Series]]) -> DriverRule:
     """The rule with the driver's kind, if all ``pairs`` of a driver and a price agree on it."""
     kinds = {
-        kind_of(align({rule.name: driver}, [rule], prices.index)[:, 0], prices)
+        driver_kind(align({rule.name: driver}, [rule], prices.index)[:, 0], prices)
         for driver, prices in pairs
     }
     return dataclasses.replace(rule, kind=kinds.pop()) if len(kinds) == 1 else rule

@@ -15,7 +15,7 @@ from keras_commod.core.wording import amount_text, chance_text, counted, price_f
 from keras_commod.forecasting import plots
 from keras_commod.forecasting.budget import Budget
 from keras_commod.forecasting.outlook import Outlook
-from keras_commod.forecasting.track_record import coverage
+from keras_commod.forecasting.track_record import coverage_by_horizon
 from keras_commod.markets.calendars import step_name
 from keras_commod.reporting.page import Section, picture, write_page
 
@@ -60,7 +60,7 @@ def _overview(outlooks: Mapping[str, Outlook]) -> pd.DataFrame:
         for column, chance in outlook.chances.iloc[-1].items():
             row[column.replace("_", " ").capitalize()] = chance_text(chance)
         record = outlook.record
-        held = "-" if record is None else f"{coverage(record)['in_90'].mean():.0%}"
+        held = "-" if record is None else f"{coverage_by_horizon(record)['in_90'].mean():.0%}"
         rows.append(row | {"90% held lately": held})
     return pd.DataFrame(rows)
 
@@ -132,7 +132,7 @@ def _record(outlook: Outlook) -> Section:
     title, record = "How the ranges held lately", outlook.record
     if record is None:
         return Section(title, ["There are too few past rows with all of the model's inputs."])
-    held, unit = coverage(record), _unit(outlook)
+    held, unit = coverage_by_horizon(record), _unit(outlook)
     held = held.loc[_steps(held.index.max())]
     names = {"in_50": "In the 50% interval", "in_90": "In the 90% interval"}
     names |= {"under": "Under the 90%", "over": "Over the 90%"}

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from keras_commod.core.files import date_text
-from keras_commod.core.wording import counted
+from keras_commod.core.wording import counted, price_format
 from keras_commod.forecasting import plots
 from keras_commod.forecasting.forecast import Forecast
 from keras_commod.forecasting.scoreboard import strongest
@@ -127,7 +127,7 @@ def input_worth(worth: pd.DataFrame, unit: str) -> list[Section]:
     return [Section("What each input was worth", [text], tables=[_by_step(rows, columns, unit)])]
 
 
-def value_at_risk(tests: pd.DataFrame, models: Sequence[str], unit: str) -> Section:
+def var_tests(tests: pd.DataFrame, models: Sequence[str], unit: str) -> Section:
     """The one-step VaR tests of ``models``."""
     rows = tests[(tests["horizon"] == 1) & tests["model"].isin(models)]
     text = (
@@ -170,9 +170,3 @@ def formatted(rows: pd.DataFrame, columns: dict[str, tuple[str, str]]) -> pd.Dat
         form = price_format(rows[name].min() * 10) if style == PRICE else style
         cells.append(rows[name].map(form.format).mask(rows[name].isna(), "-").rename(heading))
     return pd.concat(cells, axis=1)
-
-
-def price_format(size: float) -> str:
-    """Enough decimals to show four figures of a number of this size."""
-    decimals = 3 - int(np.floor(np.log10(size))) if size > 0 else 2
-    return f"{{:,.{min(max(decimals, 0), 12)}f}}"

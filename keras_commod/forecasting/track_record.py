@@ -78,7 +78,7 @@ def _days_record(model: "Forecaster", series: pd.Series, inputs: Mapping[str, An
     return table.assign(horizon=1, actual=later.to_numpy(), **dates)
 
 
-def coverage(record: pd.DataFrame) -> pd.DataFrame:
+def coverage_by_horizon(record: pd.DataFrame) -> pd.DataFrame:
     """By horizon: the ``forecasts``, and shares ``in_50``, ``in_90``, ``under`` and ``over``."""
     actual = record["actual"]
     held = pd.DataFrame(

@@ -159,7 +159,7 @@ def test_the_report_shows_each_answer_and_how_the_ranges_held(run, tmp_path):
 
 
 def test_the_record_is_of_forecasts_that_saw_only_their_past(saved):
-    from keras_commod.forecasting.track_record import coverage, track_record
+    from keras_commod.forecasting.track_record import coverage_by_horizon, track_record
 
     model = kc.load(saved)
     record = track_record(model, model.predict(PRICES))
@@ -167,7 +167,7 @@ def test_the_record_is_of_forecasts_that_saw_only_their_past(saved):
     expected = model.predict(PRICES[:201]).quantiles(0.95).to_numpy().ravel()
     assert rows["q0.95"].to_numpy() == pytest.approx(expected)
     assert rows["actual"].tolist() == PRICES[201:241].tolist()
-    assert coverage(record).loc[1, "in_90"] == pytest.approx(0.9, abs=0.06)
+    assert coverage_by_horizon(record).loc[1, "in_90"] == pytest.approx(0.9, abs=0.06)
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import keras_commod as kc
-from keras_commod.forecasting.driver_kinds import kind_of
+from keras_commod.forecasting.driver_kinds import driver_kind
 from tests.series import TINY, random_walk, spot_beside
 
 FUTURES = random_walk(1500)
@@ -22,7 +22,7 @@ IMPLIED = 110 * np.sqrt(252) * FUTURES.pct_change().ewm(halflife=15).std().bfill
     ],
 )
 def test_a_drivers_kind_is_told_from_its_values(driver, kind):
-    assert kind_of(driver.to_numpy(), FUTURES) == kind
+    assert driver_kind(driver.to_numpy(), FUTURES) == kind
 
 
 @pytest.mark.slow

@@ -45,7 +45,7 @@ def series_loadings(law: Any, root: Any, source: Any, deviation: Any, same: Any)
 
 
 def to_contracts(same: Any) -> Any:
-    """The inverse of ``as_series``, as a matrix ``[rows, contract, series]``."""
+    """The inverse of ``level_and_spreads``, as a matrix ``[rows, contract, series]``."""
     sums = tf.linalg.band_part(same, -1, 0)
     is_level = tf.cast(tf.reduce_sum(sums, axis=2) == 1, tf.float32)[:, None]
     means = same @ sums / tf.maximum(tf.reduce_sum(same, axis=2, keepdims=True), 1)
@@ -61,10 +61,10 @@ def paths_of(network: Any) -> path_graph.Paths:
         law, shifts = network(FEATURE_SCALES * state.features), grid.by_column(request.rolls)
         loadings = series_loadings(law, state.root, state.source, state.deviation, grid.same)
         logs = tf.math.log(request.curves[:, -1])
-        unmoved, doubt = slid_curves(logs, grid, tf.cumsum(shifts, axis=1))
+        unmoved, extrapolation_variance = slid_curves(logs, grid, tf.cumsum(shifts, axis=1))
         # The contract that enters at the far end differs from its extrapolated price.
         new = tf.minimum(tf.maximum(shifts - grid.to_far_end[:, None], 0), grid.gap[:, None])
-        entering = tf.sqrt(tf.cast(new, tf.float32) * doubt[:, None])
+        entering = tf.sqrt(tf.cast(new, tf.float32) * extrapolation_variance[:, None])
 
         slow, fast = law[..., 1], law[..., 2]
         tails = tf.stack([slow, fast, -(slow**2) - fast**2], axis=2)

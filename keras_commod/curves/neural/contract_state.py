@@ -65,7 +65,7 @@ class State(NamedTuple):
     source: Any
 
 
-def as_series(logs: Any, grid: Grid) -> Any:
+def level_and_spreads(logs: Any, grid: Grid) -> Any:
     """Log prices or moves ``[rows, n, tenors]`` as levels and spreads."""
     levels = logs @ grid.same / tf.reduce_sum(grid.same, axis=1, keepdims=True)
     return tf.where(grid.is_first[:, None], levels, logs - tf.roll(logs, 1, axis=2))
@@ -86,7 +86,7 @@ def states(request: Request, steps: Any = None) -> State:
     logs = tf.math.log(request.curves / request.curves[:, -1:, :1])
     known = tf.cast(tf.math.is_finite(logs[:, :-1, :1]), tf.float32)
     moves = tf.math.multiply_no_nan(grid.changes(logs, request.past_rolls[:, 1:]), known)
-    by_place = as_series(moves, grid)
+    by_place = level_and_spreads(moves, grid)
     since = tf.cumsum(request.past_rolls[:, 1:], axis=1, exclusive=True, reverse=True)
     own = tf.gather(by_place, _slots(grid, grid.by_column(since)), batch_dims=2)
 
@@ -108,7 +108,7 @@ def states(request: Request, steps: Any = None) -> State:
     root, correlations = _correlations(own, grid)
     today = {
         **_volatilities(own, functools.partial(log_size, weights), place[0], grid),
-        **_spreads(as_series(logs[:, -1:], grid), own, place[0], grid),
+        **_spreads(level_and_spreads(logs[:, -1:], grid), own, place[0], grid),
         **correlations,
         "own_tails": tf.math.log(tf.sqrt(_mean(weights[:1], own**2, known)) + floor),
         "own_year_ago": year_ago[:, :1],

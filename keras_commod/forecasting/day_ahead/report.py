@@ -6,11 +6,12 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from keras_commod.core.wording import price_format
 from keras_commod.forecasting.day_ahead import plots
 from keras_commod.forecasting.forecast import Forecast
 from keras_commod.forecasting.periods import PEAK_HOURS
 from keras_commod.forecasting.plots import interval_chart
-from keras_commod.forecasting.report import PRICE, formatted, price_format
+from keras_commod.forecasting.report import PRICE, formatted
 from keras_commod.forecasting.verdict import display_name
 from keras_commod.reporting.page import Section, picture
 
