@@ -11,6 +11,10 @@ class DataError(KerasCommodError, ValueError):
     """A file or table cannot be used as it is."""
 
 
+class NothingNewError(DataError):
+    """An update was given no row later than those that the model has learnt from."""
+
+
 class SettingsError(KerasCommodError, ValueError):
     """An argument is out of range, unknown, or conflicts with another."""
 

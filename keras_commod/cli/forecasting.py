@@ -1,4 +1,4 @@
-"""The commands ``train``, ``backtest`` and ``certify``."""
+"""The commands ``train``, ``update``, ``backtest`` and ``certify``."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,9 +10,9 @@ from keras_commod.cli.forecast_flags import DriverFlags, ModelFlags
 from keras_commod.cli.many_series import AllColumnsFlag, Failures, read_pool, title_of
 from keras_commod.cli.market_flags import MarketFlags
 from keras_commod.cli.options import JsonFlag, RepairFlag, TrainingFlags, Until
-from keras_commod.cli.output import emit
+from keras_commod.cli.output import emit, tell
 from keras_commod.cli.reading import ReadFlags
-from keras_commod.errors import SettingsError
+from keras_commod.errors import NothingNewError, SettingsError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -73,7 +73,17 @@ def update(
     pool, given = read_inputs(files, drivers, market, reading)
     forecaster = load_forecaster(saved)
     pool = _until(pool, until, forecaster.day_ahead)
-    _save(forecaster.update(pool, repair=repair, **given), pool, out, "Updated", as_json)
+    try:
+        updated = forecaster.update(pool, repair=repair, **given)
+    except NothingNewError as error:
+        if out.resolve() != Path(saved).resolve():
+            raise
+        # A daily job that runs twice finds its model in place, and goes on.
+        tell(f"Warning: {error}")
+        facts = {"path": None, "trained_until": forecaster.trained_until}
+        emit(as_json, facts, f"{out} is unchanged.")
+        return
+    _save(updated, pool, out, "Updated", as_json)
 
 
 def _until(pool: Mapping[str, Any], until: str | None, day_ahead: bool) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """The profit and loss of positions by tenor or by contract, along paths of curves."""
 
+import contextlib
 import math
 import re
 from collections.abc import Mapping
@@ -126,7 +127,7 @@ def _resolved(positions: Any, recent: CurveHistory) -> list[tuple[int, bool, flo
             f"positions must map tenors or contracts to quantities, as {{{labels[0]!r}: 1000}} "
             f"does, or list one quantity for each of the {len(labels)} tenors."
         )
-    found = []
+    found, plain, any_lots = [], [], False
     for name, quantity in positions.items():
         lots = _LOTS.fullmatch(quantity) if isinstance(quantity, str) else None
         if not lots and not (isinstance(quantity, Real) and math.isfinite(quantity)):
@@ -139,7 +140,17 @@ def _resolved(positions: Any, recent: CurveHistory) -> list[tuple[int, bool, flo
         if lots:
             product = futures(lots[2]) if lots[2] else _product_in(column, recent)
             quantity = float(lots[1]) * _point_value(product, recent.prices[-1, column])
+            any_lots = True
+        else:
+            plain.append((name, column))
         found.append((column, is_contract, float(quantity)))
+    for name, column in plain if any_lots else []:
+        with contextlib.suppress(SettingsError):  # a product that nothing names has no known unit
+            if _in_cents(_product_in(column, recent), recent.prices[-1, column]):
+                warn(
+                    f"{name!r} is priced in cents, so its gain is in cents, and it is added to "
+                    "gains of lots, which are in dollars. Give it in lots too."
+                )
     return found
 
 
@@ -162,9 +173,13 @@ def _product_in(column: int, recent: CurveHistory) -> Futures:
     return product
 
 
+def _in_cents(product: Futures, price: float) -> bool:
+    return product.in_cents if product.cents_above is None else price > product.cents_above
+
+
 def _point_value(product: Futures, price: float) -> float:
     """A lot's gain in dollars, never cents, so that positions in several products add up."""
-    in_cents = product.in_cents if product.cents_above is None else price > product.cents_above
+    in_cents = _in_cents(product, price)
     if in_cents != product.in_cents:
         warn(
             f"Lots of {product.code} take its prices to be in {'cents' if in_cents else 'dollars'} "

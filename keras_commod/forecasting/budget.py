@@ -57,7 +57,8 @@ class Budget:
 
     def cost_at_risk(self, level: float = 0.95) -> float:
         """The overrun of the expected cost that is not exceeded with probability ``level``."""
-        return float(value_at_risk(self.expected - self.costs, checks.number("level", level, 0, 1)))
+        overrun = value_at_risk(self.expected - self.costs, checks.number("level", level, 0, 1))
+        return float(overrun) if np.ptp(self.costs) else 0.0
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the distribution of the total cost, beside the one without the hedge."""
@@ -145,6 +146,11 @@ def _check_plan(plan: pd.DataFrame, periods: Sequence[Period]) -> None:
                 "rows too soon. Use a longer horizon, such as commodity-year's, or leave that "
                 "period out."
             )
+    if not any(len(period.steps) for period in periods):
+        warn(
+            f"Every period of the budget is past, up to {periods[-1].name}, so its cost is known "
+            "and nothing is forecast. Check the volumes' dates."
+        )
     for period in periods:
         if not period.whole:
             warn(f"{period.note} Its whole volume is priced at that average.")

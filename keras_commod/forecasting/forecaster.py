@@ -7,7 +7,7 @@ import pandas as pd
 
 from keras_commod.core import checks
 from keras_commod.core.files import date_text
-from keras_commod.errors import DataError, SettingsError, warn
+from keras_commod.errors import DataError, NothingNewError, SettingsError, warn
 from keras_commod.forecasting import certificates, inputs, predicting
 from keras_commod.forecasting.covariates.market import MarketOptions
 from keras_commod.forecasting.day_ahead.specification import specification_kind
@@ -167,9 +167,9 @@ class Forecaster(ForecasterBase):
             histories[name] = self._requirements.updating(given, self.trained_until)
             self._warn_of_mismatch(given.series)
         if not (updated := self._copy())._update(histories, **training):
-            raise DataError(
+            raise NothingNewError(
                 f"The model is trained up to {date_text(self.trained_until)}, and the prices have "
-                "no later row to learn from. Give newer prices, or use fine_tune for other series."
+                "no later row to learn from. Give newer prices."
             )
         return updated
 

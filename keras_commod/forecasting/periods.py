@@ -12,7 +12,13 @@ from keras_commod.core import checks
 from keras_commod.core.files import date_text
 from keras_commod.core.wording import counted
 from keras_commod.errors import SettingsError, warn
-from keras_commod.markets.calendars import future_dates, row_phrase, typical_step
+from keras_commod.markets.calendars import (
+    future_dates,
+    row_phrase,
+    step_name,
+    trading_week,
+    typical_step,
+)
 from keras_commod.markets.series import as_date
 
 FREQUENCIES = {"day": "D", "week": "W", "month": "M", "quarter": "Q", "year": "Y"}
@@ -21,6 +27,7 @@ PEAK_HOURS = (8, 20)
 Hours = str | tuple[int, int]
 
 _DAY = pd.Timedelta(days=1)
+_HOLIDAYS, _HOLIDAY_SHARE = 2, 0.06  # the weekdays of a period on which a market may be closed
 _FORMS = (
     f"{', '.join(FREQUENCIES)} or horizon; one period such as '2025-03' or '2025Q2'; a range such "
     "as '2025-03-10..2025-04-09'; a list of such periods; or a list of dates"
@@ -36,6 +43,8 @@ class Period:
         start, end: The first and last row that is averaged.
         known: The prices that are already known.
         steps: The positions of the forecast rows.
+        weights: The share of each known row, then of each forecast one: that of its time.
+        absent: About how many of its rows the history lacks, where holidays cannot explain it.
         missing: Rows of the period after the horizon, at the series' own step and trading week.
         whole: Whether the history and the horizon cover all of it.
     """
@@ -45,6 +54,8 @@ class Period:
     end: pd.Timestamp
     known: np.ndarray
     steps: np.ndarray
+    weights: np.ndarray
+    absent: int
     missing: int
     whole: bool
 
@@ -62,13 +73,20 @@ class Period:
     def note(self) -> str:
         """What a reader must know of a period that is not whole."""
         cause = "the prices begin after its start"
+        if self.absent:
+            also = f", and the forecast ends about {counted(self.missing, 'row')} too soon"
+            return (
+                f"Of {self.name}, the prices lack about {counted(self.absent, 'past row')}"
+                f"{also if self.missing else ''}. Only the other rows are averaged."
+            )
         if self.missing:
             cause = f"the forecast ends about {counted(self.missing, 'row')} before it does"
         return f"Of {self.name}, only {self.label} is averaged: {cause}."
 
     def average(self, paths: np.ndarray) -> np.ndarray:
         """The mean over its rows, for each of ``paths`` ``[paths, horizon]``."""
-        return np.asarray((self.known.sum() + paths[:, self.steps].sum(axis=1)) / self.rows)
+        known, coming = np.split(self.weights, [len(self.known)])
+        return np.asarray(self.known @ known + paths[:, self.steps] @ coming)
 
 
 class Timeline:
@@ -79,6 +97,7 @@ class Timeline:
         self._stamps = history.index.append(dates)
         self._times = local_times(self._stamps, history.attrs.get("timezone"))
         self._step = typical_step(self._stamps)
+        self._lengths = _row_lengths(self._stamps, self._step)
         self._counted = _in_hours(self._times, hours)
         if hours != "base" and self._step >= 0.9 * _DAY:
             raise SettingsError(
@@ -115,7 +134,8 @@ class Timeline:
             )
         # A weekend and a holiday may come before a period's first trading day.
         slack = 4 * _DAY if 0.9 * _DAY <= self._step < 4 * _DAY else self._step
-        return self._of(name, inside, self._rows_until(end), self._times[0] - start < slack)
+        begun = self._times[0] - start < slack
+        return self._of(name, inside, self._absent(start, end), self._rows_until(end), begun)
 
     def _each(self, unit: str, coming: pd.DatetimeIndex) -> list[Period]:
         periods = coming.to_period(FREQUENCIES[unit]).unique()
@@ -146,10 +166,40 @@ class Timeline:
         used = times[inside].unique()
         return self._of(f"{counted(len(used), 'date')}, {_range_text(used[0], used[-1])}", inside)
 
-    def _of(self, name: str, inside: np.ndarray, missing: int = 0, begun: bool = True) -> Period:
-        count, times = len(self._prices), self._times[inside]
+    def _of(
+        self, name: str, inside: np.ndarray, absent: int = 0, missing: int = 0, begun: bool = True
+    ) -> Period:
+        count, times, lengths = len(self._prices), self._times[inside], self._lengths[inside]
         known, steps = self._prices[inside[:count]], np.flatnonzero(inside[count:])
-        return Period(name, times[0], times[-1], known, steps, missing, begun and not missing)
+        weights, whole = lengths / lengths.sum(), begun and not missing and not absent
+        return Period(name, times[0], times[-1], known, steps, weights, absent, missing, whole)
+
+    def _absent(self, start: pd.Timestamp, end: pd.Timestamp) -> int:
+        """Rows that the history skips between two moments, if too many to be holidays."""
+        times = self._times[: len(self._prices)]
+        start, end = max(start, times[0]), min(end, times[-1])
+        if start > end:
+            return 0
+        if step_name(self._stamps) == "day":
+            days = pd.date_range(start.normalize(), end.normalize())
+            days = days[trading_week(times.normalize())[days.day_of_week]]
+            absent = len(days.difference(times.normalize()))
+            return absent if absent > _HOLIDAYS + _HOLIDAY_SHARE * len(days) else 0
+        # On the stamps' own clock, where summer time skips nothing.
+        gaps = np.diff(self._stamps[: len(times)].to_numpy("M8[ns]")) / np.timedelta64(1, "s")
+        rows = np.round(gaps / self._lengths[: len(gaps)]).astype(int)
+        if self._step < 0.9 * _DAY:  # a gap that comes every week or so is a session's close
+            weeks = (times[-1] - times[0]) / (7 * _DAY)
+            _, kinds, counts = np.unique(rows, return_inverse=True, return_counts=True)
+            rows[counts[kinds] >= max(weeks / 2, 2)] = 1
+        absent = 0
+        for at in np.flatnonzero((rows > 1) & (times[1:] > start) & (times[:-1] < end)):
+            skipped = pd.date_range(times[at], times[at + 1], periods=rows[at] + 1)[1:-1]
+            if self._step >= 27 * _DAY:  # months differ in length, so aim at their middles
+                skipped += (15 - times[at].day) * _DAY
+            within = (skipped >= start) & (skipped <= end) & _in_hours(skipped, self._hours)
+            absent += int(within.sum())
+        return absent
 
     def _rows_until(self, end: pd.Timestamp) -> int:
         if end <= self._times[-1]:
@@ -195,6 +245,15 @@ def period_bounds(wanted: Any) -> tuple[str, pd.Timestamp, pd.Timestamp]:
     if start != start.normalize():
         return date_text(start), start, start
     return period_bounds(period)
+
+
+def _row_lengths(stamps: pd.DatetimeIndex, step: pd.Timedelta) -> np.ndarray:
+    """The seconds that each row stands for. Power markets have gone from hours to quarter hours."""
+    hour = 3600.0
+    if step.total_seconds() > hour or len(stamps) < 2:
+        return np.full(len(stamps), step.total_seconds())
+    gaps = np.diff(stamps.to_numpy("M8[ns]")) / np.timedelta64(1, "s")
+    return np.asarray(np.clip(np.minimum(np.r_[gaps, np.inf], np.r_[np.inf, gaps]), 1e-9, hour))
 
 
 def _in_hours(times: pd.DatetimeIndex, hours: Hours) -> np.ndarray:

@@ -200,6 +200,12 @@ class Requirements:
             dates = self.dates_after(series, history)
             markets.require_known_ahead(given.market, self.use.known_ahead, dates)
             markets.require_cover_until(given.market, dates[-1])
+        if history.covariates is not None and (date := history.covariates.first_unpriced_date()):
+            warn(
+                f"The curve of {date_text(series.index[-1])} has no price for the contract that "
+                f"{markets.in_a_sentence(label)} follows on {date_text(date)}, so the forecast "
+                "leaves out that roll. Add the contract's price."
+            )
         return history
 
     def dates_after(self, series: pd.Series, history: History) -> pd.DatetimeIndex:

@@ -101,7 +101,7 @@ def _daily(dates: pd.DatetimeIndex, steps: int, calendar: str | None) -> pd.Date
     days = _row_days(dates)
     coming = pd.DatetimeIndex(days.to_numpy()[-1] + np.arange(1, 7 * steps + 30, dtype="m8[D]"))
     if calendar is None:
-        trades = _trading_week(days[-_WEEK_ROWS:])[coming.day_of_week]
+        trades = trading_week(days)[coming.day_of_week]
     else:
         coming = coming[: 2 * steps + 30]
         settled = settlement_days(calendar, days[0] - _DAY, coming[-1] + _DAY, days)
@@ -123,8 +123,9 @@ def _row_days(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(days + np.trunc((hours - hours[-1]) / 22).astype(int))
 
 
-def _trading_week(days: pd.DatetimeIndex) -> np.ndarray:
-    """Whether a series has rows on each weekday, from Monday."""
+def trading_week(days: pd.DatetimeIndex) -> np.ndarray:
+    """Whether a series has rows on each weekday, from Monday, going by its last ``days``."""
+    days = days[-_WEEK_ROWS:]
     rows = np.bincount(days.day_of_week, minlength=7)
     chances = np.bincount(
         (days[0].day_of_week + np.arange((days[-1] - days[0]).days + 1)) % 7, minlength=7

@@ -19,7 +19,8 @@ _NUMBERED = re.compile(r"(\D*)(\d{1,9})(\D*)")
 def as_date(name: str, value: Any, *, end_of_period: bool = False) -> pd.Timestamp:
     """A user's date. With ``end_of_period``, ``"2019"`` or ``"2019-12-31"`` includes all of it."""
     try:
-        date = pd.Timestamp(value)
+        is_quarter = isinstance(value, str) and "Q" in value.upper()
+        date = pd.Period(value).start_time if is_quarter else pd.Timestamp(value)
         if isinstance(value, int | float) or date is pd.NaT:
             raise ValueError(value)
         if isinstance(value, str) and not value.strip()[:4].isdigit():

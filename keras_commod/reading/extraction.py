@@ -329,5 +329,9 @@ class _Extraction:
         dates = map(date_text, table.index[empty][:3])
         more = ", ..." if empty.sum() > 3 else ""
         count = counted(int(empty.sum()), "row")
-        self.notes.add(f"Left out {count} without a price ({', '.join(dates)}{more}).")
+        if empty[-empty.sum() :].all():  # such as tomorrow's rows, which hold only inputs
+            end = date_text(table.index[~empty][-1])
+            self.notes.add(f"The prices end on {end}, before {count} without a price.")
+        else:
+            self.notes.add(f"Left out {count} without a price ({', '.join(dates)}{more}).")
         return table[~empty]

@@ -197,7 +197,7 @@ def label_rank(name: str) -> int:
         return NO_LABEL
     if words & _CONTRACT:
         return 0
-    if words & _INSTRUMENT:
+    if words & _INSTRUMENT or words == {"unique", "id"}:  # the second is neuralforecast's
         return 1
     return 2 if words & (_DELIVERY | MONTH) or is_expiry(name) else NO_LABEL
 

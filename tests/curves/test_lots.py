@@ -52,3 +52,8 @@ def test_flags():
     for texts in (["M01=2lots", "M01=5"], ["M01=lots"], ["2lots"]):
         with pytest.raises(SettingsError, match="--position"):
             parse_positions(texts)
+
+
+def test_a_quantity_priced_in_cents_is_not_added_to_lots_in_silence():
+    with pytest.warns(DataWarning, match="'M02' is priced in cents"):
+        quantities({"M01": "1 lot", "M02": -5000}, curve(1200), "ZS")

@@ -152,3 +152,47 @@ def test_a_budget_says_when_a_period_is_not_all_covered():
 def test_a_bad_budget_is_refused(forecast, arguments, message):
     with pytest.raises(SettingsError, match=message):
         forecast.budget(*arguments)
+
+
+@pytest.mark.parametrize(
+    ("freq", "period", "lost", "absent"),
+    [
+        ("B", "2025-03", slice(-8, -3), 5),
+        ("B", "2025-03", slice(-5, -4), 0),  # a holiday
+        ("W-FRI", "2025Q1", slice(-4, -2), 2),
+        ("ME", "2025", slice(-2, -1), 1),
+        ("h", "2025-03-14", slice(-30, -26), 0),  # the day before
+        ("h", "2025-03-10..2025-03-14", slice(-30, -26), 4),
+    ],
+)
+def test_an_average_says_which_past_rows_it_lacks(freq, period, lost, absent):
+    history = walk(rows=300, freq=freq)
+    forecast = normal_forecast(history.drop(history.index[lost]), np.ones(30))
+    notes = forecast.average(period).attrs["notes"]
+    assert len(notes) == bool(absent)
+    assert all(f"lack about {absent} past row" in note for note in notes)
+
+
+def test_the_nights_and_weekends_of_a_session_are_not_missing_rows():
+    history = walk("2025-03-14 12:00", freq="bh")
+    assert not normal_forecast(history, np.ones(30)).average("week").attrs["notes"][:-1]
+
+
+def test_hours_and_quarter_hours_count_by_their_time():
+    hours = pd.Series(10.0, pd.date_range("2025-09-01", "2025-09-30 23:00", freq="h"))
+    quarters = pd.Series(30.0, pd.date_range("2025-10-01", "2025-10-10 23:45", freq="15min"))
+    forecast = normal_forecast(pd.concat([hours, quarters]), np.ones(4))
+    table = forecast.average(("2025-09-21", "2025-10-10"), 0.5)
+    assert table.iloc[0, 0] == pytest.approx(20)
+    assert not table.attrs["notes"]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_quarter_is_read_without_a_warning(forecast):
+    assert forecast.average("2025Q1").index.tolist() == ["2025Q1"]
+
+
+def test_a_budget_that_is_wholly_past_says_so(forecast):
+    with pytest.warns(DataWarning, match="Every period of the budget is past"):
+        budget = forecast.budget({"2025-01": 1000 / 3})
+    assert "cost at risk is 0." in repr(budget)

@@ -173,3 +173,25 @@ def test_a_backtest_with_a_curve_is_judged_against_following_it():
     assert result.verdict.startswith("Against follow the curve")
     assert result.scores.loc[("follow_curve", 20), "ratio_to_no_change"] < 0.97
     assert "is the front month" in result.notes[0]
+
+
+@pytest.mark.parametrize(("rows", "side"), [(-1, "earlier"), (1, "later")])
+def test_a_spot_price_notices_a_curve_that_is_a_row_off(rows, side):
+    close = FRONT * 1.01
+    checked_market(close, None, False, curves=CURVES)
+    with pytest.raises(DataError, match=f"makes the moves of .* one row {side}"):
+        checked_market(close, None, False, curves=CURVES.shift(rows).dropna())
+
+
+def test_a_roll_into_a_contract_without_a_price_gets_a_warning(follower):
+    holed = CURVES.copy()
+    holed.iloc[-1, 1] = np.nan
+    roll = follower.predict(FRONT, curves=CURVES).median.diff().abs().gt(0).idxmax().date()
+    for curves in (holed, CURVES.iloc[:, :1]):
+        with pytest.warns(DataWarning, match=f"no price for the contract .* on {roll}"):
+            follower.predict(FRONT, curves=curves)
+
+
+def test_the_price_is_not_known_ahead():
+    with pytest.raises(DataError, match="'copy' is the price itself"):
+        checked_market(FRONT, None, False, known_ahead={"copy": FRONT, "wind": WIND})

@@ -55,6 +55,28 @@ def test_rows_with_an_empty_price_are_tomorrows(lear):
     assert lear.predict(prices, known_ahead=AHEAD).dates.equals(prices.index[-24:])
 
 
+@pytest.mark.parametrize(("factor", "said"), [(0, "is 0 all of tomorrow"), (1000, "runs from")])
+def test_an_absurd_input_for_tomorrow_gets_a_warning(lear, factor, said):
+    ahead = AHEAD.copy()
+    ahead.loc["2022-03-16", "load"] *= factor
+    with pytest.warns(DataWarning, match=f"'load' {said}"):
+        lear.predict(PRICES[:"2022-03-15"], known_ahead=ahead)
+
+
+def test_the_price_is_not_known_ahead():
+    with pytest.raises(DataError, match="'price' is the price itself"):
+        day_ahead("lear").fit(PRICES, known_ahead=MARKET[["load", "price"]])
+
+
+def test_prices_without_a_zone_are_told_when_clocks_change_tomorrow(last_week):
+    local = PRICES.tz_localize(None)
+    assert (
+        "change on 2022-03-27 in Europe/Berlin" in last_week.predict(local[:"2022-03-26"]).notes[0]
+    )
+    assert not last_week.predict(local[:"2022-03-25"]).notes
+    assert not last_week.predict(PRICES[:"2022-03-26"]).notes
+
+
 def test_a_live_forecast_names_the_hours_that_it_lacks(lear):
     with pytest.raises(DataError, match="no price for 2022-03-15 21:00 to 23:00, so its last day"):
         lear.predict(PRICES[:"2022-03-15 20:00"], known_ahead=AHEAD)
@@ -159,6 +181,10 @@ def test_a_daily_job_from_the_command_line(cli, tmp_path):
     assert kc.load(folder).trained_until == pd.Timestamp("2022-03-20 22:00")
     facts = json.loads(cli("update", *flags, "--saved", folder, "--out", folder, "--json").out)
     assert (facts["path"], facts["trained_until"]) == (str(folder / "2"), "2022-03-26 22:00:00")
+    again = cli("update", *flags, "--saved", folder, "--out", folder)
+    assert (again.code, (folder / "3").exists()) == (0, False)
+    assert "no later row" in again.err
+    assert cli("update", *flags, "--saved", folder, "--out", tmp_path / "other").code == 2
 
     page = tmp_path / "tomorrow.html"
     said = json.loads(cli("forecast", *flags, "--saved", folder, "--report", page, "--json").out)

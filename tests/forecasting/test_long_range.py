@@ -234,3 +234,10 @@ def test_the_server_takes_any_length_and_agrees_with_python():
             )
     for bad in (prices.to_numpy("f")[-23:], np.ones(100, "f")):
         assert not serve(prices=bad[None])["valid"][0]
+
+
+def test_a_last_price_that_may_be_a_spike_gets_a_note():
+    calm = series_of(walks(1, 60).ravel(), "D")
+    spiked = calm * np.r_[np.ones(len(calm) - 1), 6]
+    notes = notes_on(DAILY, lookbacks(DAILY, calm, spiked))
+    assert ["may be a spike" in " ".join(own) for own in notes] == [False, True]

@@ -252,3 +252,8 @@ def test_date_column_option():
     assert as_dict(prices(text, date_column="fixed")) == DAYS
     with pytest.raises(DataError, match="'price' holds no dates"):
         prices(text, date_column="price")
+
+
+def test_a_long_table_may_number_its_series():
+    text = "unique_id,ds,y\n1,2024-01-30,71.5\n1,2024-01-31,72.25\n2,2024-01-30,3\n2,2024-01-31,4\n"
+    assert as_dict(read_prices(file(text), symbol="1")) == DAYS

@@ -12,6 +12,7 @@ from keras_commod.stats.volatility import HALF_LIVES, ewma
 _SAME_PRICE = 2e-4  # relative; vendors round settlements differently
 _FUTURES_SHARE = 0.5  # of recent rows on which a futures series equals its contract
 _MATCH_HALF_LIFE = 250
+_SAME_MOVES = 0.8  # a rank correlation; spot gas truly lags its futures, but by far less
 _LARGEST_ROLL = 3.0  # as a ratio of two contracts; beyond it one of them is near zero
 
 
@@ -66,11 +67,21 @@ class Curve:
         ``expired`` is ``[origins, horizon]``. Past the curve's end its last price stands in.
         """
         prices = pd.DataFrame(self.prices[origins]).ffill(axis=1).to_numpy()
-        futures = self.is_futures[origins]
-        tenor, held = (np.where(futures, c[origins], 0)[:, None] for c in (self.tenor, self.held))
-        columns = np.maximum(tenor + expired - self.expired[origins, None], held)
+        held, columns = self._followed(origins, expired)
         later = np.take_along_axis(prices, np.minimum(columns, prices.shape[1] - 1), axis=1)
         return np.nan_to_num(later - np.take_along_axis(prices, held, axis=1))
+
+    def unpriced_steps(self, origin: int, expired: np.ndarray) -> np.ndarray:
+        """The steps at which a futures series follows a contract with no price at ``origin``."""
+        columns = self._followed(np.array([origin]), expired[None])[1][0]
+        prices = _column(np.tile(self.prices[origin], (len(columns), 1)), columns)
+        return np.flatnonzero(np.isnan(prices) & self.is_futures[origin])
+
+    def _followed(self, origins: np.ndarray, expired: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The columns, at each origin, of the contract held then and of the one at each step."""
+        futures = self.is_futures[origins]
+        tenor, held = (np.where(futures, c[origins], 0)[:, None] for c in (self.tenor, self.held))
+        return held, np.maximum(tenor + expired - self.expired[origins, None], held)
 
     def contract_moves(self) -> np.ndarray:
         """The last change in the price of each of the two nearest contracts, ``[n, 2]``."""
@@ -106,6 +117,18 @@ def require_same_market(series: pd.Series, prices: np.ndarray, label: str) -> No
                 f"The curves are misaligned: their first contract has the prices of {label} one "
                 f"row {side}. Date both by the trading day, in one time zone."
             )
+        # A spot price never equals the contract, but it moves with it.
+        if _moves_together(values, front, rows) > _SAME_MOVES > 2 * _moves_together(values, front):
+            raise DataError(
+                f"The curves are misaligned: their first contract makes the moves of {label} one "
+                f"row {side}. Date both by the trading day, in one time zone."
+            )
+
+
+def _moves_together(series: np.ndarray, front: np.ndarray, rows: int = 0) -> float:
+    """The rank correlation of the series' moves with those of ``front``, ``rows`` rows before."""
+    moves = pd.Series(series).diff(), pd.Series(front).diff().shift(rows)
+    return float(pd.concat(moves, axis=1).corr("spearman", min_periods=250).iloc[0, 1])
 
 
 def _matches(series: np.ndarray, prices: np.ndarray) -> np.ndarray:

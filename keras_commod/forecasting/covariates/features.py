@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from keras_commod.core.files import date_text
 from keras_commod.errors import DataError
 from keras_commod.forecasting.covariates.basis import Basis
 from keras_commod.forecasting.covariates.curve import Curve
@@ -87,12 +88,23 @@ class Covariates:
         for name, series in self.market.known_ahead.items():
             values = values_on(series, self.schedule.dates)[self.schedule.steps(origins)]
             known[f"The input known ahead {name!r}"] = np.isfinite(values)
+        first, last = map(date_text, self.series.index[origins[[0, -1]]])
         return [
-            f"{name} is missing for {1 - flags.mean():.0%} of the forecasts of "
-            f"{in_a_sentence(series_label(self.series))}, which do without it. Check its dates."
+            f"{name} is missing on {1 - flags.mean():.0%} of the dates of "
+            f"{in_a_sentence(series_label(self.series))} from {first} to {last}. The model does "
+            "without it there; check its dates."
             for name, flags in known.items()
             if flags.mean() < 0.95
         ]
+
+    def first_unpriced_date(self) -> pd.Timestamp | None:
+        """The first date after the last row whose contract has no price on that row's curve."""
+        if self.curve is None:
+            return None
+        last = len(self.series) - 1
+        rows = self.schedule.steps(np.array([last]))[0]
+        steps = self.curve.unpriced_steps(last, self._expired(self.schedule.dates)[rows])
+        return self.schedule.dates[rows[steps[0]]] if len(steps) else None
 
     def shifts(self, origins: np.ndarray) -> np.ndarray:
         """How far the curve moves the centre from the last price, ``[origins, horizon]``."""

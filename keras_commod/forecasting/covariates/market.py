@@ -105,12 +105,14 @@ def checked_market(
         return _NOTHING
     table = None if expiries is None else check_expiries(expiries)
     product = None if table is None else product_of(table)
+    ahead = named_drivers(known_ahead, "input known ahead")
+    require_other_than_price(ahead, series)
     return Market(
         bars=None if bars is None else bars.reindex(series.index),
         curves=None if curves is None or not len(series) else _curves(curves, series, repair),
         expiries=table,
         events=named_events(events),
-        known_ahead=named_drivers(known_ahead, "input known ahead"),
+        known_ahead=ahead,
         calendar=check_calendar(product) if product else None,
         seasons=None if seasons is None else bool(seasons),
     )
@@ -155,6 +157,19 @@ def require_known_ahead(market: Market, names: Collection[str], dates: pd.Dateti
                 f"The input known ahead {name!r} has no value on {counted(len(missing), 'date')} "
                 f"being forecast, from {date_text(missing[0])} to {date_text(missing[-1])}. Extend "
                 "it to cover them; if they are holidays, give the exchange's calendar."
+            )
+
+
+def require_other_than_price(known_ahead: Mapping[str, pd.Series], series: pd.Series) -> None:
+    """Stop if an input known ahead is the price itself, which would give the answer away."""
+    prices = series[~series.index.duplicated()]
+    for name, values in known_ahead.items():
+        both = pd.concat([prices, values[~values.index.duplicated()]], axis=1, join="inner")
+        own, theirs = both.dropna().to_numpy().T
+        if len(own) and np.isclose(own, theirs, rtol=1e-6, atol=0).mean() > 0.9 and np.ptp(own):
+            raise DataError(
+                f"The input known ahead {name!r} is the price itself, which is not known ahead. "
+                "Leave it out."
             )
 
 

@@ -42,6 +42,13 @@ def zoned(series: pd.Series, label: str) -> pd.Series:
     return result.tz_localize("UTC").tz_convert(index.tz)
 
 
+def zone_that_changes_on(day: pd.Timestamp) -> str | None:
+    """A power market's time zone in which this day has 23 or 25 hours, if there is one."""
+    ends = pd.DatetimeIndex([day.normalize(), day.normalize() + DAY])
+    zones = likely_zones(None, "")
+    return next((z for z in zones if np.diff(ends.tz_localize(z))[0] != DAY), None)
+
+
 def in_utc(series: pd.Series) -> pd.Series:
     """As the package holds a series that has a zone: in plain UTC, with ``attrs["timezone"]``."""
     if (zone := series.index.tz) is not None:

@@ -11,7 +11,15 @@ from keras_commod.core.wording import counted
 from keras_commod.errors import DataError, SettingsError, warn
 from keras_commod.forecasting import inputs, splitting
 from keras_commod.forecasting.covariates import market as markets
-from keras_commod.forecasting.day_ahead.clock import DAY, Clock, in_utc, local, spans, zoned
+from keras_commod.forecasting.day_ahead.clock import (
+    DAY,
+    Clock,
+    in_utc,
+    local,
+    spans,
+    zone_that_changes_on,
+    zoned,
+)
 from keras_commod.forecasting.day_ahead.days import MIN_DAYS, Days
 from keras_commod.forecasting.day_ahead.days_off import calendar_table, checked_country
 from keras_commod.forecasting.forecast import Forecast
@@ -58,6 +66,7 @@ def checked_inputs(
     clock = Clock.of(series.index, series_label(series))
     ahead = joining.named_drivers(market.get("known_ahead"), "input known ahead", zoned)
     ahead = {key: values.set_axis(clock.wall(values.index)) for key, values in ahead.items()}
+    markets.require_other_than_price(ahead, series.set_axis(clock.wall(series.index)))
     return Inputs(in_utc(series), drivers, markets.Market(known_ahead=ahead))
 
 
@@ -160,6 +169,8 @@ class DayAheadRequirements(Requirements):
                     + hint
                     * (len(missing) < clock.slots)
                 )
+        for name, table in zip(self.use.known_ahead, days.known_ahead[-366:].T, strict=True):
+            _warn_if_unusual(name, table.T)
         inputs.require_movement(series.to_numpy()[-MIN_DAYS * clock.slots :], label)
         joining.require_fresh(days.drivers[-1:], self.drivers, days.dates[-1:])
         self.warn_of_gaps(given, days, len(days.prices) - 7, "this forecast")
@@ -170,6 +181,12 @@ class DayAheadRequirements(Requirements):
     ) -> Forecast:
         series, clock = _on_clock(series)
         grid, notes = grid[clock.slots_of(dates)], [*notes, *self.notes_on(series)]
+        if clock.zone is None and (zone := zone_that_changes_on(dates[0])):
+            notes.append(
+                f"The clocks change on {dates[0].date()} in {zone}, and these prices have no time "
+                "zone, so the day has its usual rows. If this market's clocks change too, give its "
+                "zone on the index, or as --timezone."
+            )
         return Forecast(series, dates, grid, notes, day_ahead=True)
 
     def notes_on(self, series: pd.Series) -> list[str]:
@@ -207,6 +224,25 @@ class DayAheadRequirements(Requirements):
     def _country(self, series: pd.Series) -> Any:
         by_series = isinstance(self.calendar, Mapping)
         return self.calendar.get(str(series.name)) if by_series else self.calendar
+
+
+def _warn_if_unusual(name: str, table: np.ndarray) -> None:
+    """Warn if the last day of ``[days, slots]`` looks like a placeholder, or is in other units."""
+    past, tomorrow = table[:-1][np.isfinite(table[:-1]).any(axis=1)], table[-1]
+    if len(past) < 7:
+        return
+    low, high = np.nanmin(past), np.nanmax(past)
+    least, most = np.nanmin(tomorrow), np.nanmax(tomorrow)
+    usually_moves = (np.nanmax(past, axis=1) > np.nanmin(past, axis=1)).all()
+    # Wind can be far above a calm fortnight's, so a short history is given more room.
+    room = (high - low) * (1 if len(past) > 90 else 3)
+    if least == most and usually_moves:
+        found = f"is {most:g} all of tomorrow, and was never constant before"
+    elif room > 0 and (most > high + room or least < low - room):
+        found = f"runs from {least:g} to {most:g} tomorrow, against {low:g} to {high:g} before"
+    else:
+        return
+    warn(f"The input known ahead {name!r} {found}. The forecast relies on it, so check it.")
 
 
 def _on_clock(series: pd.Series) -> tuple[pd.Series, Clock]:

@@ -11,6 +11,7 @@ from keras_commod.forecasting.long_range.transform import SeasonalTransform
 
 _SURE = 0.8
 _NOTABLE_SEASON = 0.25  # of the error at the same step
+_SPIKE = 2.0  # a ratio, either way
 _NOTABLE_WIDTH = 0.8  # of a random walk's
 
 
@@ -31,6 +32,12 @@ def notes_on(transform: SeasonalTransform, prices: np.ndarray) -> list[list[str]
                 "The forecast follows the series' own season. Its high is about "
                 f"{_amount(span, reading.curvature[row, 0])} above its low."
             )
+        if jump := _jump(prices[row], max(round(year / 12), 3)):
+            own.append(
+                f"The last price may be a spike. It is {jump:.2g} times the median of those just "
+                "before, and the forecast takes much of that to last. If it will not, forecast "
+                "from the prices before it."
+            )
         narrowing = found.width[row, -1] / np.sqrt(transform.horizon)
         if found.reverts[row, 0] > _SURE and narrowing < _NOTABLE_WIDTH:
             own.append(
@@ -38,6 +45,15 @@ def notes_on(transform: SeasonalTransform, prices: np.ndarray) -> list[list[str]
                 "range grows more slowly than a random walk's."
             )
     return notes
+
+
+def _jump(prices: np.ndarray, rows: int) -> float | None:
+    """The last price over the median of the ``rows`` before, if that is far from 1."""
+    recent = prices[-rows - 1 :]
+    if not (recent > 0).all():
+        return None
+    ratio = float(recent[-1] / np.median(recent[:-1]))
+    return None if 1 / _SPIKE < ratio < _SPIKE else ratio
 
 
 def _kind_of_rows(step: str, chance: float, correlation: float) -> str:
