@@ -107,7 +107,8 @@ def test_a_backtest_pools_all_columns_and_names_those_left_out(cli, tmp_path):
 
 
 def test_a_column_that_is_known_ahead_is_not_forecast(run):
-    pd.DataFrame({"a": PRICES, "b": PRICES, "wind": PRICES}).to_csv("book.csv")
+    wind = np.random.default_rng(0).uniform(5, 15, len(PRICES))
+    pd.DataFrame({"a": PRICES, "b": PRICES, "wind": wind}).to_csv("book.csv")
     facts = json.loads(run("book.csv --all-columns --known-ahead wind --json").out)
     assert [row["series"] for row in facts["series"]] == ["a", "b"]
 

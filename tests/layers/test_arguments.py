@@ -1,6 +1,8 @@
 """No layer accepts an argument and then ignores it, or loses it in its config."""
 
+import importlib
 import inspect
+import pkgutil
 
 import keras
 import numpy as np
@@ -61,9 +63,11 @@ def test_what_stays_in_float32_says_so(kind):
 
 
 def test_every_layers_config_holds_all_its_arguments():
-    assert kc.models.__all__  # importing them registers every layer
+    for module in pkgutil.iter_modules(kc.layers.__path__):  # importing registers its layers
+        importlib.import_module(f"keras_commod.layers.{module.name}")
     required = {"shape": (2,), "units": 2, "draws": 2, "horizon": 2, "filters": 2, "kernel_size": 2}
     required |= {"rate": 0.5, "half_lives": (3.0,), "steps": 2}
+    required |= {"tenors": 3, "window": 2, "factors": 2, "seasons": 12}
     layers = [
         kind
         for kind in keras.saving.get_custom_objects().values()
