@@ -10,6 +10,7 @@ from benchmarks.shipping.daily import COMMODITY_DAILY
 from keras_commod.forecasting.architectures import MODELS
 
 RUNS = ("single", "pooled", "selection", "left-out")
+FROM_CLOSES = [name for name in MODELS if name != "follow_curve"]  # the panel has no curves
 
 
 def selection(training: dict[str, pd.Series]) -> None:
@@ -27,7 +28,7 @@ def selection(training: dict[str, pd.Series]) -> None:
 def main() -> None:
     parser = common.parser(__doc__)
     parser.add_argument("--runs", nargs="+", choices=RUNS, default=RUNS)
-    parser.add_argument("--models", nargs="+", choices=MODELS, default=MODELS)
+    parser.add_argument("--models", nargs="+", choices=FROM_CLOSES, default=FROM_CLOSES)
     parser.add_argument("--seeds", type=int, default=3, help="for the pooled run")
     arguments = parser.parse_args()
     prices = common.read_folder(arguments.data / "prices")
