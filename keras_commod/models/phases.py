@@ -30,7 +30,11 @@ class Phase(NamedTuple):
 
 
 class Phased:
-    """Gives a ``keras.Model`` its own objective. All phases share the compiled optimiser."""
+    """Gives a ``keras.Model`` its own objective. All phases share the compiled optimiser.
+
+    It is a mixin because Keras rewrites the bases of a functional model's class, which would turn
+    a shared base, with all its subclasses, functional too.
+    """
 
     optimizer: Any
     metrics: Any
@@ -73,14 +77,6 @@ class Phased:
         tracker = next(metric for metric in self.metrics if metric.name == "loss")
         tracker.update_state(loss, sample_weight=ops.shape(keras.tree.flatten(x)[0])[0])
         return tracker.result()
-
-
-class PhasedModel(Phased, keras.Model):
-    """The base of subclassed models with phases.
-
-    A functional model must take ``(Phased, keras.Model)`` itself: Keras rewrites the bases of such
-    a class, and would turn this one, with all its subclasses, functional too.
-    """
 
 
 class MultiNetworkModel(Phased, keras.Model):
