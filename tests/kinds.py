@@ -38,7 +38,7 @@ def _forecaster(name, drivers=False, **options):
     def split(table):
         return table.iloc[:, 0], table[["driver"]] if drivers else None
 
-    neural = name not in ("garch", "no_change", "arima", "var", "svr")
+    neural = name not in ("garch", "no_change", "seasonal", "arima", "var", "svr")
     options = (TINY if neural else {"horizon": 3}) | options
     return Kind(
         lambda **training: kc.Forecaster(name, **options | training).fit(*split(_prices())),
@@ -156,6 +156,29 @@ KINDS |= {
     ),
     "paper_gain": _imputer(
         lambda **training: quality.tiny_gain_imputer(recipe="paper", **training), True
+    ),
+}
+# The other models, which only the record of a release freezes.
+OTHERS = {
+    "maels": _forecaster("maels", sizes=_SMALL | {"period": 3}),
+    "lstm_skip": _forecaster("lstm_skip", sizes=_SMALL | {"period": 3}),
+    "seq2seq": _forecaster("seq2seq", head="quantiles", sizes={"units": 4}),
+    "cnn": _forecaster("cnn", transform="minmax", sizes={"filters": 4}),
+    "rnn": _forecaster("rnn", stride=2, sizes={"units": 4}),
+    "lstm": _forecaster("lstm", sizes={"units": 4}),
+    "lstm_cnn": _forecaster("lstm_cnn", sizes=_SMALL),
+    "day_ahead_mlp": _day_ahead("mlp", **_DAY_AHEAD),
+    "autoencoder": _compressor("autoencoder"),
+    "window_autoencoder": _compressor("window_autoencoder"),
+    "no_change": _forecaster("no_change"),
+    "classical_seasonal": _forecaster("seasonal"),
+    "arima": _forecaster("arima"),
+    "svr": _forecaster("svr"),
+    "last_week": Kind(
+        lambda: kc.Forecaster("last_week", day_ahead=True, calendar="DE").fit(_power()["price"]),
+        _power,
+        lambda model, table: model.predict(table["price"]).quantiles(),
+        neural=False,
     ),
 }
 ONE_OF_EACH = ["forecaster", "aae", "wgan_gp", "gain"]

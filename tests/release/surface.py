@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import hashlib
 import inspect
 import io
 import json
@@ -30,7 +31,26 @@ train-curves curves.csv --expiries expiries.csv --model historical --out generat
 simulate curves.csv --saved generator --paths 200 --steps 3 --position M01=1 --out simulate
 impute gaps.csv --out filled.csv --cells cells.csv
 check faulty.csv --epochs 1 --out flags.csv
+expiries corn
+update prices.csv --saved earlier --out earlier
+compress curves.csv --model pca --expiries expiries.csv --until 2018-10 --out compress
 """
+# Further uses of a command, each with a folder for its files.
+_USES = {
+    "budget": "forecast prices.csv --horizon 20 --average week --above 10% --below 10% "
+    "--volumes volumes.csv --hedged 0.5 --fixed-price 50 --out budget/forecast.csv "
+    "--averages-out budget/averages.csv --report budget/report.html",
+    "book": "forecast prices.csv other.csv --saved forecaster --above 10% --average week "
+    "--out book/forecast.csv --averages-out book/averages.csv",
+    "with_curves": "forecast front.csv --curves curves.csv --expiries expiries.csv "
+    "--out with_curves/forecast.csv",
+    "with_curves_test": "backtest front.csv --saved commodity-daily --curves curves.csv "
+    "--expiries expiries.csv --start 2019-01-01 --out with_curves_test",
+    "day_ahead": "forecast power.csv --calendar DE --average day --out day_ahead/forecast.csv "
+    "--averages-out day_ahead/averages.csv",
+    "day_ahead_test": "backtest power.csv --day-ahead --model last_week --calendar DE "
+    "--start 2022-02-24 --out day_ahead_test",
+}
 
 
 def public_names():
@@ -90,11 +110,34 @@ def signatures(version):
     }
 
 
+def broken_signatures(released, version):
+    """The released signatures that ``version`` lacks, or has with other inputs or fewer outputs."""
+    current = signatures(version)
+    return [
+        name
+        for name, was in released.items()
+        if name not in current
+        or current[name]["inputs"] != was["inputs"]
+        or not current[name]["outputs"].items() >= was["outputs"].items()
+    ]
+
+
+def checksums(version):
+    """The SHA-256 of each file of a saved version."""
+    return {
+        path.relative_to(version).as_posix(): hashlib.sha256(path.read_bytes()).hexdigest()
+        for path in sorted(version.rglob("*"))
+        if path.is_file()
+    }
+
+
 def outputs(folder):
     """The columns of each result and written file, and the keys that each command prints."""
     with contextlib.chdir(folder), warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return _command_outputs() | {k: _fields(v) for k, v in _python_results().items()}
+        found = _command_outputs()
+        results = _python_results() | _forecast_results()
+        return found | {name: _fields(result) for name, result in results.items()}
 
 
 def _command_outputs():
@@ -103,14 +146,21 @@ def _command_outputs():
     gaps.iloc[100:103, 1] = np.nan
     faulty.iloc[200, 2] *= 1.1
     tables = {"curves": curves, "expiries": expiries, "gaps": gaps, "faulty": faulty}
-    for name, table in (tables | {"prices": random_walk(500)}).items():
+    prices, power = random_walk(500), kc.datasets.synthetic_power(60)["price"]
+    volumes = pd.Series([100], pd.Index(["2016-12"], name="month"), name="barrels")
+    tables |= {"prices": prices, "other": random_walk(500, seed=1), "front": curves["M01"]}
+    for name, table in (tables | {"power": power, "volumes": volumes}).items():
         table.to_csv(f"{name}.csv")
+    kc.Forecaster("no_change", horizon=3).fit(prices[:450]).save("earlier")
     found, given = {}, set(Path().iterdir())
-    for line in _COMMANDS.strip().splitlines():
+    for name in _USES:
+        Path(name).mkdir()
+    for name, line in ({c.split()[0]: c for c in _COMMANDS.strip().splitlines()} | _USES).items():
         with contextlib.redirect_stdout(io.StringIO()) as printed, contextlib.suppress(SystemExit):
             main([*line.split(), "--json"])
-        found[line.split()[0]] = _fields(json.loads(printed.getvalue()))
-    for path in sorted({*Path().glob("*.csv"), *Path().glob("[bs]*/*.*")} - given):
+        assert printed.getvalue(), f"keras-commod {line} failed"
+        found[name] = _fields(json.loads(printed.getvalue()))
+    for path in sorted({*Path().glob("*.csv"), *Path().glob("*/*.*")} - given):
         read = {".csv": pd.read_csv, ".npz": np.load, ".json": lambda p: json.loads(p.read_text())}
         found[path.as_posix()] = _fields(read.get(path.suffix, lambda _: {})(path))
     return found
@@ -137,6 +187,44 @@ def _python_results():
         "CurveCompressor.transform": kc.CurveCompressor("pca").fit(curves).transform(curves),
         "Imputer.filled_cells": kc.Imputer().fit(curves).filled_cells(kc.read_curves("gaps.csv")),
     }
+
+
+def _forecast_results():
+    prices, (curves, expiries) = random_walk(500), kc.datasets.synthetic_curves(320, 4)
+    book, power = {"a": prices, "b": random_walk(500, seed=1)}, kc.datasets.synthetic_power(60)
+    daily, market = kc.load("commodity-daily"), {"curves": curves, "expiries": expiries}
+    forecasts = daily.predict(book)
+    budget = forecasts["a"].budget({"2016-12": 100}, 0.5, 50)
+    tomorrow = kc.load("power-day-ahead").predict(power["price"], calendar="DE")
+    last_week = kc.Forecaster("last_week", day_ahead=True, calendar="DE")
+    tests = {
+        "book": kc.backtest("no_change", book, "2016-10-01"),
+        "with_curves": kc.backtest(daily, curves["M01"], "2019-01-01", **market),
+        "day_ahead": kc.backtest(last_week, power["price"], "2022-02-24"),
+    }
+    objects = {"Forecast": forecasts["a"], "Budget": budget, "Backtest": tests["with_curves"]}
+    objects |= {"Forecasts": forecasts, "PooledBacktest": tests["book"], "Forecaster": daily}
+    return {
+        **{f"{name} attributes": _attributes(value) for name, value in objects.items()},
+        **{
+            f"{use} Backtest.{table}": getattr(test, table)
+            for use, test in tests.items()
+            for table in ("scores", "predictions", "var_tests", "input_worth")
+        },
+        "book Backtest.scores_by_series": tests["book"].scores_by_series,
+        "Forecasts.to_frame": forecasts.to_frame(),
+        "Forecast.average": forecasts["a"].average("week"),
+        "Forecast.probability": forecasts["a"].probability(above=50).to_frame(),
+        "Budget.by_period": budget.by_period,
+        "Budget.quantiles": budget.quantiles().to_frame().T,
+        "day_ahead Forecast.quantiles": tomorrow.quantiles(),
+        "day_ahead Forecast.average": tomorrow.average("day", hours="peak"),
+        "Forecaster.get_params": dict.fromkeys(sorted(kc.Forecaster().get_params())),
+    }
+
+
+def _attributes(value):
+    return dict.fromkeys(name for name in dir(value) if not name.startswith("_"))
 
 
 def _fields(value):

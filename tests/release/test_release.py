@@ -1,7 +1,5 @@
 """Programs written against a release keep working. Additions pass; removals fail."""
 
-import json
-
 import keras
 import numpy as np
 import pytest
@@ -9,14 +7,14 @@ import pytest
 import keras_commod as kc
 from tests.release import surface
 from tests.release.builders import BUILDERS, answer
-from tests.release.freeze import RECORDS
+from tests.release.freeze import RELEASES
+from tests.release.saved import SHIPPED
 from tests.saving.freeze import FROZEN
 
-RELEASES = {path.stem: json.loads(path.read_text()) for path in RECORDS.glob("*.json")}
 each_release = pytest.mark.parametrize("release", RELEASES.values(), ids=RELEASES)
 
 # Users get these from a function, and never call their constructors.
-RESULTS = ("Forecast", "Backtest", "Scenarios", "ScenarioBacktest")
+RESULTS = ("Forecast", "Budget", "Backtest", "Scenarios", "ScenarioBacktest")
 
 
 def broken_calls(released, current):
@@ -69,10 +67,14 @@ def test_commands_and_flags_remain(release):
             assert now["required"] <= released.get(flag, {}).get("required", False), (command, flag)
 
 
+@pytest.fixture(scope="module")
+def current(tmp_path_factory):
+    return surface.outputs(tmp_path_factory.mktemp("outputs"))
+
+
 @pytest.mark.slow
 @each_release
-def test_output_columns_and_keys_remain_in_order(release, tmp_path):
-    current = surface.outputs(tmp_path)
+def test_output_columns_and_keys_remain_in_order(release, current):
     for name, released in release["outputs"].items():
         assert [field for field in current[name] if field in released] == released, name
 
@@ -91,3 +93,26 @@ def test_a_builders_file_gives_its_frozen_answer(path):
 
 def test_every_builder_can_be_frozen():
     assert set(BUILDERS) == set(kc.models.__all__)
+
+
+@each_release
+def test_no_shipped_version_has_changed(release):
+    for version, files in release.get("shipped", {}).items():
+        assert surface.checksums(SHIPPED / version) == files, version
+
+
+@each_release
+def test_a_shipped_models_newest_version_keeps_the_released_signatures(release):
+    for version in release.get("shipped", {}):
+        newest = max((SHIPPED / version).parent.glob("[0-9]*"), key=lambda path: int(path.name))
+        assert not surface.broken_signatures(release["signatures"][version], newest), version
+
+
+def test_the_comparison_of_signatures_finds_each_kind_of_break():
+    version = SHIPPED / "commodity-daily" / "1"
+    assert not surface.broken_signatures(surface.signatures(version), version)
+    for side, name in (("inputs", "prices"), ("inputs", "other"), ("outputs", "other")):
+        released = surface.signatures(version)
+        released["serving_default"][side][name] = [1, [-1, 7]]
+        assert surface.broken_signatures(released, version) == ["serving_default"]
+    assert surface.broken_signatures({"gone": released["description"]}, version) == ["gone"]
