@@ -72,7 +72,7 @@ def expiries(
 
 
 def _facts(product: "Futures") -> dict[str, Any]:
-    names = "code name exchange months active_months lot_size unit in_cents"
+    names = "code name exchange months active_months lot_size unit in_cents currency"
     return {name: getattr(product, name) for name in names.split()}
 
 

@@ -10,12 +10,12 @@ import pandas as pd
 
 from keras_commod.core import checks
 from keras_commod.curves.compression.codec import SETTINGS, Codec, CodecSpec
-from keras_commod.curves.compression.product import Product, cleaned, rolling_expiries
+from keras_commod.curves.compression.product import Product, cleaned
 from keras_commod.curves.compression.seasonal_codec import LEARNING_RATE, SeasonalCodec
 from keras_commod.curves.compression.seasonality import MONTHS, Seasonality, is_seasonal
 from keras_commod.curves.compression.transforms import SCALINGS, CurveTransform, LogReturns
 from keras_commod.errors import DataError, SettingsError, SettingsWarning, warn
-from keras_commod.markets.curve_history import label_of, product_tables
+from keras_commod.markets.curve_history import label_of, product_tables, rolling_expiries
 from keras_commod.markets.curve_profile import CurveProfile
 from keras_commod.markets.series import as_date, require_rows
 from keras_commod.saving.estimator import Estimator

@@ -1,6 +1,5 @@
 """The profit and loss of positions by tenor or by contract, along paths of curves."""
 
-import contextlib
 import math
 import re
 from collections.abc import Mapping
@@ -15,8 +14,16 @@ from keras_commod.markets.contract_codes import parse_contract
 from keras_commod.markets.curve_history import CurveHistory
 from keras_commod.markets.curve_sliding import slide_gains
 from keras_commod.markets.futures import Futures
-from keras_commod.markets.products import find_futures, futures
-from keras_commod.markets.rolls import continued, contracts_of, front_positions, product_of
+from keras_commod.markets.price_units import price_unit
+from keras_commod.markets.products import find_futures, futures, is_common_name
+from keras_commod.markets.rolls import (
+    continued,
+    contracts_of,
+    follows_rule,
+    front_positions,
+    product_of,
+)
+from keras_commod.markets.tenors import tenor_numbers
 
 _LOTS = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+))\s*lots?(?:\s+of\s+(\S.*?))?\s*", re.IGNORECASE)
 
@@ -127,7 +134,7 @@ def _resolved(positions: Any, recent: CurveHistory) -> list[tuple[int, bool, flo
             f"positions must map tenors or contracts to quantities, as {{{labels[0]!r}: 1000}} "
             f"does, or list one quantity for each of the {len(labels)} tenors."
         )
-    found, plain, any_lots = [], [], False
+    found, plain, currencies = [], [], set()
     for name, quantity in positions.items():
         lots = _LOTS.fullmatch(quantity) if isinstance(quantity, str) else None
         if not lots and not (isinstance(quantity, Real) and math.isfinite(quantity)):
@@ -138,55 +145,57 @@ def _resolved(positions: Any, recent: CurveHistory) -> list[tuple[int, bool, flo
         is_contract = isinstance(name, str) and name not in labels and not name.isdecimal()
         column = _contract_column(name, recent) if is_contract else tenor_column(name, labels)
         if lots:
-            product = futures(lots[2]) if lots[2] else _product_in(column, recent)
-            quantity = float(lots[1]) * _point_value(product, recent.prices[-1, column])
-            any_lots = True
+            product = futures(lots[2]) if lots[2] else _product_for_lots(column, recent)
+            unit = price_unit(product, recent.prices[-1, column])
+            if unit.note:
+                warn(f"{unit.note} If they are not, give the quantity in units of the price.")
+            quantity = float(lots[1]) * unit.point_value
+            currencies.add(product.currency)
         else:
             plain.append((name, column))
         found.append((column, is_contract, float(quantity)))
-    for name, column in plain if any_lots else []:
-        with contextlib.suppress(SettingsError):  # a product that nothing names has no known unit
-            if _in_cents(_product_in(column, recent), recent.prices[-1, column]):
-                warn(
-                    f"{name!r} is priced in cents, so its gain is in cents, and it is added to "
-                    "gains of lots, which are in dollars. Give it in lots too."
-                )
+    if len(named := sorted(currencies - {""})) > 1:
+        warn(f"Gains in {' and '.join(named)} are added as they are. Convert the prices first.")
+    for name, column in plain if currencies else []:
+        known = _named_product(column, recent)[0]
+        if known and price_unit(known, recent.prices[-1, column]).in_cents:
+            warn(
+                f"{name!r} is priced in cents, so its gain is in cents, and it is added to "
+                "gains of lots, which are in dollars. Give it in lots too."
+            )
     return found
 
 
-def _product_in(column: int, recent: CurveHistory) -> Futures:
-    """A column's product, as its expiries, its table's name or its own name tell."""
+def _named_product(column: int, recent: CurveHistory) -> tuple[Futures | None, str]:
+    """A column's product, and the name that alone tells it; no name if its expiries agree."""
     layout, number = recent.layout, recent.layout.product_of[column]
     table, expiries = layout.products[number], recent.expiries[number]
-    tenor = layout.tenors[table][column - layout.first[column]]
+    tenors = layout.tenors[table]
+    tenor = tenors[0 if tenor_numbers(tenors) else column - layout.first[column]]
     # One letter, as in C1 or S1, is as likely to count contracts as to mean corn or soybeans.
-    names = [name for name in (table, tenor) if len(re.sub(r"[\W\d_]", "", name)) > 1]
-    known: list[object] = []
-    if expiries is not None:
-        known = [product_of(expiries), *(c.root for c in contracts_of(expiries.iloc[:1]))]
-    product = next(filter(None, map(find_futures, [*known, *names])), None)
+    names = [name for name in (table, tenor) if len(name) > 1]
+    if expiries is None:
+        return next(((p, name) for name in names if (p := find_futures(name))), (None, ""))
+    roots = [contract.root for contract in contracts_of(expiries.iloc[:1])]
+    # Shanghai's rebar is RB too, but it expires on other days.
+    named = filter(None, map(find_futures, [*roots, *names]))
+    return product_of(expiries) or next((p for p in named if follows_rule(expiries, p)), None), ""
+
+
+def _product_for_lots(column: int, recent: CurveHistory) -> Futures:
+    (product, name), label = _named_product(column, recent), recent.layout.labels[column]
     if product is None:
         raise SettingsError(
-            f"The lot size of {layout.labels[column]} is unknown, since nothing names its product. "
-            "Name it, as in '2 lots of CL', or give the quantity in units of the price."
-        )
-    return product
-
-
-def _in_cents(product: Futures, price: float) -> bool:
-    return product.in_cents if product.cents_above is None else price > product.cents_above
-
-
-def _point_value(product: Futures, price: float) -> float:
-    """A lot's gain in dollars, never cents, so that positions in several products add up."""
-    in_cents = _in_cents(product, price)
-    if in_cents != product.in_cents:
-        warn(
-            f"Lots of {product.code} take its prices to be in {'cents' if in_cents else 'dollars'} "
-            f"a {product.unit}, unlike the exchange's, going by their size. If they are not, give "
+            f"The lot size of {label} is unknown, since its name and expiries are those of no "
+            "known product. Name it, as in '2 lots of CL', add it with kc.add_futures, or give "
             "the quantity in units of the price."
         )
-    return product.lot_size / (100 if in_cents else 1)
+    if is_common_name(name, product):
+        warn(
+            f"A lot of {label} is taken to be {product.exchange}'s, {product.lot_size:,g} x "
+            f"{product.unit}, going by the name {name!r}. If so, write 'lots of {product.code}'."
+        )
+    return product
 
 
 def _contract_column(name: str, recent: CurveHistory) -> int:

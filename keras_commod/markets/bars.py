@@ -1,12 +1,13 @@
 """Tables whose columns are the fields of a quote (open, high, low, close, volume), not series."""
 
+import re
 import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from keras_commod.errors import warn
+from keras_commod.errors import DataError, warn
 from keras_commod.markets.series import dated
 from keras_commod.reading import words
 
@@ -65,7 +66,26 @@ def _fields_by_price(table: pd.DataFrame) -> dict[int, list[int]]:
             warn(f"{listed}: not a price, so left out. To forecast it, pass it alone or in a dict.")
             others -= set(quantities)
         kept |= {at: [at] for at in others}
-    return dict(sorted(kept.items()))
+    # pandas reads a second column of Close as Close.1.
+    prices = {names[at] for at in kept}
+    kept = {at: [at] for at, n in enumerate(names) if re.sub(r"\.\d+$", "", n) in prices} | kept
+    return _without_repeats(table, names, dict(sorted(kept.items())))
+
+
+def _without_repeats(
+    table: pd.DataFrame, names: list[str], kept: dict[int, list[int]]
+) -> dict[int, list[int]]:
+    """Leave out exact copies of a price, and stop if different prices have the same name."""
+    first: dict[str, int] = {}
+    for price, fields in kept.items():
+        twins = [at for at in fields if names[at].strip().lower() == names[price].strip().lower()]
+        for at in (first.setdefault(names[price], price), *twins):
+            if at != price and not table.iloc[:, at].equals(table.iloc[:, price]):
+                raise DataError(
+                    f"The table of prices has two columns named {names[price]!r}, with different "
+                    "prices. Name each after its instrument, or pass a dict of them."
+                )
+    return {price: kept[price] for price in first.values()}
 
 
 def quotes(names: list[str]) -> dict[str, dict[int, int]]:

@@ -34,6 +34,11 @@ def step_name(dates: pd.DatetimeIndex) -> str:
     return _step_of(_recent_stamps(dates))[1]
 
 
+def name_of_step(days: float) -> str:
+    """The ``step_name`` of rows that are so many days apart."""
+    return next((n for n, (low, high) in _DAYS_OF_STEP.items() if low <= days <= high), "step")
+
+
 def row_phrase(step: str | pd.DatetimeIndex) -> str:
     """Such as ``a row an hour``, for a ``step_name``, or ``a row every 15 minutes``, for dates."""
     name = step if isinstance(step, str) else step_name(step)
@@ -79,8 +84,7 @@ def _step_of(stamps: _Stamps) -> tuple[pd.Timedelta, str]:
     dates = _dates_of(stamps)
     gaps = np.diff(dates.asi8)
     step = pd.Timedelta(round(np.median(gaps)), dates.unit) if len(gaps) else _DAY
-    names = (name for name, (low, high) in _DAYS_OF_STEP.items() if low <= step / _DAY <= high)
-    return step, next(names, "step")
+    return step, name_of_step(step / _DAY)
 
 
 @functools.lru_cache(maxsize=256)

@@ -11,6 +11,7 @@ from keras_commod.core.wording import counted
 from keras_commod.errors import DataError, warn
 from keras_commod.markets.contract_codes import parse_contract
 from keras_commod.markets.products import find_futures
+from keras_commod.markets.tenors import missing_tenors, tenor_numbers
 
 CONSTANT_MATURITIES, SINGLE_CONTRACTS = "constant maturities", "single contracts"
 
@@ -39,7 +40,16 @@ def match_columns(
     of another product or other tenors. A model that follows ``rolls`` refuses constant maturities
     and single contracts. A list of ``notes`` takes the message in place of a warning.
     """
-    names = [str(name) for name in table.columns]
+    names, tell = [str(name) for name in table.columns], warn if notes is None else notes.append
+    nearby = tenor_numbers(fitted) and not column_kind(fitted) and not column_kind(names)
+    missing = nearby and missing_tenors(names)
+    if missing and tenor_numbers(names) != tenor_numbers(fitted) and not missing_tenors(fitted):
+        raise DataError(
+            f"{label} lacks {missing}, and the model was fitted on every tenor from "
+            f"{_span(fitted)}. Add what is missing, or fit a model on these columns."
+        )
+    if missing and rolls:  # an earlier release fitted such models
+        tell(f"{label} lacks {missing}, so each roll adds false moves. Fit on every tenor.")
     if len(names) != len(fitted):
         remedy = "Give the same columns, or fit a model on these."
         if len(names) > len(fitted):
@@ -65,7 +75,6 @@ def match_columns(
     # One series goes by any name, unless that name gives it a place on a curve.
     numbered = all(re.search(r"\d", side[0]) for side in (given, wanted))
     if (len(names) > 1 or numbered) and not _same_nearby_contracts(given, wanted):
-        tell = warn if notes is None else notes.append
         tell(
             f"{label} has the columns {_span(names)}, and the model was fitted on {_span(fitted)}. "
             "They are matched by position. For another product or other tenors, fit another "
@@ -111,7 +120,7 @@ def same_product(one: str, other: str) -> bool:
         if symbol in _NO_PRODUCT:
             return True
         stems = {symbol, symbol[:-1]} if symbol[-1] in "cm" else {symbol}  # CLc1, WTI M1
-        product = find_futures(symbol) or find_futures(min(stems, key=len))
+        product = find_futures(name) or find_futures(symbol) or find_futures(min(stems, key=len))
         spellings.append({product.code} if product else stems)
     return bool(spellings[0] & spellings[1])
 

@@ -1,6 +1,5 @@
 """Prices by contract and their expiries, from the shapes in which users hold them."""
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,6 +8,7 @@ import pandas as pd
 
 from keras_commod.core.wording import counted
 from keras_commod.errors import DataError, warn
+from keras_commod.markets.columns import column_kind
 from keras_commod.markets.contract_codes import (
     Contract,
     expiry_in_name,
@@ -24,6 +24,7 @@ from keras_commod.markets.rolls import (
     require_cover,
 )
 from keras_commod.markets.series import dated, to_pandas
+from keras_commod.markets.tenors import tenor_numbers
 from keras_commod.reading.dates import read_dates
 from keras_commod.reading.options import Notes, Options
 
@@ -36,14 +37,14 @@ _EXPIRY_SCATTER = 20  # days by which one contract's lead may differ from its pr
 def by_contract(prices: Any, expiries: Any = None) -> tuple[pd.DataFrame, pd.Series]:
     """Prices ``[dates, contracts]`` and expiries, with one column for each row of the expiries."""
     table = _wide(prices)
-    if _holds_nearby_columns(table):
+    if (nearby := _nearby_columns(table)) is not None:
         if expiries is None:
             raise DataError(
                 f"The columns ({table.columns[0]} ...) are positions on the curve, not contracts, "
                 "so they do not show when contracts roll. Give an expiry table, or the product's "
                 "code."
             )
-        return _from_nearby(table, _around(check_expiries(expiries), table))
+        return _from_nearby(nearby, _around(check_expiries(expiries), nearby))
     in_names = _expiries_in_names(table)
     if expiries is None and in_names is None:
         table = _named_in_full(table)
@@ -128,15 +129,15 @@ def _from_long(rows: pd.DataFrame) -> pd.DataFrame:
     return pd.concat({name: _one_contract(name, one) for name, one in groups}, axis=1, sort=True)
 
 
-def _holds_nearby_columns(table: pd.DataFrame) -> bool:
+def _nearby_columns(table: pd.DataFrame) -> pd.DataFrame | None:
+    """A table of nearby contracts with a column for every tenor, empty where it has none."""
+    numbers = tenor_numbers(table.columns)
     # NG01, NG02 ... also read as February contracts of a product N, but those would end.
-    parts = [re.fullmatch(r"(\D*)(\d+)(\D*)", str(name)) for name in table.columns]
-    numbered = [(part[1], int(part[2]), part[3]) for part in parts if part]
-    if len(numbered) < len(parts):
-        return False
-    before, _, after = numbered[0]
-    in_a_row = numbered == [(before, position + 1, after) for position in range(len(parts))]
-    return in_a_row and table.iloc[-5:, 0].notna().any()
+    if not numbers or column_kind(list(map(str, table))) or table.iloc[-5:, 0].isna().all():
+        return None
+    if numbers[0] > 2 and parse_contract(table.columns[0], table.index[-1]):
+        return None  # such as Z24, Z25
+    return table.set_axis(numbers, axis=1).reindex(columns=range(1, numbers[-1] + 1))
 
 
 def _around(expiries: pd.Series, curves: pd.DataFrame) -> pd.Series:

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,10 +13,12 @@ from keras_commod.errors import DataError, warn
 from keras_commod.markets import curve_cleaning
 from keras_commod.markets.columns import column_kind, constant_maturities
 from keras_commod.markets.curve_sliding import DAYS_A_YEAR, ends_of_slides, read_at
+from keras_commod.markets.date_faults import date_faults
 from keras_commod.markets.futures import Futures
 from keras_commod.markets.price_faults import checked
 from keras_commod.markets.roll_shift import source_columns
 from keras_commod.markets.rolls import check_expiries, contracts_per_year, counted_rolls
+from keras_commod.markets.tenors import require_every_tenor
 
 UNNAMED = ""  # the product of a table that came alone
 
@@ -222,16 +224,27 @@ def clean_history(
         backtest: Whether paths will start from past rows, which a repair favours.
     """
     tables, notes = product_tables(curves), list[str]()
+    schedules = rolling_expiries(tables, expiries, notes.append)
+    return joined_history(tables, schedules, notes, rows=rows, repair=repair, backtest=backtest)
+
+
+def rolling_expiries(
+    tables: Mapping[str, pd.DataFrame], expiries: Any, tell: Callable[[str], None] = warn
+) -> list[pd.Series | None]:
+    """Each product's checked expiries; ``None``, with a message, if its columns do not roll."""
     schedules = expiries_by_product(expiries, list(tables))
     for product, (name, table) in enumerate(tables.items()):
-        kind = column_kind(list(table.columns))
-        if kind and schedules[product] is not None:
+        if schedules[product] is None:
+            continue
+        if kind := column_kind(list(table.columns)):
             schedules[product] = None
-            notes.append(
+            tell(
                 f"{label_of(name)} has {kind}, which do not roll, so its expiries are not used. "
                 "Leave them out, or give nearby curves from kc.build_curves."
             )
-    return joined_history(tables, schedules, notes, rows=rows, repair=repair, backtest=backtest)
+        else:
+            require_every_tenor(table.columns, label_of(name))
+    return schedules
 
 
 def joined_history(
@@ -255,6 +268,7 @@ def joined_history(
     }
     shared = functools.reduce(pd.Index.intersection, [table.index for table in tables.values()])
     for name, table in tables.items():
+        notes += date_faults(table.index, label_of(name))
         if rows is not None and len(shared):
             table = _from_whole_row(table, shared[-rows:][0])
         tables[name] = curve_cleaning.usable_rows(table, label_of(name), notes)

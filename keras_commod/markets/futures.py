@@ -32,12 +32,13 @@ class Futures:
         exchange: Where it trades.
         aliases: Other symbols and names for it.
         in_cents: Whether the exchange quotes it in hundredths of its currency.
-        cents_above: For a product that vendors quote both ways, a price above this is in cents.
+        cents_above: A price above this is in cents, and one below it in dollars.
         active_months: The months that are listed years ahead; for most products, all ``months``.
         months_since: The first year of each month that was added later.
         calendar: The calendar of the days on which it settles.
         rule_calendar: That of the business days which its rule counts.
         exceptions: Last trading days that the exchange set apart from its rule, by contract.
+        currency: Of its prices, such as ``"USD"``. Empty if an added product names none.
     """
 
     code: str
@@ -55,6 +56,7 @@ class Futures:
     calendar: str = "US futures"
     rule_calendar: str = ""
     exceptions: tuple[tuple[str, str], ...] = ()
+    currency: str = ""
 
     def __repr__(self) -> str:
         lot = f"{self.lot_size:,g} x {self.unit}"
@@ -122,6 +124,8 @@ def _checked(row: dict[str, Any]) -> dict[str, Any]:
             raise SettingsError(f"unit, name, exchange and aliases must be text, not {text!r}.")
     if not isinstance(row.get("in_cents", False), bool):
         raise SettingsError(f"in_cents must be true or false, not {row['in_cents']!r}.")
+    if not re.fullmatch(r"([A-Z]{3})?", str(row.get("currency", ""))):
+        raise SettingsError(f"currency must be a code such as 'EUR', not {row['currency']!r}.")
     months = _months("months", row["months"], MONTH_LETTERS)
     calendar = row.get("calendar", Futures.calendar)
     rule_calendar = row.get("rule_calendar") or calendar

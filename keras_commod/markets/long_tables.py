@@ -23,6 +23,8 @@ def split_long(table: pd.DataFrame) -> dict[Any, pd.Series | pd.DataFrame]:
             f"A long table needs the columns unique_id, ds (the date) and y (the price), and this "
             f"one lacks {' and '.join(missing)}. Rename its columns."
         )
+    if (table.columns == VALUE).sum() > 1:
+        raise DataError("The long table has two columns named 'y'. Rename or drop one.")
     fields = [name for name in table if str(name).lower() in ("open", "high", "low", "volume")]
     if unused := [str(name) for name in table if name not in (SERIES, DATE, VALUE, *fields)]:
         warn(f"{', '.join(unused)}: not used. Pass such columns as drivers= or known_ahead=.")

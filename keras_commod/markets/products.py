@@ -13,12 +13,23 @@ from keras_commod.markets.futures import Futures
 
 PRODUCTS_VARIABLE = "KERAS_COMMOD_PRODUCTS"  # names a user's own file of products
 
-_VENDOR_PREFIX = re.compile(r"^(?:CHRIS/[A-Z]+_|[A-Z_]+:|[/@])", re.IGNORECASE)
+_VENUE = re.compile(r"^(?:CHRIS/([A-Z]+)_|([A-Z_]+):|[/@])", re.IGNORECASE)
+# A vendor may name any exchange of the same group. Other exchanges use the same symbols for
+# other goods: RB is rebar in Shanghai, and W is white sugar on ICE.
+_GROUPS = [
+    re.compile(r"CME|GLOBEX|NYMEX|NYM|COMEX|CMX|E?CBOT|CBT|KCBT"),
+    re.compile(r"ICE|IPE|IFEU|ICE(FUTURES)?(EU|EUR|EUROPE)"),
+    re.compile(r"ICE|NYBOT|IFUS|ICE(FUTURES)?US"),
+]
 _VENDOR_SUFFIXES = [
-    re.compile(r"(?<=[A-Z])c\d+$"),  # Cc1 is corn, and CC1 is cocoa
-    re.compile(r"(?:=F|\.F|\.[CNV]\.\d+|\d+!|\.?\d+|\s*\d*\s+COMDTY)$", re.IGNORECASE),
+    re.compile(r"(?<=[A-Z])c[1-9]\d?$"),  # Cc1 is corn, and CC1 is cocoa
+    re.compile(r"(?:=F|\.F|\.[CNV]\.\d+|[1-9]!|\s*([1-9]\d?)?\s+COMDTY)$", re.IGNORECASE),
     re.compile(r"A\s+COMDTY$", re.IGNORECASE),  # the active contract
 ]
+# A bare tenor, after two characters or more: B0 and C3 are propane, and rb2405 is a contract.
+_TENORS = [re.compile(rf"(?<=[^\W_]{{2}})[\s._-]*{digits}$") for digits in ("[1-9]", r"(?!00)\d\d")]
+# Carbon, Bloomberg's long gilt, and what may be gold's GC1.
+_LOOKALIKES = re.compile(r"(?i:CO2|G\s*[\dA]*\s+COMDTY)|Gc\d+")
 _added: dict[str, Futures] = {}
 
 
@@ -46,7 +57,8 @@ def add_futures(code: str, **row: Any) -> Futures:
     A model that is fitted with the code is saved with the product's rule, and opens anywhere.
 
     Args:
-        code: Capitals and digits. It replaces an earlier addition, but no built-in product.
+        code: Capitals and digits. It replaces an earlier addition, or a vendor's symbol such as
+            ``CO``, but no built-in product's own code.
         **row: ``months``, ``rule``, ``lot_size`` and ``unit``, and any other attribute of
             ``Futures``. A rule is a dict of the attributes of ``ExpiryRule``.
 
@@ -60,15 +72,39 @@ def add_futures(code: str, **row: Any) -> Futures:
 
 
 def find_futures(code: object) -> Futures | None:
-    """The product that ``code`` names, or ``None``."""
+    """The product that ``code`` names, or ``None``. Another exchange's symbol names none."""
     if isinstance(code, Futures):
         return code
-    if not isinstance(code, str):
-        return None
-    names = _by_name(all_futures())
-    bare = _VENDOR_PREFIX.sub("", code.strip()[:100])
-    spellings = [bare, *(suffix.sub("", bare) for suffix in _VENDOR_SUFFIXES)]
-    return next((names[key] for key in map(_key, spellings) if key in names), None)
+    return _find(code.strip()[:100], all_futures()) if isinstance(code, str) else None
+
+
+def is_common_name(name: str, product: Futures) -> bool:
+    """Whether ``name`` says only what the goods are, as "gold" does, and not whose contract."""
+    words = [alias for alias in product.aliases if alias.islower()] + [product.name]
+    return product in built_in_futures() and _key(re.sub(r"[\d.]+$", "", name)) in map(_key, words)
+
+
+@functools.lru_cache(maxsize=1024)
+def _find(code: str, products: tuple[Futures, ...]) -> Futures | None:
+    names, venue = _by_name(products), _VENUE.match(code)
+    bare, exchange = code[venue.end() if venue else 0 :], venue and (venue[1] or venue[2])
+    for text in (code, bare):  # an added product's alias may include its exchange
+        spellings = [text]
+        if exchange or not _LOOKALIKES.fullmatch(bare):
+            spellings += [suffix.sub("", text) for suffix in (*_VENDOR_SUFFIXES, *_TENORS)]
+        if venue and venue[1]:  # CHRIS/ICE_B1 always ends with a tenor
+            spellings.append(text.rstrip("0123456789"))
+        for key in map(_key, spellings):
+            if key in names and (text is code or not exchange or _lists(exchange, names[key], key)):
+                return names[key]
+    return None
+
+
+def _lists(exchange: str, product: Futures, symbol: str) -> bool:
+    """Whether a vendor's name for an exchange fits a product that it calls ``symbol``."""
+    given = _key(exchange).removesuffix("DL")  # delayed quotes
+    own = "NYMEX" if symbol == "BZ" else _key(product.exchange)  # NYMEX's copy of Brent
+    return own in ("", given) or any(g.fullmatch(given) and g.fullmatch(own) for g in _GROUPS)
 
 
 def all_futures() -> tuple[Futures, ...]:
@@ -112,7 +148,9 @@ def _users_product(row: Mapping[str, Any]) -> Futures:
     product = Futures.from_row(row)
     taken = _by_name(built_in_futures())
     for name in (product.code, *product.aliases):
-        if other := taken.get(_key(name)):
+        other = taken.get(_key(name))
+        # A vendor's short symbol may well be another exchange's code.
+        if other and (len(name) > 3 or _key(name) == other.code):
             raise SettingsError(
                 f"{name!r} already means {other.name} ({other.code}). Choose another code or alias."
             )
@@ -122,8 +160,9 @@ def _users_product(row: Mapping[str, Any]) -> Futures:
 
 @functools.lru_cache(maxsize=8)
 def _by_name(products: tuple[Futures, ...]) -> dict[str, Futures]:
-    """A code outranks another product's name, and an earlier product's name a later one's."""
-    names = {_key(name): p for p in reversed(products) for name in (p.name, *p.aliases) if name}
+    """Codes outrank aliases, which outrank names. A later alias wins, and an earlier name."""
+    names = {_key(p.name): p for p in reversed(products) if p.name}
+    names |= {_key(alias): p for p in products for alias in p.aliases}
     return names | {_key(product.code): product for product in products}
 
 

@@ -116,6 +116,13 @@ def extended(expiries: pd.Series) -> pd.Series:
     return expiries
 
 
+def follows_rule(expiries: pd.Series, product: Futures) -> bool:
+    """Whether a checked table's last rows are near a product's own last trading days."""
+    recent, ruled = expiries.iloc[-_ROWS_COMPARED:].to_numpy(), product.expiries().to_numpy()
+    distances = np.abs(recent[:, None] - ruled).min(axis=1)
+    return bool((distances <= np.timedelta64(4, "D")).mean() >= _AGREEING)
+
+
 def contracts_of(expiries: pd.Series) -> list[Contract]:
     """The contracts of an expiry table; empty unless every name is a contract code."""
     months = expiries.to_numpy().astype("datetime64[M]").astype(int)

@@ -9,6 +9,7 @@ import pandas as pd
 from keras_commod.core.wording import counted
 from keras_commod.errors import DataError, SettingsError, warn
 from keras_commod.markets.calendars import typical_step
+from keras_commod.markets.date_faults import date_faults
 
 Dated = TypeVar("Dated", pd.Series, pd.DataFrame)
 
@@ -135,7 +136,7 @@ def _nearest_first(table: pd.DataFrame, label: str) -> pd.DataFrame:
 
 
 def clean_prices(prices: Any, label: str | None = None, name: str | None = None) -> pd.Series:
-    """One price series with no gaps. Rows without a price are left out, with a note."""
+    """One price series with no gaps. Rows without a price, and dates out of step, get a warning."""
     prices = as_series(prices, label or "The price table")
     if not isinstance(prices, pd.Series):
         hint = "Pick one column." if isinstance(prices, pd.DataFrame) else "See kc.read_prices."
@@ -143,10 +144,13 @@ def clean_prices(prices: Any, label: str | None = None, name: str | None = None)
             f"{label or 'Prices'} must be a pandas Series on a DatetimeIndex, not a "
             f"{type(prices).__name__}. {hint}"
         )
-    if _is_tidy(prices):
-        return _copy_of(prices, prices.name if name is None else name)
+    if tidy := _is_tidy(prices):
+        prices = _copy_of(prices, prices.name if name is None else name)
     label = label or series_label(prices)
-    prices = dated(prices if name is None else prices.rename(name), label)
+    if not tidy:
+        prices = dated(prices if name is None else prices.rename(name), label)
+    for message in date_faults(prices.index, label):
+        warn(message)
     missing = np.isnan(prices.to_numpy())
     if not missing.any():
         return prices

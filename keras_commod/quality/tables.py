@@ -17,6 +17,7 @@ from keras_commod.markets.rolls import (
     restored_expiries,
     saved_expiries,
 )
+from keras_commod.markets.tenors import missing_tenors, require_every_tenor
 from keras_commod.quality.moves import UNKNOWN_ROLL
 from keras_commod.quality.quote_fields import has_bars
 
@@ -46,6 +47,11 @@ class FittedTable:
     def of(cls, frame: pd.DataFrame, expiries: Any) -> Self:
         """From a checked table and a user's expiries."""
         prices, expiries = frame.to_numpy(), _usable(expiries, frame)
+        if not column_kind(list(map(str, frame))) and (missing := missing_tenors(frame.columns)):
+            warn(
+                f"The table lacks {missing}, and neighbouring columns are taken for neighbouring "
+                "contracts. Give every tenor, or only those before the gap."
+            )
         logs = bool(suits_logs(prices)[-1])
         return cls(list(map(str, frame)), logs, expiries, CurveProfile.of(prices))
 
@@ -95,7 +101,9 @@ def _usable(expiries: Any, frame: pd.DataFrame) -> pd.Series | None:
     kind = "the fields of a quote" if has_bars(frame) else column_kind(list(map(str, frame)))
     if kind:
         warn(f"The columns are {kind}, which do not roll. The expiries are not used.")
-    return None if kind else check_expiries(expiries)
+        return None
+    require_every_tenor(frame.columns, "The table")
+    return check_expiries(expiries)
 
 
 def suits_logs(prices: np.ndarray) -> np.ndarray:

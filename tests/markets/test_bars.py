@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from keras_commod.errors import DataWarning
+from keras_commod.errors import DataError, DataWarning
 from keras_commod.markets.bars import price_columns
 
 
@@ -42,3 +42,25 @@ def test_a_grade_in_percent_is_a_price():
 def test_a_volume_beside_named_prices_is_left_out_with_a_warning():
     with pytest.warns(DataWarning, match="'volume': not a price"):
         assert kept(["gold", "silver", "volume"]) == ["gold", "silver"]
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["Close", "Close"],
+        ["gold", "tin", "gold"],
+        ["Open", "Close", "Open", "Close"],
+        ["Open", "High", "Low", "Close", "close"],
+    ],
+)
+def test_two_prices_of_one_name_are_refused(names):
+    with pytest.raises(DataError, match=r"two columns named '(Close|gold)'"):
+        kept(names)
+
+
+def test_a_second_close_that_pandas_renamed_is_kept():
+    assert kept(["Open", "High", "Low", "Close", "Close.1"]) == ["Close", "Close.1"]
+
+
+def test_an_exact_copy_of_a_column_is_used_once():
+    assert price_columns(pd.DataFrame([[1, 1]], columns=["Close", "Close"])).shape == (1, 1)

@@ -221,3 +221,34 @@ def test_a_bad_product_is_refused(change, message):
     with pytest.raises(SettingsError, match=message):
         kc.add_futures("ZO", **OATS | change)
     assert products.find_futures("ZO") is None
+
+
+@pytest.mark.parametrize(
+    "symbol",
+    [
+        *("SHFE:RB1!", "MCX:CRUDEOIL1!", "MCX:GOLD1!", "DCE:C1!", "ICEEUR:W1!", "CHRIS/ICE_C1"),
+        *("CB", "CME:CB1!", "B0", "B0=F", "NYMEX:B01!", "C3", "CO2", "G 1 Comdty", "B3"),
+        *("rb2405", "lc2405", "RB0", "SM405", "c2405"),
+    ],
+)
+def test_a_lookalike_is_no_product(symbol):
+    with pytest.raises(SettingsError, match=r"Unknown product.*add_futures"):
+        kc.futures(symbol)
+
+
+def test_an_exchanges_own_symbols_still_resolve():
+    spellings = {"ICEEUR:BRN1!": "BRN", "NYMEX:BZ1!": "BRN", "CHRIS/ICE_B1": "BRN", "CB.F": "BRN"}
+    spellings |= {"CO2 Comdty": "BRN", "CO1": "BRN", "CBOT_DL:ZC1!": "ZC", "ICEUS:KC1!": "KC"}
+    spellings |= {"NG01": "NG", "WTI 12": "CL", "CHRIS/CME_C1": "ZC", "COMEX:GC2!": "GC"}
+    assert {name: kc.futures(name).code for name in spellings} == spellings
+
+
+@pytest.mark.parametrize("code", ["CB", "B0", "CO2", "LC"])
+def test_a_vendors_symbol_can_be_a_users_code(code):
+    product = kc.add_futures(code, **OATS)
+    assert {kc.futures(code + end) for end in ("", "=F", "1!", "01")} == {product}
+
+
+def test_an_added_product_can_go_by_its_exchanges_symbol():
+    rebar = kc.add_futures("REBAR", **OATS, aliases=["SHFE:RB"], currency="CNY")
+    assert (kc.futures("SHFE:RB1!"), kc.futures("NYMEX:RB1!").currency) == (rebar, "USD")

@@ -11,8 +11,8 @@ from keras_commod.curves.compression.seasonality import MONTHS
 from keras_commod.curves.compression.transforms import LogReturns
 from keras_commod.errors import DataError, SettingsError, warn
 from keras_commod.markets import curve_cleaning
-from keras_commod.markets.columns import column_kind, match_columns, same_product
-from keras_commod.markets.curve_history import expiries_by_product, label_of
+from keras_commod.markets.columns import match_columns, same_product
+from keras_commod.markets.curve_history import label_of
 from keras_commod.markets.curve_profile import CurveProfile
 from keras_commod.markets.delivery_months import delivery_months
 from keras_commod.markets.positivity import positive_so_far
@@ -96,19 +96,6 @@ class Product:
         name, tenors = str(saved["name"]), list(map(str, saved["tenors"]))
         profile = CurveProfile.restored(saved["profile"])
         return cls(name, number, tenors, profile, restored_expiries(saved.get("expiries")))
-
-
-def rolling_expiries(tables: Mapping[str, pd.DataFrame], expiries: Any) -> list[pd.Series | None]:
-    """Each product's checked expiries; ``None``, with a warning, if its columns do not roll."""
-    schedules = expiries_by_product(expiries, list(tables))
-    for number, (name, table) in enumerate(tables.items()):
-        if schedules[number] is not None and (kind := column_kind(list(table.columns))):
-            schedules[number] = None
-            warn(
-                f"{label_of(name)} has {kind}, which do not roll, so its expiries are not used. "
-                "Leave them out, or give nearby curves from kc.build_curves."
-            )
-    return schedules
 
 
 def cleaned(

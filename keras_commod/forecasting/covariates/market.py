@@ -20,6 +20,7 @@ from keras_commod.markets.drivers import named_drivers
 from keras_commod.markets.rolls import check_expiries, counted_rolls, product_of, require_cover
 from keras_commod.markets.series import series_label
 from keras_commod.markets.settlement import check_calendar
+from keras_commod.markets.tenors import tenor_numbers, with_every_tenor
 
 _TENORS = 18  # a year's rolls from any of the nearest six contracts
 
@@ -210,7 +211,9 @@ def _curves(curves: Any, series: pd.Series, repair: bool) -> pd.DataFrame:
             f"The table of curves has {kind}. Give nearby contracts, the nearest in the first "
             "column, as kc.build_curves and `keras-commod curves` make them."
         )
-    table = table[table.index <= series.index[-1] + pd.Timedelta(hours=23)].iloc[:, :_TENORS]
+    nearest = (tenor_numbers(table.columns) or (1,))[0]
+    table = table[table.index <= series.index[-1] + pd.Timedelta(hours=23)]
+    table = with_every_tenor(table, "The table of curves", _TENORS)
     if len(table):
         table = price_faults.checked(table, "The table of curves", repair=repair)
     dates = series.index
@@ -218,7 +221,18 @@ def _curves(curves: Any, series: pd.Series, repair: bool) -> pd.DataFrame:
         table, dates = table.groupby(table.index.normalize()).last(), dates.normalize()
     table = table.reindex(dates).set_axis(series.index)
     require_same_market(series, table.to_numpy(), in_a_sentence(series_label(series)))
+    # A series that is one of the columns rolls into the next, wherever the table starts.
+    if nearest > 1 and not _is_a_column(series, table):
+        warn(
+            f"The table of curves starts at {table.columns[0]}, which is taken for the nearest "
+            "contract, so the forecast leans to a later one. Add the nearer tenors."
+        )
     return table
+
+
+def _is_a_column(series: pd.Series, curves: pd.DataFrame) -> bool:
+    same = np.isclose(curves.to_numpy(), series.to_numpy()[:, None], rtol=2e-4)
+    return bool((same.sum(axis=0) > curves.count().to_numpy() / 2).any())
 
 
 def _event_days(name: str, dates: Any) -> pd.DatetimeIndex:
