@@ -8,7 +8,7 @@ import pandas as pd
 from scipy.stats import skew
 
 import keras_commod as kc
-from keras_commod.markets.rolls import front_positions
+from keras_commod.markets.rolling.expiries import front_positions
 from keras_commod.stats.metrics import pinball
 from keras_commod.stats.scenario_scores import clustering
 

@@ -15,8 +15,8 @@ import keras_commod as kc
 from benchmarks.common import parser
 from benchmarks.quality_checker import PRODUCTS, RATE, Reports, read, reports_of, share_flagged
 from benchmarks.quality_faults import UNTRAINED, print_table, with_slow_faults
-from keras_commod.markets.roll_shift import shifted
-from keras_commod.markets.rolls import roll_counts
+from keras_commod.markets.rolling.expiries import roll_counts
+from keras_commod.markets.rolling.shift import shifted
 
 # The drift's size (None for a freeze), its days, and whether it follows its contract.
 FAULTS = {

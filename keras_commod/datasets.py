@@ -1,9 +1,9 @@
 """Data to try the package on. None of it needs a network."""
 
-from keras_commod.markets.chaotic import lorenz, mackey_glass, rossler
 from keras_commod.markets.risktools_curves import risktools_curves
-from keras_commod.markets.synthetic_curves import synthetic_curves
-from keras_commod.markets.synthetic_power import synthetic_power
+from keras_commod.markets.synthetic.chaotic import lorenz, mackey_glass, rossler
+from keras_commod.markets.synthetic.curves import synthetic_curves
+from keras_commod.markets.synthetic.power import synthetic_power
 from keras_commod.markets.wti import wti
 
 __all__ = [

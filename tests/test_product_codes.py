@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import keras_commod as kc
-from keras_commod.markets import products
+import keras_commod.markets.products.registry as products
 
 SHIPPED = Path(__file__).parents[1] / "saved_models"
 pytestmark = [

@@ -50,7 +50,7 @@ def compress(
     """Reduce each curve to a few factors, and report how well they rebuild it."""
     from keras_commod.core.files import date_text, write_csv
     from keras_commod.curves.compressor import CurveCompressor
-    from keras_commod.markets.series import as_date
+    from keras_commod.markets.series.checks import as_date
 
     flags = {"model": model, "factors": factors, "seasonal": seasonal, "seed": seed or None}
     options = {name: value for name, value in flags.items() if value is not None}
@@ -110,7 +110,7 @@ def _loaded(saved: str) -> Any:
 
 
 def _in_fitted_order(curves: Any, rebuilt: Any) -> Any:
-    from keras_commod.markets.columns import match_columns
+    from keras_commod.markets.curves.columns import match_columns
 
     return match_columns(curves, list(rebuilt.columns), notes=[])
 

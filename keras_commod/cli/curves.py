@@ -66,8 +66,8 @@ def curves(
     """Build curves, or one roll-adjusted series, from the prices of contracts."""
     from keras_commod.core import checks
     from keras_commod.core.files import date_text, write_csv
-    from keras_commod.markets.contract_tables import by_contract
-    from keras_commod.markets.contracts import KINDS, build_curves, continuous_series
+    from keras_commod.markets.curves.building import KINDS, build_curves, continuous_series
+    from keras_commod.markets.curves.contract_tables import by_contract
 
     kind = checks.one_of("--kind", kind.replace("-", "_"), (*KINDS, "continuous"))
     rolling: dict[str, Any] = _given(adjust=adjust, roll_days=roll_days)
@@ -128,7 +128,7 @@ def train_curves(
     """Fit and save a scenario generator. Several files are simulated jointly."""
     from keras_commod.core.files import date_text
     from keras_commod.curves.generator import ScenarioGenerator
-    from keras_commod.markets.columns import column_kind
+    from keras_commod.markets.curves.columns import column_kind
 
     options = _given(model=model, compressor=compressor, factors=factors) | training.keywords()
     generator = ScenarioGenerator(recipe=recipe, seasonal=seasonal, seed=seed, **options)
@@ -260,7 +260,7 @@ def _fitted_names(files: list[Path], products: list[str], saved: str) -> list[st
 
 def _contracts(files: list[Path], reading: ReadFlags) -> Any:
     """Prices by contract. A file of one column is named by its column, or else by its own name."""
-    from keras_commod.markets.contract_codes import parse_contract
+    from keras_commod.markets.products.contract_codes import parse_contract
 
     tables = [reading.curves(file) for file in files]
     if len(tables) == 1 and tables[0].shape[1] > 1:
@@ -283,7 +283,7 @@ def _products(
     reading: ReadFlags,
     until: str | None,
 ) -> tuple[dict[str, Any], dict[str, Any] | None]:
-    from keras_commod.markets.series import as_date
+    from keras_commod.markets.series.checks import as_date
 
     if expiries and len(expiries) != len(files):
         raise SettingsError("Give --expiries once for each FILE, in the same order.")

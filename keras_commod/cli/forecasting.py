@@ -89,7 +89,7 @@ def update(
 def _until(pool: Mapping[str, Any], until: str | None, day_ahead: bool) -> dict[str, Any]:
     """The rows up to a date, which for a day-ahead model is on the market's own clock."""
     from keras_commod.forecasting.periods import local_times
-    from keras_commod.markets.series import as_date
+    from keras_commod.markets.series.checks import as_date
 
     if until is None:
         return dict(pool)

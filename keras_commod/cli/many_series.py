@@ -116,7 +116,7 @@ def _read_columns(
     reading: ReadFlags, file: Path, prefix: str, failures: Failures
 ) -> dict[str, "pd.Series"]:
     """Every column or symbol of a file, each on its own dates and named ``prefix`` + its name."""
-    from keras_commod.markets.bars import price_columns
+    from keras_commod.markets.series.bars import price_columns
 
     try:
         table, doubtful = reading.curves(file), list[str]()

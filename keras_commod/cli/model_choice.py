@@ -26,7 +26,7 @@ def choose_model(prices: "pd.Series", horizon: int, day_ahead: bool) -> Choice:
     """The model for the step of these prices that reaches ``horizon``, if any does."""
     from keras_commod.forecasting.periods import local_times
     from keras_commod.forecasting.shipped import shipped_for
-    from keras_commod.markets.calendars import row_phrase, step_name
+    from keras_commod.markets.series.steps import row_phrase, step_name
     from keras_commod.saving.loading import shipped_root
 
     dates = local_times(prices.index, prices.attrs.get("timezone"))
@@ -45,7 +45,7 @@ def _are_power_days(dates: "pd.DatetimeIndex") -> bool:
     """Whether the rows fill whole days, weekends too, as a futures session's do not."""
     import pandas as pd
 
-    from keras_commod.markets.calendars import typical_step
+    from keras_commod.markets.series.steps import typical_step
 
     step = typical_step(dates)
     if step / pd.Timedelta(minutes=1) not in (15, 30, 60):

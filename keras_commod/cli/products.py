@@ -12,7 +12,7 @@ from keras_commod.core.wording import counted
 from keras_commod.errors import SettingsError
 
 if TYPE_CHECKING:
-    from keras_commod.markets.futures import Futures
+    from keras_commod.markets.products.futures import Futures
 
 _YEARS_SHOWN = 2
 
@@ -41,8 +41,8 @@ def expiries(
 ) -> None:
     """List a product's last trading days by its exchange's rule, with its months and lot size."""
     from keras_commod.core.files import write_csv
-    from keras_commod.markets.futures import date_span
-    from keras_commod.markets.products import all_futures, futures
+    from keras_commod.markets.products.futures import date_span
+    from keras_commod.markets.products.registry import all_futures, futures
 
     if code is None:
         if start or end or out or days_out or active:

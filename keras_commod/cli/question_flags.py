@@ -60,7 +60,7 @@ class QuestionFlags:
     def _purchases(self, reading: ReadFlags) -> dict[str, Any] | None:
         from keras_commod.core.checks import one_of
         from keras_commod.forecasting.periods import FREQUENCIES
-        from keras_commod.markets.calendars import row_phrase, step_name
+        from keras_commod.markets.series.steps import row_phrase, step_name
 
         if self.volumes is None:
             if (self.hedged, self.fixed_price, self.volumes_by) != (None, None, None):

@@ -110,8 +110,8 @@ class ReadFlags:
 
     def expiries(self, path: Path | str) -> "pd.Series":
         """Call ``read_expiries`` and print its notes; or, if there is no such file, take a code."""
-        from keras_commod.markets.products import find_futures, known_codes
-        from keras_commod.markets.rolls import check_expiries
+        from keras_commod.markets.products.registry import find_futures, known_codes
+        from keras_commod.markets.rolling.expiries import check_expiries
 
         file = Path(path)
         if not file.exists() or file.is_dir():  # a folder may well be named after its product

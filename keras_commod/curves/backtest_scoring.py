@@ -10,7 +10,7 @@ from keras_commod.curves.positions import position_table, profit_and_loss
 from keras_commod.curves.scenario_backtest import REAL, ScenarioBacktest
 from keras_commod.curves.scenarios import Scenarios
 from keras_commod.errors import SettingsError
-from keras_commod.markets.curve_history import CurveHistory, Layout
+from keras_commod.markets.curves.history import CurveHistory, Layout
 from keras_commod.stats import scenario_scores as scoring
 from keras_commod.stats.metrics import coverage, smape
 from keras_commod.stats.risk import expected_shortfall, value_at_risk

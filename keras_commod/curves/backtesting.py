@@ -14,8 +14,8 @@ from keras_commod.curves.memory import require_memory
 from keras_commod.curves.scenario_backtest import ScenarioBacktest
 from keras_commod.curves.scenario_requests import ScenarioRequest
 from keras_commod.errors import DataError, LeakageWarning, SettingsError
-from keras_commod.markets.curve_history import CurveHistory, clean_history
-from keras_commod.markets.series import as_date
+from keras_commod.markets.curves.history import CurveHistory, clean_history
+from keras_commod.markets.series.checks import as_date
 
 _LEAST_HISTORY = 60
 

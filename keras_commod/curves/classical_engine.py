@@ -10,8 +10,8 @@ from keras_commod.curves.baselines.andersen import AndersenModel
 from keras_commod.curves.baselines.historical import HistoricalSimulation
 from keras_commod.curves.baselines.pca import PrincipalComponents
 from keras_commod.curves.scenario_requests import PATHS_PER_ROW, ScenarioRequest
-from keras_commod.markets.curve_history import CurveHistory
-from keras_commod.markets.curve_rolling import prices_after
+from keras_commod.markets.curves.carry import prices_after
+from keras_commod.markets.curves.history import CurveHistory
 
 CLASSICAL: dict[str, Any] = {"andersen": AndersenModel, "historical": HistoricalSimulation}
 

@@ -15,9 +15,9 @@ from keras_commod.curves.compression.seasonal_codec import LEARNING_RATE, Season
 from keras_commod.curves.compression.seasonality import MONTHS, Seasonality, is_seasonal
 from keras_commod.curves.compression.transforms import SCALINGS, CurveTransform, LogReturns
 from keras_commod.errors import DataError, SettingsError, SettingsWarning, warn
-from keras_commod.markets.curve_history import label_of, product_tables, rolling_expiries
-from keras_commod.markets.curve_profile import CurveProfile
-from keras_commod.markets.series import as_date, require_rows
+from keras_commod.markets.curves.history import label_of, product_tables, rolling_expiries
+from keras_commod.markets.curves.profile import CurveProfile
+from keras_commod.markets.series.checks import as_date, require_rows
 from keras_commod.saving.estimator import Estimator
 from keras_commod.saving.graph import ServingGraph
 from keras_commod.saving.store import Contents

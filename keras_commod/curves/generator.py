@@ -24,15 +24,15 @@ from keras_commod.curves.scenario_requests import (
 )
 from keras_commod.curves.scenarios import Scenarios
 from keras_commod.errors import DataError, LeakageWarning, SettingsError
-from keras_commod.markets.calendars import row_phrase, step_name
-from keras_commod.markets.curve_history import (
+from keras_commod.markets.curves.carry import fit_roll_matrix
+from keras_commod.markets.curves.fitted_products import FittedProducts
+from keras_commod.markets.curves.history import (
     CurveHistory,
     clean_history,
     expiries_by_product,
     product_tables,
 )
-from keras_commod.markets.curve_rolling import fit_roll_matrix
-from keras_commod.markets.fitted_products import FittedProducts
+from keras_commod.markets.series.steps import row_phrase, step_name
 from keras_commod.saving.estimator import Estimator
 from keras_commod.saving.graph import SIGNATURE, ServingGraph
 from keras_commod.saving.store import Contents

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from keras_commod.markets.curve_history import CurveHistory
+from keras_commod.markets.curves.history import CurveHistory
 from keras_commod.reporting.style import ACCENT, ALERT, COLOURS, INK, axes_or_new, finish
 
 _BANDS = {0.98: 0.10, 0.9: 0.18, 0.5: 0.28}  # each interval's opacity

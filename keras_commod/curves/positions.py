@@ -10,20 +10,20 @@ import numpy as np
 import pandas as pd
 
 from keras_commod.errors import SettingsError, warn
-from keras_commod.markets.contract_codes import parse_contract
-from keras_commod.markets.curve_history import CurveHistory
-from keras_commod.markets.curve_sliding import slide_gains
-from keras_commod.markets.futures import Futures
-from keras_commod.markets.price_units import price_unit
-from keras_commod.markets.products import find_futures, futures, is_common_name
-from keras_commod.markets.rolls import (
+from keras_commod.markets.curves.history import CurveHistory
+from keras_commod.markets.curves.tenors import tenor_numbers
+from keras_commod.markets.products.contract_codes import parse_contract
+from keras_commod.markets.products.futures import Futures
+from keras_commod.markets.products.price_units import price_unit
+from keras_commod.markets.products.registry import find_futures, futures, is_common_name
+from keras_commod.markets.rolling.expiries import (
     continued,
     contracts_of,
     follows_rule,
     front_positions,
     product_of,
 )
-from keras_commod.markets.tenors import tenor_numbers
+from keras_commod.markets.rolling.sliding import slide_gains
 
 _LOTS = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+))\s*lots?(?:\s+of\s+(\S.*?))?\s*", re.IGNORECASE)
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from keras_commod.core.wording import counted
 from keras_commod.curves import plots as plots
-from keras_commod.markets.curve_history import CurveHistory
+from keras_commod.markets.curves.history import CurveHistory
 from keras_commod.reporting.page import Section, picture, write_page
 from keras_commod.stats.scenario_scores import return_covariance
 

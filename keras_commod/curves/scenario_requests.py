@@ -11,13 +11,13 @@ from keras_commod.core import checks
 from keras_commod.curves.memory import require_memory
 from keras_commod.curves.scenarios import Scenarios
 from keras_commod.errors import DataError, SettingsError
-from keras_commod.markets.calendars import future_dates, step_name, typical_step
-from keras_commod.markets.curve_history import CurveHistory, clean_history
-from keras_commod.markets.curve_terms import curve_terms
-from keras_commod.markets.fitted_products import FittedProducts
-from keras_commod.markets.rolls import product_of
-from keras_commod.markets.series import as_date
-from keras_commod.markets.settlement import check_calendar
+from keras_commod.markets.curves.fitted_products import FittedProducts
+from keras_commod.markets.curves.history import CurveHistory, clean_history
+from keras_commod.markets.curves.terms import curve_terms
+from keras_commod.markets.products.settlement import check_calendar
+from keras_commod.markets.rolling.expiries import product_of
+from keras_commod.markets.series.checks import as_date
+from keras_commod.markets.series.steps import future_dates, step_name, typical_step
 
 # Both belong to the serving signature of saved generators, and so cannot change.
 LOOKBACK = 250

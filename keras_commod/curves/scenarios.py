@@ -12,8 +12,8 @@ from keras_commod.core import checks
 from keras_commod.curves import positions as book
 from keras_commod.curves.baselines.historical import HistoricalSimulation
 from keras_commod.errors import warn
-from keras_commod.markets.curve_history import CurveHistory
-from keras_commod.markets.curve_rolling import fit_roll_matrix, prices_after
+from keras_commod.markets.curves.carry import fit_roll_matrix, prices_after
+from keras_commod.markets.curves.history import CurveHistory
 from keras_commod.reporting.notebook import notebook_html
 from keras_commod.stats.risk import expected_shortfall, value_at_risk
 

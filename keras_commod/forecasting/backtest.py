@@ -16,7 +16,7 @@ from keras_commod.core.wording import counted
 from keras_commod.forecasting import scoreboard
 from keras_commod.forecasting.forecast import Forecast
 from keras_commod.forecasting.verdict import display_name, main_horizons, main_rows, verdicts
-from keras_commod.markets.calendars import step_name
+from keras_commod.markets.series.steps import step_name
 from keras_commod.reporting.notebook import notebook_html
 from keras_commod.stats.var_tests import var_table
 

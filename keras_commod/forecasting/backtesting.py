@@ -26,8 +26,8 @@ from keras_commod.forecasting.predicting import Latest
 from keras_commod.forecasting.rolling import Run, Schedule, Trial, rolling_forecasts
 from keras_commod.forecasting.scoreboard import BASELINES, FOLLOW_CURVE, SEASONAL, Outcomes
 from keras_commod.forecasting.splitting import rows_to_fit
-from keras_commod.markets.drivers import Drivers, align
-from keras_commod.markets.series import as_date
+from keras_commod.markets.series.checks import as_date
+from keras_commod.markets.series.drivers import Drivers, align
 from keras_commod.stats.volatility import volatility
 
 Model = Forecaster | str

@@ -13,7 +13,7 @@ from keras_commod.core.levels import checked_levels, level_name
 from keras_commod.core.wording import amount_text
 from keras_commod.errors import SettingsError, warn
 from keras_commod.forecasting.periods import FREQUENCIES, Period, Timeline, is_date
-from keras_commod.markets.series import as_date
+from keras_commod.markets.series.checks import as_date
 from keras_commod.reporting.notebook import notebook_html
 from keras_commod.stats.risk import value_at_risk
 

@@ -6,8 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from keras_commod.markets.calendars import step_name, typical_step
-from keras_commod.markets.drivers import DriverRule, align, rules_for
+from keras_commod.markets.series.drivers import DriverRule, align, rules_for
+from keras_commod.markets.series.steps import step_name, typical_step
 from keras_commod.stats.volatility import volatility
 
 DEVIATION_PER_SIZE = 1.3  # of heavy-tailed moves: their standard deviation over their mean size

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Self, cast
 import numpy as np
 import pandas as pd
 
+import keras_commod.markets.series.drivers as joining
 from keras_commod.errors import SettingsError, warn
 from keras_commod.forecasting import inputs, predicting, updating
 from keras_commod.forecasting.conformal import Adapted, Misses
@@ -15,10 +16,9 @@ from keras_commod.forecasting.history import MARKET_SIGNATURE, History, Quantile
 from keras_commod.forecasting.inputs import RECENT_ROWS, Inputs, Prices
 from keras_commod.forecasting.requirements import MarketUse, Requirements, driver_rules, market_use
 from keras_commod.forecasting.specification import Specification
-from keras_commod.markets import drivers as joining
-from keras_commod.markets.calendars import row_phrase, step_name
-from keras_commod.markets.drivers import DriverRule, Drivers
-from keras_commod.markets.series import series_label
+from keras_commod.markets.series.checks import series_label
+from keras_commod.markets.series.drivers import DriverRule, Drivers
+from keras_commod.markets.series.steps import row_phrase, step_name
 from keras_commod.saving.estimator import Estimator
 from keras_commod.saving.graph import ServingGraph
 from keras_commod.saving.store import Contents

@@ -14,7 +14,7 @@ from keras_commod.forecasting.day_ahead.specification import specification_kind
 from keras_commod.forecasting.fitting import ForecasterBase
 from keras_commod.forecasting.forecasts import Forecasts
 from keras_commod.forecasting.inputs import Prices
-from keras_commod.markets.drivers import Drivers
+from keras_commod.markets.series.drivers import Drivers
 from keras_commod.training.settings import TrainingOptions, warn_unused
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from keras_commod.core.levels import at_levels, checked_levels, level_name
 from keras_commod.forecasting.forecast import Forecast
-from keras_commod.markets.long_tables import DATE, SERIES
+from keras_commod.markets.series.long_tables import DATE, SERIES
 from keras_commod.reporting.notebook import notebook_html
 
 

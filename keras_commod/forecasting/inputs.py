@@ -9,12 +9,12 @@ import pandas as pd
 
 from keras_commod.errors import DataError, SettingsError, warn
 from keras_commod.forecasting.covariates.market import Market, MarketOptions, checked_market
-from keras_commod.markets import price_faults
-from keras_commod.markets.bars import bars_of, instruments, price_columns
-from keras_commod.markets.calendars import step_name
-from keras_commod.markets.drivers import named_drivers
-from keras_commod.markets.long_tables import is_long, split_long
-from keras_commod.markets.series import clean_prices, series_label, to_pandas
+from keras_commod.markets.series.bars import bars_of, instruments, price_columns
+from keras_commod.markets.series.checks import clean_prices, series_label, to_pandas
+from keras_commod.markets.series.drivers import named_drivers
+from keras_commod.markets.series.long_tables import is_long, split_long
+from keras_commod.markets.series.price_faults import checked
+from keras_commod.markets.series.steps import step_name
 
 Prices: TypeAlias = pd.Series | pd.DataFrame | Mapping[Any, pd.Series | pd.DataFrame]
 
@@ -133,7 +133,7 @@ def _checked(
         name = name or prices.columns.name  # of bars, whose own columns say only "close"
         bars, prices = bars_of(prices), price_columns(prices)
     series = clean_prices(prices, label, name)
-    series = price_faults.checked(series, series_label(series), **fault_options)
+    series = checked(series, series_label(series), **fault_options)
     repair = fault_options.get("repair", False)
     return Inputs(series, drivers, checked_market(series, bars, repair, **market))
 

@@ -13,7 +13,7 @@ from keras_commod.core.wording import chance_text
 from keras_commod.forecasting.budget import Budget, period_of
 from keras_commod.forecasting.forecast import Forecast
 from keras_commod.forecasting.periods import FREQUENCIES, Period, Timeline
-from keras_commod.markets.calendars import future_dates
+from keras_commod.markets.series.steps import future_dates
 
 _FURTHEST = 1000  # rows ahead among which given dates are looked for
 _BLOCKS = ("base", "peak", "offpeak")

@@ -16,7 +16,7 @@ from keras_commod.forecasting import plots
 from keras_commod.forecasting.budget import Budget
 from keras_commod.forecasting.outlook import Outlook
 from keras_commod.forecasting.track_record import coverage_by_horizon
-from keras_commod.markets.calendars import step_name
+from keras_commod.markets.series.steps import step_name
 from keras_commod.reporting.page import Section, picture, write_page
 
 MOST_DETAILED = 30  # series that get pictures; each takes about a second and 0.2 MB

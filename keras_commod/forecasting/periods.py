@@ -12,14 +12,14 @@ from keras_commod.core import checks
 from keras_commod.core.files import date_text
 from keras_commod.core.wording import counted
 from keras_commod.errors import SettingsError, warn
-from keras_commod.markets.calendars import (
+from keras_commod.markets.series.checks import as_date
+from keras_commod.markets.series.steps import (
     future_dates,
     row_phrase,
     step_name,
     trading_week,
     typical_step,
 )
-from keras_commod.markets.series import as_date
 
 FREQUENCIES = {"day": "D", "week": "W", "month": "M", "quarter": "Q", "year": "Y"}
 PEAK_HOURS = (8, 20)

@@ -10,7 +10,7 @@ import pandas as pd
 from keras_commod.forecasting import scoreboard
 from keras_commod.forecasting.backtest import Backtest
 from keras_commod.forecasting.verdict import main_rows, verdicts
-from keras_commod.markets.long_tables import SERIES
+from keras_commod.markets.series.long_tables import SERIES
 from keras_commod.reporting.notebook import notebook_html
 
 

@@ -12,7 +12,7 @@ from keras_commod.forecasting import plots
 from keras_commod.forecasting.forecast import Forecast
 from keras_commod.forecasting.scoreboard import strongest
 from keras_commod.forecasting.verdict import display_name, main_horizons, main_rows
-from keras_commod.markets.long_tables import SERIES
+from keras_commod.markets.series.long_tables import SERIES
 from keras_commod.reporting.page import Section, picture
 
 PRICE = "price"  # a format with as many decimals as the prices need

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+import keras_commod.markets.series.drivers as joining
 from keras_commod.core.files import date_text
 from keras_commod.errors import DataError, SettingsError, warn
 from keras_commod.forecasting import splitting
@@ -19,12 +20,11 @@ from keras_commod.forecasting.driver_kinds import in_percent, related_rule, with
 from keras_commod.forecasting.forecast import Forecast
 from keras_commod.forecasting.history import History, Split
 from keras_commod.forecasting.inputs import Inputs, newest_dates, require_movement
-from keras_commod.markets import drivers as joining
-from keras_commod.markets.calendars import future_dates
-from keras_commod.markets.drivers import DriverRule
-from keras_commod.markets.rolls import restored_expiries, saved_expiries
-from keras_commod.markets.series import require_rows, series_label
-from keras_commod.markets.settlement import check_calendar
+from keras_commod.markets.products.settlement import check_calendar
+from keras_commod.markets.rolling.expiries import restored_expiries, saved_expiries
+from keras_commod.markets.series.checks import require_rows, series_label
+from keras_commod.markets.series.drivers import DriverRule
+from keras_commod.markets.series.steps import future_dates
 
 _FIELD_OF_KIND = {"price": "futures", "implied_volatility": "implied_volatility"}
 _UNMISSED = ("seasons", "known_ahead")  # the first follows from others; the second is required

@@ -15,7 +15,7 @@ from keras_commod.forecasting.architectures import ARCHITECTURES
 from keras_commod.forecasting.covariates.market import MarketOptions
 from keras_commod.forecasting.forecaster import Forecaster
 from keras_commod.forecasting.inputs import Inputs, Prices, training_pool
-from keras_commod.markets.drivers import Drivers
+from keras_commod.markets.series.drivers import Drivers
 from keras_commod.reporting.notebook import notebook_html
 
 

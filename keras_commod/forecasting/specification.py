@@ -16,7 +16,7 @@ from keras_commod.forecasting.history import QuantileModel
 from keras_commod.forecasting.inputs import Inputs
 from keras_commod.forecasting.long_range.choice import recipe_for_rows
 from keras_commod.forecasting.requirements import Requirements
-from keras_commod.markets.settlement import check_calendar
+from keras_commod.markets.products.settlement import check_calendar
 from keras_commod.stats.heads import HEADS
 from keras_commod.training.settings import TrainingSettings, saved_options
 

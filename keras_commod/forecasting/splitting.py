@@ -9,8 +9,8 @@ from keras_commod.errors import DataError, warn
 from keras_commod.forecasting.history import History, Split
 from keras_commod.forecasting.inputs import require_movement
 from keras_commod.forecasting.shipped import shipped_for
-from keras_commod.markets.calendars import step_name
-from keras_commod.markets.series import series_label
+from keras_commod.markets.series.checks import series_label
+from keras_commod.markets.series.steps import step_name
 
 _MIN_EXAMPLES = 50
 

@@ -12,8 +12,8 @@ from keras_commod.forecasting.day_ahead.clock import DAY, Clock
 from keras_commod.forecasting.day_ahead.days import MIN_DAYS
 from keras_commod.forecasting.forecast import Forecast
 from keras_commod.forecasting.history import later_prices
-from keras_commod.markets.calendars import step_name
-from keras_commod.markets.series import series_label
+from keras_commod.markets.series.checks import series_label
+from keras_commod.markets.series.steps import step_name
 
 if TYPE_CHECKING:
     from keras_commod.forecasting.forecaster import Forecaster

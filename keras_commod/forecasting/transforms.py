@@ -13,7 +13,7 @@ import tensorflow as tf
 
 from keras_commod.forecasting.driver_context import context_width, driver_context
 from keras_commod.forecasting.history import MIN_HISTORY
-from keras_commod.markets.positivity_graph import is_positive
+from keras_commod.markets.series.positivity_graph import is_positive
 from keras_commod.stats.scaling import Scaler
 from keras_commod.stats.volatility import HALF_LIVES
 from keras_commod.stats.volatility_graph import last_ewma

@@ -12,8 +12,8 @@ import pandas as pd
 
 from keras_commod.core import checks
 from keras_commod.errors import DataError
-from keras_commod.markets.contract_codes import Contract
-from keras_commod.markets.rolls import check_expiries, require_cover
+from keras_commod.markets.products.contract_codes import Contract
+from keras_commod.markets.rolling.expiries import check_expiries, require_cover
 
 # The prefix of each product's columns, and its name in the expiry table.
 _PRODUCTS = {

@@ -15,7 +15,7 @@ from collections.abc import Iterator
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from keras_commod.markets.roll_shift import shifted
+from keras_commod.markets.rolling.shift import shifted
 from keras_commod.quality.interpolation import across_tenors, in_time
 from keras_commod.quality.moves import TAIL_DEGREES, complete, contract_moves, robust_covariance
 from keras_commod.stats.volatility import ewma, half_life_of

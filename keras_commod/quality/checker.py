@@ -9,8 +9,8 @@ import pandas as pd
 
 from keras_commod.core import checks
 from keras_commod.errors import DataError, SettingsError, SettingsWarning, warn
-from keras_commod.markets.columns import match_columns
-from keras_commod.markets.series import as_table, require_rows
+from keras_commod.markets.curves.columns import match_columns
+from keras_commod.markets.series.checks import as_table, require_rows
 from keras_commod.quality.calibration import FEWEST_FOR_SHAPE
 from keras_commod.quality.detector import FEWEST_CLEAN, Detector
 from keras_commod.quality.explaining import Evidence

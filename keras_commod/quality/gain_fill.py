@@ -6,7 +6,7 @@ import numpy as np
 import tensorflow as tf
 
 from keras_commod.errors import DataError
-from keras_commod.markets.roll_shift_graph import shifted
+from keras_commod.markets.rolling.shift_graph import shifted
 from keras_commod.models.gain import CellDistribution, build_gain
 from keras_commod.quality.moves import typical_size
 from keras_commod.quality.tables import to_levels

@@ -11,8 +11,8 @@ from keras_commod.core import checks
 from keras_commod.core.files import date_text
 from keras_commod.core.wording import counted
 from keras_commod.errors import DataError, LeakageWarning, SettingsError, SettingsWarning, warn
-from keras_commod.markets.price_faults import checked
-from keras_commod.markets.series import Dated, as_table, to_pandas
+from keras_commod.markets.series.checks import Dated, as_table, to_pandas
+from keras_commod.markets.series.price_faults import checked
 from keras_commod.quality.filler import INTERPOLATIONS, Filler
 from keras_commod.quality.quote_fields import prices_only, within_bars
 from keras_commod.quality.tables import FittedTable, calendar_of

@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import tensorflow as tf
 
-from keras_commod.markets.roll_shift_graph import shifted
+from keras_commod.markets.rolling.shift_graph import shifted
 from keras_commod.quality.tensors import scan_rows
 
 _WEIGHT = 0.1  # of the newest day in each running scale

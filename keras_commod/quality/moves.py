@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from keras_commod.markets.roll_shift import shifted
+from keras_commod.markets.rolling.shift import shifted
 
 UNKNOWN_ROLL = -1
 TAIL_DEGREES = 5.0  # of the Student-t that keeps wild days from ruling an estimate

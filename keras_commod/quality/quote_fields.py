@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from keras_commod.errors import warn
-from keras_commod.markets.bars import price_columns, quotes
+from keras_commod.markets.series.bars import price_columns, quotes
 from keras_commod.reading import words
 
 

@@ -8,16 +8,16 @@ import numpy as np
 import pandas as pd
 
 from keras_commod.errors import warn
-from keras_commod.markets.columns import column_kind, match_columns
-from keras_commod.markets.curve_profile import CurveProfile
-from keras_commod.markets.positivity import log_prices, positive_so_far
-from keras_commod.markets.rolls import (
+from keras_commod.markets.curves.columns import column_kind, match_columns
+from keras_commod.markets.curves.profile import CurveProfile
+from keras_commod.markets.curves.tenors import missing_tenors, require_every_tenor
+from keras_commod.markets.rolling.expiries import (
     check_expiries,
     counted_rolls,
     restored_expiries,
     saved_expiries,
 )
-from keras_commod.markets.tenors import missing_tenors, require_every_tenor
+from keras_commod.markets.series.positivity import log_prices, positive_so_far
 from keras_commod.quality.moves import UNKNOWN_ROLL
 from keras_commod.quality.quote_fields import has_bars
 

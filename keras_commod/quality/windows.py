@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import tensorflow as tf
 
-from keras_commod.markets.roll_shift_graph import shifted
+from keras_commod.markets.rolling.shift_graph import shifted
 from keras_commod.quality.move_filter import LOWEST_SCALE, Steps, allowance, fill_from_neighbours
 from keras_commod.quality.tensors import row_before
 from keras_commod.quality.window_network import rebuilt

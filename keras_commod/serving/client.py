@@ -20,9 +20,9 @@ from keras_commod.forecasting import inputs
 from keras_commod.forecasting.covariates.market import MarketOptions
 from keras_commod.forecasting.forecast import Forecast
 from keras_commod.forecasting.predicting import Latest
-from keras_commod.markets.curve_history import Layout
-from keras_commod.markets.drivers import Drivers
-from keras_commod.markets.fitted_products import FittedProducts
+from keras_commod.markets.curves.fitted_products import FittedProducts
+from keras_commod.markets.curves.history import Layout
+from keras_commod.markets.series.drivers import Drivers
 from keras_commod.saving.graph import SIGNATURE
 from keras_commod.serving.forecaster import ServedForecaster
 from keras_commod.serving.rest import Endpoint, rows_per_call

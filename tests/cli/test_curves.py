@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import keras_commod as kc
-from keras_commod.markets.contract_tables import by_contract
+from keras_commod.markets.curves.contract_tables import by_contract
 
 CURVES, EXPIRIES = kc.datasets.synthetic_curves(300, 4)
 WIDE = by_contract(CURVES, EXPIRIES)[0].dropna(how="all", axis=1)

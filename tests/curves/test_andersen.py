@@ -7,8 +7,8 @@ from scipy.integrate import quad
 
 import keras_commod as kc
 from keras_commod.curves.baselines.andersen import AndersenModel, calibrate, model_covariance
-from keras_commod.markets.curve_history import clean_history
-from keras_commod.markets.rolls import front_positions
+from keras_commod.markets.curves.history import clean_history
+from keras_commod.markets.rolling.expiries import front_positions
 
 PLANTED = np.array([1.2, 0.08, 0.25, 0.18])
 STEP = 1 / 261

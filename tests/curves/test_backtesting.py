@@ -3,7 +3,7 @@ import pytest
 
 import keras_commod as kc
 from keras_commod.errors import DataError, LeakageWarning, SettingsError
-from keras_commod.markets.curve_history import clean_history
+from keras_commod.markets.curves.history import clean_history
 
 CURVES, EXPIRIES = kc.datasets.synthetic_curves(700, 6, seasonality=0.15)
 START = CURVES.index[400]

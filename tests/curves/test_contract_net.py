@@ -5,9 +5,9 @@ import pytest
 
 import keras_commod as kc
 from keras_commod.errors import DataWarning, SettingsError
-from keras_commod.markets.curve_history import clean_history
-from keras_commod.markets.curve_terms import nearest_contracts
-from keras_commod.markets.rolls import front_positions
+from keras_commod.markets.curves.history import clean_history
+from keras_commod.markets.curves.terms import nearest_contracts
+from keras_commod.markets.rolling.expiries import front_positions
 from keras_commod.saving.loading import shipped_root
 from keras_commod.stats.scenario_scores import energy_score
 from tests.curves.test_sliding import assert_slides

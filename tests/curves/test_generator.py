@@ -7,7 +7,7 @@ import pytest
 
 import keras_commod as kc
 from keras_commod.errors import DataError, DataWarning, NotFittedError, SettingsError
-from keras_commod.markets.curve_history import clean_history
+from keras_commod.markets.curves.history import clean_history
 from tests.curves.tiny import tiny_curves
 
 CURVES, EXPIRIES = tiny_curves()

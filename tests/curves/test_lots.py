@@ -7,7 +7,7 @@ import pytest
 import keras_commod as kc
 from keras_commod.curves.positions import parse_positions, position_table
 from keras_commod.errors import DataWarning, SettingsError
-from keras_commod.markets.curve_history import clean_history
+from keras_commod.markets.curves.history import clean_history
 
 DAYS = kc.futures("CL").trading_days("2024-01-02", "2024-01-10")
 

@@ -7,7 +7,7 @@ import tensorflow as tf
 from keras_commod.curves.neural import path_graph
 from keras_commod.curves.neural.shocks import padded_shocks, shocks_of
 from keras_commod.curves.scenario_requests import scenario_request
-from keras_commod.markets.fitted_products import FittedProducts
+from keras_commod.markets.curves.fitted_products import FittedProducts
 from tests.curves.tiny import tiny_curves
 
 pytestmark = pytest.mark.slow

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import keras_commod as kc
-from keras_commod.markets.columns import constant_maturities
-from keras_commod.markets.curve_history import clean_history
-from keras_commod.markets.curve_sliding import slid_curves
+from keras_commod.markets.curves.columns import constant_maturities
+from keras_commod.markets.curves.history import clean_history
+from keras_commod.markets.rolling.sliding import slid_curves
 
 NEARBY, EXPIRIES = kc.datasets.synthetic_curves(900, 20, seasonality=0.25)
 DAYS = np.arange(60, 541, 30)
@@ -64,7 +64,7 @@ def test_the_far_end_goes_on_with_the_season_or_with_the_slope():
 def test_the_graph_slides_as_numpy_does(columns):
     import tensorflow as tf
 
-    from keras_commod.markets import curve_sliding_graph as graph
+    from keras_commod.markets.rolling import sliding_graph as graph
 
     history = clean_history(
         {"a": NEARBY.iloc[:, :3], "b": CURVES.iloc[:, columns]}, {"a": EXPIRIES, "b": None}

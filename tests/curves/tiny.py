@@ -2,7 +2,7 @@
 
 from keras_commod.curves.compressor import CurveCompressor
 from keras_commod.curves.generator import ScenarioGenerator
-from keras_commod.markets.synthetic_curves import synthetic_curves
+from keras_commod.markets.synthetic.curves import synthetic_curves
 
 _QUICK = {"epochs": 2, "verbose": False}
 

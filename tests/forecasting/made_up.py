@@ -6,7 +6,7 @@ from scipy import special
 
 from keras_commod.core.levels import GRID
 from keras_commod.forecasting.forecast import Forecast
-from keras_commod.markets.calendars import future_dates
+from keras_commod.markets.series.steps import future_dates
 
 
 def walk(end="2025-03-14", rows=1000, freq="B", last=0.0):

@@ -12,7 +12,7 @@ from keras_commod.forecasting.covariates.features import Covariates
 from keras_commod.forecasting.covariates.layout import Layout
 from keras_commod.forecasting.covariates.market import checked_market
 from keras_commod.forecasting.covariates.schedule import Schedule, likely_calendar
-from keras_commod.markets.bars import bars_of
+from keras_commod.markets.series.bars import bars_of
 from tests.forecasting.markets import BARS, CURVES, EXPIRIES, FRONT, REPORTS, SPOT, WIND
 from tests.series import random_walk
 

@@ -1,8 +1,8 @@
 import numpy as np
 from numpy.testing import assert_allclose, assert_array_equal
 
-from keras_commod.markets.rolls import roll_counts
-from keras_commod.markets.synthetic_curves import synthetic_curves
+from keras_commod.markets.rolling.expiries import roll_counts
+from keras_commod.markets.synthetic.curves import synthetic_curves
 from keras_commod.quality import bridge
 from keras_commod.quality.moves import UNKNOWN_ROLL, robust_covariance, with_inferred_rolls
 

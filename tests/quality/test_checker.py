@@ -16,8 +16,8 @@ from keras_commod.errors import (
     SettingsError,
     SettingsWarning,
 )
-from keras_commod.markets.rolls import roll_counts
-from keras_commod.markets.synthetic_curves import synthetic_curves
+from keras_commod.markets.rolling.expiries import roll_counts
+from keras_commod.markets.synthetic.curves import synthetic_curves
 from tests.quality.tiny import CLEAN, EXPIRIES, LATER, tiny_checker, tiny_curves
 from tests.saving.graphs import unservable_ops
 

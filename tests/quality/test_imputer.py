@@ -19,8 +19,8 @@ from keras_commod.errors import (
     SettingsError,
     SettingsWarning,
 )
-from keras_commod.markets.rolls import roll_counts
-from keras_commod.markets.synthetic_curves import synthetic_curves
+from keras_commod.markets.rolling.expiries import roll_counts
+from keras_commod.markets.synthetic.curves import synthetic_curves
 from keras_commod.quality.gain_fill import GainFill
 from tests.quality.tiny import tiny_gain_imputer, tiny_imputer, tiny_table
 

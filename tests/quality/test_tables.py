@@ -3,8 +3,8 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from keras_commod.errors import DataWarning
-from keras_commod.markets.rolls import roll_counts
-from keras_commod.markets.synthetic_curves import synthetic_curves
+from keras_commod.markets.rolling.expiries import roll_counts
+from keras_commod.markets.synthetic.curves import synthetic_curves
 from keras_commod.quality.moves import UNKNOWN_ROLL
 from keras_commod.quality.tables import FittedTable, suits_logs
 

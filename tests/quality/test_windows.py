@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 import keras_commod as kc
 from benchmarks.quality_faults import with_slow_faults
 from keras_commod.errors import SettingsError
-from keras_commod.markets.rolls import roll_counts
+from keras_commod.markets.rolling.expiries import roll_counts
 from keras_commod.quality.calibration import longest_freeze, shape_components
 from keras_commod.quality.report import slow_faults, write_flag_report
 from tests.quality.tiny import CURVES, EXPIRIES, LATER

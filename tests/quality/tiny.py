@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from keras_commod.markets.synthetic_curves import synthetic_curves
+from keras_commod.markets.synthetic.curves import synthetic_curves
 from keras_commod.quality.checker import CurveChecker
 from keras_commod.quality.imputer import Imputer
 

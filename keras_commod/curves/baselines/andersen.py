@@ -14,8 +14,8 @@ from scipy.linalg import block_diag
 from scipy.optimize import least_squares
 
 from keras_commod.curves.baselines.historical import ewma_volatility
-from keras_commod.markets.curve_history import CurveHistory
-from keras_commod.markets.curve_terms import nearest_contracts
+from keras_commod.markets.curves.history import CurveHistory
+from keras_commod.markets.curves.terms import nearest_contracts
 
 PARAMETERS = ("kappa", "eta_1", "eta_2", "eta_inf")
 _YEAR = np.timedelta64(round(365.25 * 24), "h")

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from keras_commod.markets.curve_history import CurveHistory
+from keras_commod.markets.curves.history import CurveHistory
 from keras_commod.stats.volatility import ewma, half_life_of
 
 DECAY = 0.97

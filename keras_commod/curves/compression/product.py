@@ -10,21 +10,21 @@ import pandas as pd
 from keras_commod.curves.compression.seasonality import MONTHS
 from keras_commod.curves.compression.transforms import LogReturns
 from keras_commod.errors import DataError, SettingsError, warn
-from keras_commod.markets import curve_cleaning
-from keras_commod.markets.columns import match_columns, same_product
-from keras_commod.markets.curve_history import label_of
-from keras_commod.markets.curve_profile import CurveProfile
-from keras_commod.markets.delivery_months import delivery_months
-from keras_commod.markets.positivity import positive_so_far
-from keras_commod.markets.price_faults import checked
-from keras_commod.markets.rolls import (
+from keras_commod.markets.curves import cleaning as curve_cleaning
+from keras_commod.markets.curves.columns import match_columns, same_product
+from keras_commod.markets.curves.history import label_of
+from keras_commod.markets.curves.profile import CurveProfile
+from keras_commod.markets.rolling.delivery_months import delivery_months
+from keras_commod.markets.rolling.expiries import (
     check_expiries,
     contracts_of,
     counted_rolls,
     restored_expiries,
     saved_expiries,
 )
-from keras_commod.markets.series import require_rows
+from keras_commod.markets.series.checks import require_rows
+from keras_commod.markets.series.positivity import positive_so_far
+from keras_commod.markets.series.price_faults import checked
 
 
 @dataclasses.dataclass(frozen=True)

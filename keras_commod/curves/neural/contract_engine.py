@@ -14,8 +14,8 @@ from keras_commod.curves.neural.contract_paths import paths_of
 from keras_commod.curves.neural.contract_state import FEATURES
 from keras_commod.curves.neural.path_graph import serving_graphs
 from keras_commod.curves.scenario_requests import DATED, LEAST_ROWS, ScenarioRequest
-from keras_commod.markets.curve_history import CurveHistory
-from keras_commod.markets.fitted_products import FittedProducts
+from keras_commod.markets.curves.fitted_products import FittedProducts
+from keras_commod.markets.curves.history import CurveHistory
 from keras_commod.models.contract_net import build_contract_net
 from keras_commod.saving.export import traced
 from keras_commod.saving.graph import ServingGraph

@@ -17,7 +17,7 @@ import tensorflow as tf
 from keras_commod.curves.neural import path_graph
 from keras_commod.curves.neural.contract_state import CALENDAR, NAMES, states
 from keras_commod.curves.scenario_requests import PATHS_PER_ROW
-from keras_commod.markets.curve_sliding_graph import Grid, slid_curves
+from keras_commod.markets.rolling.sliding_graph import Grid, slid_curves
 
 PERSISTENCE = 0.985  # of u, a day
 REACTION = float(np.sqrt(1 - PERSISTENCE**2))

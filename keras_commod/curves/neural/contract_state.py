@@ -15,9 +15,9 @@ import tensorflow as tf
 
 from keras_commod.curves.neural.path_graph import Request
 from keras_commod.curves.scenario_requests import LARGEST_SHIFT, LOOKBACK
-from keras_commod.markets.curve_history import CurveHistory
-from keras_commod.markets.curve_sliding_graph import Grid
-from keras_commod.markets.curve_terms import curve_terms
+from keras_commod.markets.curves.history import CurveHistory
+from keras_commod.markets.curves.terms import curve_terms
+from keras_commod.markets.rolling.sliding_graph import Grid
 from keras_commod.stats.volatility import HALF_LIVES, ewma_weights
 from keras_commod.training.tracing import graph_function
 

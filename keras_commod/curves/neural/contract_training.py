@@ -22,8 +22,8 @@ from keras_commod.curves.neural.contract_paths import (
 )
 from keras_commod.curves.scenario_requests import LEAST_ROWS
 from keras_commod.losses.scale_mixture import scale_mixture_nll
-from keras_commod.markets.curve_history import CurveHistory
-from keras_commod.markets.curve_sliding import read_at
+from keras_commod.markets.curves.history import CurveHistory
+from keras_commod.markets.rolling.sliding import read_at
 from keras_commod.training.examples import Examples, chronological_split
 
 HORIZONS = np.array([1, 5, 21, 42, contract_state.FARTHEST_STEP])

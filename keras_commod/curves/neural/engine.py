@@ -13,8 +13,8 @@ from keras_commod.curves.neural.filtered_pipeline import FilteredPipeline
 from keras_commod.curves.neural.paper_pipeline import PaperPipeline
 from keras_commod.curves.neural.path_graph import serving_graphs
 from keras_commod.curves.scenario_requests import DATED, ScenarioRequest
-from keras_commod.markets.curve_history import CurveHistory
-from keras_commod.markets.fitted_products import FittedProducts
+from keras_commod.markets.curves.fitted_products import FittedProducts
+from keras_commod.markets.curves.history import CurveHistory
 from keras_commod.saving.export import traced
 from keras_commod.saving.graph import ServingGraph
 

@@ -18,7 +18,7 @@ from keras_commod.curves.neural.factor_gan import STRIDE, WINDOW, FactorGan, Win
 from keras_commod.curves.neural.path_graph import Request
 from keras_commod.curves.neural.shocks import FLOOR, LARGEST
 from keras_commod.curves.scenario_requests import LOOKBACK
-from keras_commod.markets.curve_history import CurveHistory
+from keras_commod.markets.curves.history import CurveHistory
 from keras_commod.stats import volatility_graph
 from keras_commod.stats.volatility import HALF_LIVES, ewma, ewma_weights
 

@@ -21,7 +21,7 @@ from keras_commod.curves.neural.factor_conditions import Conditions
 from keras_commod.curves.neural.factor_gan import STRIDE, FactorGan
 from keras_commod.curves.neural.shocks import padded_shocks, shocks_of
 from keras_commod.curves.scenario_requests import LEAST_ROWS, LOOKBACK, PATHS_PER_ROW
-from keras_commod.markets.curve_history import CurveHistory, Layout
+from keras_commod.markets.curves.history import CurveHistory, Layout
 from keras_commod.stats.scaling import Scaler
 from keras_commod.stats.scenario_scores import return_covariance
 from keras_commod.training.settings import TrainingSettings

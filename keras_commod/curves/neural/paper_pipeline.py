@@ -12,7 +12,7 @@ from keras_commod.curves.compression.transforms import LogReturns
 from keras_commod.curves.neural import path_graph
 from keras_commod.curves.neural.factor_chains import draw_factor_moves
 from keras_commod.curves.neural.factor_gan import FactorGan
-from keras_commod.markets.curve_history import CurveHistory, Layout
+from keras_commod.markets.curves.history import CurveHistory, Layout
 from keras_commod.stats.scaling import Scaler
 from keras_commod.training.settings import TrainingSettings
 

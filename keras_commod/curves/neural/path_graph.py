@@ -11,10 +11,10 @@ import numpy as np
 import tensorflow as tf
 
 from keras_commod.curves.scenario_requests import DATED, LARGEST_SHIFT, LOOKBACK, PATHS_PER_ROW
-from keras_commod.markets.curve_history import Layout
-from keras_commod.markets.curve_sliding import DAYS_A_YEAR
-from keras_commod.markets.curve_sliding_graph import Grid, slid_curves
-from keras_commod.markets.curve_terms import MONTH
+from keras_commod.markets.curves.history import Layout
+from keras_commod.markets.curves.terms import MONTH
+from keras_commod.markets.rolling.sliding import DAYS_A_YEAR
+from keras_commod.markets.rolling.sliding_graph import Grid, slid_curves
 from keras_commod.saving import guards
 from keras_commod.saving.graph import SIGNATURE, ServingGraph
 from keras_commod.training.tracing import graph_function

@@ -11,7 +11,7 @@ from keras_commod.core import checks
 from keras_commod.core.levels import GRID
 from keras_commod.forecasting.baselines.classical import Classical
 from keras_commod.forecasting.history import History, Split
-from keras_commod.markets.positivity import log_prices, positive_so_far
+from keras_commod.markets.series.positivity import log_prices, positive_so_far
 
 _PATHS = 30_000
 _LOG_VARIANCES = np.linspace(-5, 5, 15)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from keras_commod.errors import DataError
-from keras_commod.markets.roll_shift import shifted
+from keras_commod.markets.rolling.shift import shifted
 from keras_commod.stats.volatility import HALF_LIVES, ewma
 
 _SAME_PRICE = 2e-4  # relative; vendors round settlements differently

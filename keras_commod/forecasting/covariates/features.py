@@ -20,9 +20,9 @@ from keras_commod.forecasting.covariates.market import (
 from keras_commod.forecasting.covariates.schedule import Schedule
 from keras_commod.forecasting.covariates.surprises import mean_so_far, means_by_kind, widening
 from keras_commod.forecasting.driver_kinds import annual_volatility
-from keras_commod.markets.calendars import step_name, typical_step
-from keras_commod.markets.rolls import front_positions
-from keras_commod.markets.series import series_label
+from keras_commod.markets.rolling.expiries import front_positions
+from keras_commod.markets.series.checks import series_label
+from keras_commod.markets.series.steps import step_name, typical_step
 from keras_commod.stats.volatility import ewma, volatility
 
 Features = dict[str, np.ndarray]  # each ``[origins]`` or ``[origins, horizon]``

@@ -12,15 +12,20 @@ from keras_commod.core.files import date_text
 from keras_commod.core.wording import counted
 from keras_commod.errors import DataError, warn
 from keras_commod.forecasting.covariates.curve import require_same_market
-from keras_commod.markets import price_faults
-from keras_commod.markets.calendars import step_name, typical_step
-from keras_commod.markets.columns import column_kind
-from keras_commod.markets.curve_cleaning import as_curves, check_rolls
-from keras_commod.markets.drivers import named_drivers
-from keras_commod.markets.rolls import check_expiries, counted_rolls, product_of, require_cover
-from keras_commod.markets.series import series_label
-from keras_commod.markets.settlement import check_calendar
-from keras_commod.markets.tenors import tenor_numbers, with_every_tenor
+from keras_commod.markets.curves.cleaning import as_curves, check_rolls
+from keras_commod.markets.curves.columns import column_kind
+from keras_commod.markets.curves.tenors import tenor_numbers, with_every_tenor
+from keras_commod.markets.products.settlement import check_calendar
+from keras_commod.markets.rolling.expiries import (
+    check_expiries,
+    counted_rolls,
+    product_of,
+    require_cover,
+)
+from keras_commod.markets.series.checks import series_label
+from keras_commod.markets.series.drivers import named_drivers
+from keras_commod.markets.series.price_faults import checked
+from keras_commod.markets.series.steps import step_name, typical_step
 
 _TENORS = 18  # a year's rolls from any of the nearest six contracts
 
@@ -215,7 +220,7 @@ def _curves(curves: Any, series: pd.Series, repair: bool) -> pd.DataFrame:
     table = table[table.index <= series.index[-1] + pd.Timedelta(hours=23)]
     table = with_every_tenor(table, "The table of curves", _TENORS)
     if len(table):
-        table = price_faults.checked(table, "The table of curves", repair=repair)
+        table = checked(table, "The table of curves", repair=repair)
     dates = series.index
     if step_name(dates) == "day":
         table, dates = table.groupby(table.index.normalize()).last(), dates.normalize()

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from keras_commod.errors import DataWarning
-from keras_commod.markets.calendars import future_dates, step_name
-from keras_commod.markets.settlement import settlement_days
+from keras_commod.markets.products.settlement import settlement_days
+from keras_commod.markets.series.steps import future_dates, step_name
 
 US_CALENDAR = "CL"
 _HOLIDAY_ROWS = 750

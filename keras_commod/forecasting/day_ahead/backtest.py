@@ -18,7 +18,7 @@ from keras_commod.forecasting.day_ahead.clock import DAY, Clock, local
 from keras_commod.forecasting.forecast import Forecast
 from keras_commod.forecasting.scoreboard import Outcomes
 from keras_commod.forecasting.verdict import SIGNIFICANCE, display_name
-from keras_commod.markets.series import series_label
+from keras_commod.markets.series.checks import series_label
 from keras_commod.reporting.notebook import notebook_html
 from keras_commod.stats.significance import fewest_origins
 

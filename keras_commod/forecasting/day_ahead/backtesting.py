@@ -15,8 +15,8 @@ from keras_commod.forecasting.day_ahead.clock import DAY, local
 from keras_commod.forecasting.day_ahead.requirements import DAYS_TO_FIT, DayAheadRequirements
 from keras_commod.forecasting.inputs import Inputs
 from keras_commod.forecasting.pooled_backtest import PooledBacktest
-from keras_commod.markets.long_tables import SERIES
-from keras_commod.markets.series import as_date
+from keras_commod.markets.series.checks import as_date
+from keras_commod.markets.series.long_tables import SERIES
 from keras_commod.reporting.notebook import notebook_html
 
 

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from keras_commod.errors import DataError
-from keras_commod.markets.calendars import row_phrase, typical_step
-from keras_commod.markets.series import dated
+from keras_commod.markets.series.checks import dated
+from keras_commod.markets.series.steps import row_phrase, typical_step
 from keras_commod.reading.clock_changes import likely_zones, with_zone
 
 DAY = pd.Timedelta(days=1)

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+import keras_commod.markets.series.drivers as joining
 from keras_commod.core.wording import counted
 from keras_commod.errors import DataError, SettingsError, warn
 from keras_commod.forecasting import inputs, splitting
@@ -26,10 +27,9 @@ from keras_commod.forecasting.forecast import Forecast
 from keras_commod.forecasting.history import History, Split
 from keras_commod.forecasting.inputs import Inputs
 from keras_commod.forecasting.requirements import Requirements
-from keras_commod.markets import drivers as joining
-from keras_commod.markets.bars import price_columns
-from keras_commod.markets.calendars import typical_step
-from keras_commod.markets.series import as_series, series_label, to_pandas
+from keras_commod.markets.series.bars import price_columns
+from keras_commod.markets.series.checks import as_series, series_label, to_pandas
+from keras_commod.markets.series.steps import typical_step
 
 DAYS_TO_FIT = 42
 

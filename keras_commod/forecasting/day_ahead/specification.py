@@ -18,7 +18,7 @@ from keras_commod.forecasting.history import QuantileModel
 from keras_commod.forecasting.inputs import Inputs
 from keras_commod.forecasting.requirements import Requirements
 from keras_commod.forecasting.specification import Specification
-from keras_commod.markets.series import series_label
+from keras_commod.markets.series.checks import series_label
 from keras_commod.stats.heads import HEADS
 from keras_commod.training.settings import TrainingSettings
 

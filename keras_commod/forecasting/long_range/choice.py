@@ -9,7 +9,7 @@ import pandas as pd
 from keras_commod.errors import SettingsError
 from keras_commod.forecasting.architectures import Recipe
 from keras_commod.forecasting.history import MIN_HISTORY
-from keras_commod.markets.calendars import row_phrase, step_name
+from keras_commod.markets.series.steps import row_phrase, step_name
 
 LONG_HORIZON = 40  # daily rows
 _ROWS_A_YEAR = {"week": 365.25 / 7, "month": 12.0, "quarter": 4.0}

@@ -1,0 +1,1 @@
+"""Exchanges' holidays and business days."""

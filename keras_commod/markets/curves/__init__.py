@@ -1,0 +1,1 @@
+"""Curve tables: building them from contracts, cleaning them, and matching them to a model."""

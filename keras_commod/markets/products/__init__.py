@@ -1,0 +1,1 @@
+"""Futures products: their symbols, lots, units, expiry rules and settlement days."""

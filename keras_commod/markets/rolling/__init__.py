@@ -1,0 +1,1 @@
+"""How a curve's columns change with time: contracts roll, and constant maturities slide."""
