@@ -120,7 +120,7 @@ def test_a_code_is_a_calendar(code, day):
 
 def test_a_code_needs_no_library_of_calendars():
     script = (
-        "import sys, pandas as pd; from keras_commod.markets.series import steps;"
+        "import sys, pandas as pd; import keras_commod.markets.series.steps as steps;"
         "from keras_commod.markets.rolling import expiries;"
         "steps.future_dates(pd.bdate_range('2024-03-04', periods=9), 5, 'CL');"
         "expiries.check_expiries('BRN'); sys.exit('pandas_market_calendars' in sys.modules)"
