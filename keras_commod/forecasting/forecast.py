@@ -11,6 +11,7 @@ from scipy import special
 from keras_commod.core import checks
 from keras_commod.core.files import date_text
 from keras_commod.core.levels import GRID, MEDIAN, at_levels, checked_levels, level_name
+from keras_commod.core.seeds import series_random
 from keras_commod.errors import SettingsError
 from keras_commod.forecasting import dependence
 from keras_commod.forecasting.budget import Budget, ByPeriod, purchase_plan
@@ -81,13 +82,14 @@ class Forecast:
         Each step has this forecast's own quantiles. From step to step the paths move as prices
         do: with fat tails and clusters of large moves, with the history's momentum, and back
         towards the median if the range stops growing. A day-ahead forecast's hours move together
-        as that market's lately did. Paths say nothing of how two series move together.
+        as that market's lately did. The paths of two series are independent, whatever the seeds,
+        so their sum leaves out how the series move together.
 
         Example:
             >>> highest = forecast.sample(10_000, seed=0).max(axis=1)
         """
         checks.whole_number("paths", paths, 1, _MAX_VALUES // len(self.dates))
-        count, random = max(paths, _MIN_PATHS), np.random.default_rng(checks.random_seed(seed))
+        count, random = max(paths, _MIN_PATHS), series_random(seed, self.history.to_numpy())
         if self._day_ahead:
             zone = self.history.attrs.get("timezone")
             history = self.history.set_axis(local_times(self.history.index, zone))

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from scipy import signal, stats
 
+from keras_commod import Forecast
 from keras_commod.errors import SettingsError
 from tests.forecasting.made_up import normal_forecast, walk, walk_forecast
 
@@ -142,3 +143,17 @@ def test_paths_need_no_tensorflow():
         "walk_forecast(11).budget(1); sys.exit('tensorflow' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+@pytest.mark.parametrize("day_ahead", [False, True])
+def test_two_series_share_no_draws_and_one_series_keeps_its_own(day_ahead):
+    def paths(prices):
+        history = pd.Series(prices, pd.date_range("2024-01-01", periods=len(prices), freq="h"))
+        dates = pd.date_range(history.index[-1], periods=21, freq="h")[1:]
+        return Forecast(history, dates, walk_forecast()._grid, day_ahead=day_ahead).sample()[:, -1]
+
+    wti, gold = (60 + np.random.default_rng(0).normal(size=(2, 240)).cumsum(axis=1)).round(2)
+    rising = 60 + np.abs([wti, gold]).cumsum(axis=1)
+    for one, other in ((wti, gold), rising, np.full((2, 240), [[50.0], [70.0]])):
+        assert abs(correlation(paths(one), paths(other))) < 0.04
+    assert correlation(paths(wti), paths(100 * wti)) > 0.999
