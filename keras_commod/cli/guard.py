@@ -18,7 +18,7 @@ from typing import Any, NamedTuple, get_args
 import typer
 
 from keras_commod.core.files import protecting
-from keras_commod.core.paths import identity, nearest_existing, real_path
+from keras_commod.core.paths import expanded, identity, nearest_existing, real_path
 from keras_commod.errors import SettingsError
 from keras_commod.saving import store
 
@@ -48,7 +48,8 @@ def guarded(name: str, command: Callable[..., None]) -> Callable[..., None]:
         inputs: dict[Hashable, Path] = {}
         outputs: list[_Output] = []
         for key, given in flags.items():
-            role = role_of(parameters[key])
+            if role := role_of(parameters[key]):
+                flags[key] = given = _with_home(given)
             for value in filter(None, given if isinstance(given, list) else [given]):
                 if role in ("input", "model"):
                     inputs |= {identity(file): file for file in _files_read(str(value), role)}
@@ -78,6 +79,18 @@ def role_of(parameter: inspect.Parameter) -> str | None:
     if "FILE" in metavar or isinstance(declared, typer.models.ArgumentInfo):
         return "input"
     return "file" if _holds_paths(kind) else None
+
+
+def _with_home(value: Any) -> Any:
+    """Expand ``~``, which no shell does in ``--out=~/x`` or ``NAME=~/x``, and Windows' never."""
+    if isinstance(value, list):
+        return [_with_home(one) for one in value]
+    if not isinstance(value, str | Path) or os.path.lexists(value):
+        return value
+    name, mark, file = str(value).partition("=~")
+    if name.startswith("~"):
+        return type(value)(expanded(value))
+    return type(value)(f"{name}={expanded('~' + file)}") if mark else value
 
 
 def _holds_paths(kind: Any) -> bool:

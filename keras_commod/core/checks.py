@@ -1,9 +1,11 @@
 """Argument checks that every part of the package shares."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from numbers import Integral, Real
 from typing import Any
+
+import numpy as np
 
 from keras_commod.errors import SettingsError
 
@@ -36,6 +38,20 @@ def one_of(name: str, value: Any, choices: Collection[str]) -> str:
     """Return ``value``, if it is one of ``choices``."""
     if not isinstance(value, str) or value not in choices:
         raise SettingsError(f"Unknown {name} {value!r}. Choose one of: {', '.join(choices)}.")
+    return value
+
+
+def without_numpy(value: Any) -> Any:
+    """``value`` with Python's own numbers and lists in place of NumPy's, also inside containers.
+
+    TensorFlow takes a NumPy integer for an int64, and JSON refuses one.
+    """
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    if type(value) in (list, tuple):
+        return type(value)(map(without_numpy, value))
+    if isinstance(value, Mapping):
+        return {key: without_numpy(item) for key, item in value.items()}
     return value
 
 

@@ -14,7 +14,7 @@ from typing import IO, Any
 import numpy as np
 import pandas as pd
 
-from keras_commod.core.paths import identity, real_path
+from keras_commod.core.paths import expanded, identity, real_path
 from keras_commod.errors import SettingsError
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -34,7 +34,7 @@ def protecting(inputs: Collection[Hashable]) -> Iterator[None]:
 @contextlib.contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
     """A binary file that becomes ``path`` once it is whole. A failure leaves ``path`` as it was."""
-    given, target = Path(path), real_path(path)
+    given, target = expanded(path), real_path(path)
     if given.exists() and not given.is_file():  # a pipe or device cannot be replaced
         with given.open("wb") as file:
             yield file
@@ -57,7 +57,7 @@ def write_text(path: str | os.PathLike[str], text: str) -> Path:
     """Write ``text`` as UTF-8 through ``replacing``."""
     with replacing(path) as file:
         file.write(text.encode(errors="backslashreplace"))  # a file name may not be Unicode
-    return Path(os.path.expanduser(path))  # noqa: PTH111
+    return expanded(path)
 
 
 def write_csv(path: str | os.PathLike[str], table: pd.DataFrame, *, index: bool = True) -> Path:

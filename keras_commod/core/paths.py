@@ -1,14 +1,29 @@
 """Whether two paths are one file, and whether a path can be written."""
 
 import os
+import re
 import unicodedata
 from collections.abc import Hashable
-from pathlib import Path
+from pathlib import Path, PurePath
+
+
+def expanded(path: str | os.PathLike[str]) -> Path:
+    """``path`` with a leading ``~`` as the home folder. A name like ``~$a.xlsx`` stays as it is."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111 (it never raises)
 
 
 def real_path(path: str | os.PathLike[str]) -> Path:
     """An absolute path with ``~``, ``..`` and symbolic links worked out. It need not exist."""
-    return Path(os.path.realpath(os.path.expanduser(path)))  # noqa: PTH111 (it never raises)
+    return Path(os.path.realpath(expanded(path)))
+
+
+def glob_part(path: PurePath) -> str | None:
+    """The first name in ``path`` that, read as a glob pattern, does not match itself.
+
+    TensorFlow finds a SavedModel's variables by such a pattern, so it cannot load from there.
+    """
+    names = path.parts[1:] if path.anchor else path.parts
+    return next((name for name in names if re.search(r"\[.+\]|\\", name)), None)
 
 
 def nearest_existing(path: Path) -> Path:

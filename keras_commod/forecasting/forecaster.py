@@ -85,6 +85,9 @@ class Forecaster(ForecasterBase):
         driver_max_ages: Mapping[str, float] | None = None,
         **training: Unpack[TrainingOptions],
     ) -> None:
+        horizon, seed, window, stride, sizes, ensemble, conformal = checks.without_numpy(
+            (horizon, seed, window, stride, sizes, ensemble, conformal)
+        )
         kind = specification_kind(day_ahead)
         given = {"model": model, "horizon": horizon, "ensemble": ensemble, "conformal": conformal}
         own: dict[str, Any] = {k: kind.defaults[k] if v is None else v for k, v in given.items()}

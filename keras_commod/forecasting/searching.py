@@ -4,12 +4,12 @@ import dataclasses
 import hashlib
 import os
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any, Unpack
 
 import pandas as pd
 
 from keras_commod.core import checks
+from keras_commod.core.paths import real_path
 from keras_commod.errors import SettingsError, TrainingError
 from keras_commod.forecasting.architectures import ARCHITECTURES
 from keras_commod.forecasting.covariates.market import MarketOptions
@@ -77,7 +77,9 @@ def search(
     checks.one_of("model to search", base.model, ARCHITECTURES)
     checks.one_of("method", method, ("tpe", "random"))
     checks.whole_number("trials", trials)
+    seed, space = checks.random_seed(seed), checks.without_numpy(space)
     space = ARCHITECTURES[base.model].search if space is None else space
+    space = {name: list(one) if isinstance(one, range) else one for name, one in space.items()}
     distributions = {name: _distribution(name, values) for name, values in space.items()}
     pool = training_pool(prices, drivers, market, repair=repair)
 
@@ -89,7 +91,7 @@ def search(
     closes = {name: Inputs(one.series, one.drivers) for name, one in pool.items()}
     drivers_of_all = {id(d): d for one in pool.values() for d in one.drivers.values()}
     # The name ties the stored trials to this data and these settings.
-    settings = (base.with_recipe(training=_portable(base)), method, dict(space), seed)
+    settings = (base.with_recipe(training=_portable(base)), method, space, seed)
     digest = hashlib.sha256(repr(settings).encode())
     for series in (*(one.series for one in pool.values()), *drivers_of_all.values()):
         digest.update(pd.util.hash_pandas_object(series).to_numpy().tobytes())
@@ -100,7 +102,7 @@ def search(
     complete, kept = [optuna.trial.TrialState.COMPLETE], {}
     while len(done := study.get_trials(states=complete)) < trials:
         # A seed a trial makes a resumed search draw what an unbroken one would.
-        study.sampler = sampler(seed=(checks.random_seed(seed) * 1009 + len(done)) % 2**32)
+        study.sampler = sampler(seed=(seed * 1009 + len(done)) % 2**32)
         trial = study.ask(distributions)
         try:
             candidate = fitted(trial.params, closes)
@@ -149,7 +151,7 @@ def _distribution(name: str, values: Any) -> Any:
 def _journal(storage: str | os.PathLike[str] | None) -> Any:
     if storage is None:
         return None
-    journal, path = _optuna().storages.journal, Path(storage)
+    journal, path = _optuna().storages.journal, real_path(storage)
     if path.is_file() and path.stat().st_size:
         with path.open("rb") as file:
             if not file.read(11).startswith(b'{"op_code"'):

@@ -69,7 +69,8 @@ class RegularizedSelfAttention(Layer):
         attention = ops.softmax(ops.matmul(f, ops.swapaxes(g, 1, 2)) / math.sqrt(self.units))
         if self.attention_penalty:
             exact = ops.cast(attention, "float32")
-            excess = ops.matmul(exact, ops.swapaxes(exact, 1, 2)) - ops.eye(ops.shape(exact)[1])
+            identity = ops.eye(ops.shape(exact)[1], dtype="float32")
+            excess = ops.matmul(exact, ops.swapaxes(exact, 1, 2)) - identity
             norm = ops.sqrt(ops.sum(ops.square(excess), axis=(1, 2)) + 1e-12)
             self.add_loss(self.attention_penalty * ops.mean(norm))
         outputs = ops.matmul(attention, h)

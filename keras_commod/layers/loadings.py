@@ -81,7 +81,7 @@ class FactorFit(Layer):
     def call(self, inputs: Any) -> Any:
         values, loadings = inputs[0] - inputs[1][..., 0], inputs[1][..., 1:]
         gram = ops.einsum("bcf,bcg->bfg", loadings, loadings)
-        inverse = ops.inv(gram + _RIDGE * ops.eye(loadings.shape[-1]))
+        inverse = ops.inv(gram + _RIDGE * ops.eye(loadings.shape[-1], dtype=gram.dtype))
 
         def fitted(cells: Any) -> Any:
             return ops.einsum("bfg,bg->bf", inverse, ops.einsum("bcf,bc->bf", loadings, cells))

@@ -80,7 +80,7 @@ class TrainingSettings:
                 raise SettingsError(
                     f"Unknown argument {name!r}. The training options are: {', '.join(known)}."
                 )
-        return dataclasses.replace(self, **options)
+        return dataclasses.replace(self, **checks.without_numpy(options))
 
     def portable(self) -> dict[str, Any]:
         """The settings that belong in a saved model: no paths, devices or objects."""

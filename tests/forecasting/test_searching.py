@@ -1,3 +1,4 @@
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -35,3 +36,17 @@ def test_bad_searches_are_refused(tmp_path):
     (tmp_path / "prices.csv").write_text("date,price\n")
     with pytest.raises(SettingsError, match="not the record of a search"):
         kc.search(MODEL, PRICES, storage=tmp_path / "prices.csv")
+
+
+def test_numpy_choices_are_recorded_under_the_home_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for variable in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(variable, str(tmp_path / "home"))
+    space = {"units": list(np.arange(2, 5)), "dropout": np.float32([0.25, 0.5])}
+    first = kc.search(MODEL, PRICES, trials=1, space=space, storage="~/log", seed=np.int64(1))
+    assert [path.name for path in tmp_path.iterdir()] == ["home"]
+    assert type(first.sizes["units"]) is int
+    record = (tmp_path / "home" / "log").read_text()
+    plain = {"units": range(2, 5), "dropout": [0.25, 0.5]}
+    kc.search(MODEL, PRICES, trials=1, space=plain, storage="~/log", seed=1)
+    assert (tmp_path / "home" / "log").read_text().count('"values"') == record.count('"values"') > 0

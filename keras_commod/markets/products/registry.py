@@ -137,7 +137,7 @@ def _rows(path: Path) -> list[dict[str, Any]]:
 @functools.cache
 def _users_file(path: str) -> tuple[Futures, ...]:
     try:
-        return tuple(map(_users_product, _rows(Path(path))))
+        return tuple(map(_users_product, _rows(Path(path).expanduser())))
     except (OSError, ValueError) as error:
         raise SettingsError(
             f"{PRODUCTS_VARIABLE} names {path}, which is not usable: {error}"
