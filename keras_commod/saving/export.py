@@ -1,6 +1,11 @@
 """From a serving function to a SavedModel with warm-up requests."""
 
-from collections.abc import Callable, Mapping
+import contextlib
+import os
+import shutil
+import tempfile
+import warnings
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +13,8 @@ import keras
 import tensorflow as tf
 
 from keras_commod.core.files import to_json
-from keras_commod.errors import SavedModelError
+from keras_commod.core.paths import glob_part
+from keras_commod.errors import SavedModelError, SettingsWarning
 from keras_commod.saving.graph import DESCRIPTION, SIGNATURE, ServingGraph
 from keras_commod.saving.store import EXTRAS
 from keras_commod.training.tracing import graph_function
@@ -53,12 +59,57 @@ def export_graphs(graphs: Mapping[str, ServingGraph], about: dict[str, Any], fol
     logger, level = tf.get_logger(), tf.get_logger().level
     logger.setLevel("WARNING")  # in a notebook it would announce the hidden draft folder
     try:
-        archive.write_out(str(folder), verbose=False)
-        _write_warm_up(graphs, folder / WARM_UP_FILE)
+        with _writable_by_tensorflow(folder) as target:
+            archive.write_out(str(target), verbose=False)
+            _write_warm_up(graphs, target / WARM_UP_FILE)
     except tf.errors.OpError as error:  # TensorFlow's own way to report a full disk
         raise OSError(error.message) from error
     finally:
         logger.setLevel(level)
+    _warn_if_tensorflow_cannot_load(folder.parent.absolute())
+
+
+def _is_plain(path: Path) -> bool:
+    """Whether TensorFlow can use ``path`` on Windows, where it takes a folder that is not ASCII
+    for a file, and misreads the name of a network share."""
+    return str(path.absolute()).isascii() and not path.absolute().drive.startswith("\\\\")
+
+
+@contextlib.contextmanager
+def _writable_by_tensorflow(folder: Path) -> Iterator[Path]:
+    """``folder``, or a temporary one with a plain path, whose files are then copied into it."""
+    # The temporary folder is under the user's name, which may be the very trouble.
+    places = tempfile.gettempdir(), os.environ.get("PUBLIC"), os.environ.get("PROGRAMDATA")
+    plain = [p for p in places if p and _is_plain(Path(p)) and os.access(p, os.W_OK)]
+    if _is_plain(folder) or not (plain or os.name == "nt"):
+        yield folder
+        return
+    if not plain:
+        raise SavedModelError(
+            f"On Windows, TensorFlow writes only to local folders with ASCII names, and neither "
+            f"{folder.parent} nor TEMP is one. Save to such a folder, or set TEMP to one."
+        )
+    with tempfile.TemporaryDirectory(prefix="keras-commod-", dir=plain[0]) as scratch:
+        target = Path(scratch, "model")
+        (target / EXTRAS).mkdir(parents=True)
+        yield target
+        shutil.copytree(target, folder, dirs_exist_ok=True)
+
+
+def _warn_if_tensorflow_cannot_load(root: Path) -> None:
+    if part := glob_part(root):
+        cause = f"reads {part!r} as a glob pattern"
+        remedy = "a path without square brackets or backslashes in its names"
+    elif os.name == "nt" and not _is_plain(root):
+        cause, remedy = "needs a local ASCII path on Windows", "such a path"
+    else:
+        return
+    warnings.warn(
+        f"kc.load opens {root}, but tf.saved_model.load and TensorFlow Serving cannot, as "
+        f"TensorFlow {cause}. For them, move the folder to {remedy}.",
+        SettingsWarning,
+        stacklevel=5,
+    )
 
 
 def _input_shapes(graph: ServingGraph) -> dict[str, list[int | None]]:

@@ -12,6 +12,7 @@ from keras_commod.errors import ServingError
 from keras_commod.saving.store import versions
 
 MODELS, BATCHING = "models.config", "batching.config"
+NEWEST = 3  # versions of a model that are served. Each takes memory, and time at every start
 
 _HEADER = "# Written by `keras-commod serve`. Delete this line to protect your own edits."
 _BATCHING_TEXT = """\
@@ -37,21 +38,27 @@ def servable_models(root: Path) -> list[Path]:
     return models
 
 
-def has_classical_version(model: Path) -> bool:
-    """Whether the config must list the versions to serve, as the server cannot load them all."""
-    return _exported(model) != versions(model)
+def served_versions(model: Path, newest: int) -> list[Path]:
+    """The ``newest`` versions that have a network; all of them for 0."""
+    return _exported(model)[-newest:]
 
 
-def write_config(base_paths: Mapping[Path, PurePath], folder: Path) -> list[Path]:
+def has_classical_version(model: Path, newest: int) -> bool:
+    """Whether the config must list the versions, as the server cannot load all of the newest."""
+    return served_versions(model, newest) != versions(model)[-newest:]
+
+
+def write_config(base_paths: Mapping[Path, PurePath], folder: Path, newest: int) -> list[Path]:
     """Bring the config in ``folder`` up to date, given where the server finds each model."""
     config = model_server_config_pb2.ModelServerConfig()
     for model, base_path in base_paths.items():
         policy = config.model_config_list.config.add(
             name=model.name, base_path=str(base_path), model_platform="tensorflow"
         ).model_version_policy
-        # Every version is served, so that a client can choose one.
-        if has_classical_version(model):
-            policy.specific.versions.extend(int(version.name) for version in _exported(model))
+        if has_classical_version(model, newest):
+            policy.specific.versions.extend(int(v.name) for v in served_versions(model, newest))
+        elif newest:
+            policy.latest.num_versions = newest
         else:
             policy.all.SetInParent()
     texts = {MODELS: text_format.MessageToString(config), BATCHING: _BATCHING_TEXT}

@@ -3,7 +3,9 @@
 import csv
 import io
 from pathlib import Path, PurePosixPath
+from urllib.parse import quote
 
+from keras_commod.core.paths import glob_part
 from keras_commod.saving.store import versions
 
 MODELS, CONFIG = PurePosixPath("/models"), PurePosixPath("/config")
@@ -13,12 +15,14 @@ _LINKED = PurePosixPath("/linked")
 def located(root: Path, model: Path) -> tuple[PurePosixPath, dict[PurePosixPath, Path]]:
     """A model's folder in the container, and the mounts (target to source) that put it there.
 
-    A link leads nowhere inside a container, so what it points to is mounted in its place.
+    A link leads nowhere inside a container, so what it points to is mounted in its place. A model
+    whose name TensorFlow would read as a glob pattern is mounted under another.
     """
     parts = _parts_without_links(model, versions(model), depth=2)
-    if parts == [model] and model.resolve() == model:
-        return MODELS / model.relative_to(root).as_posix(), {MODELS: root}
-    base = _LINKED / model.name
+    base = MODELS / model.relative_to(root).as_posix()
+    if parts == [model] and model.resolve() == model and not glob_part(base):
+        return base, {MODELS: root}
+    base = _LINKED / quote(model.name)
     return base, {base / part.relative_to(model).as_posix(): part.resolve() for part in parts}
 
 

@@ -3,6 +3,7 @@
 import dataclasses
 import errno
 import os
+import platform
 import signal
 import socket
 import subprocess
@@ -10,6 +11,7 @@ from collections.abc import Callable
 from pathlib import Path, PurePath, PurePosixPath
 
 from keras_commod import _ENVIRONMENT
+from keras_commod.core.paths import glob_part
 from keras_commod.errors import ServingError, SettingsError
 from keras_commod.serving import config, docker
 
@@ -20,8 +22,25 @@ HOW_TO_GET_IT = (
     "Docker, which then fetches the server's image. Then run this command again."
 )
 
+NEEDS_AVX = (
+    "TensorFlow Serving's own builds need an x86 processor with AVX, and stop with \"Illegal "
+    'instruction" on others. Serve from such a machine, give --image a build for this one, or '
+    "call the models from Python with kc.load."
+)
+
+_CPU_INFO = Path("/proc/cpuinfo")
+_ILLEGAL_INSTRUCTION = (-signal.SIGILL, 128 + signal.SIGILL)  # Docker passes it on as a shell does
 _REFRESH_SECONDS = 1.0
 _STANDARD_ERROR = 2
+
+
+def unsuitable_processor() -> str | None:
+    """What this machine has in place of x86 with AVX, if it is known to lack that."""
+    if (machine := platform.machine()).lower() not in ("x86_64", "amd64", ""):
+        return f"This machine's processor is {machine}."
+    if _CPU_INFO.is_file() and "avx" not in _CPU_INFO.read_text("utf-8", "replace").split():
+        return "This machine's processor has no AVX."
+    return None
 
 
 @dataclasses.dataclass
@@ -36,6 +55,7 @@ class Server:
         image: The Docker image to run, or ``None`` for the installed server.
         timeout: Seconds after which the server gives up on a REST request.
         batching: Whether to merge concurrent requests, which fail if their shapes differ.
+        newest: How many versions of each model are served; 0 for all.
     """
 
     root: Path
@@ -45,6 +65,7 @@ class Server:
     image: str | None = None
     timeout: int = 30
     batching: bool = False
+    newest: int = config.NEWEST
 
     def __post_init__(self) -> None:
         if self.port == self.grpc_port:
@@ -60,20 +81,28 @@ class Server:
 
     def write_config(self) -> list[Path]:
         """Write the config for the models as they are now, and return its files."""
-        models, unmounted = config.servable_models(self.root), []
+        models, unmounted, patterns = config.servable_models(self.root), [], []
         self._base_paths = {m: path for m, path in self._base_paths.items() if m in models}
         for model in models:
             base_path, mounts = docker.located(self.root, model) if self.image else (model, {})
             # One folder that the server cannot see would stop it from updating any model.
-            if mounts.items() <= self._mounts.items():
+            if part := glob_part(base_path):
+                patterns.append(part)
+            elif mounts.items() <= self._mounts.items():
                 self._base_paths[model] = base_path
             else:
                 unmounted.append(model.name)
-        files = config.write_config(self._base_paths, self.folder)
+        files = config.write_config(self._base_paths, self.folder, self.newest)
+        if patterns:
+            raise ServingError(
+                f"TensorFlow reads the folder name {patterns[0]!r} as a glob pattern, and cannot "
+                "load a model under it. Rename it without square brackets or backslashes, or "
+                "serve with --docker."
+            )
         if unmounted:
             raise ServingError(
-                f"What is new in {', '.join(unmounted)} needs a mount, as it has links, and a "
-                "running container cannot gain one. Restart `keras-commod serve` to serve it."
+                f"What is new in {', '.join(unmounted)} needs a mount, for its links or its name, "
+                "and a running container cannot gain one. Restart `keras-commod serve` to serve it."
             )
         return files
 
@@ -130,6 +159,7 @@ class Server:
                 signal.signal(signal.SIGTERM, earlier)
         if code not in (0, -signal.SIGINT, -signal.SIGTERM):
             hint = f" {HOW_TO_GET_IT}" if self.image else ""
+            hint = f" {NEEDS_AVX}" if code in _ILLEGAL_INSTRUCTION else hint
             raise ServingError(
                 f"{command[0]} stopped with exit code {code}. Its own message is above.{hint}"
             )

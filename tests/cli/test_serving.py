@@ -234,3 +234,54 @@ def test_the_shipped_config_is_what_serve_writes(serve, tmp_path):
     serve("--docker", "--config-only", "--config-dir", tmp_path, root=shipped_root())
     for name in ("models.config", "batching.config"):
         assert (tmp_path / name).read_text() == (shipped_root() / name).read_text()
+
+
+def test_the_newest_versions_are_served_and_none_is_deleted(serve, root):
+    for number in range(1, 11):
+        shutil.copytree(root / ODD_NAME / "1", root / "corn" / str(number))
+
+    def policy(*flags):
+        done = serve("--config-only", *flags)
+        return models_in(root)[0].model_version_policy, done.err
+
+    default, note = policy()
+    assert default.latest.num_versions == 3
+    assert "the newest 3 of the 10 versions of corn" in note
+    assert policy("--versions", 7)[0].latest.num_versions == 7
+    everything, note = policy("--versions", 0)
+    assert everything.HasField("all")
+    assert "the newest" not in note
+    shutil.copytree(root / "walk" / "1", root / "corn" / "11")
+    assert list(policy()[0].specific.versions) == [8, 9, 10]
+    assert len(list((root / "corn").iterdir())) == 11
+
+
+def test_a_name_that_is_a_glob_pattern_is_mounted_under_another_or_refused(serve, root):
+    arguments = fake_program(root.parent, "docker")
+    shutil.copytree(root / ODD_NAME / "1", root / "a [2024]" / "1")
+    assert serve().code == 0
+    model = models_in(root)[0]
+    assert model.name == "a [2024]"
+    assert "[" not in model.base_path
+    assert is_in_container(f"{model.base_path}/1/saved_model.pb", arguments())
+    fake_program(root.parent, "tensorflow_model_server")
+    done = serve()
+    assert done.code == 2
+    assert "'a [2024]' as a glob pattern" in done.err
+
+
+@pytest.mark.parametrize(
+    ("machine", "flags", "said"),
+    [("arm64", "", "is arm64"), ("x86_64", "sse4_2", "has no AVX"), ("AMD64", "avx avx2", None)],
+)
+def test_a_processor_that_cannot_run_the_image_is_named(
+    serve, root, monkeypatch, machine, flags, said
+):
+    (root.parent / "cpuinfo").write_text(f"flags : fpu {flags}")
+    monkeypatch.setattr(server, "_CPU_INFO", root.parent / "cpuinfo", raising=False)
+    monkeypatch.setattr("platform.machine", lambda: machine)
+    warning = serve("--docker", "--config-only").err
+    assert said in warning if said else "AVX" not in warning
+    assert "AVX" not in serve("--image", "own/serving:1", "--config-only").err
+    fake_program(root.parent, "docker", "sys.exit(132)")
+    assert "x86 processor with AVX" in serve("--image", "own/serving:1").err
