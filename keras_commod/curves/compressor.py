@@ -82,7 +82,7 @@ class CurveCompressor(Estimator):
         if window is not None and not windowed:
             raise SettingsError("window belongs to the model 'window_autoencoder'. Leave it out.")
         window = (_WINDOW if windowed else 1) if window is None else window
-        self._spec = CodecSpec(model, factors, window, recipe)
+        self._spec = CodecSpec(model, *checks.without_numpy((factors, window)), recipe)
         self._settings = SETTINGS[recipe].updated(training)
         if model == "pca":
             warn_unused(model, {**training, "recipe": recipe == "paper"})
@@ -344,7 +344,7 @@ class CurveCompressor(Estimator):
             **{name: codec[name] for name in ("model", "factors", "recipe")},
             **{name: config[name] for name in ("scaling", "smooth", "k", "c", "seed")},
             "window": codec["window"] if codec["model"] == "window_autoencoder" else None,
-            "seasonal": config.get("seasonal"),
+            "seasonal": config["seasonal"],
             **({} if codec["model"] == "pca" else saved_options(config["settings"])),
         }
 
@@ -355,16 +355,9 @@ class CurveCompressor(Estimator):
         self._fit_settings = self._settings.updated(saved_options(config["settings"]))
         seasonality = Seasonality(*arrays["seasonality"]) if "seasonality" in arrays else None
         self._transform = CurveTransform(self._log_returns, self.smooth, seasonality)
-        self._scalers, self._products = [Scaler(*pair) for pair in arrays["scalers"]], {}
-        for number, (saved, scaler) in enumerate(
-            zip(config["products"], self._scalers, strict=True)
-        ):
-            # The first release saved no profile, and its scaler knows the level.
-            middle = scaler.offset + (self.scaling != "standardise") * scaler.scale / 2
-            level = {"level": CurveProfile.of(middle[None]).level}
-            self._products[str(saved["name"])] = Product.restored(
-                {"profile": level} | saved, number
-            )
+        self._scalers = [Scaler(*pair) for pair in arrays["scalers"]]
+        products = [Product.restored(one, number) for number, one in enumerate(config["products"])]
+        self._products = {product.name: product for product in products}
         self._code_mean, self._code_covariance = arrays["code_mean"], arrays["code_covariance"]
 
     def _serving_graph(self) -> ServingGraph | None:

@@ -98,6 +98,7 @@ class ScenarioGenerator(Estimator):
     """
 
     _kind = "scenario_generator"
+    _draws_by_curves: bool  # False in older saved models, whose paths must stay as they were
     _engine: "ClassicalEngine | ContractEngine | NeuralEngine"
 
     def __init__(
@@ -221,7 +222,8 @@ class ScenarioGenerator(Estimator):
             curves: Recent curves, shaped as in ``fit``: at least 30 rows, and 250 are read.
             paths: How many. More paths add to fewer: the first ones stay the same.
             steps: Rows ahead. The default is 42, or the length of ``dates``.
-            seed: One seed gives one set of paths.
+            seed: One seed gives one set of paths. Other curves get independent draws, except from
+                a generator saved by an earlier release: give it another seed for each product.
             dates: The coming trading days, which place the rolls. The default is the product's
                 own where ``expiries`` was a code, and else business days.
             expiries: A code or a table, in place of those that the generator was fitted with. A
@@ -321,14 +323,15 @@ class ScenarioGenerator(Estimator):
             "losses": losses,
             "step": step_name(history.dates),
         }
-        self._fitted = True
+        self._fitted = self._draws_by_curves = True
         return self
 
     def _request(self, *arguments: Any, **options: Any) -> ScenarioRequest:
         """``scenario_request`` for this generator, with a warning if it does not suit them."""
         self._require_fitted("simulate")
         request = scenario_request(*arguments, fitted=self._products, **options)
-        if (step := self._facts.get("step")) not in (None, step_name(request.recent.dates)):
+        request = request.seeded_by_curves() if self._draws_by_curves else request
+        if (step := self._facts["step"]) not in (None, step_name(request.recent.dates)):
             request.recent.warn(
                 f"These curves have {row_phrase(request.recent.dates)}, and this generator was "
                 f"fitted on {row_phrase(step)}. Give such rows, or fit a generator on these."
@@ -356,6 +359,7 @@ class ScenarioGenerator(Estimator):
         config = {
             **{name: getattr(self, name) for name in ("model", "recipe", "seasonal", "seed")},
             **engine,
+            "draws_by_curves": self._draws_by_curves,
             "products": self._products.saved(),
             "settings": self._settings.portable(),
         }
@@ -377,6 +381,7 @@ class ScenarioGenerator(Estimator):
     def _load(self, contents: Contents) -> None:
         config, arrays = contents.config, contents.arrays
         self._products = FittedProducts.restored(config["products"])
+        self._draws_by_curves = bool(config["draws_by_curves"])
         if self.model in CLASSICAL:
             self._engine = ClassicalEngine.restored(self.model, arrays)
         elif self.model == CONTRACT_NET:

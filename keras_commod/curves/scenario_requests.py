@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from keras_commod.core import checks
+from keras_commod.core.seeds import series_random
 from keras_commod.curves.memory import require_memory
 from keras_commod.curves.scenarios import Scenarios
 from keras_commod.errors import DataError, SettingsError
@@ -66,6 +67,12 @@ class ScenarioRequest:
         first = np.random.default_rng(checks.random_seed(seed)).integers(2**31)
         seeds = (first + np.arange(-(-paths // PATHS_PER_ROW))) % 2**31
         return cls(history[-LOOKBACK:], dates, shifts, seeds.astype(np.int32), paths)
+
+    def seeded_by_curves(self) -> "ScenarioRequest":
+        """The same request with seeds that no other product's curves share."""
+        random = series_random(int(self.seeds[0]), self.recent.prices[-LEAST_ROWS:, 0])
+        seeds = (random.integers(2**31) + np.arange(len(self.seeds))) % 2**31
+        return dataclasses.replace(self, seeds=seeds.astype(np.int32))
 
     @property
     def rolls(self) -> np.ndarray:

@@ -120,7 +120,7 @@ class CurveChecker(Estimator):
         losses = self._detector.fit(
             frame.to_numpy(), days, self.false_alarm_rate, self.settings, self.seed
         )
-        self.history, self.window_history = losses["history"], losses.get("window_history", {})
+        self.history, self.window_history = losses["history"], losses["window_history"]
         self._facts = {"first_date": frame.index[0], "last_date": frame.index[-1], **losses}
         self._fitted = True
         return self
@@ -239,15 +239,14 @@ class CurveChecker(Estimator):
 
     @classmethod
     def _saved_arguments(cls, config: Mapping[str, Any]) -> dict[str, Any]:
-        arguments = {name: config[name] for name in ("false_alarm_rate", "seed")}
-        arguments |= {"window": config.get("window", 1), "recipe": config.get("recipe", "default")}
-        return arguments | saved_options(config["settings"])
+        names = "false_alarm_rate", "seed", "window", "recipe"
+        return {name: config[name] for name in names} | saved_options(config["settings"])
 
     def _load(self, contents: Contents) -> None:
         self._use(FittedTable.restored(contents.config))
         self._detector.load(contents)
         self.history = contents.training["history"]
-        self.window_history = contents.training.get("window_history", {})
+        self.window_history = contents.training["window_history"]
 
 
 def _as_paths(scenarios: Any, tenors: int) -> np.ndarray:

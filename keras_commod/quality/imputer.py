@@ -246,8 +246,8 @@ class Imputer(Estimator):
 
     @classmethod
     def _saved_arguments(cls, config: Mapping[str, Any]) -> dict[str, Any]:
-        arguments = {"model": config["method"], "causal": config["causal"], "seed": config["seed"]}
-        arguments["recipe"] = config.get("recipe", "default")
+        arguments = {name: config[name] for name in ("causal", "recipe", "seed")}
+        arguments["model"] = config["method"]
         return arguments | (saved_options(config["settings"]) if config["method"] == "gain" else {})
 
     def _load(self, contents: Contents) -> None:

@@ -57,7 +57,7 @@ class PaperDetector:
         trainer = Trainer(self._build, settings, seed, label="Training the checker")
         history = trainer.fit(Examples({"x": (prices - mean) / spread}, rows, spans)).history
         self._use(trainer.network, {"mean": mean, "spread": spread, "expected": expected})
-        return {"history": history}
+        return {"history": history, "window_history": {}}
 
     def run(self, prices: np.ndarray, days: Calendar) -> dict[str, Any]:
         """The served outputs for ``prices`` ``[batch, rows, tenors]``, as tensors."""

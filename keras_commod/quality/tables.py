@@ -59,7 +59,7 @@ class FittedTable:
     def restored(cls, config: Mapping[str, Any]) -> Self:
         """The inverse of ``saved``."""
         expiries = restored_expiries(config["expiries"])
-        profile = CurveProfile.restored(config.get("profile"))
+        profile = CurveProfile.restored(config["profile"])
         return cls(list(map(str, config["columns"])), bool(config["logs"]), expiries, profile)
 
     def saved(self) -> dict[str, Any]:

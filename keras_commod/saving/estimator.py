@@ -16,6 +16,7 @@ import pandas as pd
 from keras_commod.core.files import date_text, to_json
 from keras_commod.errors import NotFittedError, SettingsWarning
 from keras_commod.saving.graph import SIGNATURE, ServingGraph
+from keras_commod.saving.migrations import upgraded
 from keras_commod.saving.store import Contents, write_version
 from keras_commod.training import cluster
 from keras_commod.training.settings import RUN_OPTIONS
@@ -150,6 +151,7 @@ class Estimator:
     @classmethod
     def _restore(cls, contents: Contents) -> Self:
         """A fitted estimator from saved contents, which are untrusted input."""
+        contents = upgraded(cls._kind, contents)
         return _rebuild(cls, cls._saved_arguments(contents.config), contents)
 
     def _become_fitted(self, contents: Contents) -> None:

@@ -24,6 +24,8 @@ from keras_commod.markets.curves.fitted_products import FittedProducts
 from keras_commod.markets.curves.history import Layout
 from keras_commod.markets.series.drivers import Drivers
 from keras_commod.saving.graph import SIGNATURE
+from keras_commod.saving.migrations import upgraded
+from keras_commod.saving.store import Contents
 from keras_commod.serving.forecaster import ServedForecaster
 from keras_commod.serving.rest import Endpoint, rows_per_call
 
@@ -86,7 +88,8 @@ class ServingClient:
     ) -> Scenarios:
         """As ``ScenarioGenerator.simulate``. A large request is sent in parts."""
         version, description = self._describe("scenario_generator")
-        products = FittedProducts.restored(description["config"]["products"])
+        config = upgraded(description["kind"], Contents(description["config"], {}, {})).config
+        products = FittedProducts.restored(config["products"])
         dated = DATED in description.get("signatures", ())
         if products.layout.maturities and not dated:
             warn(
@@ -105,6 +108,7 @@ class ServingClient:
             calendar=calendar,
             repair=repair,
         )
+        request = request.seeded_by_curves() if config["draws_by_curves"] else request
 
         def answered(part: ScenarioRequest) -> np.ndarray:
             inputs = part.dated_inputs if dated else part.inputs
@@ -114,7 +118,7 @@ class ServingClient:
         rows = rows_per_call(request.part(0, 1).dated_inputs, prices_per_row)
         firsts = range(0, len(request.seeds), rows)
         prices = np.concatenate([answered(request.part(first, rows)) for first in firsts])
-        return request.scenarios(prices, description["config"]["model"])
+        return request.scenarios(prices, config["model"])
 
     def _describe(self, kind: str) -> tuple[int, dict[str, Any]]:
         """One version for all of a call's requests, and its ``description`` signature's answer."""

@@ -29,7 +29,7 @@ def serve(folder):
 def test_the_served_answer_gives_the_same_scenarios(fitted, folder, serve, rows):
     config = json.loads((folder / "assets.extra" / "manifest.json").read_text())["config"]
     products = FittedProducts.restored(config["products"])
-    request = scenario_request(CURVES[-rows:], None, 300, 50, 7, fitted=products)
+    request = scenario_request(CURVES[-rows:], None, 300, 50, 7, fitted=products).seeded_by_curves()
     served, direct = (
         request.scenarios(request.prices_in(serve(request.dated_inputs, "dated")), "served"),
         fitted("wgan_gp").simulate(CURVES[-rows:], 300, 50, 7),

@@ -103,3 +103,17 @@ def test_a_holiday_is_no_step_before_a_roll():
     assert np.flatnonzero(request.rolls).tolist() == [0, 21]
     with pytest.raises(SettingsError, match="Give one"):
         scenario_request(curves, dates=request.dates, calendar="CMEGlobex_CL")
+
+
+@pytest.mark.parametrize("model", ["andersen", "historical"])
+def test_products_that_are_simulated_apart_share_no_draws(model, tmp_path):
+    one, other = (kc.datasets.synthetic_curves(300, 4, seed=seed)[0] for seed in (1, 2))
+    generator = kc.load(kc.ScenarioGenerator(model).fit(one).save(tmp_path))
+
+    def last(curves):
+        return generator.simulate(curves, 4000, 5).prices[:, -1, 0]
+
+    shocked = one.copy()
+    shocked.iloc[-1] *= 1.01
+    assert abs(np.corrcoef(last(one), last(other))[0, 1]) < 0.06
+    assert np.corrcoef(last(one), last(shocked))[0, 1] > 0.99

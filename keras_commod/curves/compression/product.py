@@ -95,7 +95,7 @@ class Product:
         """The inverse of ``saved``."""
         name, tenors = str(saved["name"]), list(map(str, saved["tenors"]))
         profile = CurveProfile.restored(saved["profile"])
-        return cls(name, number, tenors, profile, restored_expiries(saved.get("expiries")))
+        return cls(name, number, tenors, profile, restored_expiries(saved["expiries"]))
 
 
 def cleaned(

@@ -122,8 +122,7 @@ class FactorGan:
     @classmethod
     def restored(cls, config: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> "FactorGan":
         """The inverse of ``saved``."""
-        sizes = {"n_context": 0, **config}
-        gan = cls(*(sizes[name] for name in _SIZES))
+        gan = cls(*(config[name] for name in _SIZES))
         gan.generator = build_seeded(gan.build).generator
         gan.generator.set_weights(in_order("generator", arrays))
         return gan

@@ -1,0 +1,66 @@
+"""Upgrades what earlier releases saved, so that the rest of the code knows today's format only.
+
+There is one function for each kind of estimator. It fills in, in place, what an older manifest
+lacks, with the value that keeps that model's answers. It leaves today's contents as they are.
+"""
+
+import copy
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+from keras_commod.markets.curve_profile import CurveProfile
+from keras_commod.saving.store import Contents
+
+
+def upgraded(kind: str, contents: Contents) -> Contents:
+    """``contents`` in today's format. The given ones are not changed."""
+    config, training = copy.deepcopy((contents.config, contents.training))
+    contents = Contents(config, training, dict(contents.arrays))
+    if kind in _MIGRATIONS:
+        _MIGRATIONS[kind](contents)
+    return contents
+
+
+def _default(saved: dict[str, Any], **values: Any) -> None:
+    for name, value in values.items():
+        saved.setdefault(name, value)
+
+
+def _scenario_generator(contents: Contents) -> None:
+    config = contents.config
+    _default(config, draws_by_curves=False)
+    _default(contents.training, step=None)
+    for product in config["products"]:
+        _default(product, profile={})
+    if config["model"] == "contract_net":
+        _default(config, widening=0.0)
+    if "gan" in config:
+        _default(config["gan"], n_context=0)
+
+
+def _curve_compressor(contents: Contents) -> None:
+    config, scalers = contents.config, contents.arrays["scalers"]
+    _default(config, seasonal=None)
+    for product, (offset, scale) in zip(config["products"], scalers, strict=True):
+        if "profile" not in product:  # the scaler still tells the level of the prices
+            middle = offset if config["scaling"] == "standardise" else offset + scale / 2
+            product["profile"] = dataclasses.asdict(CurveProfile.of(middle[None]))
+        _default(product, expiries=None)
+
+
+def _curve_checker(contents: Contents) -> None:
+    _default(contents.config, window=1, recipe="default", profile={})
+    _default(contents.training, window_history={})
+
+
+def _imputer(contents: Contents) -> None:
+    _default(contents.config, recipe="default", profile={})
+
+
+_MIGRATIONS: dict[str, Callable[[Contents], None]] = {
+    "scenario_generator": _scenario_generator,
+    "curve_compressor": _curve_compressor,
+    "curve_checker": _curve_checker,
+    "imputer": _imputer,
+}
