@@ -1,7 +1,6 @@
 import shutil
 import warnings
 
-import keras
 import pytest
 import tensorflow as tf
 
@@ -33,14 +32,14 @@ def test_a_warning_comes_just_where_tensorflow_cannot_load(model, tmp_path, name
 
 @pytest.mark.slow
 def test_a_model_is_saved_where_tensorflow_on_windows_cannot_write(model, tmp_path, monkeypatch):
-    write_out = keras.export.ExportArchive.write_out
+    save = tf.saved_model.save
 
-    def as_on_windows(archive, path, **options):
+    def as_on_windows(module, path, *arguments, **options):
         if not path.isascii():
             raise tf.errors.FailedPreconditionError(None, None, f"{path} is not a directory")
-        write_out(archive, path, **options)
+        save(module, path, *arguments, **options)
 
-    monkeypatch.setattr(keras.export.ExportArchive, "write_out", as_on_windows)
+    monkeypatch.setattr(tf.saved_model, "save", as_on_windows)
     monkeypatch.setattr("tempfile.gettempdir", lambda: str(tmp_path / "Jörg"))
     (tmp_path / "public").mkdir()
     monkeypatch.setenv("PUBLIC", str(tmp_path / "public"))
