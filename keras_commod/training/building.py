@@ -15,10 +15,13 @@ def build_seeded(
     require_tensorflow()
     # Keras initialisers take their seeds from Python's generator.
     state, policy = random.getstate(), keras.config.dtype_policy()
+    floatx = keras.config.floatx()
     random.seed(int(seed))
+    keras.config.set_floatx("float32")  # of each keras.Input
     keras.config.set_dtype_policy("mixed_bfloat16" if mixed_precision else "float32")
     try:
         return build()
     finally:
         random.setstate(state)
+        keras.config.set_floatx(floatx)
         keras.config.set_dtype_policy(policy)
