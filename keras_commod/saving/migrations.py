@@ -9,7 +9,7 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any
 
-from keras_commod.markets.curve_profile import CurveProfile
+from keras_commod.markets.curves.profile import CurveProfile
 from keras_commod.saving.store import Contents
 
 
