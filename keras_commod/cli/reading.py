@@ -58,6 +58,10 @@ class ReadFlags:
     timezone: Annotated[
         str | None, _flag("The clock of hourly rows, such as Europe/Berlin.", metavar="ZONE")
     ] = None
+    interval_end: Annotated[
+        bool | None,
+        _flag("Times of day end their interval, or start it.", "--interval-end/--interval-start"),
+    ] = None
     duplicates: Annotated[
         str | None,
         _flag("For a date with two prices, keep the first, last or mean.", metavar="RULE"),

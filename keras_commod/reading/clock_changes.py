@@ -8,28 +8,52 @@ import numpy as np
 import pandas as pd
 
 from keras_commod.errors import DataError
+from keras_commod.reading.date_cells import Clock
 from keras_commod.reading.options import option
 
-# Where several zones fit a file, the one that it hints at is taken, or else the first.
+# Each zone's names, then the column names of its markets' operators.
 _ZONES = {
-    "Europe/Berlin": r"CES?T|MES?Z",
-    "Europe/London": r"BST|GMT|WES?T",
-    "Europe/Helsinki": r"EES?T",
-    "America/New_York": r"E[SDP]?T",
-    "America/Chicago": r"C[SDP]?T|DSTFlag",
-    "America/Denver": r"M[SDP]?T",
-    "America/Los_Angeles": r"P[SDP]?T",
-    "Australia/Sydney": r"AE[SD]T",
-    "Pacific/Auckland": r"NZ[SD]?T",
+    "Europe/Berlin": ("CES?T|MES?Z|Central European", ""),
+    "Europe/London": ("BST|WES?T", "|GMT"),
+    "Europe/Helsinki": ("EES?T|Eastern European", ""),
+    "America/New_York": ("E[SDP]T|(?<!Australian )Eastern(?! Europe)", "|ET|LBMP|PTID"),
+    "America/Chicago": (
+        "C[SDP]T|Central(?! Europe)",
+        "|CT|DST ?Flag|Repeated ?Hour ?Flag|Settlement ?Point",
+    ),
+    "America/Denver": ("M[SDP]T|Mountain", "|MT"),
+    "America/Los_Angeles": ("P[SDP]T|Pacific", "|PT|OPR DT"),
+    "Australia/Sydney": ("AE[SD]T|Australian Eastern", ""),
+    "Pacific/Auckland": ("NZ[SD]?T", ""),
 }
+_UTC = re.compile(r"(?:(?<![a-z])(?:utc|gmt)|(?:utc|gmt)(?![a-z])) ?([-+]\d\d?(?::?\d\d)?)?", re.I)
+_HOUR = np.timedelta64(3600, "s")
 SLOTS_IN_A_DAY = (24, 48, 96, 288)
 
 
+def named_zones(text: str, by_operator: bool = False) -> list[str]:
+    """The zones with summer time that ``text`` names, or whose operator's columns it has."""
+    return [
+        zone
+        for zone, (names, columns) in _ZONES.items()
+        if re.search(rf"\b({names}{columns * by_operator})\b", text.replace("_", " "), re.I)
+    ]
+
+
 def likely_zones(given: str | None, header: str) -> list[str]:
-    """The zone that the user gave, or else those to try, led by any that ``header`` names."""
-    if given:
-        return [given]
-    return sorted(_ZONES, key=lambda zone: not re.search(rf"\b({_ZONES[zone]})\b", header))
+    """The zone that the user gave, or else those to try, led by any that ``header`` hints at."""
+    hinted = [*named_zones(header), *named_zones(header, by_operator=True)]
+    return [given] if given else list(dict.fromkeys([*hinted, *_ZONES]))
+
+
+def fixed_offset(text: str) -> float | None:
+    """Seconds ahead of UTC, if ``text`` names a clock without summer time, such as ``UTC+1``."""
+    zones = named_zones(text)
+    if zones and "standard time" in text.casefold():
+        dates = (pd.Timestamp(2020, month, 1, tz=zones[0]) for month in (1, 7))
+        return min(date.utcoffset().total_seconds() for date in dates)
+    found = None if zones else _UTC.search(text)
+    return Clock(zone=found[1] or "UTC").offset if found else None
 
 
 def slots_in_a_day(count: int) -> int | None:
@@ -106,15 +130,64 @@ def with_zone(
         if rows.assign(stamp=instants).duplicated().sum() >= repeated.sum():
             return None
         return instants.tz_convert(next(_zones_with(instants, offsets, zones), "UTC"))
-    newest_first = np.mean(stamps[1:] < stamps[:-1]) > np.mean(stamps[1:] > stamps[:-1])
-    summer = ~rows.duplicated(keep="last" if newest_first else "first").to_numpy()
+    summer = _occurrences(stamps, series)[0]
     days = local.normalize()
     for zone in zones:
-        twice = local.tz_localize(zone, "NaT", "shift_forward").isna()
+        twice = is_ambiguous(local, zone)
         on_those_days = repeated & days.isin(days[twice])
         if required or (on_those_days.any() and twice[on_those_days].all()):
             return local.tz_localize(zone, summer, "NaT")
     return None
+
+
+def is_ambiguous(local: pd.DatetimeIndex, zone: str) -> np.ndarray:
+    """Which times the zone's clocks show twice."""
+    return local.tz_localize(zone, "NaT", "shift_forward").isna()
+
+
+def zones_changing_with(times: pd.DatetimeIndex) -> list[str]:
+    """The other zones that repeat the same hours as that of ``times``."""
+    local = times.dropna().tz_localize(None)
+    twice = local[is_ambiguous(local, str(times.tz))]
+    return [z for z in _ZONES if z != str(times.tz) and len(twice) and is_ambiguous(twice, z).all()]
+
+
+def _occurrences(stamps: np.ndarray, series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Whether each row is the earliest with its local time, and whether it has a twin."""
+    rows = pd.DataFrame({"stamp": stamps, "series": series})
+    newest_first = (stamps[1:] < stamps[:-1]).sum() > (stamps[1:] > stamps[:-1]).sum()
+    later = rows.duplicated(keep="last" if newest_first else "first")
+    return ~later.to_numpy(), rows.duplicated(keep=False).to_numpy()
+
+
+def interval_starts(ends: np.ndarray, series: np.ndarray, zones: list[str]) -> np.ndarray:
+    """The local start of each interval, from its local end. Lengths may change within a file."""
+    distinct, rows = np.unique(ends, return_inverse=True)
+    gaps = np.diff(distinct)
+    gaps = np.concatenate([gaps[:1], gaps])
+    usual = np.sort(gaps)[(len(gaps) - 1) // 2]
+    regular = (gaps <= _HOUR) & ((gaps == np.roll(gaps, 1)) | (gaps == np.roll(gaps, -1)))
+    lengths = np.where((gaps <= usual) | regular, gaps, usual)[rows]
+    # An interval that ends as the clocks change may be labelled by the old time or by the new.
+    for zone in zones:
+        for labels, back in ((ends - lengths, 0 * lengths), (ends, lengths)):
+            local, (first, twin) = pd.DatetimeIndex(labels), _occurrences(labels, series)
+            times = local.tz_localize(zone, first, "NaT")
+            fits = not times.hasnans and (twin == is_ambiguous(local, zone)).all()
+            if fits and (local - times.tz_convert(None)).nunique() > 1:
+                return (times - back).tz_localize(None).to_numpy()
+    return ends - lengths
+
+
+def with_late_repeat_moved(stamps: np.ndarray, series: np.ndarray, zones: list[str]) -> np.ndarray:
+    """Some files label the extra hour of autumn like the hour after it, not the hour before."""
+    first, twin = _occurrences(stamps, series)
+    late = pd.DatetimeIndex(stamps[twin])
+    if late.empty or any(is_ambiguous(late, zone).any() for zone in zones):
+        return stamps
+    if any(is_ambiguous(late - _HOUR, zone).all() for zone in zones):
+        return np.where(first & twin, stamps - _HOUR, stamps)
+    return stamps
 
 
 def _zones_with(

@@ -24,7 +24,6 @@ _CODE_PAGES = (
 _CONTROL = re.compile(rb"[\x01-\x08\x0e-\x1a]")
 _OTHER_FORMATS = {
     "a web page or XML": re.compile(rb"\s*<(!doctype|html|\?xml|table|head|body|meta)\b", re.I),
-    "JSON": re.compile(rb'\s*(\[\s*)?\{\s*"|\s*\[\s*\['),
     "a PDF": re.compile(rb"%PDF-"),
 }
 

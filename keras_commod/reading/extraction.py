@@ -9,7 +9,7 @@ import pandas as pd
 from keras_commod.core.files import date_text
 from keras_commod.core.wording import counted
 from keras_commod.errors import DataError
-from keras_commod.reading import choice, symbols
+from keras_commod.reading import choice, symbols, words
 from keras_commod.reading.arranging import arrange
 from keras_commod.reading.bar_fields import FIELDS, bar_columns, fields_in_rows, read_fields
 from keras_commod.reading.grids import Body
@@ -175,7 +175,7 @@ class _Extraction:
                 self.symbol = choice.price_among(list(found.categories))
                 self.rows_by_field = (rows, found) if self.symbol else None
         if self.symbol:
-            name = symbols.select(found, self.symbol)
+            name = symbols.select(found, self.symbol) or symbols.select_short(found, self.symbol)
             # Otherwise it may be a product among contracts, or a code in another column.
             keep = (
                 np.asarray(found == name)
@@ -223,6 +223,7 @@ class _Extraction:
             taken = listed((column.name for column in columns), 5)
             self.notes.add(f"Took {taken} {_PASSED_OVER} {listed(others, 8)}.")
             self._warn_of_a_sparse_choice(columns[0], groups)
+            self._warn_of_a_code(columns[0])
         return columns
 
     def _warn_of_a_sparse_choice(self, column: Column, groups: list[list[Column]]) -> None:
@@ -236,6 +237,19 @@ class _Extraction:
                     f"{quoted(other.name)} has many more. To read that, give {option('column')}."
                 )
                 return
+
+    def _warn_of_a_code(self, column: Column) -> None:
+        """A name such as ``Price band`` may head a few whole numbers that are no prices."""
+        values = self._read(column).values
+        rank, rest = words.field(column.title)
+        if rank is None or not rest or len(values) < 10:
+            return
+        few = pd.unique(values[np.isfinite(values)])
+        if len(few) <= 3 and np.isin(few, range(10)).all():
+            self.notes.warn(
+                f"{quoted(column.name)} was taken as the price, but holds only "
+                f"{', '.join(f'{value:g}' for value in few)}. Name another with {option('column')}."
+            )
 
     def _numeric(self, columns: list[Column], keep_empty: bool) -> list[Column]:
         kept: list[Column] = []

@@ -1,5 +1,6 @@
 """Which table to read: the file in an archive, the sheet in a workbook, the way to split text."""
 
+import collections
 import dataclasses
 from collections.abc import Iterable, Iterator
 from pathlib import PurePosixPath
@@ -9,10 +10,12 @@ from keras_commod.reading import sources, words
 from keras_commod.reading.decoding import to_utf8
 from keras_commod.reading.grids import Grid, as_text, is_blank
 from keras_commod.reading.headers import matching
+from keras_commod.reading.joining import joined, series_key
+from keras_commod.reading.json_tables import is_json, json_tables
 from keras_commod.reading.layout import Layout, find_layout
 from keras_commod.reading.limits import TooLargeError
 from keras_commod.reading.options import Notes, Options, listed, option, quoted
-from keras_commod.reading.reshaping import reshape
+from keras_commod.reading.reshaping import Reshaped, reshape
 from keras_commod.reading.stored import parquet_grid, workbook_sheets
 from keras_commod.reading.text import SPACE_GAPS, SpacedGrid, text_grids
 
@@ -34,7 +37,7 @@ def find_table(source: sources.Source, options: Options, notes: Notes, priced: b
     data, was_text = sources.load(source)
     if was_text:
         options = dataclasses.replace(options, encoding="utf-8")
-    parts = list(_parts(sources.unpack(data)))
+    parts = list(_parts(sources.unpack(data), options, notes))
     if not parts:
         raise DataError("The archive or workbook is empty. Download or export it again.")
     chosen = _named(parts, options.sheet) if options.sheet else parts
@@ -50,26 +53,57 @@ def find_table(source: sources.Source, options: Options, notes: Notes, priced: b
             f"None of {listed(part.name for part in parts)} has a table with dates. To see why, "
             f"name one with {option('sheet')}."
         )
-    part, layout = _only(tables, options, priced)
-    if len(parts) > 1:
-        others = listed((other.name for other in parts if other is not part), 5)
-        notes.add(f"Read {quoted(part.name)}, and not {others}.")
-    notes.all += part.notes.all
+    part, layout = _only(_join(tables, options) if priced else tables, options, priced)
+    notes.parts = part.notes.parts
+    if others := [
+        other.name for other in parts if other is not part and other.name not in notes.parts
+    ]:
+        notes.add(f"Read {listed(notes.parts or [part.name], 5)}, and not {listed(others, 5)}.")
+    notes.extend(part.notes)
     notes.unit = layout.grid.unit
     return layout
 
 
-def _parts(members: list[sources.Member]) -> Iterator[_Part]:
+def _parts(members: list[sources.Member], options: Options, notes: Notes) -> Iterator[_Part]:
     for member in members:
-        if member.kind != "workbook":
+        if member.kind == "workbook":
+            sheets = workbook_sheets(member.data)
+        elif member.kind == "text" and is_json(member.data):
+            try:
+                tables = json_tables(to_utf8(member.data, options.encoding, notes))
+            except DataError as error:  # in an archive, it may only describe the data
+                if len(members) == 1 or isinstance(error, TooLargeError):
+                    raise
+                notes.add(f"Passed over {quoted(member.name)}. {error}")
+                continue
+            sheets = [(name, False, grid) for name, grid in tables]
+        else:
             yield _Part(member.name, member)
             continue
-        for name, hidden, grid in workbook_sheets(member.data):
+        for name, hidden, grid in sheets:
             yield _Part(f"{member.name}/{name}" if len(members) > 1 else name, grid, hidden)
 
 
+def _join(tables: list[tuple[_Part, Layout]], options: Options) -> list[tuple[_Part, Layout]]:
+    """The tables, with those that continue one another made into one."""
+    groups = collections.defaultdict(list)
+    for part, layout in tables:
+        groups[part.hidden, series_key(part.name, layout)].append((part, layout))
+    result = []
+    for (hidden, _), group in groups.items():
+        if len(group) == 1 or not (whole := joined([layout for _, layout in group], options)):
+            result += group
+            continue
+        names = [part.name for part, _ in group]
+        notes = Notes(parts=names)
+        notes.add(f"Joined {listed(names, 5)}, which have the same columns and different dates.")
+        notes.extend(group[0][0].notes)
+        result.append((_Part(names[0], whole.grid, hidden, notes), whole))
+    return result
+
+
 def _named(parts: list[_Part], wanted: str) -> list[_Part]:
-    if not parts[0].name:
+    if not any(part.name for part in parts):
         raise DataError(f"This file has no sheets. Leave out {option('sheet')}.")
     loose = wanted.strip().casefold()
 
@@ -138,22 +172,24 @@ def _layout(part: _Part, options: Options, priced: bool) -> Layout:
             found = spaced
     if not found:
         raise DataError(_why_no_table(grids))
-    layout, note = found
-    if note:
-        part.notes.add(note)
+    layout, reshaped = found
+    if reshaped:
+        part.notes.add(reshaped.note)
+        if reshaped.warning:
+            part.notes.warn(reshaped.warning)
     return layout
 
 
-def _best(grids: Iterable[Grid], options: Options) -> tuple[Layout, str] | None:
+def _best(grids: Iterable[Grid], options: Options) -> tuple[Layout, Reshaped | None] | None:
     found = []
     for grid in grids:
-        layout, note = find_layout(grid, options), ""
+        layout = find_layout(grid, options)
         if reshaped := reshape(grid, layout, options):
-            layout, note = find_layout(reshaped[0], options), reshaped[1]
+            layout = find_layout(reshaped.grid, options)
         if layout:
-            found.append((layout, note))
+            found.append((layout, reshaped))
 
-    def sort_key(candidate: tuple[Layout, str]) -> tuple[int, ...]:
+    def sort_key(candidate: tuple[Layout, Reshaped | None]) -> tuple[int, ...]:
         layout = candidate[0]
         # The wrong delimiter cuts "Feb 03, 2024" to a month, and "1,2024" to a year.
         precision = {"day": 2, "bare": 0}.get(layout.dated[layout.date], 1)

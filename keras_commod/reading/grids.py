@@ -88,11 +88,20 @@ class Grid:
         """Every row, with the number that a user would find it by."""
         return iter(self._records)
 
+    def records_from(self, first_line: int) -> list[Record]:
+        return [record for record in self.records() if record[0] >= first_line]
+
+    def rewritten(self, records: Iterable[Record], unit: str | None = None) -> "Grid":
+        """A grid of other rows. It keeps the delimiter, which hints at the decimal mark."""
+        grid = Grid(records, unit or self.unit)
+        grid.delimiter = self.delimiter.strip(" ")
+        return grid
+
     def body(
         self, first_line: int, width: int, columns: Collection[int], plain: Plain = NONE_PLAIN
     ) -> Body:
         """The ``columns`` from ``first_line`` on."""
-        records = [record for record in self.records() if record[0] >= first_line]
+        records = self.records_from(first_line)
         limits.check_shape(len(records), len(columns))
         cells = {
             at: np.array([row[at] if at < len(row) else "" for _, row in records], dtype=object)

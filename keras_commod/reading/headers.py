@@ -10,6 +10,7 @@ from keras_commod.reading import words
 from keras_commod.reading.date_cells import date_kind
 from keras_commod.reading.grids import Grid, Row, as_text, is_blank
 from keras_commod.reading.numbers import is_number, read_cell
+from keras_commod.reading.options import abbreviates
 
 _HEADER_ROWS = 15
 _UNIT = re.compile(r"[(\[].*[)\]]|.*([$€£¢]|\b(usd|eur|gbp|cents?)\b) ?(/|per ).*|usd|eur|%", re.I)
@@ -48,6 +49,7 @@ def matching(columns: list[Column], wanted: str) -> list[Column]:
         lambda c: str(c.position + 1) == wanted,
         lambda c: loose in set(map(words.squeeze, (c.title, *c.parts))),
         lambda c: words.squeeze(re.sub(r"[(\[].*", "", c.name)) == loose,
+        lambda c: abbreviates(wanted, c.name),
     )
     return next((found for test in tests if (found := list(filter(test, columns)))), [])
 
@@ -81,6 +83,10 @@ def find_columns(
             title = next((part for part in parts if not _UNIT.fullmatch(part)), "")
         columns.append(Column(position, title, title, parts))
     _make_unique(columns, block)
+    titles = {column.title for column in columns if words.field(column.title)[0] is not None}
+    for column in columns:  # pandas saves a second Close as Close.1, which is no less a close
+        if (first := re.sub(r"\.\d+$", "", column.title)) in titles:
+            column.title = first
     _mark_untranslated_close(columns, rows, date)
     return columns, header
 
@@ -89,7 +95,7 @@ def _name(cell: str | float) -> str:
     text = as_text(cell).replace("\u200b", "")
     if re.fullmatch(r"Unnamed: \d+(_level_\d+)?", text):
         return ""
-    # Our own CSV files put an apostrophe before a name that a unmergedsheet would run.
+    # Our own CSV files put an apostrophe before a name that a spreadsheet would run.
     return re.sub(r"^'(?=[-=+@])|^# +", "", text)
 
 

@@ -6,7 +6,8 @@ import itertools
 import re
 
 from keras_commod.reading import words
-from keras_commod.reading.date_cells import date_kind, is_damaged_date
+from keras_commod.reading.clock_changes import fixed_offset
+from keras_commod.reading.date_cells import date_kind, is_damaged_date, split_time
 from keras_commod.reading.dates import read_by_format
 from keras_commod.reading.grids import Cell, Grid, Row, as_text, is_blank
 from keras_commod.reading.headers import Column, find_columns, matching
@@ -134,7 +135,44 @@ def _best_date_column(layout: Layout, options: Options) -> int:
         coarse = kind != "day" and rank > 1
         return rank == 5, 9 if coarse else rank, constant, kind == "bare", position
 
-    return min(layout.dated, key=sort_key)
+    best = min(layout.dated, key=sort_key)
+    # Beside local times, those in UTC are exact, but only a zone turns them into local ones.
+    for twin in same_times(layout, best):
+        if is_utc(layout, twin) != is_utc(layout, best) != bool(options.timezone):
+            return twin
+    starts = (at for at in layout.dated if words.names_start(layout.columns[at].title))
+    exact = [at for at in starts if is_utc(layout, at) and len(set(clocks(layout, at))) > 2]
+    return exact[0] if options.timezone and exact and not any(clocks(layout, best)) else best
+
+
+def clocks(layout: Layout, position: int) -> list[float]:
+    """The time of day in each dated row of the head, in seconds."""
+    return [split_time(as_text(cell_at(row, position)))[1].seconds for row in layout.rows]
+
+
+def is_utc(layout: Layout, position: int) -> bool:
+    cells = layout.sample(position)
+    in_cells = {split_time(as_text(cell))[1].offset for cell in cells[:1] + cells[-1:]} == {0}
+    return in_cells or fixed_offset(" ".join(layout.columns[position].parts)) == 0
+
+
+def same_times(layout: Layout, date: int) -> list[int]:
+    """The other columns whose times keep step with ``date``'s; starts of intervals come first."""
+    found = []
+    for at in layout.dated.keys() - {date}:
+        own, other = clocks(layout, date), clocks(layout, at)
+        gaps = {(a - b) % 86400 for a, b in zip(own, other, strict=True)}
+        alike = abs(len(set(layout.sample(at))) - len(set(layout.sample(date)))) <= 1
+        timed = all(":" in as_text(cell_at(layout.rows[0], n)) for n in (at, date))
+        if (
+            timed
+            and alike
+            and any(own + other)
+            and len(gaps) <= 2
+            and not any(g % 900 for g in gaps)
+        ):
+            found.append(at)
+    return sorted(found, key=lambda at: (words.names_end(layout.columns[at].title), at))
 
 
 def _start(head: list[Row], position: int, dated: dict[int, str]) -> int:

@@ -1,6 +1,7 @@
 """The keywords that settle an ambiguous file, and the notes that one reading gathers."""
 
 import dataclasses
+import re
 import zoneinfo
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -9,6 +10,7 @@ from keras_commod.core.checks import one_of
 from keras_commod.errors import DataError, SettingsError
 
 _NAMED_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " "}
+LINES_PER_PART = 10**8  # in a table joined from several sheets, the nth starts at n times this
 
 
 @dataclasses.dataclass(frozen=True)
@@ -25,6 +27,7 @@ class Options:
     delimiter: str | None = None
     encoding: str | None = None
     timezone: str | None = None
+    interval_end: bool | None = None
     duplicates: str | None = None
     skip_unreadable: bool = False
 
@@ -36,7 +39,7 @@ class Options:
             one_of("option", name, known)
         given = {name: value for name, value in keywords.items() if value is not None}
         for name, value in given.items():
-            if name in ("dayfirst", "skip_unreadable"):
+            if name in ("dayfirst", "interval_end", "skip_unreadable"):
                 if not isinstance(value, bool):
                     raise SettingsError(f"{name} must be True or False, not {value!r}.")
             elif isinstance(value, bool) or not isinstance(value, str | int):
@@ -69,6 +72,7 @@ class Notes:
 
     skip_unreadable: bool = False
     unit: str = "line"
+    parts: Sequence[str] = ()  # the sheets or files that were joined
     all: list[str] = dataclasses.field(default_factory=list)
     serious: list[str] = dataclasses.field(default_factory=list)
 
@@ -81,9 +85,14 @@ class Notes:
             self.serious.append(note)
         self.add(note)
 
+    def extend(self, other: "Notes") -> None:
+        for note in other.all:
+            (self.warn if note in other.serious else self.add)(note)
+
     def unreadable(self, lines: Sequence[int], problem: str, remedy: str = "") -> None:
         """Stop at what cannot be read, or leave it out with a warning if that was asked for."""
-        found = f"{self.at(lines[:1]).capitalize()}: {problem}."
+        where = self.at(lines[:1])
+        found = f"{where[0].upper()}{where[1:]}: {problem}."
         if len(lines) > 1:
             found += f" The same goes for {self.at(lines[1:])}."
         if not self.skip_unreadable:
@@ -95,12 +104,17 @@ class Notes:
 
     def at(self, lines: Sequence[int]) -> str:
         """Such as ``line 4`` or ``lines 4, 9 and 12 more``."""
+        shown = [self._place(line) for line in (*lines[:5], lines[-1])]
         if len(lines) == 1:
-            return f"{self.unit} {lines[0]}"
+            return f"{self.unit} {shown[0]}"
         if len(lines) > 2 and lines[-1] - lines[0] == len(lines) - 1:
-            return f"{self.unit}s {lines[0]} to {lines[-1]}"
+            return f"{self.unit}s {shown[0]} to {shown[-1]}"
         more = f" and {len(lines) - 5:,} more" if len(lines) > 5 else ""
-        return f"{self.unit}s {', '.join(str(line) for line in lines[:5])}{more}"
+        return f"{self.unit}s {', '.join(shown[:-1])}{more}"
+
+    def _place(self, line: int) -> str:
+        part, line = divmod(line, LINES_PER_PART) if line > 0 else (0, line)
+        return f"{line} of {quoted(self.parts[part])}" if self.parts else str(line)
 
 
 def option(name: str) -> str:
@@ -108,14 +122,22 @@ def option(name: str) -> str:
     return f"{name}= (--{name.replace('_', '-')})"
 
 
-def quoted(cell: object) -> str:
+def quoted(cell: object, longest: int = 70) -> str:
     """A cell for a message: short, and with control codes escaped."""
     text = str(cell).strip()
-    return repr(text if len(text) <= 70 else f"{text[:67]}...")
+    return repr(text if len(text) <= longest else f"{text[: longest - 3]}...")
+
+
+def abbreviates(wanted: str, name: str) -> bool:
+    """Whether ``wanted`` is the start of a long name and three dots, as messages show it."""
+    start = re.sub(r"(\.\.\.|\u2026)$", "", wanted.strip())
+    return start != wanted.strip() and name.casefold().startswith(
+        " ".join(start.split()).casefold()
+    )
 
 
 def listed(names: Iterable[object], most: int = 100) -> str:
-    """Names for a message."""
+    """Names for a message, long enough to be told apart and typed back."""
     every = list(names)
     more = f" and {len(every) - most:,} more" if len(every) > most else ""
-    return ", ".join(quoted(name) for name in every[:most]) + more
+    return ", ".join(quoted(name, 250) for name in every[:most]) + more

@@ -12,9 +12,10 @@ from keras_commod.reading.events import extract_events
 from keras_commod.reading.expiries import extract_expiries
 from keras_commod.reading.extraction import Want, extract, extract_bars
 from keras_commod.reading.finding import find_table
+from keras_commod.reading.headers import matching
 from keras_commod.reading.layout import find_layout
+from keras_commod.reading.one_day import hours_to_rows
 from keras_commod.reading.options import Notes, Options
-from keras_commod.reading.reshaping import hours_to_rows
 from keras_commod.reading.sources import Source, source_name
 
 
@@ -24,7 +25,7 @@ def read_prices(source: Source, column: str | int | None = None, **options: Any)
     Options are needed only where a file is ambiguous, and the error then names the one to give.
 
     Args:
-        source: A path or an open file: delimited text, a workbook or Parquet, packed or not.
+        source: A path or an open file: delimited text, JSON, a workbook or Parquet, packed or not.
         column: A name, or a number from 1. By default the settlement, else the close, last or
             price column, else the only numeric one.
         **options: Any of these.
@@ -37,6 +38,7 @@ def read_prices(source: Source, column: str | int | None = None, **options: Any)
             delimiter: One character, ``"tab"`` or ``"space"``.
             encoding: A codec's name, where the one that was detected is wrong.
             timezone: The local clock of rows within the day, such as ``"Europe/Berlin"``.
+            interval_end: True if times within the day end their interval, False if they start it.
             duplicates: ``"first"``, ``"last"`` or ``"mean"``, for a date with two prices.
             skip_unreadable: Leave out what cannot be read, with a warning, instead of stopping.
 
@@ -135,8 +137,10 @@ def _read(
     notes = Notes(options.skip_unreadable)
     try:
         layout = find_table(source, options, notes, priced=want not in ("expiries", "events"))
-        one_series = want in ("prices", "bars") and not (options.column or options.symbol)
-        if one_series and (hourly := hours_to_rows(layout)):
+        named = (
+            matching(layout.columns, name) for name in (options.column, options.symbol) if name
+        )
+        if want in ("prices", "bars") and not any(named) and (hourly := hours_to_rows(layout)):
             notes.add("The table has a column per hour, and was read as one series.")
             layout = find_layout(hourly, dataclasses.replace(options, date_column=None)) or layout
         if want == "expiries":

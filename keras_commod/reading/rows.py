@@ -6,9 +6,12 @@ import re
 import numpy as np
 import pandas as pd
 
+from keras_commod.core.files import date_text
 from keras_commod.core.wording import counted
 from keras_commod.errors import DataError
-from keras_commod.reading.clock_changes import likely_zones, slot_starts
+from keras_commod.reading import words
+from keras_commod.reading.clock_changes import slot_starts
+from keras_commod.reading.conventions import ends_intervals, stated_clock
 from keras_commod.reading.date_cells import is_damaged_date
 from keras_commod.reading.dates import ISO, STAMP, read_dates
 from keras_commod.reading.grids import Body, Plain, as_text
@@ -23,7 +26,7 @@ from keras_commod.reading.numbers import (
     shown_mark,
 )
 from keras_commod.reading.options import Notes, Options, listed, option, quoted
-from keras_commod.reading.times import read_slots, read_times, time_columns
+from keras_commod.reading.times import minutes_into_hour, read_slots, read_times, time_columns
 
 _PLAIN_NUMBER = re.compile(r" *-?[0-9]*\.?[0-9]*")
 
@@ -38,6 +41,9 @@ class Rows:
     body: Body
     hints: Hints
     notes: Notes
+    written: Body  # the cells of dates and times, for messages
+    zone_is_known: bool = False
+    ends_intervals: bool = False  # whether ``stamps`` are still the ends of their intervals
 
     def take(self, rows: np.ndarray) -> "Rows":
         if rows.all():
@@ -46,6 +52,12 @@ class Rows:
         return dataclasses.replace(
             self, stamps=self.stamps[rows], offsets=offsets, body=self.body.take(rows)
         )
+
+    def time_at(self, line: int) -> str:
+        """A row's date and time as the file has them."""
+        row = np.searchsorted(self.written.lines, line)
+        cells = (cells[row] for cells in self.written.cells.values())
+        return " ".join(date_text(c) if isinstance(c, pd.Timestamp) else as_text(c) for c in cells)
 
     def read(self, column: Column) -> Numbers:
         """A column's numbers, without a word on its faults: it may prove to be text."""
@@ -162,32 +174,71 @@ def dated_rows(
         )
     if not dated.any():
         raise DataError(f"No row has a date that can be read. Check {option('date_format')}.")
-    header = " ".join([*(c.name for c in layout.columns), str(cell_at(layout.rows[0], date))])
-    zones = likely_zones(options.timezone, header)
-    rows = Rows(stamps, offsets, zones, body, _hints(layout, date, options), notes).take(dated)
     times = [layout.columns[at] for at in time_columns(layout, date) if at in body.cells]
-    return _timed(rows, *times) if times else rows
+    cells = {at: body.cells[at] for at in (date, *(column.position for column in times))}
+    written, hints = dataclasses.replace(body, cells=cells), _hints(layout, date, options)
+    rows = Rows(stamps, offsets, [], body, hints, notes, written).take(dated)
+    if times and len(pd.unique(rows.stamps - rows.stamps.astype("M8[D]"))) > 2:
+        times = []  # the dates have their own
+    first = as_text(cell_at(layout.rows[0], (times[0].position if times else date)))
+    if not times and ":" not in first and (rows.stamps == rows.stamps.astype("M8[D]")).all():
+        return rows
+    clock = stated_clock(layout, date, times, options.timezone)
+    rows.zones, rows.zone_is_known = (
+        clock.zones,
+        clock.is_known or (offsets is not None and not times),
+    )
+    if times:
+        rows, numbered = _timed(rows, options, *times)
+    if not (times and numbered):
+        column = times[0] if times else layout.columns[date]
+        rows.ends_intervals = ends_intervals(
+            layout, column, rows.stamps, rows.zones[0], options, notes
+        )
+    if rows.offsets is None and clock.offset is not None:
+        if options.timezone:
+            rows.offsets = np.full(len(rows.stamps), int(clock.offset), "m8[s]")
+        elif clock.offset == 0:
+            notes.add(f"The times are in UTC; {option('timezone')} turns them into local ones.")
+    return rows
 
 
-def _timed(rows: Rows, column: Column, part_of_hour: Column | None = None) -> Rows:
-    """The rows with the times of day, or the numbered slots, of ``column``."""
-    cells, days = rows.body.cells[column.position], rows.stamps.astype("datetime64[D]")
-    slots = read_slots(cells, column.title)
-    if part_of_hour and slots is not None:
-        parts = rows.read(part_of_hour).values
-        slots = slots * np.nanmax(parts) + parts - 1
+def _timed(
+    rows: Rows, options: Options, column: Column, part_of_hour: Column | None = None
+) -> tuple[Rows, bool]:
+    """The rows with the times of day in ``column``, and whether it numbers slots of the day."""
+    cells, days = rows.body.cells[column.position], rows.stamps.astype("M8[D]").astype(STAMP)
+    slots = read_slots(cells, column.title, options.interval_end)
     times = read_times(cells) if slots is None else slots
-    if (wrong := np.isnan(times)).any():
+    wrong, within = np.isnan(times), np.zeros(len(times))
+    if part_of_hour:
+        hours = pd.MultiIndex.from_arrays([days, times]).factorize()[0]
+        within = minutes_into_hour(rows.read(part_of_hour).values, hours, part_of_hour.title)
+        if not wrong.any():
+            cells = rows.body.cells[part_of_hour.position]
+    if (wrong := wrong | np.isnan(within)).any():
         problem = f"{quoted(cells[wrong.argmax()])} is not a time of day"
         rows.notes.unreadable(rows.body.lines[wrong].tolist(), problem)
-    rows, days, times = rows.take(~wrong), days[~wrong].astype(STAMP), times[~wrong]
+    rows, days, times = rows.take(~wrong), days[~wrong], times[~wrong]
+    minutes = (60 * within[~wrong]).astype("m8[s]")
     if slots is None or wrong.all():
-        return dataclasses.replace(rows, stamps=days + times.astype("m8[us]"), offsets=None)
+        times, day = times.astype("m8[us]"), np.timedelta64(1, "D")
+        # A day's last interval may end at 00:00 under that day's own date.
+        late = (
+            (times[1:] == np.timedelta64(0))
+            & (days[1:] == days[:-1])
+            & (times[:-1] > 0.9 * np.timedelta64(24, "h"))
+        )
+        if late.any() and (words.names_end(column.title) or options.interval_end):
+            times = np.where(times == np.timedelta64(0), day, times)
+        by_hour_end = minutes.any() and (words.names_end(column.title) or day in times)
+        stamps = days + times + minutes - np.timedelta64(int(by_hour_end), "h")
+        return dataclasses.replace(rows, stamps=stamps, offsets=None), bool(minutes.any())
     rows.notes.add(f"{quoted(column.name)} numbers the slots of a day. Each is timed at its start.")
-    starts = slot_starts(days, times, rows.zones)
+    starts = slot_starts(days, times, rows.zones) + minutes
     stamps = starts.tz_localize(None).to_numpy().astype(STAMP)
     offsets = None if starts.tz is None else stamps - starts.tz_convert(None).to_numpy()
-    return dataclasses.replace(rows, stamps=stamps, offsets=offsets)
+    return dataclasses.replace(rows, stamps=stamps, offsets=offsets), True
 
 
 def _report_undated(layout: Layout, body: Body, date: int, dated: np.ndarray, notes: Notes) -> None:

@@ -11,12 +11,15 @@ import zlib
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
+import zstandard
+
 from keras_commod.errors import DataError, SettingsError
 from keras_commod.reading import limits
 
 Source = str | os.PathLike[str] | IO[bytes] | IO[str]
 
 _COMPRESSORS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ\0": lzma}
+_ZSTD = (b"\x28\xb5\x2f\xfd", b"\x50\x2a\x4d\x18")  # a frame, or the header that pzstd adds
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _DEEPEST = 3
 _DAMAGE = (
@@ -28,6 +31,7 @@ _DAMAGE = (
     zlib.error,
     lzma.LZMAError,
     zipfile.BadZipFile,
+    zstandard.ZstdError,
 )
 
 
@@ -120,6 +124,8 @@ class _Unpacker:
         if packer:
             with packer.open(io.BytesIO(data)) as file:
                 self.add(name, self._take(file), depth + 1)
+        elif data.startswith(_ZSTD):
+            self.add(name, self._unzstd(data), depth + 1)
         elif data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
             self._add_zip(name, data, depth)
         elif data.startswith(b"\xd0\xcf\x11\xe0"):
@@ -145,6 +151,20 @@ class _Unpacker:
                     raise DataError("The archive has a password. Unpack it first.")
                 with archive.open(entry) as file:
                     self.add(entry.filename, self._take(file), depth + 1)
+
+    def _unzstd(self, data: bytes) -> bytes:
+        """Fed in small pieces, because the library's file object takes a cut frame for a whole."""
+        context, pieces, at = zstandard.ZstdDecompressor(), [], 0
+        while at < len(data):
+            frame = context.decompressobj()
+            while not frame.eof:
+                if not (piece := data[at : at + 1024]):
+                    raise EOFError("it ends inside a zstd frame")
+                pieces.append(frame.decompress(piece))
+                at += len(piece) - len(frame.unused_data)
+                self.size += len(pieces[-1])
+                limits.check("bytes when unpacked", self.size)
+        return b"".join(pieces)
 
     def _take(self, file: Any) -> bytes:
         data = _read_within_limit(file, "bytes when unpacked", self.size)[0]

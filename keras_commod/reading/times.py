@@ -3,6 +3,7 @@
 import re
 
 import numpy as np
+import pandas as pd
 
 from keras_commod.reading import words
 from keras_commod.reading.clock_changes import slots_in_a_day
@@ -21,11 +22,26 @@ def time_columns(layout: Layout, date: int) -> list[int]:
     time = _time_column(layout, date)
     if time is None:
         return []
-    after = layout.columns[time + 1 : time + 2]
-    parts = {as_text(cell) for column in after for cell in layout.sample(column.position)}
-    divides = len(parts) in (2, 4, 12) and parts == {str(n + 1) for n in range(len(parts))}
-    hourly = words.names_hours(layout.columns[time].title)
-    return [time, time + 1] if hourly and divides and words.names_slots(after[0].title) else [time]
+    if not words.names_hours(layout.columns[time].title):
+        return [time]
+    for column in sorted(layout.columns, key=lambda column: abs(column.position - time - 1)):
+        named = words.names_slots(column.title) or words.squeeze(column.title) in words.MINUTE
+        cells = [as_text(cell) for cell in layout.sample(column.position)]
+        whole = bool(cells) and all(re.fullmatch("[0-9]{1,3}", cell) for cell in cells)
+        if named and whole and column.position != time:
+            return [time, column.position]
+    return [time]
+
+
+def minutes_into_hour(parts: np.ndarray, hours: np.ndarray, name: str) -> np.ndarray:
+    """When each row starts within its hour, from a column of minutes or of numbered intervals."""
+    most = pd.Series(parts).groupby(hours).nunique().max()
+    if most < 2:  # it does not divide the hours
+        return np.zeros(len(parts))
+    if words.squeeze(name) in words.MINUTE or not np.nansum(parts % 5):
+        return parts - np.nanmin(parts) * (np.nanmax(parts) == 60)
+    count = next((n for n in (2, 4, 6, 12) if n >= most), 60)
+    return (parts - (np.nanmin(parts) > 0)) % count * 60 / count
 
 
 def _time_column(layout: Layout, date: int) -> int | None:
@@ -64,10 +80,10 @@ def _counts_slots(name: str, sample: list[str]) -> bool:
     many, is_label = len(numbers) > 25, words.label_rank(name) < words.NO_LABEL
     if words.names_slots(name):
         return many or not is_label
-    return not is_label and words.field(name)[0] is None and (many or not name.isascii())
+    return not is_label and words.field(name)[0] is None and (many or not (name and name.isascii()))
 
 
-def read_slots(cells: np.ndarray, name: str) -> np.ndarray | None:
+def read_slots(cells: np.ndarray, name: str, ending: bool | None) -> np.ndarray | None:
     """Each row's slot of the day from 0, and NaN where unreadable. None if these are times."""
     codes, texts = distinct_texts(cells)
     found = [_SLOT.fullmatch(text) for text in texts]
@@ -77,17 +93,18 @@ def read_slots(cells: np.ndarray, name: str) -> np.ndarray | None:
         return None
     if known.max() > 25 and len(known) < 0.9 * known.max():  # 900 and 930 are times
         return None
+    if len(known) > 3 and not (known % 5).any():  # so are 15, 30, 45, 100
+        return None
     # Hours 1 to 24 are named after their end, and hours 9 to 17 after their start.
     whole_day = known.max() >= 24 or (known.max() == 23 and len(known) == 23)
-    from_one = known.min() > 0 and (whole_day or bool({"he", "ending"} & set(words.terms(name))))
-    return (numbers - from_one)[codes]
+    from_one = known.min() > 0 and (
+        whole_day or bool(words.names_end(name) or "opr" in words.terms(name))
+    )
+    return (numbers - (from_one or bool(ending and known.min() > 0)))[codes]
 
 
 def read_times(cells: np.ndarray) -> np.ndarray:
-    """Times of day, as 16:30, 163000, 16 - 17 or a blank for midnight. NaT where unreadable.
-
-    An interval is timed at its start. So are rows named after their end, from 01:00 to 24:00.
-    """
+    """Times of day, as 16:30, 163000, 16 - 17 or a blank for midnight. NaT where unreadable."""
     codes, texts = distinct_texts(cells)
     digits = 6 if any(text.isdigit() and len(text) > 4 for text in texts) else 4
     seconds = np.full(len(texts), np.nan)
@@ -98,7 +115,4 @@ def read_times(cells: np.ndarray) -> np.ndarray:
             text = f"{hours[1]}:00"
         if clock := read_clock(_END.sub("", text)):
             seconds[number] = clock.seconds
-    written = seconds[[bool(text) for text in texts]]
-    if 86400 in written and 0 < np.nanmin(written) <= 3600:
-        seconds -= np.nanmin(written)
     return np.round(seconds * 1e6).astype("timedelta64[us]")[codes]

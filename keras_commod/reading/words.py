@@ -54,6 +54,7 @@ MONTH = _words("month mon monat mois mes mese maand miesiac manad месяц")
 DAY = _words("day tag jour dia giorno dag dzien день")
 QUARTER = _words("quarter qtr quartal trimestre kwartaal")
 CLOCK = _words("time hour zeit uhrzeit stunde heure hora ora tijd czas godzina tid время")
+MINUTE = _words("minute minutes min minuto minuut")
 _HOUR = CLOCK - {"time"} | _words("hours hr he hb uur timme tunti")
 _SLOT = _words("slot period periode periodo interval block mtu ptu isp sp halfhour viertelstunde")
 _DATE = _words("date dates datum fecha data dato pvm paivamaara tarih datetime dt ds дата")
@@ -99,6 +100,7 @@ _PRICES = (
         "trdprc"
     ),
     _words("price prices preis kurs prix cours precio prezzo preco prijs koers cena pris цена"),
+    _words("lmp lbmp rrp hoep"),  # power markets' names for the price
     _words("value obsvalue wert valeur valor valore waarde"),
 )
 VAGUE_PRICE = len(_PRICES) - 1  # the rank of "value"
@@ -139,6 +141,19 @@ _STOP_WORDS = _words(
 BAR_REMARKS = _STOP_WORDS | _words("c total traded trade trading lots contracts session tick")
 _KNOWN = _OTHER_FIELDS.union(ADJUSTED, _STOP_WORDS, *_PRICES)
 _TRAILING_REMARK = re.compile(r"\([^()%]*\)$| adjusted for .*")
+# After a word for a price, these name a fact about the price, or a part of it.
+_ATTRIBUTE = re.compile(
+    r".*\b(version|ver|revision|rev|flag|id|code|type|status|count|multiplier|factor|scale|decimals"
+    r"|precision|cap|floor|limit|tick|increment|indicator|quality|source|method|rank|sequence|seq"
+    r"|correction|corrected|adjustment|adder|setter|congestion|loss|losses|component|run)"
+    r"( (no|nr|nbr|num|number))?"
+)
+_END = re.compile(
+    r"\b(end|ends|ending|ended|ende|endzeit|bis|to|until|fin|fim|hasta|eind|slut|he)\b"
+    r"|(interval|period|hour|time|date)end|end(time|date)"
+)
+_START = re.compile(r"start|begin|anfang|debut|inicio|\b(from|von|desde|hb)\b")
+_CLOCK_REMARK = re.compile(r"\b(time ?zone|zeitzone|times|timestamps|hours)\b", re.I)
 _GRADE = re.compile(r"\b(high|low) (sul\w+|grade|vol|density)\b")
 
 
@@ -168,6 +183,20 @@ def names_hours(name: str) -> bool:
 
 def names_slots(name: str) -> bool:
     return bool(_SLOT.intersection(terms(name)))
+
+
+def names_end(name: str) -> bool:
+    """Whether a column holds the ends of intervals, as ``Interval ending`` does."""
+    return bool(_END.search(fold(name))) and not names_start(name)
+
+
+def names_start(name: str) -> bool:
+    return bool(_START.search(fold(name)))
+
+
+def mentions_clock(title: str) -> bool:
+    """Such as ``All times in UTC``, but not the time at which the file was made."""
+    return bool(_CLOCK_REMARK.search(title)) and not re.search(r"(?<![-+\d])\d+:\d\d", title)
 
 
 def is_known(name: str) -> bool:
@@ -214,7 +243,8 @@ def field(name: str) -> tuple[int | None, str]:
         return -1, rest
     if ADJUSTED.intersection(words):
         return len(_PRICES), rest
-    return next((rank for rank, kind in enumerate(_PRICES) if kind.intersection(words)), None), rest
+    rank = next((rank for rank, kind in enumerate(_PRICES) if kind.intersection(words)), None)
+    return -1 if rank is not None and _ATTRIBUTE.fullmatch(" ".join(words)) else rank, rest
 
 
 def bar_field(name: str) -> tuple[str | None, frozenset[str]]:

@@ -1,6 +1,7 @@
 import io
 
 import openpyxl
+import pandas as pd
 
 from keras_commod.reading import read_prices
 
@@ -33,3 +34,17 @@ def workbook(sheets, hidden=()):
     saved = io.BytesIO()
     book.save(saved)
     return saved.getvalue()
+
+
+def three_days(middle, zone="Europe/Berlin", step="h"):
+    start, end = (pd.Timestamp(middle) + pd.Timedelta(days=n) for n in (-1, 2))
+    return pd.date_range(start, end, freq=step, tz=zone, inclusive="left")
+
+
+def table(header, cells):
+    return header + "\n" + "".join(f"{cell},{n}.5\n" for n, cell in enumerate(cells))
+
+
+def assert_every_row(read, times):
+    assert read.tolist() == [n + 0.5 for n in range(len(times))]
+    assert list(read.index.tz_localize(None)) == list(times.tz_localize(None))

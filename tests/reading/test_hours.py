@@ -6,23 +6,9 @@ import pytest
 
 from keras_commod.errors import DataError, SettingsError
 from keras_commod.reading import read_curves
-from tests.reading.helpers import file, notes, prices
+from tests.reading.helpers import assert_every_row, file, notes, prices, table, three_days
 
 pytestmark = pytest.mark.filterwarnings("error")
-
-
-def three_days(middle, zone="Europe/Berlin", step="h"):
-    start, end = (pd.Timestamp(middle) + pd.Timedelta(days=n) for n in (-1, 2))
-    return pd.date_range(start, end, freq=step, tz=zone, inclusive="left")
-
-
-def table(header, cells):
-    return header + "\n" + "".join(f"{cell},{n}.5\n" for n, cell in enumerate(cells))
-
-
-def assert_every_row(read, times):
-    assert read.tolist() == [n + 0.5 for n in range(len(times))]
-    assert list(read.index.tz_localize(None)) == list(times.tz_localize(None))
 
 
 def slots(times, first=1):
@@ -71,7 +57,7 @@ def test_days_written_as_intervals():
         ("Trading period", "2024-02-14", None, "30min", 0),
         ("時刻コード", "2024-02-14", None, "30min", 1),
         ("n", "2024-02-14", None, "5min", 1),
-        ("HE", "2024-11-03", "America/New_York", "h", 1),
+        ("HE (EPT)", "2024-11-03", "America/New_York", "h", 1),
     ],
 )
 def test_numbered_slots(name, day, zone, step, first):
@@ -90,7 +76,9 @@ def test_hours_named_after_their_end_by_the_clock(layout, day):
 def test_hours_with_numbered_quarters():
     times = three_days("2024-11-03", "America/Chicago", "15min")
     cells = [f"{time:%Y-%m-%d},{time.hour + 1},{time.minute // 15 + 1}" for time in times]
-    assert_every_row(prices(table("Date,Delivery Hour,Delivery Interval,price", cells)), times)
+    assert_every_row(
+        prices(table("Date,Delivery Hour,Delivery Interval,Settlement Point Price", cells)), times
+    )
 
 
 def test_a_column_per_hour():

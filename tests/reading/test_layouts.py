@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from keras_commod.errors import DataError, DataWarning
-from keras_commod.reading import read_prices
+from keras_commod.reading import read_curves, read_prices
 from tests.reading.helpers import as_dict, file, notes, prices
 
 DAYS = {"2024-01-30": 71.5, "2024-01-31": 72.25}
@@ -133,6 +133,23 @@ def test_real_exports(market_data):
         found = {"rows": len(read), "first_date": first, "last_date": last}
         found |= {"last": read.iloc[-1], "mean": read.mean()}
         assert found == pytest.approx(expected, abs=1e-6), name
+
+
+@pytest.mark.parametrize("folder", ["layouts", "faults"])
+@pytest.mark.filterwarnings("error")
+def test_layouts_of_exchanges_and_agencies(market_data, folder):
+    for name, expected in json.loads((market_data / folder / "expected.json").read_text()).items():
+        if "args" not in expected:
+            continue
+        path, words = market_data / folder / name, expected.pop("args")
+        options = {flag[2:]: value for flag, value in zip(words[::2], words[1::2], strict=False)}
+        read = read_prices(path, dayfirst=False if "--monthfirst" in words else None, **options)
+        found = {"rows": len(read), "last": read.iloc[-1], "mean": read.mean()}
+        for end, time in zip(("first", "last"), read.index[[0, -1]], strict=True):
+            found |= {f"{end}_date": f"{time:%Y-%m-%d}", f"{end}_time": f"{time:%Y-%m-%d %H:%M:%S}"}
+        if contracts := expected.pop("contracts", None):
+            assert list(read_curves(path)) == contracts, name
+        assert {key: found[key] for key in expected} == pytest.approx(expected, abs=1e-6), name
 
 
 def test_result_is_a_named_float_series_on_sorted_dates():

@@ -8,6 +8,7 @@ import zipfile
 
 import pandas as pd
 import pytest
+import zstandard
 
 from keras_commod.errors import DataError, SettingsError
 from keras_commod.reading import limits, read_prices
@@ -149,7 +150,6 @@ def test_a_sheet_with_a_cell_in_its_far_corner_is_refused():
     ("data", "message"),
     [
         (b"<!DOCTYPE html><html>Sign in</html>", "web page"),
-        (b'[{"date": "2024-01-30", "price": 1}]', "JSON"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR", "not text"),
         (gzip.compress(TEXT.encode())[:-12], "cut short"),
         (b"\xd0\xcf\x11\xe0" + bytes(600), "workbook is damaged"),
@@ -179,3 +179,33 @@ def test_bad_paths_name_themselves(tmp_path):
 def test_bad_options(options):
     with pytest.raises(SettingsError, match=next(iter(options))):
         prices(TEXT, **options)
+
+
+def test_zstd_in_several_frames_and_cut_short():
+    frames = [zstandard.compress(part) for part in (b"date,p\n2024-01-30,1\n", b"2024-01-31,2\n")]
+    assert prices(b"".join(frames)).tolist() == [1, 2]
+    with pytest.raises(DataError, match="cut short"):
+        prices(b"".join(frames)[:-3])
+
+
+def month_of_rows(month, days):
+    return [["date", "p"], *([f"2024-{month:02}-{day:02}", month] for day in range(1, days + 1))]
+
+
+def test_a_table_that_is_split_by_period_is_joined():
+    sheets = {"Feb": [*month_of_rows(2, 29), ["Source: us"]], "Jan": month_of_rows(1, 31)}
+    sheets["Mar"] = [["A title"], *month_of_rows(3, 1)]
+    assert prices(workbook(sheets)).tolist() == [1] * 31 + [2] * 29 + [3]
+    assert len(prices(workbook(sheets), sheet="Feb")) == 29
+    sheets["Jan"][4][1] = "x"
+    with pytest.raises(DataError, match="Row 5 of 'Jan': 'x'"):
+        prices(workbook(sheets))
+    days = {f"da_2024020{n}.1": f"2024;02;0{n};1;{n}.5\n2024;02;0{n};2;7.5\n" for n in (1, 2)}
+    assert prices(zipped(days)).tolist() == [1.5, 7.5, 2.5, 7.5]
+
+
+@pytest.mark.parametrize(("names", "months"), [(("Mar", "May"), (1, 1)), (("Tin", "Zinc"), (1, 2))])
+def test_sheets_of_different_instruments_are_not_joined(names, months):
+    sheets = {name: month_of_rows(month, 9) for name, month in zip(names, months, strict=True)}
+    with pytest.raises(DataError, match="--sheet"):
+        prices(workbook(sheets))

@@ -1,7 +1,9 @@
 """Which contract or instrument each price is filed under."""
 
+import pandas as pd
 import pytest
 
+from keras_commod.errors import DataError
 from keras_commod.reading import read_curves, read_expiries
 from tests.reading.helpers import file, notes, prices
 
@@ -80,3 +82,37 @@ def test_a_ticker_beside_each_block(text):
 def test_the_expiry_among_several_dates():
     text = "High Date,Symbol,Exp Date\n2023-07-24,H24,2024-03-14\n2023-07-25,K24,2024-05-14\n"
     assert list(read_expiries(file(text)).dt.month) == [3, 5]
+
+
+@pytest.mark.parametrize(
+    ("short", "old", "new"),
+    [
+        ("CLZ5", "CLZ15", "CLZ25"),
+        ("C Z5 Comdty", "C Z15 Comdty", "C Z25 Comdty"),
+        ("SR601", "SR1601", "SR2601"),
+    ],
+)
+def test_a_one_digit_year_over_two_decades(short, old, new):
+    text = "date,symbol,close\n"
+    text += "".join(f"{y}-{m}-13,{short},{y}\n" for y in (2015, 2025) for m in (10, 11))
+    assert last_prices(text) == {old: 2015, new: 2025}
+    assert prices(text, symbol=new).tolist() == [2025, 2025]
+    with pytest.raises(DataError, match=f"each decade.*{old}.*{new}"):
+        prices(text, symbol=short)
+
+
+@pytest.mark.parametrize("step", ["MS", "YS"])
+def test_nearby_contracts_have_no_year(step):
+    dates = pd.date_range("2000", "2024", freq=step)
+    rows = (f"{date:%Y-%m-%d},{name},1\n" for date in dates for name in ("NG1", "SNG2"))
+    assert list(last_prices("date,symbol,close\n" + "".join(rows))) == ["NG1", "SNG2"]
+
+
+def test_delivery_dates_of_spot_prices_name_no_contract():
+    text = "Hub,Trade date,Delivery date,price\n"
+    text += "".join(
+        f"{hub},2024-02-{d},2024-02-{d + 1},{d}\n" for hub in "AB" for d in range(13, 20)
+    )
+    assert last_prices(text) == {"A": 19, "B": 19}
+    with pytest.raises(DataError, match="2024-02-19 has different values of 'B'"):
+        last_prices(text + "B,2024-02-19,2024-02-22,7\n")

@@ -160,3 +160,36 @@ def test_expiries_of_one_market():
 def test_faulty_expiries(text, message):
     with pytest.raises((DataError, DataWarning), match=message):
         read_expiries(file(text))
+
+
+@pytest.mark.parametrize(
+    "name", ["Price Version", "price_flag", "Settlement Run Number", "Price Cap", "PriceTypeId"]
+)
+@pytest.mark.parametrize("price", ["Zonal LBMP", "RRP", "Hub price", "value"])
+def test_a_fact_about_the_price_is_not_the_price(name, price):
+    assert prices(f"date,{name},{price}\n2024-01-30,1,7.5\n2024-01-31,1,8\n").tolist() == [7.5, 8]
+
+
+def test_a_price_of_a_few_small_numbers_is_pointed_out():
+    text = "date,Price band,North\n" + "".join(
+        f"2024-01-{d},{d % 2},{d}.5\n" for d in range(10, 30)
+    )
+    with pytest.warns(DataWarning, match=r"'Price band'.*only 0, 1.*--column"):
+        prices(text)
+
+
+@pytest.mark.parametrize("second", ["Close", "Close.1"])
+def test_two_columns_of_one_name_are_both_kept(second):
+    text = f"date,Close,{second}\n2024-01-30,1,2\n"
+    assert read_curves(file(text)).iloc[0].tolist() == [1, 2]
+    with pytest.raises(DataError, match="2 columns that could be the price"):
+        prices(text)
+    assert prices(text, 3).tolist() == [2]
+
+
+def test_long_names_can_be_typed_as_they_are_listed():
+    start = "Weekly retail prices of all grades and formulations, in dollars per gallon, "
+    text = f'date,"{start}East coast","{start}West coast"\n2024-01-30,1,2\n'
+    with pytest.raises(DataError, match=f"'{start}East coast', '{start}West coast'"):
+        prices(text, f"{start}...")
+    assert prices(text, f"{start}We...").tolist() == [2]
