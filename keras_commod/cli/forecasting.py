@@ -95,7 +95,9 @@ def _until(pool: Mapping[str, Any], until: str | None, day_ahead: bool) -> dict[
         return dict(pool)
     last = as_date("--until", until, end_of_period=True)
     return {
-        name: one[local_times(one.index, one.attrs.get("timezone") if day_ahead else None) <= last]
+        name: one[
+            local_times(one.index, day_ahead and one.attrs.get("timezone"), day_ahead) <= last
+        ]
         for name, one in pool.items()
     }
 

@@ -71,7 +71,7 @@ class ForecasterBase(Estimator):
 
     @property
     def _gathering(self) -> Mapping[str, Any]:
-        return self._specification.requirements.gathering
+        return self._specification.requirements.gathering(self._specification.calendar)
 
     @property
     def _predictor(self) -> QuantileModel:

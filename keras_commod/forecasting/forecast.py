@@ -16,6 +16,7 @@ from keras_commod.errors import SettingsError
 from keras_commod.forecasting import dependence
 from keras_commod.forecasting.budget import Budget, ByPeriod, purchase_plan
 from keras_commod.forecasting.periods import Hours, Period, Timeline, local_times
+from keras_commod.markets.power import Peak, peak_of
 from keras_commod.reporting.notebook import notebook_html
 
 if TYPE_CHECKING:
@@ -52,10 +53,17 @@ class Forecast:
         notes: Sequence[str] = (),
         *,
         day_ahead: bool = False,
+        peak: Peak | None = None,
     ) -> None:
         self.history, self._grid = history, np.asarray(grid, float)
         self.dates, self.notes = dates, list(notes)
         self.origin, self._day_ahead = history.index[-1], day_ahead
+        self._peak = peak
+
+    @property
+    def peak(self) -> Peak:
+        """The market's peak hours, which ``hours="peak"`` takes. It prints as a sentence."""
+        return self._peak or peak_of(self.dates.tz or self.history.attrs.get("timezone"))
 
     @property
     def median(self) -> pd.Series:
@@ -92,8 +100,8 @@ class Forecast:
         count, random = max(paths, _MIN_PATHS), series_random(seed, self.history.to_numpy())
         if self._day_ahead:
             zone = self.history.attrs.get("timezone")
-            history = self.history.set_axis(local_times(self.history.index, zone))
-            times = local_times(self.dates, zone)
+            history = self.history.set_axis(local_times(self.history.index, zone, auction=True))
+            times = local_times(self.dates, zone, auction=True)
             draws = dependence.power_day_draws(history, times, count, random)
         else:
             draws = dependence.price_draws(self.history.to_numpy(), self._grid, count, random)
@@ -123,8 +131,8 @@ class Forecast:
                 ``"2025Q2"``), a ``(start, end)`` tuple, or a list of those. A list of dates gives
                 one average over just those dates.
             levels: As for ``quantiles``.
-            hours: For rows within the day: ``"base"`` (all), ``"peak"`` (08:00 to 20:00, Monday
-                to Friday), ``"offpeak"``, or hours of every day such as ``(7, 23)``.
+            hours: For rows within the day: ``"base"`` (all), the market's ``"peak"`` or
+                ``"offpeak"``, which the notes spell out, or hours of every day such as ``(7, 23)``.
             paths, seed: As for ``sample``.
 
         Example:
@@ -136,6 +144,8 @@ class Forecast:
         rows = [np.quantile(one.average(sampled), wanted) for one in periods]
         table = pd.DataFrame(rows, _labels(periods), list(map(level_name, wanted)), dtype=float)
         table.attrs["notes"] = [one.note for one in periods if not one.whole]
+        if hours in ("peak", "offpeak"):
+            table.attrs["notes"].append(str(self.peak))
         return table
 
     def probability(
@@ -210,7 +220,7 @@ class Forecast:
             >>> budget = forecast.budget(1000, hedged=0.6, fixed_price=71.5)
             >>> budget.expected, budget.cost_at_risk(0.95)
         """
-        timeline = Timeline(self.history, self.dates, hours)
+        timeline = Timeline(self.history, self.dates, hours, self.peak, self._day_ahead)
         periods, plan = purchase_plan(timeline, volumes, hedged, fixed_price, period)
         return Budget(periods, plan, self.sample(paths, seed))
 
@@ -226,14 +236,16 @@ class Forecast:
     def _first(self, steps: int | None) -> "Forecast":
         """The same forecast with a shorter horizon."""
         dates, grid = self.dates[:steps], self._grid[:steps]
-        return Forecast(self.history, dates, grid, self.notes, day_ahead=self._day_ahead)
+        return Forecast(
+            self.history, dates, grid, self.notes, day_ahead=self._day_ahead, peak=self._peak
+        )
 
     def _fine_grid(self) -> np.ndarray:
         """Prices ``[horizon, scores]`` at ``_SCORES``, close enough to be joined by lines."""
         return at_levels(self._grid, special.ndtr(_SCORES))
 
     def _periods(self, period: Any, hours: Hours = "base") -> list[Period]:
-        return Timeline(self.history, self.dates, hours).periods(period)
+        return Timeline(self.history, self.dates, hours, self.peak, self._day_ahead).periods(period)
 
     @property
     def _title(self) -> str:

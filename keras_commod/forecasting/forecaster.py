@@ -229,7 +229,8 @@ class Forecaster(ForecasterBase):
         many = isinstance(prices := inputs.one_or_many(prices), Mapping)
         skipping = checks.one_of("errors", errors, ("raise", "skip")) == "skip" and many
         on_error, requirements = skip if skipping else None, self._requirements.on(calendar)
-        options = {"repair": repair, "rows": self._rows_read, **self._gathering}
+        options: dict[str, Any] = {"repair": repair, "rows": self._rows_read}
+        options |= requirements.gathering(requirements.calendar)
         pool = inputs.gathered(prices, drivers, market, on_error, **options)
         forecasts = predicting.forecasts_of(
             self._adapted, pool, lambda given: self._latest(given, requirements), on_error

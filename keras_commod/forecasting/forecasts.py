@@ -38,9 +38,22 @@ class Forecasts(dict[Any, Forecast]):
         table = pd.DataFrame(at_levels(grid, wanted), columns=columns)
         names = pd.Index(list(self), tupleize_cols=False)
         table.insert(0, SERIES, names.repeat([len(forecast.dates) for forecast in forecasts]))
-        table.insert(1, DATE, np.concatenate([forecast.dates.values for forecast in forecasts]))
+        table.insert(1, DATE, _joined([forecast.dates for forecast in forecasts]))
         return table
 
     def _repr_html_(self) -> str:
         title = f"Forecasts of {len(self):,} series"
         return notebook_html(title, *self.skipped.values(), self.to_frame([0.05, 0.5, 0.95]))
+
+
+def _joined(dates: list[pd.DatetimeIndex]) -> pd.Index:
+    """End to end, in their zone. A column has one zone, so several zones give UTC."""
+    zones = {str(one.tz) for one in dates}
+    if "None" in zones and len(zones) > 1:  # plain times are no instants, so each keeps its own
+        return dates[0].append(dates[1:])
+    joined = pd.DatetimeIndex(
+        np.concatenate([(one.tz_convert(None) if one.tz else one).values for one in dates])
+    )
+    if dates[0].tz is None:
+        return joined
+    return joined.tz_localize("UTC").tz_convert(dates[0].tz if len(zones) == 1 else "UTC")

@@ -133,9 +133,25 @@ def _checked(
         name = name or prices.columns.name  # of bars, whose own columns say only "close"
         bars, prices = bars_of(prices), price_columns(prices)
     series = clean_prices(prices, label, name)
+    if market:
+        _warn_of_mixed_zones(prices, market.get("known_ahead"))
     series = checked(series, series_label(series), **fault_options)
     repair = fault_options.get("repair", False)
     return Inputs(series, drivers, checked_market(series, bars, repair, **market))
+
+
+def _warn_of_mixed_zones(prices: pd.Series | pd.DataFrame, known_ahead: Any) -> None:
+    """Times with a zone go to UTC, and plain local times beside them would be hours off."""
+    ahead = named_drivers(known_ahead, "input known ahead", lambda series, label: series)
+    plain = {}
+    for name, one in {"the prices": prices, **{repr(k): v for k, v in ahead.items()}}.items():
+        if isinstance(one.index, pd.DatetimeIndex) and not one.index.is_normalized:
+            plain[name] = one.index.tz is None and not one.attrs.get("timezone")
+    if len(set(plain.values())) > 1:
+        warn(
+            f"The times of {', '.join(name for name in plain if plain[name])} have no zone, beside "
+            "others that have one, and are taken as UTC. If they are local, use .tz_localize(...)."
+        )
 
 
 def _by_series(key: str, value: Any, names: Collection[Hashable]) -> Mapping[Any, Any] | None:

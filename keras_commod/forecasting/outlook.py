@@ -96,7 +96,8 @@ class Outlook:
     @property
     def notes(self) -> list[str]:
         """The forecast's notes, and those on periods that it covers in part."""
-        return [*self.forecast.notes, *dict.fromkeys(period.note for period in self.partial)]
+        peak = [str(self.forecast.peak)] if "hours" in self.averages else []
+        return [*self.forecast.notes, *dict.fromkeys(one.note for one in self.partial), *peak]
 
     def chance_sentences(self) -> list[str]:
         """The chances of each level at the horizon."""

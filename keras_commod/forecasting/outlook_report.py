@@ -161,8 +161,9 @@ def _range_sentence(outlook: Outlook) -> str:
     forecast, style = outlook.forecast, _style(outlook).format
     if forecast._day_ahead:
         low, median, high = map(style, forecast.average("day", [0.05, 0.5, 0.95]).iloc[0])
+        day = forecast.dates[len(forecast.dates) // 2]  # in Lisbon, it starts the evening before
         return (
-            f"The base price on {forecast.dates[0]:%A %Y-%m-%d} should be near {median}, and "
+            f"The base price on {day:%A %Y-%m-%d} should be near {median}, and "
             f"between {low} and {high} nine times in ten."
         )
     low, high = forecast.interval(0.9).iloc[-1]

@@ -12,6 +12,7 @@ from keras_commod.core import checks
 from keras_commod.core.files import date_text
 from keras_commod.core.wording import counted
 from keras_commod.errors import SettingsError, warn
+from keras_commod.markets.power import Peak, auction_zone, peak_of
 from keras_commod.markets.series.checks import as_date
 from keras_commod.markets.series.steps import (
     future_dates,
@@ -22,7 +23,6 @@ from keras_commod.markets.series.steps import (
 )
 
 FREQUENCIES = {"day": "D", "week": "W", "month": "M", "quarter": "Q", "year": "Y"}
-PEAK_HOURS = (8, 20)
 
 Hours = str | tuple[int, int]
 
@@ -90,15 +90,30 @@ class Period:
 
 
 class Timeline:
-    """The known rows and then the forecast rows, on the local clock, in the ``hours`` asked for."""
+    """The known rows and then the forecast rows, on the local clock, in the ``hours`` asked for.
 
-    def __init__(self, history: pd.Series, dates: pd.DatetimeIndex, hours: Hours = "base") -> None:
+    With ``auction``, days and periods are those of a day-ahead auction. Hours that are given as
+    numbers stay on the local clock.
+    """
+
+    def __init__(
+        self,
+        history: pd.Series,
+        dates: pd.DatetimeIndex,
+        hours: Hours = "base",
+        peak: Peak | None = None,
+        auction: bool = False,
+    ) -> None:
         self._prices, self._hours = history.to_numpy(), hours
-        self._stamps = history.index.append(dates)
-        self._times = local_times(self._stamps, history.attrs.get("timezone"))
+        zone = history.index.tz or history.attrs.get("timezone")
+        self._stamps = history.index.append(dates.tz_convert(zone) if dates.tz else dates)
+        self._times = local_times(self._stamps, zone, auction)
+        self._peak, last = peak or peak_of(zone), self._stamps[-2:]
+        self._to_local = local_times(last, zone)[-1] - local_times(last, zone, auction)[-1]
+        self._to_auction = local_times(last, zone, True)[-1] - local_times(last, zone, auction)[-1]
         self._step = typical_step(self._stamps)
         self._lengths = _row_lengths(self._stamps, self._step)
-        self._counted = _in_hours(self._times, hours)
+        self._counted = self._in_hours(self._times)
         if hours != "base" and self._step >= 0.9 * _DAY:
             raise SettingsError(
                 f"hours={hours!r} needs rows within the day, and these prices have "
@@ -197,7 +212,7 @@ class Timeline:
             skipped = pd.date_range(times[at], times[at + 1], periods=rows[at] + 1)[1:-1]
             if self._step >= 27 * _DAY:  # months differ in length, so aim at their middles
                 skipped += (15 - times[at].day) * _DAY
-            within = (skipped >= start) & (skipped <= end) & _in_hours(skipped, self._hours)
+            within = (skipped >= start) & (skipped <= end) & self._in_hours(skipped)
             absent += int(within.sum())
         return absent
 
@@ -206,13 +221,29 @@ class Timeline:
             return 0
         most = min(int((end - self._times[-1]) / self._step * 1.1) + 2, 100_000)
         later = future_dates(self._times, most)
-        return int(((later <= end) & _in_hours(later, self._hours)).sum())
+        return int(((later <= end) & self._in_hours(later)).sum())
+
+    def _in_hours(self, times: pd.DatetimeIndex) -> np.ndarray:
+        if isinstance(hours := self._hours, tuple | list) and len(hours) == 2:
+            first, last = (checks.whole_number("Each of hours", hour, 0, 24) for hour in hours)
+            hour = (times + self._to_local).hour
+            after, before = hour >= first, hour < last
+            return np.asarray(after & before if first < last else after | before)
+        if checks.one_of("hours", hours, ("base", "peak", "offpeak")) == "base":
+            return np.ones(len(times), bool)
+        peak = self._peak.holds(times + self._to_auction)
+        return peak if hours == "peak" else ~peak
 
 
-def local_times(stamps: pd.DatetimeIndex, zone: str | None) -> pd.DatetimeIndex:
-    """Wall-clock times, of stamps that have a zone or are the UTC times of a market in ``zone``."""
+def local_times(stamps: pd.DatetimeIndex, zone: Any, auction: bool = False) -> pd.DatetimeIndex:
+    """Wall-clock times, of stamps that have a zone or are the UTC times of a market in ``zone``.
+
+    With ``auction``, they are on the clock of that zone's day-ahead auction.
+    """
     if stamps.tz is None and zone and typical_step(stamps) < 0.9 * _DAY:
         stamps = stamps.tz_localize("UTC").tz_convert(zone)
+    if auction and stamps.tz is not None:
+        stamps = stamps.tz_convert(auction_zone(stamps.tz))
     return stamps.tz_localize(None)
 
 
@@ -254,17 +285,6 @@ def _row_lengths(stamps: pd.DatetimeIndex, step: pd.Timedelta) -> np.ndarray:
         return np.full(len(stamps), step.total_seconds())
     gaps = np.diff(stamps.to_numpy("M8[ns]")) / np.timedelta64(1, "s")
     return np.asarray(np.clip(np.minimum(np.r_[gaps, np.inf], np.r_[np.inf, gaps]), 1e-9, hour))
-
-
-def _in_hours(times: pd.DatetimeIndex, hours: Hours) -> np.ndarray:
-    if isinstance(hours, tuple | list) and len(hours) == 2:
-        first, last = (checks.whole_number("Each of hours", hour, 0, 24) for hour in hours)
-        after, before = times.hour >= first, times.hour < last
-        return np.asarray(after & before if first < last else after | before)
-    if checks.one_of("hours", hours, ("base", "peak", "offpeak")) == "base":
-        return np.ones(len(times), bool)
-    peak = _in_hours(times, PEAK_HOURS) & (times.day_of_week < 5)
-    return np.asarray(peak if hours == "peak" else ~peak)
 
 
 def _range_text(start: pd.Timestamp, end: pd.Timestamp) -> str:

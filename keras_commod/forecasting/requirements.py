@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Collection, Iterable, Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -90,8 +90,11 @@ class Requirements:
     horizon: int
     min_history: int
     calendar: str | None = None
-    # What ``inputs.gathered`` needs to check a user's arguments for this kind of model.
-    gathering: ClassVar[Mapping[str, Any]] = {}
+
+    @staticmethod
+    def gathering(calendar: Any) -> Mapping[str, Any]:
+        """What ``inputs.gathered`` needs to check a user's arguments for this kind of model."""
+        return {}
 
     @classmethod
     def from_config(cls, config: Mapping[str, Any], min_history: int) -> "Requirements":

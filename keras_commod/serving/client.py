@@ -67,7 +67,8 @@ class ServingClient:
         version, description = self._describe("forecaster")
         served = ServedForecaster(description, functools.partial(self._endpoint.predict, version))
         requirements = served.requirements.on(calendar)
-        options = {"repair": repair, "rows": served.rows_read, **requirements.gathering}
+        options: dict[str, Any] = {"repair": repair, "rows": served.rows_read}
+        options |= requirements.gathering(requirements.calendar)
         pool = inputs.gathered(prices, drivers, market, **options)
         latest = Latest.of(inputs.only_one(pool, "The client"), requirements)
         grid = served.quantiles(latest.history, latest.origins)[0]

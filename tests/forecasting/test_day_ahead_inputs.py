@@ -163,11 +163,11 @@ def test_base_peak_and_offpeak_have_intervals(lear):
 
 
 def test_markets_in_two_zones_are_tested_together():
-    london = kc.datasets.synthetic_power(90, timezone="Europe/London", seed=1)["price"]
-    model = kc.Forecaster("last_week", day_ahead=True, calendar={"de": "DE", "gb": "GB"})
-    result = kc.backtest(model, {"de": PRICES, "gb": london}, "2022-03-28")
+    tokyo = kc.datasets.synthetic_power(90, timezone="Asia/Tokyo", seed=1)["price"]
+    model = kc.Forecaster("last_week", day_ahead=True, calendar={"de": "DE", "jp": "JP"})
+    result = kc.backtest(model, {"de": PRICES, "jp": tokyo}, "2022-03-28")
     assert result.summary["days"].tolist() == [3] * 4
-    np.testing.assert_array_equal(result["gb"].predictions["actual"], london["2022-03-29":])
+    np.testing.assert_array_equal(result["jp"].predictions["actual"], tokyo["2022-03-29":])
 
 
 @pytest.mark.slow

@@ -14,11 +14,11 @@ from keras_commod.core.wording import counted
 from keras_commod.forecasting.backtest import Backtest
 from keras_commod.forecasting.day_ahead import scoring
 from keras_commod.forecasting.day_ahead.baselines import BASELINES
-from keras_commod.forecasting.day_ahead.clock import DAY, Clock, local
+from keras_commod.forecasting.day_ahead.clock import DAY, on_clock
 from keras_commod.forecasting.forecast import Forecast
 from keras_commod.forecasting.scoreboard import Outcomes
 from keras_commod.forecasting.verdict import SIGNIFICANCE, display_name
-from keras_commod.markets.series.checks import series_label
+from keras_commod.markets.power import Peak
 from keras_commod.reporting.notebook import notebook_html
 from keras_commod.stats.significance import fewest_origins
 
@@ -44,11 +44,12 @@ class DayAheadBacktest(Backtest):
         origins: np.ndarray,
         grids: Mapping[str, np.ndarray],
         models: Sequence[str],
+        peak: Peak,
         **about: Any,
     ) -> None:
         """``origins`` are rows of ``prices``, and ``grids`` are ``[origins, slots, len(GRID)]``."""
-        prices = local(prices)
-        clock = Clock.of(prices.index, series_label(prices))
+        prices, clock = on_clock(prices)
+        self._peak = peak
         days = [clock.rows(day + DAY) for day in clock.wall(prices.index[origins]).normalize()]
         rows = days[0].append(days[1:])
         counts = np.array([len(day) for day in days])
@@ -75,7 +76,7 @@ class DayAheadBacktest(Backtest):
 
     @functools.cached_property
     def by_hour(self) -> pd.DataFrame:
-        """``mae``, ``rmae``, ``bias``, ``pinball`` and ``coverage_90`` by model and local hour."""
+        """``mae``, ``rmae``, ``bias``, ``pinball`` and ``coverage_90`` by model and hour."""
         return scoring.by_hour(self._rows)
 
     @property
@@ -105,10 +106,10 @@ class DayAheadBacktest(Backtest):
         sections = [
             report.scores(self.summary, self.baselines),
             report.hours(self.by_hour, model),
-            report.blocks(scoring.by_block(self._rows)),
+            report.blocks(scoring.by_block(self._rows, self._peak), self._peak),
             report.through_time(self._rows, self._by_time(model), model),
             report.hard_hours(self._rows, model),
-            report.last_day(self._last_forecast(model), self._prices),
+            report.last_day(self._last_forecast(model), self._prices, self._peak),
             *shared.training(self._histories),
         ]
         title = f"{self._prices.name or 'Price'}: day-ahead backtest"
@@ -130,7 +131,7 @@ class DayAheadBacktest(Backtest):
     def _last_forecast(self, model: str) -> Forecast:
         grid = self._outcomes.quantiles[model][-1, : len(self._last_day)]
         history = self._prices[: self._outcomes.origins[-1]]
-        return Forecast(history, self._last_day, grid, day_ahead=True)
+        return Forecast(history, self._last_day, grid, day_ahead=True, peak=self._peak)
 
     def _verdict(self, model: str) -> list[str]:
         row, name = self.summary.loc[model], display_name(model)

@@ -11,7 +11,7 @@ import pandas as pd
 
 from keras_commod.errors import DataError
 from keras_commod.forecasting.day_ahead.backtest import DayAheadBacktest
-from keras_commod.forecasting.day_ahead.clock import DAY, local
+from keras_commod.forecasting.day_ahead.clock import DAY, on_clock
 from keras_commod.forecasting.day_ahead.requirements import DAYS_TO_FIT, DayAheadRequirements
 from keras_commod.forecasting.inputs import Inputs
 from keras_commod.forecasting.pooled_backtest import PooledBacktest
@@ -21,8 +21,9 @@ from keras_commod.reporting.notebook import notebook_html
 
 
 def origins_of(series: pd.Series, start: Any, end: Any) -> np.ndarray:
-    """The last row of each local day from ``start`` to ``end`` whose next day has a price."""
-    days, first = local(series).index.tz_localize(None).normalize(), as_date("start", start)
+    """The last row of each auction day from ``start`` to ``end`` whose next day has a price."""
+    series, clock = on_clock(series)
+    days, first = clock.wall(series.index).normalize(), as_date("start", start)
     wanted = (days[1:] - days[:-1] == DAY) & (days[:-1] >= first.normalize())
     if end is not None:
         wanted &= days[:-1] <= as_date("end", end, end_of_period=True)
@@ -58,7 +59,7 @@ def result_of(
         name: np.concatenate([part.repeat(slots // part.shape[1], axis=1) for part in own])
         for name, own in parts.items()
     }
-    return DayAheadBacktest(series, origins, grids, models, **about)
+    return DayAheadBacktest(series, origins, grids, models, requirements.peak(series), **about)
 
 
 class PooledDayAhead(PooledBacktest):

@@ -14,12 +14,15 @@ import pandas as pd
 
 from keras_commod.core import checks
 from keras_commod.core.levels import ERROR_QUANTILES
+from keras_commod.errors import warn
 from keras_commod.forecasting.baselines.classical import Classical
 from keras_commod.forecasting.day_ahead.days import MIN_DAYS, Days, interleaved
 from keras_commod.forecasting.history import History, Split
 
 _HOURS, _WEEK = 24, 7
 _DAYS_PER_PENALTY = 182  # choosing the penalties costs ten times a refit
+_UNIT_DAYS = 7  # training days whose sizes are kept, to tell a change of units from one of prices
+_FAR = 4.0  # times larger or smaller than in training
 
 
 class PointByDay(Classical):
@@ -65,6 +68,7 @@ class Lear(PointByDay):
     Each reads all prices of 1, 2, 3 and 7 days before, all inputs of the day and of 1 and 7 days
     before, and the weekday; and, as the network does, the holiday and the drivers. Values go
     through a robust scaler and asinh. Half and quarter hours get models for each part of the hour.
+    Values in other units are converted, if the history reaches back to the last training days.
     """
 
     days: int = 1092
@@ -88,17 +92,60 @@ class Lear(PointByDay):
             fits.append((*scalers, slopes, y.mean(axis=0) - slopes @ x.mean(axis=0), penalties))
         names = ("x_scaler", "y_scaler", "slopes", "intercepts", "penalties")
         learned = dict(zip(names, map(np.array, zip(*fits, strict=True)), strict=True))
+        learned["unit_dates"] = days.dates[origins[-_UNIT_DAYS:]].astype("M8[s]").astype(float)
+        learned["unit_sizes"] = _sizes(days, origins[-_UNIT_DAYS:])
         self.learned = self.learned | learned | ({"chosen_on": np.array(today)} if afresh else {})
 
     def _point(self, days: Days, origins: np.ndarray) -> np.ndarray:
-        learned, points = self.learned, []
+        learned, points, units = self.learned, [], self._units(days, origins[-1])
+        ahead, drivers = np.split(units[1:], [days.known_ahead.shape[2]])
+        days = dataclasses.replace(
+            days,
+            prices=days.prices / units[0],
+            known_ahead=days.known_ahead / ahead,
+            drivers=days.drivers / drivers,
+        )
         for phase, hours in enumerate(days.phases(_HOURS)):
             own = phase * len(learned["slopes"]) * _HOURS // days.prices.shape[1]
             x = _stabilised(_features(hours, origins), learned["x_scaler"][own])
             centre, spread = learned["y_scaler"][own]
             y = x @ learned["slopes"][own].T + learned["intercepts"][own]
             points.append(centre + spread * np.sinh(y))
-        return interleaved(points)
+        return np.asarray(units[0] * interleaved(points))
+
+    def _units(self, days: Days, origin: int) -> np.ndarray:
+        """The price, each input and each driver over the same in the units of training."""
+        dates = days.dates.astype("M8[s]").astype(float)
+        kept = self.learned.get("unit_dates", np.empty(0))
+        rows = np.flatnonzero(np.isin(dates, kept))
+        units = np.full(1 + days.known_ahead.shape[2] + days.drivers.shape[1], np.nan)
+        if len(rows) > 2:
+            then = self.learned["unit_sizes"][np.isin(kept, dates)]
+            ratios = _sizes(days, rows) / np.where(then > 0, then, np.nan)
+            low, high = np.fmin.reduce(ratios), np.fmax.reduce(ratios)
+            alike = (low > 0) & (high < 1.01 * low)  # but for rounding
+            units[alike] = np.where(abs(low - 1) < 0.01, 1, (low + high) / 2)[alike]
+        if np.isnan(units).any():
+            self._warn_if_far(days, origin, np.isnan(units))
+        return np.nan_to_num(units, nan=1)
+
+    def _warn_if_far(self, days: Days, origin: int, unknown: np.ndarray) -> None:
+        """Warn of values in unknown units that are unlike those on which the scaler was fitted."""
+        hours, recent = days.phases(_HOURS)[0], np.arange(max(origin - 27, _WEEK), origin + 1)
+        inputs, drivers = days.known_ahead.shape[2], days.drivers.shape[1]
+        widths = [4 * _HOURS, *[3 * _HOURS] * inputs, *[1] * drivers]
+        scalers = _robust_scaler(_features(hours, recent)), self.learned["x_scaler"][0]
+        starts, end = np.cumsum([0, *widths[:-1]]), sum(widths)
+        now, then = (np.add.reduceat(np.abs(one).sum(axis=0)[:end], starts) for one in scalers)
+        far = (now > _FAR * then) | (now < then / _FAR)
+        # Solar power changes tenfold with the season, and an input's units change by more.
+        far[1:] = ((now > 50 * then) | (now < then / 50))[1:]
+        for at in np.flatnonzero(far & unknown)[:1]:
+            name = f"Input known ahead {at} is" if at <= inputs else f"Driver {at - inputs} is"
+            warn(
+                f"{name if at else 'The prices are'} about {now[at] / then[at]:.2g} times as large "
+                "as in training, which LEAR cannot follow. Use the units of its fit, or update it."
+            )
 
 
 BASELINES: dict[str, type[PointByDay]] = {"last_week": LastWeek, "lear": Lear}
@@ -110,6 +157,12 @@ def _filled(table: np.ndarray) -> np.ndarray:
         return table
     frame = pd.DataFrame(table)
     return np.asarray(frame.fillna(frame.shift(_WEEK)).ffill().ffill(axis=1).bfill(axis=1))
+
+
+def _sizes(days: Days, rows: np.ndarray) -> np.ndarray:
+    """The mean absolute price, input and driver on each of these days, ``[rows, columns]``."""
+    values = np.nan_to_num(np.dstack([days.prices[rows], days.known_ahead[rows]]))
+    return np.hstack([np.abs(values).mean(axis=1), np.abs(np.nan_to_num(days.drivers[rows]))])
 
 
 def _weekly_change(days: Days) -> np.ndarray:

@@ -9,14 +9,13 @@ import pandas as pd
 from keras_commod.core.wording import price_format
 from keras_commod.forecasting.day_ahead import plots
 from keras_commod.forecasting.forecast import Forecast
-from keras_commod.forecasting.periods import PEAK_HOURS
 from keras_commod.forecasting.plots import interval_chart
 from keras_commod.forecasting.report import PRICE, formatted
 from keras_commod.forecasting.verdict import display_name
+from keras_commod.markets.power import Peak
 from keras_commod.reporting.page import Section, picture
 
 _BLOCKS = {"base": "Base", "peak": "Peak", "offpeak": "Off-peak"}
-_PEAK = f"Peak is {PEAK_HOURS[0]:02}:00 to {PEAK_HOURS[1]}:00, Monday to Friday."
 _SHOWN_DAYS, _WORST_DAYS = 14, 5
 
 
@@ -43,7 +42,7 @@ def hours(by_hour: pd.DataFrame, model: str) -> Section:
     errors = by_hour.loc[model, "mae"]
     text = (
         f"{display_name(model)} is closest at {errors.idxmin():02}:00 (MAE {errors.min():.3g}) and "
-        f"furthest off at {errors.idxmax():02}:00 ({errors.max():.3g}), by the local clock."
+        f"furthest off at {errors.idxmax():02}:00 ({errors.max():.3g}), by the auction's clock."
     )
     panels = picture(
         partial(plots.errors_by_hour, errors=by_hour["mae"]),
@@ -52,10 +51,10 @@ def hours(by_hour: pd.DataFrame, model: str) -> Section:
     return Section("By hour", [text], [panels])
 
 
-def blocks(errors: pd.DataFrame) -> Section:
+def blocks(errors: pd.DataFrame, peak: Peak) -> Section:
     """The errors of each day's averages."""
     columns = {name: (heading, PRICE) for name, heading in _BLOCKS.items()}
-    text = f"The MAE of each day's average price, forecast as the mean of the medians. {_PEAK}"
+    text = f"The MAE of each day's average price, forecast as the mean of the medians. {peak}"
     return Section(
         "Base, peak and off-peak", [text], tables=[formatted(errors.reset_index(), columns)]
     )
@@ -101,10 +100,10 @@ def hard_hours(rows: pd.DataFrame, model: str) -> Section:
     return Section("Spikes and negative prices", text, tables=[extremes, worst])
 
 
-def last_day(forecast: Forecast, prices: pd.Series) -> Section:
+def last_day(forecast: Forecast, prices: pd.Series, hours: Peak) -> Section:
     """The last forecast of the test, with its averages, beside what happened."""
     actual = prices.reindex(forecast.dates)
-    peak = (actual.index.day_of_week < 5) & np.isin(actual.index.hour, range(*PEAK_HOURS))
+    peak = hours.holds(forecast.dates.tz_localize(None))
     outcomes = {"base": actual.mean(), "peak": actual[peak].mean(), "offpeak": actual[~peak].mean()}
     averages = {
         heading: [*row, outcomes[name]]
@@ -114,4 +113,4 @@ def last_day(forecast: Forecast, prices: pd.Series) -> Section:
     table = pd.DataFrame(averages, ["5%", "Median", "95%", "Outcome"]).T
     table = table.map(price_format(actual.abs().mean()).format).reset_index(names="Average")
     chart = picture(partial(plots.day_chart, quantiles=forecast.quantiles(), actual=actual))
-    return Section(f"The last day, {forecast.dates[0]:%A %Y-%m-%d}", [_PEAK], [chart], [table])
+    return Section(f"The last day, {forecast.dates[0]:%A %Y-%m-%d}", [str(hours)], [chart], [table])

@@ -1,8 +1,9 @@
 """From what a user passes to a day-ahead forecaster to checked ``Days``."""
 
 import dataclasses
+import functools
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,18 +16,22 @@ from keras_commod.forecasting.covariates import market as markets
 from keras_commod.forecasting.day_ahead.clock import (
     DAY,
     Clock,
+    ends_local_day,
     in_utc,
     local,
+    on_clock,
     spans,
     zone_that_changes_on,
-    zoned,
 )
 from keras_commod.forecasting.day_ahead.days import MIN_DAYS, Days
 from keras_commod.forecasting.day_ahead.days_off import calendar_table, checked_country
+from keras_commod.forecasting.day_ahead.placeholders import warn_if_filled, warn_if_unusual
+from keras_commod.forecasting.day_ahead.zones import in_one_zone, with_times
 from keras_commod.forecasting.forecast import Forecast
 from keras_commod.forecasting.history import History, Split
 from keras_commod.forecasting.inputs import Inputs
 from keras_commod.forecasting.requirements import Requirements
+from keras_commod.markets.power import Peak, auction_zone, peak_of, zone_of
 from keras_commod.markets.series.bars import price_columns
 from keras_commod.markets.series.checks import as_series, series_label, to_pandas
 from keras_commod.markets.series.steps import typical_step
@@ -40,8 +45,9 @@ def checked_inputs(
     drivers: Mapping[str, pd.Series],
     market: Mapping[str, Any],
     fault_options: Mapping[str, Any],
+    calendar: Any = None,
 ) -> Inputs:
-    """One market's ``Inputs``. Its inputs known ahead are put on its local clock.
+    """One market's ``Inputs``. Its inputs known ahead are put on its auction's clock.
 
     Nothing is looked for in the prices: spikes, zeros and changes of sign are what power does.
     """
@@ -60,13 +66,15 @@ def checked_inputs(
             "Pick the column of prices, and pass the others as known_ahead."
         )
     prices = prices if name is None else prices.rename(name)
-    series = zoned(prices, series_label(prices)).dropna()
+    ahead = joining.named_drivers(market.get("known_ahead"), "input known ahead", with_times)
+    prices = with_times(prices, series_label(prices))
+    series, ahead = in_one_zone(prices, ahead, _country(calendar, prices))
     if len(series) < 2:
         raise DataError(f"{series_label(series)} has {counted(len(series), 'price')}. Give more.")
     clock = Clock.of(series.index, series_label(series))
-    ahead = joining.named_drivers(market.get("known_ahead"), "input known ahead", zoned)
     ahead = {key: values.set_axis(clock.wall(values.index)) for key, values in ahead.items()}
-    markets.require_other_than_price(ahead, series.set_axis(clock.wall(series.index)))
+    if ahead:
+        markets.require_other_than_price(ahead, series.set_axis(clock.wall(series.index)))
     return Inputs(in_utc(series), drivers, markets.Market(known_ahead=ahead))
 
 
@@ -75,7 +83,10 @@ class DayAheadRequirements(Requirements):
     """``Requirements`` whose histories are ``Days``. ``calendar`` is a country, or a dict."""
 
     calendar: Any = None
-    gathering: ClassVar[Mapping[str, Any]] = {"check": checked_inputs}
+
+    @staticmethod
+    def gathering(calendar: Any) -> Mapping[str, Any]:
+        return {"check": functools.partial(checked_inputs, calendar=calendar)}
 
     def on(self, calendar: Any) -> "DayAheadRequirements":
         return dataclasses.replace(self, calendar=checked_country(calendar) or self.calendar)
@@ -91,8 +102,8 @@ class DayAheadRequirements(Requirements):
         return given
 
     def history(self, given: Inputs) -> Days:
-        series, clock = _on_clock(given.series)
-        first, last = clock.wall(series.index[[0, -1]]).normalize()
+        series, clock = on_clock(given.series)
+        first, last = clock.day_of(series.index[0]), clock.day_of(series.index[-1])
         days = pd.date_range(first, last + DAY)
         ahead = np.empty((len(days), clock.slots, len(self.use.known_ahead)))
         for column, name in enumerate(self.use.known_ahead):
@@ -106,7 +117,7 @@ class DayAheadRequirements(Requirements):
             clock.table(series, first, len(days) - 1),
             joining.align(given.drivers, self.drivers, known_by),
             known_ahead=ahead,
-            calendar=calendar_table(days, self._country(series)),
+            calendar=calendar_table(days, _country(self.calendar, series)),
         )
 
     def training(self, given: Inputs) -> Days:
@@ -124,6 +135,7 @@ class DayAheadRequirements(Requirements):
                     f"The input known ahead {name!r} has no value on any training date. Give its "
                     "past values too, or leave it out."
                 )
+        warn_if_filled(label, days.prices)
         self.warn_of_gaps(given, days, 0, "training")
         return days
 
@@ -140,17 +152,32 @@ class DayAheadRequirements(Requirements):
                 f"{MIN_DAYS} days before each new one too. Give the history with the new rows."
             )
         inputs.require_movement(given.series.to_numpy(), label)
+        warn_if_filled(label, days.prices)
         self.warn_of_gaps(given, days, int(days.dates.searchsorted(seen, "right")), "the update")
         return days
 
     def latest(self, given: Inputs) -> Days:
         days, label = self.history(self.completed(given)), series_label(given.series)
-        series, clock = _on_clock(given.series)
-        today = clock.wall(series.index[-1:]).normalize()[0]
+        series, clock = on_clock(given.series)
+        today = clock.day_of(series.index[-1])
         hint = ""
         if clock.zone is None:
             hint = " If the clocks change on that day, or the times are in UTC, give the time zone."
-        if len(missing := _missing(days.prices[-1:], clock, today, series)):
+        elif clock.zone is not series.index.tz:
+            hint = f" {_auction_day(series, clock)}"
+        # East of Central Europe, a table that is cut at midnight lacks the auction's last hour.
+        cut = clock.zone is not series.index.tz and ends_local_day(local(given.series).index, clock)
+        spared = clock.slots // 24 if cut and len(series) == len(given.series) else 0
+        if cut:
+            hour = "lacks the last hour" if spared else "ends with the first hour"
+            use = "masked" if spared else "left out, and that day is forecast"
+            warn(f"{label} {hour} of an auction's day. That hour is {use}.{hint}")
+
+        def lacking(rows: pd.DatetimeIndex, day: pd.Timestamp) -> pd.DatetimeIndex:
+            rows = rows[clock.wall(rows) < day + DAY - spared * clock.step]
+            return rows.tz_convert(series.index.tz) if rows.tz else rows
+
+        if len(missing := lacking(_missing(days.prices[-1:], clock, today, series), today)):
             raise DataError(
                 f"{label} has no price for {spans(missing, clock.step)}, so its last day is not "
                 f"whole. Add those rows, or end the prices on the day before.{hint}"
@@ -162,7 +189,7 @@ class DayAheadRequirements(Requirements):
                 f"{MIN_DAYS} days of history. Give more."
             )
         for name, table in zip(self.use.known_ahead, days.known_ahead[-1:].T, strict=True):
-            if len(missing := _missing(table.T, clock, today + DAY)):
+            if len(missing := lacking(_missing(table.T, clock, today + DAY), today + DAY)):
                 raise DataError(
                     f"The input known ahead {name!r} has no value for {spans(missing, clock.step)}"
                     ". Add tomorrow's rows, with their inputs and an empty price."
@@ -170,8 +197,9 @@ class DayAheadRequirements(Requirements):
                     * (len(missing) < clock.slots)
                 )
         for name, table in zip(self.use.known_ahead, days.known_ahead[-366:].T, strict=True):
-            _warn_if_unusual(name, table.T)
+            warn_if_unusual(name, table.T)
         inputs.require_movement(series.to_numpy()[-MIN_DAYS * clock.slots :], label)
+        warn_if_filled(label, days.prices)
         joining.require_fresh(days.drivers[-1:], self.drivers, days.dates[-1:])
         self.warn_of_gaps(given, days, len(days.prices) - 7, "this forecast")
         return days
@@ -179,41 +207,61 @@ class DayAheadRequirements(Requirements):
     def forecast(
         self, series: pd.Series, dates: pd.DatetimeIndex, grid: np.ndarray, notes: Sequence[str]
     ) -> Forecast:
-        series, clock = _on_clock(series)
-        grid, notes = grid[clock.slots_of(dates)], [*notes, *self.notes_on(series)]
+        series, clock = on_clock(series)
+        grid, notes = grid[clock.slots_of(dates)], [*notes, *self._notes(series, clock)]
         if clock.zone is None and (zone := zone_that_changes_on(dates[0])):
             notes.append(
                 f"The clocks change on {dates[0].date()} in {zone}, and these prices have no time "
                 "zone, so the day has its usual rows. If this market's clocks change too, give its "
                 "zone on the index, or as --timezone."
             )
-        return Forecast(series, dates, grid, notes, day_ahead=True)
+        return Forecast(series, dates, grid, notes, day_ahead=True, peak=self.peak(series))
+
+    def peak(self, series: pd.Series) -> Peak:
+        """This market's peak hours."""
+        return peak_of(local(series).index.tz, _country(self.calendar, series))
 
     def notes_on(self, series: pd.Series) -> list[str]:
         """What a reader should know of any forecast of this market."""
-        if self._country(series) is not None:
-            return []
-        return [
-            "The only holidays known are 1 January and 25 December. Give the country as "
-            "calendar= (--calendar), such as DE."
-        ]
+        return self._notes(*on_clock(series))
+
+    def _notes(self, series: pd.Series, clock: Clock) -> list[str]:
+        notes, country = [], _country(self.calendar, series)
+        if country is None:
+            notes.append(
+                "The only holidays known are 1 January and 25 December. Give the country as "
+                "calendar= (--calendar), such as DE."
+            )
+        if clock.zone is not series.index.tz:
+            notes.append(_auction_day(series, clock))
+        elif clock.zone is None and auction_zone(home := zone_of(country)) != home:
+            notes.append(
+                "These prices have no time zone, so they are taken to be in Central European "
+                f"time, which the auction keeps. If they are in {home}, give them that zone."
+            )
+        return notes
 
     def dates_after(self, series: pd.Series, history: History) -> pd.DatetimeIndex:
-        series, clock = _on_clock(series)
-        tomorrow = clock.wall(series.index[-1:]).normalize()[0] + DAY
-        return clock.rows(tomorrow).as_unit(series.index.unit)
+        series, clock = on_clock(series)
+        tomorrow = clock.day_of(series.index[-1]) + DAY
+        rows = clock.rows(tomorrow).as_unit(series.index.unit)
+        return rows.tz_convert(series.index.tz) if rows.tz else rows
 
     def warn_of_gaps(self, given: Inputs, days: Days, first: int, where: str) -> list[str]:
         """Say which prices and inputs are missing from the day at row ``first`` on, if any."""
-        series, clock = _on_clock(given.series)
+        series, clock = on_clock(given.series)
         first = min(max(first, 0), len(days.prices) - 1)
-        start = clock.wall(series.index[:1]).normalize()[0] + first * DAY
+        start = clock.day_of(series.index[0]) + first * DAY
         ahead = np.moveaxis(days.known_ahead[:-1], 2, 0)
         names = ["the price", *map(repr, self.use.known_ahead)]
         gaps = []
         for name, table in zip(names, [days.prices, *ahead], strict=True):
-            missing = _missing(table[first:], clock, start)
-            if len(missing := missing[missing >= series.index[0]]):
+            if not len(missing := _missing(table[first:], clock, start)):
+                continue
+            if len(
+                missing := missing[(missing >= series.index[0]) & (missing <= series.index[-1])]
+            ):
+                missing = missing.tz_convert(series.index.tz) if missing.tz else missing
                 rows = counted(len(missing), "row")
                 gaps.append(f"{name} on {rows} ({spans(missing, clock.step, 2)})")
         if not gaps:
@@ -221,33 +269,17 @@ class DayAheadRequirements(Requirements):
         warn(note := f"{series_label(series)} lacks {'; '.join(gaps)}. They are masked in {where}.")
         return [note]
 
-    def _country(self, series: pd.Series) -> Any:
-        by_series = isinstance(self.calendar, Mapping)
-        return self.calendar.get(str(series.name)) if by_series else self.calendar
+
+def _country(calendar: Any, series: pd.Series) -> str | None:
+    return calendar.get(str(series.name)) if isinstance(calendar, Mapping) else calendar
 
 
-def _warn_if_unusual(name: str, table: np.ndarray) -> None:
-    """Warn if the last day of ``[days, slots]`` looks like a placeholder, or is in other units."""
-    past, tomorrow = table[:-1][np.isfinite(table[:-1]).any(axis=1)], table[-1]
-    if len(past) < 7:
-        return
-    low, high = np.nanmin(past), np.nanmax(past)
-    least, most = np.nanmin(tomorrow), np.nanmax(tomorrow)
-    usually_moves = (np.nanmax(past, axis=1) > np.nanmin(past, axis=1)).all()
-    # Wind can be far above a calm fortnight's, so a short history is given more room.
-    room = (high - low) * (1 if len(past) > 90 else 3)
-    if least == most and usually_moves:
-        found = f"is {most:g} all of tomorrow, and was never constant before"
-    elif room > 0 and (most > high + room or least < low - room):
-        found = f"runs from {least:g} to {most:g} tomorrow, against {low:g} to {high:g} before"
-    else:
-        return
-    warn(f"The input known ahead {name!r} {found}. The forecast relies on it, so check it.")
-
-
-def _on_clock(series: pd.Series) -> tuple[pd.Series, Clock]:
-    series = local(series)
-    return series, Clock.of(series.index, series_label(series))
+def _auction_day(series: pd.Series, clock: Clock) -> str:
+    start = clock.midnights(clock.wall(series.index[-1:]).normalize()).tz_convert(series.index.tz)
+    return (
+        "The auction's day runs in Central European time, from "
+        f"{start[0]:%H:%M} to {start[0]:%H:%M} in {series.index.tz}."
+    )
 
 
 def _table(values: pd.Series, clock: Clock, days: pd.DatetimeIndex) -> np.ndarray:
@@ -263,8 +295,13 @@ def _missing(
 ) -> pd.DatetimeIndex:
     """The rows that the local days of ``table`` have and it lacks; or that ``series`` lacks."""
     if series is None and not np.isnan(table).any():
-        return clock.rows(first, 1)[:0]
+        return pd.DatetimeIndex([], tz=clock.zone)
     rows = clock.rows(first, len(table))
     if series is not None:
-        return rows[~rows.isin(series.index[-len(rows) :])]
-    return rows[np.isnan(table.ravel()[(clock.wall(rows) - first) // clock.step])]
+        rows = rows[~rows.isin(series.index[-len(rows) :])]
+    else:
+        rows = rows[np.isnan(table.ravel()[(clock.wall(rows) - first) // clock.step])]
+    if clock.zone is None and len(rows):  # plain local times lack the hour that the clocks skip
+        whole_gap = pd.Series(clock.skips(rows)).groupby(rows.normalize()).transform("all")
+        rows = rows[~whole_gap.to_numpy()]
+    return rows

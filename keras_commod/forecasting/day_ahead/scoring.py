@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from keras_commod.core.levels import GRID, MEDIAN, on_grid
-from keras_commod.forecasting.periods import PEAK_HOURS
 from keras_commod.forecasting.scoreboard import LAST_WEEK, Outcomes
+from keras_commod.markets.power import Peak
 from keras_commod.stats import metrics
 from keras_commod.stats.significance import diebold_mariano
 
@@ -47,15 +47,15 @@ def summary(rows: pd.DataFrame, baselines: list[str]) -> pd.DataFrame:
 
 
 def by_hour(rows: pd.DataFrame) -> pd.DataFrame:
-    """A row per model and hour of the local clock."""
+    """A row per model and hour of the auction's clock."""
     table = rows.groupby(["model", "hour"])[["mae", "bias", "pinball", "coverage_90"]].mean()
     table.insert(1, "rmae", table["mae"].div(table.loc[LAST_WEEK, "mae"], level="hour"))
     return table.loc[rows.index.unique("model")]
 
 
-def by_block(rows: pd.DataFrame) -> pd.DataFrame:
+def by_block(rows: pd.DataFrame, hours: Peak) -> pd.DataFrame:
     """The mean absolute error of each day's base, peak and off-peak average, a row per model."""
-    peak = rows["hour"].between(*PEAK_HOURS, "left") & (rows["day"].dt.day_of_week < 5)
+    peak = hours.holds(rows.index.get_level_values("time").tz_localize(None))
     blocks = {"base": rows, "peak": rows[peak], "offpeak": rows[~peak]}
     errors = {
         name: block.groupby(["model", "day"])["bias"].mean().abs().groupby("model").mean()

@@ -10,7 +10,7 @@ from keras_commod.forecasting.architectures import Recipe
 from keras_commod.forecasting.baselines.classical import Classical
 from keras_commod.forecasting.covariates.layout import Layout
 from keras_commod.forecasting.day_ahead.baselines import BASELINES
-from keras_commod.forecasting.day_ahead.clock import SLOTS, Clock
+from keras_commod.forecasting.day_ahead.clock import SLOTS, on_clock
 from keras_commod.forecasting.day_ahead.days import MIN_DAYS
 from keras_commod.forecasting.day_ahead.days_off import checked_country
 from keras_commod.forecasting.day_ahead.requirements import DayAheadRequirements
@@ -18,7 +18,6 @@ from keras_commod.forecasting.history import QuantileModel
 from keras_commod.forecasting.inputs import Inputs
 from keras_commod.forecasting.requirements import Requirements
 from keras_commod.forecasting.specification import Specification
-from keras_commod.markets.series.checks import series_label
 from keras_commod.stats.heads import HEADS
 from keras_commod.training.settings import TrainingSettings
 
@@ -77,7 +76,7 @@ class DayAheadSpecification(Specification):
         """With the horizon of the market whose rows are longest. Shorter rows are split up."""
         if tuning:
             return self
-        slots = [Clock.of(one.series.index, series_label(one.series)).slots for one in pool]
+        slots = [on_clock(one.series)[1].slots for one in pool]
         return dataclasses.replace(self, horizon=min(slots))
 
     def _network(self, drivers: Sequence[str], layout: Layout | None) -> QuantileModel:
