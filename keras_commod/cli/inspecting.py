@@ -19,7 +19,7 @@ def inspect(
     as_json: JsonFlag = False,
 ) -> None:
     """Show what is read from a file, and what in it looks wrong. Nothing is changed."""
-    from keras_commod.reading.inspection import describe
+    from keras_commod.quality.inspection import describe
 
     with warnings.catch_warnings():
         if not as_json:  # the notes, which include each warning, are about to be printed

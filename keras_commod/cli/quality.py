@@ -135,7 +135,7 @@ def impute(
     from keras_commod.core.files import write_csv
     from keras_commod.quality.imputer import Imputer
     from keras_commod.quality.report import write_fill_report
-    from keras_commod.reading.words import is_quantity
+    from keras_commod.reading.cells.words import is_quantity
     from keras_commod.training.cluster import is_chief
 
     last_days = reading.for_side_file().expiries(expiries) if expiries else None

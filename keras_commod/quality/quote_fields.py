@@ -7,7 +7,7 @@ import pandas as pd
 
 from keras_commod.errors import warn
 from keras_commod.markets.series.bars import price_columns, quotes
-from keras_commod.reading import words
+from keras_commod.reading.cells import words
 
 
 def has_bars(frame: pd.DataFrame) -> bool:

@@ -8,15 +8,15 @@ from typing import Any, Literal
 import pandas as pd
 
 from keras_commod.errors import DataError, DataWarning
-from keras_commod.reading.events import extract_events
-from keras_commod.reading.expiries import extract_expiries
-from keras_commod.reading.extraction import Want, extract, extract_bars
-from keras_commod.reading.finding import find_table
-from keras_commod.reading.headers import matching
-from keras_commod.reading.layout import find_layout
-from keras_commod.reading.one_day import hours_to_rows
+from keras_commod.reading.extraction.events import extract_events
+from keras_commod.reading.extraction.expiries import extract_expiries
+from keras_commod.reading.extraction.prices import Want, extract, extract_bars
 from keras_commod.reading.options import Notes, Options
-from keras_commod.reading.sources import Source, source_name
+from keras_commod.reading.sources.files import Source, source_name
+from keras_commod.reading.tables.daily_reports import hours_to_rows
+from keras_commod.reading.tables.finding import find_table
+from keras_commod.reading.tables.headers import matching
+from keras_commod.reading.tables.layout import find_layout
 
 
 def read_prices(source: Source, column: str | int | None = None, **options: Any) -> pd.Series:

@@ -15,8 +15,8 @@ from hypothesis import strategies as st
 from keras_commod.errors import DataError
 from keras_commod.reading import read_curves, read_expiries, read_prices, read_table
 from tests.reading.helpers import file, workbook
-from tests.reading.test_layouts import DAILY, HOURLY, MONTHLY
-from tests.reading.test_sources import ROWS, zipped
+from tests.reading.sources.test_sources import ROWS, zipped
+from tests.reading.tables.test_layouts import DAILY, HOURLY, MONTHLY
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::keras_commod.errors.DataWarning")
 

@@ -16,7 +16,7 @@ from keras_commod.errors import DataError
 from keras_commod.markets.power import auction_zone
 from keras_commod.markets.series.checks import series_label
 from keras_commod.markets.series.steps import row_phrase, typical_step
-from keras_commod.reading.clock_changes import likely_zones
+from keras_commod.reading.cells.zones import likely_zones
 
 DAY = pd.Timedelta(days=1)
 SLOTS = (24, 48, 96)

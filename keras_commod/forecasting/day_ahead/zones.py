@@ -13,7 +13,7 @@ from keras_commod.forecasting.day_ahead.clock import local
 from keras_commod.markets.power import CENTRAL_EUROPE, auction_zone, zone_of
 from keras_commod.markets.series.checks import dated, series_label
 from keras_commod.markets.series.steps import typical_step
-from keras_commod.reading.clock_changes import likely_zones
+from keras_commod.reading.cells.zones import likely_zones
 
 _NEARLY_A_DAY = pd.Timedelta(hours=20)
 _REMEDY = "Give it its zone with .tz_localize(...), or --timezone."

@@ -25,7 +25,7 @@ from keras_commod.markets.rolling.expiries import (
     require_cover,
 )
 from keras_commod.markets.series.checks import dated, to_pandas
-from keras_commod.reading.dates import read_dates
+from keras_commod.reading.cells.dates import read_dates
 from keras_commod.reading.options import Notes, Options
 
 _LABEL = "The table of contracts"

@@ -9,7 +9,7 @@ import pandas as pd
 
 from keras_commod.errors import DataError, warn
 from keras_commod.markets.series.checks import dated
-from keras_commod.reading import words
+from keras_commod.reading.cells import words
 
 
 def price_columns(table: pd.DataFrame) -> pd.DataFrame:

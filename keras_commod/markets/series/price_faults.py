@@ -8,9 +8,9 @@ import pandas as pd
 from keras_commod.core.wording import counted
 from keras_commod.errors import warn
 from keras_commod.markets.series.checks import Dated
+from keras_commod.markets.series.fault_detection import Fault, find_faults, is_unremarkable
+from keras_commod.markets.series.fault_text import fault_text
 from keras_commod.markets.series.steps import typical_step
-from keras_commod.reading.fault_detection import Fault, find_faults, is_unremarkable
-from keras_commod.reading.suspicious import described
 
 _CONTEXT_ROWS = 250  # before the rows that matter, to say what is ordinary
 _MOST_LISTED = 5
@@ -65,7 +65,7 @@ def checked(
                 f"{fault.correction:.0e}",
             )
             if key not in found:
-                found[key] = (fault, described(fault, values[kept, column], dates[kept]), [])
+                found[key] = (fault, fault_text(fault, values[kept, column], dates[kept]), [])
             found[key][2].append(name)
             if repair and fault.correction != 1:
                 corrections = np.ones(values.shape) if corrections is None else corrections

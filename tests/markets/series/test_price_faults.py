@@ -6,7 +6,7 @@ import pytest
 
 from keras_commod.errors import DataWarning
 from keras_commod.markets.series.price_faults import checked
-from keras_commod.reading.suspicious import suspicious
+from keras_commod.quality.inspection import suspicious
 
 pytestmark = pytest.mark.filterwarnings("error")
 

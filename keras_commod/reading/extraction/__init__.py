@@ -1,0 +1,1 @@
+"""From a table to a pandas object: prices, bars, curves, expiries or events."""
