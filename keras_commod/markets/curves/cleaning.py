@@ -14,7 +14,8 @@ from keras_commod.markets.series.positivity import positive_so_far
 
 def as_curves(curves: Any, label: str) -> pd.DataFrame:
     """A float table on sorted dates, with unique text for column names. A Series is one tenor."""
-    return as_table(curves, label).rename(columns=str)
+    table = as_table(curves, label)
+    return table if table.columns.inferred_type == "string" else table.rename(columns=str)
 
 
 def usable_rows(curves: pd.DataFrame, label: str, notes: list[str]) -> pd.DataFrame:

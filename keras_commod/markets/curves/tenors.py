@@ -25,7 +25,7 @@ def tenor_numbers(names: Iterable[object]) -> tuple[int, ...] | None:
         >>> tenor_numbers(["NG01", "NG03"]), tenor_numbers([0, 1]), tenor_numbers(["gold", "tin"])
         ((1, 3), (1, 2), None)
     """
-    return _tenor_numbers(tuple(map(str, names)))
+    return _tenor_numbers(tuple(map(str, names.tolist() if isinstance(names, pd.Index) else names)))
 
 
 def missing_tenors(names: Iterable[object]) -> str:

@@ -62,6 +62,9 @@ class Futures:
         lot = f"{self.lot_size:,g} x {self.unit}"
         return f"<Futures {self.code}: {self.name or self.code}, months {self.months}, lot {lot}>"
 
+    def __hash__(self) -> int:
+        return hash(self.code)  # products are keys of caches, and all their fields hash slowly
+
     def __deepcopy__(self, memo: Any) -> Self:
         return self  # it cannot change, and pandas copies a table's attrs at every step
 
@@ -83,7 +86,9 @@ class Futures:
             CLH2024   2024-02-20
         """
         table = _contracts(self, self.active_months if active else self.months)
-        return table[table.between(*date_span(start, end))].copy()
+        first, last = (day.to_datetime64() for day in date_span(start, end))
+        days = table.to_numpy()
+        return table.iloc[days.searchsorted(first) : days.searchsorted(last, "right")].copy()
 
     def trading_days(self, start: Any, end: Any) -> pd.DatetimeIndex:
         """The days from ``start`` to ``end``, both included, on which the product settles.

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from keras_commod.core.wording import counted
-from keras_commod.errors import SettingsError, warn
+from keras_commod.errors import SettingsError
 from keras_commod.markets.calendars.business_days import (
     ICE,
     business_days,
@@ -56,8 +56,8 @@ def settlement_days(
     return days[(days >= first) & (days <= last)]
 
 
-def warn_of_disagreement(calendar: str, days: pd.DatetimeIndex, history: pd.DatetimeIndex) -> None:
-    """Warn if a ``history`` of days does not keep to a calendar's settlement ``days``."""
+def disagreement(calendar: str, days: pd.DatetimeIndex, history: pd.DatetimeIndex) -> str:
+    """A message if a ``history`` of days does not keep to a calendar's settlement ``days``."""
     days = days[(days >= history[0]) & (days <= history[-1])]
     present = days.isin(history)
     # A longer gap is lost data rather than a holiday, and so is the odd single day.
@@ -65,7 +65,7 @@ def warn_of_disagreement(calendar: str, days: pd.DatetimeIndex, history: pd.Date
     lacking = days[~present][np.bincount(gaps)[gaps] <= 3]
     extra = history.difference(days)
     if len(extra) < (3 if len(history) > 130 else 2) and len(lacking) <= 2 + 0.018 * len(days):
-        return
+        return ""
     findings = [
         f"{verb} {counted(len(dates), 'day')} on which it {settles} (up to {dates[-1].date()})"
         for verb, dates, settles in (
@@ -74,7 +74,7 @@ def warn_of_disagreement(calendar: str, days: pd.DatetimeIndex, history: pd.Date
         )
         if len(dates)
     ]
-    warn(
+    return (
         f"The calendar {calendar!r} disagrees with the prices' own dates: since "
         f"{history[0].date()} they {' and '.join(findings)}. Future dates follow the calendar. "
         "Choose that of the product's exchange, or leave it out."

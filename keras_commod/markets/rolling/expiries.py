@@ -32,6 +32,9 @@ _ROWS_COMPARED, _AGREEING = 36, 0.9  # exchanges do move the odd expiry, for a h
 _IN_FULL, _MANY_ROWS = re.compile(rf"([A-Z0-9]*)([{MONTH_LETTERS}])(\d{{4}})"), 100
 _ROWS_TO_TELL = 12  # which product a table of bare dates is of
 
+# A table's names and days, as the key of a cache: every forecast asks about the same table.
+_Key = tuple[tuple[str, ...], bytes]
+
 
 def check_expiries(expiries: Any) -> pd.Series:
     """Last trading days by contract name, oldest first, from a table that agrees with itself.
@@ -44,6 +47,8 @@ def check_expiries(expiries: Any) -> pd.Series:
     if isinstance(expiries, pd.Series) and product_of(expiries):
         return expiries
     table = _as_series(expiries)
+    if _is_consistent(_key(table)):
+        return table
     repeats = table.reset_index().duplicated().to_numpy()
     if repeats.any():
         warn(
@@ -134,8 +139,7 @@ def follows_rule(expiries: pd.Series, product: Futures) -> bool:
 
 def contracts_of(expiries: pd.Series) -> list[Contract]:
     """The contracts of an expiry table; empty unless every name is a contract code."""
-    months = expiries.to_numpy().astype("datetime64[M]").astype(int)
-    return list(_parsed(tuple(expiries.index.tolist()), tuple(months.tolist())))
+    return list(_parsed(_key(expiries)))
 
 
 def roll_counts(dates: pd.DatetimeIndex, expiries: Any) -> np.ndarray:
@@ -163,7 +167,8 @@ def counted_rolls(dates: pd.DatetimeIndex, table: pd.Series) -> np.ndarray:
 
 def front_positions(dates: pd.DatetimeIndex, expiries: pd.Series) -> np.ndarray:
     """For each date, the row of a checked expiry table that holds the nearest contract."""
-    return np.searchsorted(expiries.to_numpy(), dates.normalize().to_numpy(), side="left")
+    days = expiries.to_numpy()
+    return np.searchsorted(days, dates.values.astype("M8[D]").astype(days.dtype), side="left")
 
 
 def contracts_per_year(expiries: pd.Series) -> int:
@@ -202,17 +207,14 @@ def require_cover(expiries: pd.Series, first: pd.Timestamp, last: pd.Timestamp) 
             f"on {expiries.iloc[-1].date()}, and rolls are needed up to {last.date()}. Add the "
             "later contracts."
         )
-    gaps = expiries.diff().dropna() / _DAY
-    usual = gaps.quantile(0.9) if len(gaps) else 31
-    if (gaps > LONGEST_MONTH).mean() > 0.1:  # not every month, and less than a year hides some gaps
-        usual = gaps.max() if gaps.sum() > 350 else max(gaps.max(), _LONGEST_GAP)
+    usual, skips = _gaps(_key(expiries))
     if (expiries.iloc[0] - first) / _DAY > usual + 3:
         raise DataError(
             f"The expiry table starts too late: its first contract, {expiries.index[0]}, expires "
             f"on {expiries.iloc[0].date()}, and the curves start on {first.date()}. Add the "
             "earlier contracts, or leave out the earlier curves."
         )
-    for row in _rows_before_a_skip(expiries):
+    for row in skips:
         before, after = expiries.iloc[row], expiries.iloc[row + 1]
         if before < last and after > first:
             raise DataError(
@@ -241,26 +243,44 @@ def _named_like(contracts: list[Contract], later: pd.Series, code: str) -> pd.Se
     return later.set_axis(pd.Index(later.dt.strftime("%Y-%m-%d"), name="contract"))
 
 
-@functools.lru_cache(maxsize=32)  # a backtest asks about the same table at every origin
-def _parsed(names: tuple[str, ...], months: tuple[int, ...]) -> list[Contract]:
+def _key(expiries: pd.Series) -> _Key:
+    return tuple(np.asarray(expiries.index).tolist()), expiries.values.astype("M8[D]").tobytes()
+
+
+@functools.lru_cache(maxsize=32)
+def _parsed(key: _Key) -> list[Contract]:
+    names, months = key[0], np.frombuffer(key[1], "M8[D]").astype("M8[M]")
     in_full = [_IN_FULL.fullmatch(name) for name in names]
     if len(names) > _MANY_ROWS and all(in_full):  # a product's own: no need to try each spelling
         return [
             Contract(m[1], int(m[3]), MONTH_LETTERS.index(m[2]) + 1) for m in filter(None, in_full)
         ]
-    dates = pd.DatetimeIndex(np.array(months, "datetime64[M]"))
+    dates = pd.DatetimeIndex(months)
     parsed = [parse_contract(name, date) for name, date in zip(names, dates, strict=True)]
     contracts = [contract for contract in parsed if contract is not None]
     return contracts if len(contracts) == len(parsed) else []
 
 
-def _rows_before_a_skip(expiries: pd.Series) -> list[int]:
-    contracts = contracts_of(expiries)
-    if contracts:
-        serials = [contract.serial for contract in contracts]
-        missing = [contract.serial for contract in skipped_contracts(contracts)]
-        return sorted(set((np.searchsorted(serials, missing) - 1).tolist()))
-    return rows_before_a_skip(((expiries - expiries.iloc[0]) / _DAY).to_numpy())
+@functools.lru_cache(maxsize=32)
+def _is_consistent(key: _Key) -> bool:
+    """Whether no name repeats, and both the dates and the delivery months rise."""
+    rising = np.frombuffer(key[1], np.int64), [contract.serial for contract in _parsed(key)]
+    return len(set(key[0])) == len(key[0]) and all((np.diff(one) > 0).all() for one in rising)
+
+
+@functools.lru_cache(maxsize=32)
+def _gaps(key: _Key) -> tuple[float, list[int]]:
+    """The longest usual gap between expiries in days, and the rows that a skipped one follows."""
+    days, contracts = np.frombuffer(key[1], np.int64), _parsed(key)
+    gaps = np.diff(days) if len(days) > 1 else np.array([31])
+    usual = np.quantile(gaps, 0.9)
+    if (gaps > LONGEST_MONTH).mean() > 0.1:  # not every month, and less than a year hides some gaps
+        usual = gaps.max() if gaps.sum() > 350 else max(gaps.max(), _LONGEST_GAP)
+    if not contracts:
+        return float(usual), rows_before_a_skip(days - days[0])
+    serials = [contract.serial for contract in contracts]
+    missing = [contract.serial for contract in skipped_contracts(contracts)]
+    return float(usual), sorted(set((np.searchsorted(serials, missing) - 1).tolist()))
 
 
 def _as_series(expiries: Any) -> pd.Series:
@@ -275,7 +295,7 @@ def _as_series(expiries: Any) -> pd.Series:
         given = pd.Series(dict(expiries) if isinstance(expiries, Mapping) else expiries)
         if not len(given) or given.dtype.kind in "iufb":
             raise ValueError("it holds no dates")
-        dates = pd.DatetimeIndex(pd.to_datetime(given.to_numpy(), format="ISO8601"))
+        dates = pd.DatetimeIndex(pd.to_datetime(given.to_numpy(), format="ISO8601", cache=False))
     except (TypeError, ValueError) as error:
         raise DataError(
             f"expiries must give each contract's last trading day, and {str(error).splitlines()[0]}"

@@ -78,13 +78,14 @@ def dated(table: Dated, label: str) -> Dated:
     """A float copy on sorted, unique, zone-free dates. NaN stays; infinity is an error."""
     index = _dates(table.index, label)
     try:
-        table = table.astype("float64").set_axis(index)
+        table = table.copy().astype("float64").set_axis(index)  # copy() joins the columns' blocks
     except (TypeError, ValueError) as error:
         raise DataError(
             f"{label} holds values that are not numbers ({error}). Read the file with "
             "kc.read_prices or kc.read_curves, which understand most ways to write them."
         ) from error
-    infinite = np.abs(table.to_numpy()) > _LARGEST
+    values = table.to_numpy()
+    infinite = (values > _LARGEST) | (values < -_LARGEST)
     if infinite.any():
         first = index[np.argwhere(infinite)[0, 0]]
         raise DataError(
@@ -111,17 +112,16 @@ def as_table(table: Any, label: str = "The table") -> pd.DataFrame:
         )
     if table.empty:
         raise DataError(f"{label} is empty. Give a row per date and a column per tenor.")
-    names = table.columns.map(str)
-    if names.has_duplicates:
-        raise DataError(
-            f"{label} has two columns named {names[names.duplicated()][0]!r}. Rename or drop one."
-        )
-    return dated(_nearest_first(table, label), label)
+    names = list(map(str, table.columns.tolist()))
+    if len(set(names)) < len(names):
+        twice = next(name for name in names if names.count(name) > 1)
+        raise DataError(f"{label} has two columns named {twice!r}. Rename or drop one.")
+    return dated(_nearest_first(table, names, label), label)
 
 
-def _nearest_first(table: pd.DataFrame, label: str) -> pd.DataFrame:
+def _nearest_first(table: pd.DataFrame, names: list[str], label: str) -> pd.DataFrame:
     """Sort columns that differ only by a number. A pivot leaves them as CL1, CL10, CL2."""
-    parts = [found for name in table.columns if (found := _NUMBERED.fullmatch(str(name)))]
+    parts = [found for name in names if (found := _NUMBERED.fullmatch(name))]
     if len(parts) < table.shape[1] or len({part.group(1, 3) for part in parts}) > 1:
         return table
     numbers = [int(part[2]) for part in parts]
@@ -194,6 +194,8 @@ def _copy_of(series: pd.Series, name: Any) -> pd.Series:
 def _dates(index: pd.Index, label: str) -> pd.DatetimeIndex:
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
+    if isinstance(index, pd.DatetimeIndex) and index.tz is None and not index.hasnans:
+        return index.rename("date")
     try:
         if len(index) and index.inferred_type not in ("datetime64", "datetime", "date", "string"):
             raise ValueError(f"it holds {index.inferred_type} values")

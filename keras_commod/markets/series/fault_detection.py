@@ -76,14 +76,15 @@ def find_faults(values: np.ndarray, days_per_row: float) -> list[Fault]:
 def is_unremarkable(values: np.ndarray) -> bool:
     """Whether two or more prices are too ordinary to hold a fault at any step: a quick first test.
 
-    They are positive, with no large move, and too few repeats for a stale run. A missing-value code
+    They are positive, with no large move, and no run long enough to be stale. A missing-value code
     is fivefold its neighbours, so it makes a large move too.
     """
     if not values.min() > 0:
         return False
     ratios = values[1:] / values[:-1]
     calm = ratios.max() < _LARGE_MOVE and ratios.min() > 1 / _LARGE_MOVE
-    return bool(calm and np.count_nonzero(ratios == 1) + 1 < _SHORTEST_STALE_RUN)
+    repeats, span = np.flatnonzero(ratios == 1), _SHORTEST_STALE_RUN - 2
+    return bool(calm and not (repeats[span:] - repeats[:-span] == span).any())
 
 
 def _limits(days_per_row: float) -> _Limits:

@@ -1,4 +1,4 @@
-"""The dates that follow a series, at its own step."""
+"""A series' time step, and the dates that follow its last row."""
 
 import functools
 from typing import Any
@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from keras_commod.errors import warn
 from keras_commod.markets.products.settlement import (
     check_calendar,
+    disagreement,
     settlement_days,
-    warn_of_disagreement,
 )
 
 _DAY = pd.Timedelta(days=1)
@@ -30,12 +31,12 @@ _Stamps = tuple[bytes, Any]
 
 def typical_step(dates: pd.DatetimeIndex) -> pd.Timedelta:
     """The median time between the last rows; one day if there is only one row."""
-    return _step_of(_recent_stamps(dates))[0]
+    return _cached_step(_recent_stamps(dates))[0]
 
 
 def step_name(dates: pd.DatetimeIndex) -> str:
     """What one row is called: ``day``, ``week``, ``month``, ``quarter``, ``year``, ``hour``."""
-    return _step_of(_recent_stamps(dates))[1]
+    return _cached_step(_recent_stamps(dates))[1]
 
 
 def name_of_step(days: float) -> str:
@@ -66,12 +67,15 @@ def future_dates(
     Daily rows keep their own trading week, or follow the settlement days of an exchange
     ``calendar``, with a warning if their past did not. Other rows keep their step.
     """
-    step, name = _step_of(stamps := _recent_stamps(dates))
+    step, name = _cached_step(stamps := _recent_stamps(dates))
     if name in ("hour", "step") and step < 0.9 * _DAY:
         first = min(dates[-_RECENT_ROWS:][0], dates[-1] - 28 * _DAY)
-        return _like(dates, _intraday(dates[dates >= first], step, steps))
-    if name == "day" and calendar is not None:  # not cached, as it may warn
-        return _like(dates, _daily(dates[-_RECENT_ROWS:], steps, check_calendar(calendar)))
+        return _as_index(dates, _intraday(dates[dates >= first], step, steps))
+    if name == "day" and (calendar := check_calendar(calendar)):
+        future, message = _on_calendar(stamps, steps, calendar)
+        if message:
+            warn(message)
+        return future.view()
     return _at_own_step(stamps, steps).view()
 
 
@@ -79,13 +83,13 @@ def _recent_stamps(dates: pd.DatetimeIndex) -> _Stamps:
     return dates.asi8[-_RECENT_ROWS:].tobytes(), dates.dtype
 
 
-def _dates_of(stamps: _Stamps) -> pd.DatetimeIndex:
+def _from_stamps(stamps: _Stamps) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(np.frombuffer(stamps[0], np.int64), dtype=stamps[1])
 
 
 @functools.lru_cache(maxsize=256)
-def _step_of(stamps: _Stamps) -> tuple[pd.Timedelta, str]:
-    dates = _dates_of(stamps)
+def _cached_step(stamps: _Stamps) -> tuple[pd.Timedelta, str]:
+    dates = _from_stamps(stamps)
     gaps = np.diff(dates.asi8)
     step = pd.Timedelta(round(np.median(gaps)), dates.unit) if len(gaps) else _DAY
     return step, name_of_step(step / _DAY)
@@ -93,34 +97,41 @@ def _step_of(stamps: _Stamps) -> tuple[pd.Timedelta, str]:
 
 @functools.lru_cache(maxsize=256)
 def _at_own_step(stamps: _Stamps, steps: int) -> pd.DatetimeIndex:
-    recent, (step, name) = _dates_of(stamps), _step_of(stamps)
+    recent, (step, name) = _from_stamps(stamps), _cached_step(stamps)
     if name == "day":
-        return _like(recent, _daily(recent, steps, None))
+        return _as_index(recent, _daily(recent, steps))
     if step < 27 * _DAY:
-        return _like(recent, _weekly(recent, step, steps))
-    return _like(recent, _monthly(recent, round(step / _DAY / 30.44), steps))
+        return _as_index(recent, _weekly(recent, step, steps))
+    return _as_index(recent, _monthly(recent, round(step / _DAY / 30.44), steps))
 
 
-def _like(dates: pd.DatetimeIndex, future: pd.DatetimeIndex) -> pd.DatetimeIndex:
+def _as_index(dates: pd.DatetimeIndex, future: pd.DatetimeIndex) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(future, freq=None, name="date").as_unit(dates.unit)
 
 
-def _daily(dates: pd.DatetimeIndex, steps: int, calendar: str | None) -> pd.DatetimeIndex:
+def _daily(dates: pd.DatetimeIndex, steps: int) -> pd.DatetimeIndex:
     days = _row_days(dates)
-    coming = pd.DatetimeIndex(days.to_numpy()[-1] + np.arange(1, 7 * steps + 30, dtype="m8[D]"))
-    if calendar is None:
-        trades = trading_week(days)[coming.day_of_week]
-    else:
-        coming = coming[: 2 * steps + 30]
-        settled = settlement_days(calendar, days[0] - _DAY, coming[-1] + _DAY, days)
-        # Stored in UTC, a session may be dated the evening before, or the morning after.
-        shifts = (0 * _DAY, _DAY, -_DAY)
-        shift = max(shifts, key=lambda s: (days + s).isin(settled).mean() - 0.1 * abs(s.days))
-        if shift:
-            settled = settlement_days(calendar, days[0] - _DAY, coming[-1] + _DAY, days + shift)
-        warn_of_disagreement(calendar, settled, days + shift)
-        trades = (coming + shift).isin(settled)
-    return coming[trades][:steps] + (dates[-1] - days[-1])
+    coming = _days_after(days, 7 * steps + 29)
+    return coming[trading_week(days)[coming.day_of_week]][:steps] + (dates[-1] - days[-1])
+
+
+@functools.lru_cache(maxsize=256)
+def _on_calendar(stamps: _Stamps, steps: int, calendar: str) -> tuple[pd.DatetimeIndex, str]:
+    """The next settlement days, and a message if the past rows did not keep to the calendar."""
+    days = _row_days(dates := _from_stamps(stamps))
+    coming = _days_after(days, 2 * steps + 30)
+    settled = settlement_days(calendar, days[0] - _DAY, coming[-1] + _DAY, days)
+    # Stored in UTC, a session may be dated the evening before, or the morning after.
+    shifts = (0 * _DAY, _DAY, -_DAY)
+    shift = max(shifts, key=lambda s: (days + s).isin(settled).mean() - 0.1 * abs(s.days))
+    if shift:
+        settled = settlement_days(calendar, days[0] - _DAY, coming[-1] + _DAY, days + shift)
+    future = coming[(coming + shift).isin(settled)][:steps] + (dates[-1] - days[-1])
+    return _as_index(dates, future), disagreement(calendar, settled, days + shift)
+
+
+def _days_after(days: pd.DatetimeIndex, count: int) -> pd.DatetimeIndex:
+    return pd.DatetimeIndex(days.to_numpy()[-1] + np.arange(1, count + 1, dtype="m8[D]"))
 
 
 def _row_days(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:

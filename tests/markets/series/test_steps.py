@@ -83,3 +83,9 @@ def test_a_step_in_words(freq, phrase):
     dates = pd.date_range("2020", periods=30, freq=freq)
     assert row_phrase(dates) == phrase
     assert row_phrase(step_name(dates)) in (phrase, "rows at another interval")
+
+
+def test_a_calendar_that_disagrees_warns_at_every_call():
+    for _ in range(2):
+        with pytest.warns(DataWarning, match="disagrees"):
+            future_dates(pd.date_range("2023", periods=200), 3, "CL")
