@@ -46,9 +46,11 @@ def _first_fault(raw: bytes, dtype: np.dtype) -> str | None:
 
 
 def _late_rows(stamps: np.ndarray, gaps: np.ndarray, step: float) -> str | None:
-    row = len(gaps) - _LAST_ROWS + int(gaps[-_LAST_ROWS:].argmax())
+    recent = gaps[-_RECENT_ROWS:]
+    row = len(gaps) - len(recent) + int(recent.argmax())
+    longest = max(21 if row >= len(gaps) - _LAST_ROWS else 360, 8 * step)
     # A market that closes each winter has had such gaps before.
-    if gaps[row] <= max(21, 8 * step) or (gaps[-_RECENT_ROWS:] > gaps[row] / 2).sum() > 1:
+    if gaps[row] <= longest or (recent > gaps[row] / 2).sum() > 1:
         return None
     return (
         f"jumps {gaps[row]:,.0f} days, from {_text(stamps[row])} to {_text(stamps[row + 1])}, and "
