@@ -8,7 +8,7 @@ import numpy as np
 import tensorflow as tf
 
 from keras_commod.core.levels import MEDIAN, on_grid
-from keras_commod.forecasting.covariates.layout import Layout
+from keras_commod.forecasting.covariates.layout import FeatureColumns
 from keras_commod.models.covariate_network import build_covariate_network, reshaped
 from keras_commod.saving.store import in_order, numbered
 from keras_commod.training.building import build_seeded
@@ -23,7 +23,7 @@ class Adjustment(keras.layers.Layer):
         gates: 1 where an input's drift passed the test on validation rows, ``[horizon, inputs]``.
     """
 
-    def __init__(self, layout: Layout, horizon: int) -> None:
+    def __init__(self, layout: FeatureColumns, horizon: int) -> None:
         super().__init__(dtype="float32", name="adjustment")
         self.layout, self.horizon = layout, horizon
         self.network = build_seeded(self.new_network)

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from keras_commod.forecasting.covariates.features import Covariates
-from keras_commod.forecasting.covariates.layout import Layout
+from keras_commod.forecasting.covariates.layout import FeatureColumns
 
 MIN_HISTORY = 60
 MARKET_SIGNATURE = "with_market"
@@ -102,7 +102,7 @@ def served_inputs(
     origins: np.ndarray,
     lookback: int,
     driver_lookback: int,
-    layout: Layout | None = None,
+    layout: FeatureColumns | None = None,
 ) -> dict[str, np.ndarray]:
     """A request's inputs at each origin: for ``MARKET_SIGNATURE`` if there are covariates."""
     covariates, further = history.covariates, {}
@@ -110,7 +110,7 @@ def served_inputs(
         inputs = {"prices": windows(history.prices, origins, lookback)}
     else:
         continuous = windows(covariates.continuous, origins, lookback)
-        inputs = {"prices": continuous * covariates.units[origins, None]}
+        inputs = {"prices": covariates.lookbacks(continuous, origins)}
         further["shifts"] = covariates.shifts(origins)
         further["features"] = covariates.features(origins, layout)
     if history.drivers.shape[1]:

@@ -15,7 +15,7 @@ import tensorflow as tf
 
 from keras_commod.forecasting.adjustment import Adjustment, quartile_width
 from keras_commod.forecasting.adjustment_training import AdjustmentTraining, Errors
-from keras_commod.forecasting.covariates.layout import Layout
+from keras_commod.forecasting.covariates.layout import FeatureColumns
 from keras_commod.forecasting.history import History, Split, later_prices, served_inputs
 from keras_commod.forecasting.neural import NeuralModel
 from keras_commod.forecasting.transforms import Encoded
@@ -28,7 +28,7 @@ _STEPS_PER_BATCH = 40_000
 class MarketModel(NeuralModel):
     """A ``NeuralModel`` with an ``Adjustment`` for the features of ``layout``."""
 
-    def __init__(self, layout: Layout, *arguments: Any, **keywords: Any) -> None:
+    def __init__(self, layout: FeatureColumns, *arguments: Any, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
         self.layout, self.adjustment = layout, Adjustment(layout, self.horizon)
         self._training = AdjustmentTraining(self.adjustment, self.recipe.training, self._seeds[0])

@@ -13,7 +13,7 @@ from keras_commod.errors import DataError, SettingsError, warn
 from keras_commod.forecasting import splitting
 from keras_commod.forecasting.covariates import market as markets
 from keras_commod.forecasting.covariates.features import Covariates
-from keras_commod.forecasting.covariates.layout import Layout
+from keras_commod.forecasting.covariates.layout import FeatureColumns
 from keras_commod.forecasting.covariates.market import Market
 from keras_commod.forecasting.covariates.schedule import likely_calendar
 from keras_commod.forecasting.driver_kinds import in_percent, related_rule, with_kind
@@ -39,12 +39,14 @@ class MarketUse:
         expected: Those that all had. A forecast without one gets a warning.
         known_ahead: The names of the inputs known ahead, which a forecast must have.
         expiries: The saved expiries of a model of one series, so that nobody need repeat them.
+        spikes: Whether a spot price's spikes are forecast apart. Older saved models lack this.
     """
 
     inputs: Sequence[str] = ()
     expected: Sequence[str] = ()
     known_ahead: Sequence[str] = ()
     expiries: Any = None
+    spikes: bool = False
 
     @classmethod
     def of(cls, pool: Sequence[Market]) -> "MarketUse":
@@ -57,6 +59,7 @@ class MarketUse:
             [name for name in inputs if all(name in market.given for market in pool)],
             _in_order(market.known_ahead for market in pool),
             saved_expiries(pool[0].expiries) if len(pool) == 1 else None,
+            spikes=True,
         )
 
     def tuned(
@@ -76,9 +79,9 @@ class MarketUse:
         return not self.expected and self.expiries is None and list(self.inputs) != ["seasons"]
 
     @property
-    def layout(self) -> Layout | None:
+    def layout(self) -> FeatureColumns | None:
         """The columns of the features, if the model has any."""
-        return Layout(self.known_ahead) if self.inputs else None
+        return FeatureColumns(self.known_ahead) if self.inputs else None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -150,7 +153,9 @@ class Requirements:
         """The arrays of ``completed`` inputs."""
         series, market = given.series, given.market
         table = joining.align(given.drivers, self.drivers, series.index)
-        covariates = Covariates(series, market, self.horizon) if market.given else None
+        covariates = (
+            Covariates(series, market, self.horizon, self.use.spikes) if market.given else None
+        )
         return History(series.index.values, series.values, table, covariates)
 
     def training(self, given: Inputs) -> History:
@@ -203,6 +208,8 @@ class Requirements:
             dates = self.dates_after(series, history)
             markets.require_known_ahead(given.market, self.use.known_ahead, dates)
             markets.require_cover_until(given.market, dates[-1])
+        if history.covariates is not None:
+            history.covariates.warn_of_unmodelled_spike()
         if history.covariates is not None and (date := history.covariates.first_unpriced_date()):
             warn(
                 f"The curve of {date_text(series.index[-1])} has no price for the contract that "

@@ -10,7 +10,7 @@ from keras_commod.errors import SettingsError
 from keras_commod.forecasting import architectures
 from keras_commod.forecasting.architectures import ARCHITECTURES, CLASSICAL, Recipe
 from keras_commod.forecasting.baselines.classical import Classical
-from keras_commod.forecasting.covariates.layout import Layout
+from keras_commod.forecasting.covariates.layout import FeatureColumns
 from keras_commod.forecasting.covariates.market import Market
 from keras_commod.forecasting.history import QuantileModel
 from keras_commod.forecasting.inputs import Inputs
@@ -118,7 +118,9 @@ class Specification:
                 "neural model."
             )
 
-    def predictor(self, drivers: Sequence[str], layout: Layout | None = None) -> QuantileModel:
+    def predictor(
+        self, drivers: Sequence[str], layout: FeatureColumns | None = None
+    ) -> QuantileModel:
         """A new, unfitted model for drivers of these kinds, and the features of ``layout``."""
         if (classical := self.classical_named(self.model)) is None:
             return self._network(drivers, layout)
@@ -130,7 +132,7 @@ class Specification:
                 )
         return classical(self.horizon, **self.recipe.sizes)
 
-    def _network(self, drivers: Sequence[str], layout: Layout | None) -> QuantileModel:
+    def _network(self, drivers: Sequence[str], layout: FeatureColumns | None) -> QuantileModel:
         from keras_commod.forecasting.market_model import MarketModel
         from keras_commod.forecasting.neural import NeuralModel, transform_of
 

@@ -11,7 +11,7 @@ class FollowCurve(NoChange):
     """No-change's Student-t, around where the curve leads and without the jumps of past rolls.
 
     A futures series is centred on today's price of the contract that it will be on. A spot price
-    is centred by a regression of its own past moves on its basis.
+    is centred by a regression of its own past moves on its basis, and its spikes decay.
     """
 
     market_inputs = ("curves", "expiries")
@@ -23,5 +23,5 @@ class FollowCurve(NoChange):
     def quantiles(self, history: History, origins: np.ndarray) -> np.ndarray:
         if (covariates := history.covariates) is None:
             return super().quantiles(history, origins)
-        centres = history.prices[origins, None] + covariates.shifts(origins)
-        return self._around(centres, covariates.volatility[origins])
+        moves = self._around(np.zeros((len(origins), 1)), covariates.volatility[origins])
+        return covariates.quantiles(origins, moves)

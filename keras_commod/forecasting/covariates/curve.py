@@ -1,11 +1,13 @@
-"""What a futures curve says of a price: the next contract's level, or a basis that will close."""
+"""Which contract of a futures curve a series follows, if any, and the prices of its rolls."""
 
 import dataclasses
+import functools
 
 import numpy as np
 import pandas as pd
 
 from keras_commod.errors import DataError
+from keras_commod.forecasting.covariates.surprises import ewma_at
 from keras_commod.markets.rolling.shift import shifted
 from keras_commod.stats.volatility import HALF_LIVES, ewma
 
@@ -18,7 +20,7 @@ _LARGEST_ROLL = 3.0  # as a ratio of two contracts; beyond it one of them is nea
 
 @dataclasses.dataclass(frozen=True)
 class Curve:
-    """A curve on a series' dates, with all that follows from rows up to each date.
+    """A futures curve on a series' dates. Each row is derived from the rows up to it only.
 
     Attributes:
         prices: ``[n, tenors]``, nearest first; NaN where unknown.
@@ -37,12 +39,13 @@ class Curve:
     @classmethod
     def of(cls, series: np.ndarray, prices: np.ndarray, expired: np.ndarray) -> "Curve":
         """Tell from the prices which contract, if any, ``series`` ``[n]`` is."""
-        shares = np.nan_to_num(ewma(_matches(series, prices[:, :12]), _MATCH_HALF_LIFE))
-        tenor = shares.argmax(axis=1)
+        matches = _matches(series, prices[:, :12])
+        shares = np.array([_match_share(column) for column in matches.T])
+        tenor = shares.argmax(axis=0)
         own, following = (np.abs(_column(prices, tenor + k) - series) for k in (0, 1))
         early = (following <= _SAME_PRICE * np.abs(series)) & (following < own)
-        next_share = np.nan_to_num(ewma(np.where(own >= 0, early, np.nan), _MATCH_HALF_LIFE))
-        is_futures = shares.max(axis=1) + next_share > _FUTURES_SHARE
+        next_share = _match_share(np.where(own >= 0, early, np.nan))
+        is_futures = shares.max(axis=0) + next_share > _FUTURES_SHARE
         return cls(prices, expired, tenor, tenor + (early & is_futures), is_futures)
 
     @property
@@ -52,21 +55,22 @@ class Curve:
 
     def roll_ratios(self) -> np.ndarray:
         """The new contract's price over the old one's on the day before each roll, else 1."""
-        rolls = np.diff(self.expired, prepend=self.expired[0])
-        before = np.vstack([self.prices[:1], self.prices[:-1]])
-        new, old = _column(before, self.held + rolls), _column(before, np.roll(self.held, 1))
+        rolls, held = np.diff(self.expired), self.held
+        at = np.flatnonzero(((rolls != 0) | (held[1:] != held[:-1])) & self.is_futures[1:])
+        before, ratios = self.prices[at], np.ones(len(held))
         with np.errstate(divide="ignore", invalid="ignore"):
-            ratios = new / old
-        usable = (ratios > 1 / _LARGEST_ROLL) & (ratios < _LARGEST_ROLL) & self.is_futures
-        usable[0] = False
-        return np.where(usable, ratios, 1.0)
+            found = _column(before, held[at + 1] + rolls[at]) / _column(before, held[at])
+        ratios[at + 1] = np.where((found > 1 / _LARGEST_ROLL) & (found < _LARGEST_ROLL), found, 1)
+        return ratios
 
     def to_next_contracts(self, origins: np.ndarray, expired: np.ndarray) -> np.ndarray:
         """The price of the contract that will be followed at each step, less that of today's.
 
         ``expired`` is ``[origins, horizon]``. Past the curve's end its last price stands in.
         """
-        prices = pd.DataFrame(self.prices[origins]).ffill(axis=1).to_numpy()
+        prices = self.prices[origins]
+        priced = np.maximum.accumulate(np.isfinite(prices) * np.arange(prices.shape[1]), axis=1)
+        prices = np.take_along_axis(prices, priced, axis=1)
         held, columns = self._followed(origins, expired)
         later = np.take_along_axis(prices, np.minimum(columns, prices.shape[1] - 1), axis=1)
         return np.nan_to_num(later - np.take_along_axis(prices, held, axis=1))
@@ -83,16 +87,18 @@ class Curve:
         tenor, held = (np.where(futures, c[origins], 0)[:, None] for c in (self.tenor, self.held))
         return held, np.maximum(tenor + expired - self.expired[origins, None], held)
 
+    @functools.cached_property
     def contract_moves(self) -> np.ndarray:
         """The last change in the price of each of the two nearest contracts, ``[n, 2]``."""
-        rolls = np.diff(self.expired, prepend=self.expired[0])
-        before = np.vstack([np.full_like(self.prices[:1], np.nan), self.prices[:-1]])
-        moves = self.prices - shifted(before, rolls, np.nan)
-        return moves[:, [0, min(1, moves.shape[1] - 1)]]
+        nearest, rolls = [0, min(1, self.prices.shape[1] - 1)], np.diff(self.expired)
+        moves, at = np.diff(self.prices[:, nearest], axis=0, prepend=np.nan), np.flatnonzero(rolls)
+        before = shifted(self.prices[at], rolls[at], np.nan)
+        moves[at + 1] = (self.prices[at + 1] - before)[:, nearest]
+        return moves
 
-    def contract_volatility(self) -> np.ndarray:
-        """The recent mean size of ``contract_moves``."""
-        return ewma(np.abs(self.contract_moves()), HALF_LIVES)
+    def contract_volatility(self, origins: np.ndarray) -> list[np.ndarray]:
+        """The recent mean size of each of ``contract_moves``, ``[origins]``."""
+        return [ewma_at(np.abs(moves), HALF_LIVES, origins) for moves in self.contract_moves.T]
 
 
 def require_same_market(series: pd.Series, prices: np.ndarray, label: str) -> None:
@@ -110,25 +116,41 @@ def require_same_market(series: pd.Series, prices: np.ndarray, label: str) -> No
             f"The curves' first contract is typically {theirs:.4g}, and {label} {own:.4g}. Give "
             "the curves of the same product, in the same units."
         )
+    moves, front_moves = np.diff(values), np.diff(front)
+    same = np.nanmean(_matches(values, prices[:, :1]))
     for rows, side in ((1, "earlier"), (-1, "later")):
-        moved, same = (_matches(values, np.roll(prices[:, :1], k, 0)) for k in (rows, 0))
-        if np.nanmean(moved) > _FUTURES_SHARE > np.nanmean(same):
+        if np.nanmean(_matches(values, np.roll(front, rows)[:, None])) > _FUTURES_SHARE > same:
             raise DataError(
                 f"The curves are misaligned: their first contract has the prices of {label} one "
                 f"row {side}. Date both by the trading day, in one time zone."
             )
         # A spot price never equals the contract, but it moves with it.
-        if _moves_together(values, front, rows) > _SAME_MOVES > 2 * _moves_together(values, front):
+        lagged = (moves[1:], front_moves[:-1]) if rows > 0 else (moves[:-1], front_moves[1:])
+        if _mostly_same_sign(*lagged) and (
+            _rank_correlation(*lagged) > _SAME_MOVES > 2 * _rank_correlation(moves, front_moves)
+        ):
             raise DataError(
                 f"The curves are misaligned: their first contract makes the moves of {label} one "
                 f"row {side}. Date both by the trading day, in one time zone."
             )
 
 
-def _moves_together(series: np.ndarray, front: np.ndarray, rows: int = 0) -> float:
-    """The rank correlation of the series' moves with those of ``front``, ``rows`` rows before."""
-    moves = pd.Series(series).diff(), pd.Series(front).diff().shift(rows)
-    return float(pd.concat(moves, axis=1).corr("spearman", min_periods=250).iloc[0, 1])
+def _mostly_same_sign(moves: np.ndarray, others: np.ndarray) -> bool:
+    """A quick test that any pair with a rank correlation near ``_SAME_MOVES`` passes."""
+    products = moves * others
+    return np.count_nonzero(products > 0) > 2 * np.count_nonzero(products < 0)
+
+
+def _rank_correlation(moves: np.ndarray, others: np.ndarray) -> float:
+    pair = pd.DataFrame(np.column_stack([moves, others]))
+    return float(pair.corr("spearman", min_periods=250).iloc[0, 1])
+
+
+def _match_share(matches: np.ndarray) -> np.ndarray:
+    """The share of recent rows that are 1 in ``matches`` ``[n]``."""
+    if not (matches > 0).any():
+        return np.zeros(len(matches))
+    return np.fmax(ewma(matches, _MATCH_HALF_LIFE), 0)
 
 
 def _matches(series: np.ndarray, prices: np.ndarray) -> np.ndarray:

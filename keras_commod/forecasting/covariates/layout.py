@@ -19,14 +19,14 @@ _COLUMNS = {
 _KNOWN_AHEAD = ("given", "change level mean_level level_now")
 
 
-class Layout:
+class FeatureColumns:
     """Which column holds which feature, for a model with these inputs known ahead.
 
     Attributes:
         columns: The position of each ``(input, feature)``.
         inputs: The positions of each input's features.
         directions: The positions of the signed features, for the inputs that have any.
-        widenings: The positions of the features that stretch the range as they are.
+        widenings: The positions of the features that are added to the range's log scale directly.
     """
 
     def __init__(self, known_ahead: Sequence[str]) -> None:

@@ -12,6 +12,7 @@ from keras_commod.core.files import date_text
 from keras_commod.core.wording import counted
 from keras_commod.errors import DataError, warn
 from keras_commod.forecasting.covariates.curve import require_same_market
+from keras_commod.forecasting.covariates.schedule import whole_days
 from keras_commod.markets.curves.cleaning import as_curves, check_rolls
 from keras_commod.markets.curves.columns import column_kind
 from keras_commod.markets.curves.tenors import tenor_numbers, with_every_tenor
@@ -142,7 +143,7 @@ def values_on(series: pd.Series, dates: pd.DatetimeIndex) -> np.ndarray:
         return np.full(len(dates), np.nan)
     stamps, step = series.index, typical_step(series.index)
     if step_name(stamps) == "day":
-        stamps = stamps.normalize()
+        stamps = whole_days(stamps)
     latest = stamps.searchsorted(dates, side="right") - 1
     due = {"day": pd.Timedelta(days=1), "month": pd.Timedelta(days=31)}.get(step_name(stamps), step)
     covered = (latest >= 0) & (dates - stamps[latest] < due)
@@ -195,7 +196,8 @@ def require_cover_until(market: Market, last: pd.Timestamp) -> None:
 def require_rolls(curves: pd.DataFrame, expiries: pd.Series) -> None:
     """Stop unless ``expiries`` list the days on which ``curves`` roll."""
     curves = curves.iloc[:, :6]
-    curves = curves[(curves > 0).all(axis=1)]
+    if not (positive := (curves.to_numpy() > 0).all(axis=1)).all():
+        curves = curves[positive]
     if len(curves):
         require_cover(expiries, curves.index[0], curves.index[-1])
         notes: list[str] = []
@@ -217,13 +219,16 @@ def _curves(curves: Any, series: pd.Series, repair: bool) -> pd.DataFrame:
             "column, as kc.build_curves and `keras-commod curves` make them."
         )
     nearest = (tenor_numbers(table.columns) or (1,))[0]
-    table = table[table.index <= series.index[-1] + pd.Timedelta(hours=23)]
+    if not (past := table.index <= series.index[-1] + pd.Timedelta(hours=23)).all():
+        table = table[past]
     table = with_every_tenor(table, "The table of curves", _TENORS)
     if len(table):
         table = checked(table, "The table of curves", repair=repair)
     dates = series.index
-    if step_name(dates) == "day":
-        table, dates = table.groupby(table.index.normalize()).last(), dates.normalize()
+    if step_name(dates) == "day" and not dates.equals(table.index):
+        if not table.index.is_normalized:
+            table = table.groupby(table.index.normalize()).last()
+        dates = whole_days(dates)
     table = table.reindex(dates).set_axis(series.index)
     require_same_market(series, table.to_numpy(), in_a_sentence(series_label(series)))
     # A series that is one of the columns rolls into the next, wherever the table starts.

@@ -30,13 +30,13 @@ class Schedule:
     def of(cls, dates: pd.DatetimeIndex, horizon: int, calendar: str | None) -> "Schedule":
         """The schedule of a series, which ends with the dates of a forecast from its last row."""
         past, rows = dates, dates
-        if step_name(dates) == "day":
-            rows = dates.normalize()
+        if daily := step_name(dates) == "day":
+            rows = whole_days(dates)
             past = _open_days(rows, calendar)
         # The calendar may be a guess. One that the user chose is checked with the forecast's dates.
         with warnings.catch_warnings(action="ignore", category=DataWarning):
             future = future_dates(dates, horizon, calendar)
-        expected = past.append(future if rows is dates else future.normalize())
+        expected = past.append(whole_days(future) if daily else future)
         return cls(expected, expected.searchsorted(rows, side="right"), future)
 
     def steps(self, origins: np.ndarray) -> np.ndarray:
@@ -46,14 +46,20 @@ class Schedule:
 
 def likely_calendar(dates: pd.DatetimeIndex) -> str | None:
     """The US exchanges' calendar if daily ``dates`` lack Labor Day and Thanksgiving, else none."""
-    recent = dates[-_HOLIDAY_ROWS:].normalize()
+    recent = whole_days(dates[-_HOLIDAY_ROWS:])
     if step_name(dates) != "day" or (recent.day_of_week > 4).mean() > 0.01:
         return None
-    days = pd.date_range(recent[0], recent[-1])
-    labor = (days.month == 9) & (days.day_of_week == 0) & (days.day <= 7)
-    thanksgiving = (days.month == 11) & (days.day_of_week == 3) & ((days.day - 1) // 7 == 3)
-    traded = days[labor | thanksgiving].isin(recent)
+    first, last = recent.values[[0, -1]]
+    months = np.arange(first.astype("M8[Y]"), last.astype("M8[Y]") + 1).astype("M8[M]")
+    labor = np.busday_offset(months + 8, 0, "forward", "Mon")
+    holidays = np.append(labor, np.busday_offset(months + 10, 3, "forward", "Thu"))
+    traded = np.isin(holidays[(first <= holidays) & (holidays <= last)], recent.values)
     return US_CALENDAR if len(traded) > 1 and traded.mean() < 0.4 else None
+
+
+def whole_days(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
+    """``dates.normalize()``, which is slow, only where it changes something."""
+    return dates if dates.is_normalized else dates.normalize()
 
 
 def _open_days(rows: pd.DatetimeIndex, calendar: str | None) -> pd.DatetimeIndex:

@@ -8,7 +8,7 @@ from keras_commod.core import checks
 from keras_commod.errors import SettingsError
 from keras_commod.forecasting.architectures import Recipe
 from keras_commod.forecasting.baselines.classical import Classical
-from keras_commod.forecasting.covariates.layout import Layout
+from keras_commod.forecasting.covariates.layout import FeatureColumns
 from keras_commod.forecasting.day_ahead.baselines import BASELINES
 from keras_commod.forecasting.day_ahead.clock import SLOTS, on_clock
 from keras_commod.forecasting.day_ahead.days import MIN_DAYS
@@ -79,7 +79,7 @@ class DayAheadSpecification(Specification):
         slots = [on_clock(one.series)[1].slots for one in pool]
         return dataclasses.replace(self, horizon=min(slots))
 
-    def _network(self, drivers: Sequence[str], layout: Layout | None) -> QuantileModel:
+    def _network(self, drivers: Sequence[str], layout: FeatureColumns | None) -> QuantileModel:
         from keras_commod.forecasting.day_ahead.network import DayAheadNetwork
 
         shape = (self.horizon, len(layout.known_ahead) if layout else 0, len(drivers))
