@@ -26,6 +26,11 @@ SCORED = ("corn", "wheat", "soybeans", "cotton", "coffee", "wti", "natural_gas",
 CROPS = ("corn", "wheat", "kc_wheat", "soybeans", "soybean_oil", "oats", "rough_rice", "cotton")
 IMPLIED = {"wti": "ovx", "brent": "ovx", "heating_oil": "ovx", "gasoline": "ovx", "gold": "gvz"}
 RUNS = ("front", "spot", "bars")
+YEARS = {
+    "validation": ("2012-01-01", "2014-12-31"),
+    "test": (common.START, common.END),
+    "later": ("2020-01-01", "2022-12-31"),
+}
 
 Years = tuple[str, str]
 
@@ -141,8 +146,9 @@ def with_curves(
         row = {"Series": name}
         for label in ("alone", "shipped", "untrained", "follow_curve"):
             row[label] = cells(some, label, "ratio_to_garch")
-        for label in ("alone", "shipped"):
+        for label in ("alone", "shipped", "untrained"):
             row[f"{label} over follow_curve"] = cells(some, label, "ratio_to_follow_curve")
+        for label in ("alone", "shipped"):
             row[f"{label}, 90% coverage"] = cells(some, label, "coverage_90")
         table.add(row)
 
@@ -199,9 +205,9 @@ def _held_on_reports(result: kc.Backtest, case: Case, model: str) -> float:
 def main() -> None:
     parser = common.parser(__doc__)
     parser.add_argument("--runs", nargs="+", choices=RUNS, default=RUNS)
-    parser.add_argument("--validation", action="store_true", help="score 2012-2014 instead")
+    parser.add_argument("--years", choices=YEARS, default="test", help="2012-14, 2015-19, 2020-22")
     arguments = parser.parse_args()
-    years = ("2012-01-01", "2014-12-31") if arguments.validation else (common.START, common.END)
+    years = YEARS[arguments.years]
     warnings.simplefilter("ignore", kc.errors.DataWarning)
     fronts, shipped = front_months(arguments.data), shipped_recipe(arguments.data, years[0])
     if "front" in arguments.runs:

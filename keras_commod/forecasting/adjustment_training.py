@@ -90,6 +90,7 @@ class AdjustmentTraining:
         if not gates[:, seen].all():
             train(gates)
         self._adjustment.gates.assign(gates)
+        self._adjustment.regularize()
 
     def _trainer(self, examples: int, tuning: bool) -> Trainer:
         batch_size = 512 if examples > 50_000 else 128

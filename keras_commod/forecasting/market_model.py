@@ -81,7 +81,10 @@ class MarketModel(NeuralModel):
         outputs = self.pipeline.outputs(encoded)
         outputs = self.adjustment.adjusted(outputs, _drift_unit(encoded, outputs), features)
         moves = encoded.prices(outputs) - encoded.anchor[..., None]
-        return (encoded.anchor + shifts)[..., None] + moves * _stretch(encoded, shifts)[..., None]
+        grid = (encoded.anchor + shifts)[..., None] + moves * _stretch(encoded, shifts)[..., None]
+        if self.transform.name != "volatility":  # no other look-back gives the plain volatility
+            return grid
+        return self.adjustment.pooled(grid, prices, encoded, features)
 
     def _errors(self, history: History, origins: np.ndarray) -> Iterator[Errors]:
         for rows in self._batches(origins):

@@ -9,6 +9,8 @@ from keras_commod.forecasting.history import History, Split
 from keras_commod.stats.volatility import volatility
 
 _SCALE, _FREEDOM = 1.12, 6
+# The quantiles of one row's move, in mean absolute moves.
+MOVE_QUANTILES = np.where(GRID == 0.5, 0.0, _SCALE * special.stdtrit(_FREEDOM, GRID))
 
 
 class NoChange(Classical):
@@ -21,6 +23,5 @@ class NoChange(Classical):
         return self._around(history.prices[origins, None], volatility(history.prices)[origins])
 
     def _around(self, centres: np.ndarray, scale: np.ndarray) -> np.ndarray:
-        shape = np.where(GRID == 0.5, 0.0, _SCALE * special.stdtrit(_FREEDOM, GRID))
-        moves = np.sqrt(np.arange(1, self.horizon + 1))[:, None] * shape
+        moves = np.sqrt(np.arange(1, self.horizon + 1))[:, None] * MOVE_QUANTILES
         return centres[..., None] + scale[:, None, None] * moves

@@ -53,10 +53,9 @@ class Spikes:
         before = np.maximum.accumulate(np.where(beyond, 0, np.arange(len(rows))))[at]
         # A move of the futures opens a gap too, but the spot price need not follow it.
         sign, limit = np.sign(gap[at]), limit[at]
-        own = sign * _gap(spot[at], np.maximum(spot[before], 0.05 * level[before]))
-        excess = np.minimum(np.abs(gap[at]) - limit, own).clip(0)
+        own = np.minimum(np.abs(gap[at]), sign * _gap(spot[at], level[before]))
         # From the limit to twice the limit, more and more of the gap counts as a spike.
-        spike = sign * np.minimum(excess / limit, 1) * (excess + limit)
+        spike = sign * own * np.clip(own / limit - 1, 0, 1)
         found = np.where(spike != 0, _at_gap(level[at], gap[at] - spike), spot[at])
         ordinary[rows[at]], sizes[rows[at]] = found, np.where(spike != 0, _gap(spot[at], found), 0)
         first_day = np.where(sign > 0, _HALF_LIFE_ABOVE, _HALF_LIFE_BELOW) / days_per_row
