@@ -16,6 +16,7 @@ from keras_commod.saving.store import in_order, numbered
 from keras_commod.training.building import build_seeded
 
 _QUARTILES = on_grid([0.25, 0.75])
+_OWN_WEIGHTS = ("gates", "shrinkage", "pooling")
 _POOLED_STEPS = 20  # as far as pooling was validated; beyond, a price's skew matters more and more
 
 
@@ -85,14 +86,13 @@ class Adjustment(keras.layers.Layer):
 
     def arrays(self) -> dict[str, np.ndarray]:
         """All that was learned."""
-        own = {name: getattr(self, name).numpy() for name in ("gates", "shrinkage", "pooling")}
+        own = {name: getattr(self, name).numpy() for name in _OWN_WEIGHTS}
         return own | numbered("covariates", self.network.get_weights())
 
     def restore(self, arrays: Mapping[str, np.ndarray]) -> None:
         """The inverse of ``arrays``."""
-        self.gates.assign(arrays["gates"])
-        for name in ("shrinkage", "pooling"):  # older saved models have neither
-            getattr(self, name).assign(arrays.get(name, np.zeros(self.horizon)))
+        for name in _OWN_WEIGHTS:
+            getattr(self, name).assign(arrays[name])
         self.network.set_weights(in_order("covariates", arrays))
 
     def _column(self, features: Any, name: str, feature: str) -> Any:

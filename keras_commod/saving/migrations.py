@@ -9,6 +9,8 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from keras_commod.markets.curves.profile import CurveProfile
 from keras_commod.saving.store import Contents
 
@@ -25,6 +27,12 @@ def upgraded(kind: str, contents: Contents) -> Contents:
 def _default(saved: dict[str, Any], **values: Any) -> None:
     for name, value in values.items():
         saved.setdefault(name, value)
+
+
+def _forecaster(contents: Contents) -> None:
+    if "gates" in contents.arrays:  # it has a network for the market's inputs
+        none = np.zeros(len(contents.arrays["gates"]), np.float32)
+        _default(contents.arrays, shrinkage=none, pooling=none)
 
 
 def _scenario_generator(contents: Contents) -> None:
@@ -59,6 +67,7 @@ def _imputer(contents: Contents) -> None:
 
 
 _MIGRATIONS: dict[str, Callable[[Contents], None]] = {
+    "forecaster": _forecaster,
     "scenario_generator": _scenario_generator,
     "curve_compressor": _curve_compressor,
     "curve_checker": _curve_checker,
