@@ -27,7 +27,8 @@ def freeze_answers(folder, tiny, scratch):
     """``tiny`` has a saved version of each of the tiny kinds."""
     folder.mkdir()
     for name, version in tiny.items():
-        saved.strengthened(version, folder / name / "1")
+        noise = 0.05 if name.startswith("day_ahead") else 0.2  # whose outputs go through sinh
+        saved.strengthened(version, folder / name / "1", noise)
         saved.case_in(folder / name).freeze(saved.TINY_KINDS[name].inputs(), scratch / name)
     for question, (inputs, _) in saved.SHIPPED_QUESTIONS.items():
         model, _, use = question.partition("+")

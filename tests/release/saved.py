@@ -62,11 +62,11 @@ def changed_kernels(version, network, factor=1.0, added=0.0, relative=0.0):
     }
 
 
-def strengthened(version, folder):
+def strengthened(version, folder, noise):
     """A barely trained network is near zero and is not trusted. This copy's networks matter."""
     arrays, changes = arrays_of(version), {}
     for network in networks_of(version):
-        changes |= changed_kernels(version, network, added=0.2)
+        changes |= changed_kernels(version, network, added=noise)
     for name in {"trust", "gates"} & set(arrays):
         changes[name] = np.full_like(arrays[name], 0.75 if name == "trust" else 1)
     return rewritten(version, folder, changes)
