@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 from types import SimpleNamespace
@@ -10,6 +11,10 @@ from keras_commod.cli.app import main
 matplotlib.use("Agg")
 # Tiny networks spend their time compiling, and unoptimised machine code is ready sooner.
 os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
+# Short fits are not compiled at all, except in tests that are marked `compiled`.
+os.environ.setdefault("KERAS_COMMOD_COMPILE", "auto")
+# Tracing makes millions of objects, and each full collection walks all of TensorFlow's.
+gc.set_threshold(50_000, 20, 20)
 
 SLOWEST = ("test_distribution.py", "test_contract.py", "test_examples.py", "test_exports.py")
 
@@ -17,6 +22,19 @@ SLOWEST = ("test_distribution.py", "test_contract.py", "test_examples.py", "test
 def pytest_collection_modifyitems(items):
     """Start the longest files first, so that neither core ends the run alone."""
     items.sort(key=lambda item: item.path.name not in SLOWEST)
+
+
+def pytest_collection_finish():
+    gc.freeze()
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_protocol(item):
+    """A test that is marked `compiled`, and the fixtures that it sets up, train as users do."""
+    with pytest.MonkeyPatch.context() as patch:
+        if item.get_closest_marker("compiled"):
+            patch.setenv("KERAS_COMMOD_COMPILE", "always")
+        return (yield)
 
 
 @pytest.fixture(scope="session")

@@ -113,12 +113,13 @@ class Trainer:
             variable.assign(value)
         if checkpoint:
             checkpoint.write(progress)
-        heading = None
+        heading, steps = None, math.ceil(len(training) / settings.batch_size)
+        planned = steps * settings.epochs
         if not hasattr(self, "_steps"):
             warn_of_unusable_gpu()
             heading = f"{self._label}: on {describe_devices(self._strategy)}."
             self._steps = CompiledSteps(
-                self.model, self._strategy, self._prepare, training, settings.batch_size
+                self.model, self._strategy, self._prepare, training, settings.batch_size, planned
             )
 
         bar = ProgressBar(self._label, heading) if settings.verbose else None
@@ -126,11 +127,14 @@ class Trainer:
             [*(settings.callbacks or ()), *([bar] if bar else [])],
             model=self.model,
             epochs=settings.epochs,
-            steps=math.ceil(len(training) / settings.batch_size),
+            steps=steps,
             verbose=0,
         )
         try:
-            self._run_epochs(settings, progress, training, validation, seed, callbacks, checkpoint)
+            with self._steps.running(planned):
+                self._run_epochs(
+                    settings, progress, training, validation, seed, callbacks, checkpoint
+                )
         except (tf.errors.UnavailableError, tf.errors.AbortedError) as error:
             raise TrainingError(
                 "Lost contact with another worker. Start every worker again; with checkpoint= "

@@ -1,12 +1,15 @@
 """The compiled steps of the training loop."""
 
+import contextlib
 import math
-from collections.abc import Callable, Mapping
+import os
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import keras
 import tensorflow as tf
 
+from keras_commod.core import checks
 from keras_commod.models.phases import Phase, phases_of, validation_loss_of
 from keras_commod.training.examples import Examples
 from keras_commod.training.tracing import graph_function
@@ -15,13 +18,16 @@ Prepare = Callable[[dict[str, Any]], tuple[Any, Any]]
 
 _DRAWS_PER_PASS = 4096  # room in the seed counter for one pass through a recurrent network
 _BLOCK_STEPS, _BLOCK_VALUES = 25, 4_000_000  # the most that is cut ahead of its use
+_SWITCH = "KERAS_COMMOD_COMPILE"
+# About as many updates as take the time of tracing a small network, and of compiling it.
+_WORTH_TRACING, _WORTH_XLA = 24, 2000
 
 
 class CompiledSteps:
     """Runs many batches a call, on every replica.
 
     Windows are cut outside XLA, so the compiled part sees one shape whatever the tables' length,
-    and a refit on more rows compiles nothing.
+    and a refit on more rows compiles nothing. ``steps`` is the length of the first fit.
     """
 
     def __init__(
@@ -31,6 +37,7 @@ class CompiledSteps:
         prepare: Prepare,
         examples: Examples,
         batch_size: int,
+        steps: int,
     ) -> None:
         self._model = model
         self._strategy = strategy
@@ -41,6 +48,7 @@ class CompiledSteps:
         with strategy.scope():
             self._one_device = not tf.distribute.has_strategy()
         self.phases = phases_of(model)
+        self._xla = self._worth(_WORTH_XLA, steps)
         self._seed_states = [v for v in model.variables if v.name == "seed_generator_state"]
         self._updates = [self._update_function(phase) for phase in self.phases]
         tables = {
@@ -54,6 +62,22 @@ class CompiledSteps:
         train = self._train_in_blocks if self._one_device else self._train
         self.train = graph_function(train, input_signature=signature)
         self.validate = graph_function(self._validate, input_signature=signature)
+
+    @contextlib.contextmanager
+    def running(self, steps: int) -> Iterator[None]:
+        """Wraps a fit of ``steps``, which runs eagerly if it is not worth tracing."""
+        before = tf.config.functions_run_eagerly()
+        eager = self._one_device and not self._worth(_WORTH_TRACING, steps)
+        tf.config.run_functions_eagerly(before or eager)
+        try:
+            yield
+        finally:
+            tf.config.run_functions_eagerly(before)
+
+    def _worth(self, updates: int, steps: int) -> bool:
+        choice = os.environ.get(_SWITCH, "always")
+        always = checks.one_of(_SWITCH, choice, ("always", "auto")) == "always"
+        return always or steps * sum(phase.repeats for phase in self.phases) > updates
 
     def _train(self, tables: Any, rows: Any, weights: Any, start: Any) -> Any:
         """Each phase's loss at each step, ``[steps, phases]``. ``start`` is (seed, first step)."""
@@ -83,7 +107,7 @@ class CompiledSteps:
             count = tf.minimum(size, steps - first)
             return compiled(self._windows(tables, block_rows), block_weights, start, first, count)
 
-        compiled = graph_function(self._block, jit_compile=True)
+        compiled = graph_function(self._block, jit_compile=self._xla)
         return tf.reshape(self._each_step(on_block, blocks), [-1, len(self.phases)])[:steps]
 
     def _block(self, batches: Any, weights: Any, start: Any, first: Any, count: Any) -> Any:
@@ -148,7 +172,7 @@ class CompiledSteps:
         # Summing over replicas cannot happen inside XLA. With one replica there is nothing to
         # sum, and compiling the optimiser too saves hundreds of small ops a step.
         if not self._one_device:
-            differentiate = graph_function(differentiate, jit_compile=True)
+            differentiate = graph_function(differentiate, jit_compile=self._xla)
 
         def update(batch: Any, weights: Any, key: Any) -> Any:
             loss, gradients = differentiate(batch, weights, key)

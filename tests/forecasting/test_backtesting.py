@@ -31,6 +31,7 @@ def test_later_prices_and_drivers_change_no_earlier_forecast(transform, train_ro
         assert (before[name][60:] != after[name][60:]).any(axis=(1, 2)).all()
 
 
+@pytest.mark.compiled
 def test_a_refit_compiles_nothing_and_equals_a_fresh_fit():
     model = kc.Forecaster("mlp", transform="standard", **TINY)
     result = kc.backtest(model, PRICES, START, refit_every=50, train_rows=200)

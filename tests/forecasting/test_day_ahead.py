@@ -53,6 +53,7 @@ def test_later_prices_and_inputs_change_no_forecast_update_or_width(model):
     assert model.trained_until.date() == FITTED.index[-1].date()
 
 
+@pytest.mark.compiled
 def test_an_update_is_a_copy_and_compiles_nothing(model):
     before = model.predict(PRICES[:"2022-03-20"], **GIVEN).quantiles()
     updated = model.update(PRICES[:"2022-03-20"], **GIVEN)

@@ -36,6 +36,7 @@ def test_conformal_widths_use_no_later_miss():
 
 
 @pytest.mark.slow
+@pytest.mark.compiled
 def test_any_network_updates_without_compiling_and_keeps_its_misses():
     model = kc.Forecaster("mlp", conformal=True, **TINY).fit(PRICES[:300])
     before = model.predict(PRICES[:400]).quantiles()

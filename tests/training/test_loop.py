@@ -1,13 +1,14 @@
 import keras
 import numpy as np
 import pytest
+import tensorflow as tf
 
 from keras_commod.errors import SettingsError, TrainingError
 from keras_commod.training.examples import Examples, batched, chronological_split
 from keras_commod.training.settings import TrainingSettings
 from tests.training.problems import TRAINING, VALIDATION, X, at_epoch, run, trainer
 
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.compiled]
 
 
 def interrupt(model):
@@ -31,6 +32,18 @@ def test_blocks_of_steps_end_where_single_steps_do(monkeypatch):
         results.append(run(noisy=True))
     np.testing.assert_allclose(results[1][0], results[0][0], atol=1e-6)
     np.testing.assert_allclose(results[1][1]["loss"], results[0][1]["loss"], rtol=1e-6)
+
+
+@pytest.mark.parametrize(("epochs", "traces"), [(3, 0), (5, 1)])  # of seven steps each
+def test_a_short_fit_can_skip_compiling_and_ends_at_the_same_weights(epochs, traces, monkeypatch):
+    compiled = run(epochs=epochs)[0]
+    monkeypatch.setenv("KERAS_COMMOD_COMPILE", "auto")
+    own = trainer(epochs=epochs)
+    own.fit(TRAINING, VALIDATION)
+    assert own._steps.train.experimental_get_tracing_count() == traces
+    assert not tf.config.functions_run_eagerly()
+    weights = np.concatenate([w.ravel() for w in own.network.get_weights()])
+    np.testing.assert_allclose(weights, compiled, atol=1e-5)
 
 
 def test_early_stopping_goes_back_to_the_best_weights():
