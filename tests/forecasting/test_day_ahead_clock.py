@@ -300,3 +300,13 @@ def test_float64_as_keras_default_changes_nothing(tmp_path):
     finally:
         keras.config.set_floatx("float32")
     np.testing.assert_allclose(median, expected, rtol=1e-5)
+
+
+@pytest.mark.slow
+def test_an_earlier_call_does_not_change_a_forecast():
+    model, revised = kc.load("power-day-ahead"), TODAY.copy()
+    revised["2022-03-01":"2022-03-05"] *= 2
+    expected = model.predict(revised).quantiles()
+    model = kc.load("power-day-ahead")
+    model.predict(TODAY)
+    pd.testing.assert_frame_equal(model.predict(revised).quantiles(), expected, rtol=1e-3)

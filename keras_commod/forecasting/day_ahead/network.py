@@ -1,6 +1,7 @@
 """Fitting, updating and running the day-ahead ensemble, on arrays."""
 
 import functools
+import hashlib
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, cast
 
@@ -33,6 +34,7 @@ _INPUTS = ("hours", "history", "context")
 _FIXED = ("horizon", "n_features", "n_series", "n_context", "window", "head", "members", "block")
 _HALF_LIFE_DAYS, _LEAST_DRAWS = 700, 512
 _DAYS_PER_BATCH = 256
+_DAYS_KEPT = 4096  # past forecasts, of 3 kB each: the conformal windows of 45 markets
 _UPDATE = {"epochs": 10}  # a day's prices hold more to learn than a close does
 # Mixup (Zhang et al.): each example of a batch is blended with another, by these shares.
 _BLENDS = special.betaincinv(0.4, 0.4, np.arange(0.5, 16) / 32).astype(np.float32)
@@ -152,6 +154,7 @@ class DayAheadNetwork:
         self._sizes = all_sizes("The day-ahead network", build_day_ahead, _FIXED, recipe.sizes)
         self._graphs = Graphs(shape, recipe, seed, block=block, members=members, **self._sizes)
         self._weights: list[np.ndarray] = []
+        self._kept: tuple[list[np.ndarray], dict[bytes, np.ndarray]] = (self._weights, {})
         self.runs: list[Progress] = []
 
     def fit(self, splits: Sequence[Split], start: "DayAheadNetwork | None" = None) -> None:
@@ -181,10 +184,26 @@ class DayAheadNetwork:
 
     def quantiles(self, history: History, origins: np.ndarray) -> np.ndarray:
         def forecast(days: Days) -> np.ndarray:
-            batches = self._graphs.encoded(days, origins)
-            return np.concatenate([self._graphs.quantiles(self._weights, one) for one in batches])
+            if not 1 < len(origins) <= _DAYS_PER_BATCH:
+                return self._run(days, origins)
+            return np.concatenate([self._past(days, origins[:-1]), self._run(days, origins[-1:])])
 
         return cast(Days, history).by_phase(self.horizon, forecast).astype(float)
+
+    def _run(self, days: Days, origins: np.ndarray) -> np.ndarray:
+        batches = self._graphs.encoded(days, origins)
+        return np.concatenate([self._graphs.quantiles(self._weights, one) for one in batches])
+
+    def _past(self, days: Days, origins: np.ndarray) -> np.ndarray:
+        """``_run``, kept by look-back: conformal widths ask for the same 91 days at each call."""
+        if self._kept[0] is not self._weights or len(self._kept[1]) > _DAYS_KEPT:
+            self._kept = (self._weights, {})
+        kept, parts = self._kept[1], days.lookbacks(origins, self._window).values()
+        rows = np.hstack([part.reshape(len(origins), -1) for part in parts])
+        keys = [hashlib.sha256(row.tobytes()).digest() for row in rows]
+        if new := [at for at, key in enumerate(keys) if key not in kept]:
+            kept.update(zip([keys[at] for at in new], self._run(days, origins[new]), strict=True))
+        return np.stack([kept[key] for key in keys])
 
     def serving_graph(self) -> ServingGraph:
         """The ``serving_default`` signature."""

@@ -102,7 +102,9 @@ class DayAheadRequirements(Requirements):
         return given
 
     def history(self, given: Inputs) -> Days:
-        series, clock = on_clock(given.series)
+        return self._days(given, *on_clock(given.series))
+
+    def _days(self, given: Inputs, series: pd.Series, clock: Clock) -> Days:
         first, last = clock.day_of(series.index[0]), clock.day_of(series.index[-1])
         days = pd.date_range(first, last + DAY)
         ahead = np.empty((len(days), clock.slots, len(self.use.known_ahead)))
@@ -157,8 +159,8 @@ class DayAheadRequirements(Requirements):
         return days
 
     def latest(self, given: Inputs) -> Days:
-        days, label = self.history(self.completed(given)), series_label(given.series)
         series, clock = on_clock(given.series)
+        days, label = self._days(self.completed(given), series, clock), series_label(series)
         today = clock.day_of(series.index[-1])
         hint = ""
         if clock.zone is None:
@@ -174,7 +176,8 @@ class DayAheadRequirements(Requirements):
             warn(f"{label} {hour} of an auction's day. That hour is {use}.{hint}")
 
         def lacking(rows: pd.DatetimeIndex, day: pd.Timestamp) -> pd.DatetimeIndex:
-            rows = rows[clock.wall(rows) < day + DAY - spared * clock.step]
+            if spared:
+                rows = rows[clock.wall(rows) < day + DAY - spared * clock.step]
             return rows.tz_convert(series.index.tz) if rows.tz else rows
 
         if len(missing := lacking(_missing(days.prices[-1:], clock, today, series), today)):
@@ -249,8 +252,10 @@ class DayAheadRequirements(Requirements):
 
     def warn_of_gaps(self, given: Inputs, days: Days, first: int, where: str) -> list[str]:
         """Say which prices and inputs are missing from the day at row ``first`` on, if any."""
-        series, clock = on_clock(given.series)
         first = min(max(first, 0), len(days.prices) - 1)
+        if not (np.isnan(days.prices[first:]).any() or np.isnan(days.known_ahead[first:-1]).any()):
+            return []
+        series, clock = on_clock(given.series)
         start = clock.day_of(series.index[0]) + first * DAY
         ahead = np.moveaxis(days.known_ahead[:-1], 2, 0)
         names = ["the price", *map(repr, self.use.known_ahead)]

@@ -9,7 +9,7 @@ import pandas as pd
 
 from keras_commod.core.wording import counted
 from keras_commod.errors import DataError, warn
-from keras_commod.forecasting.day_ahead.clock import local
+from keras_commod.forecasting.day_ahead.clock import in_utc, local
 from keras_commod.markets.power import CENTRAL_EUROPE, auction_zone, zone_of
 from keras_commod.markets.series.checks import dated, series_label
 from keras_commod.markets.series.steps import typical_step
@@ -64,7 +64,8 @@ def in_one_zone(
                 "auction's do not. Use .tz_convert(...) or --timezone, or give its calendar."
             )
         zone = home or zone
-    prices = _in_zone(prices, label, zone, aware[0] if aware else prices.index).dropna()
+    prices = _in_zone(prices, label, zone, aware[0] if aware else prices.index)
+    prices = prices.dropna() if prices.hasnans else prices
     placed = {}
     for name, values in inputs.items():
         own = f"The input known ahead {name!r}"
@@ -172,7 +173,7 @@ def _in_zone(series: pd.Series, label: str, zone: Any, beside: pd.DatetimeIndex)
         repeats = series[series.index.duplicated(False)].tz_convert(zone)
         differing = repeats[repeats.groupby(level=0).transform("nunique").to_numpy() > 1]
         dated(differing.tz_localize(None), label)
-    result = dated(series.tz_convert(None), label)
+    result = dated(in_utc(series), label)
     result.attrs = {"timezone": zone}
     return local(result)
 
@@ -187,9 +188,9 @@ def _plain_times_placed(
     changes = ends[0].utcoffset() != ends[1].utcoffset() or (ends[1] - ends[0]).days > 300
     if not odd_hours and (changes or index[0] == first.tz_convert(zone).tz_localize(None)):
         return _localised(series, label, zone)
-    in_utc = index[0] == first.tz_convert(None)
+    as_utc = index[0] == first.tz_convert(None)
     warn(
         f"{label} has no time zone, beside times that have one. Its times are taken as "
-        f"{'UTC, as they then start together' if in_utc else f'local ones in {zone}'}. {_REMEDY}"
+        f"{'UTC, as they then start together' if as_utc else f'local ones in {zone}'}. {_REMEDY}"
     )
-    return series.tz_localize("UTC") if in_utc else _localised(series, label, zone)
+    return series.tz_localize("UTC") if as_utc else _localised(series, label, zone)
