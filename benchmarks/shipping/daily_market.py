@@ -40,7 +40,9 @@ def commodity_daily(data: Path) -> Card:
         model,
         "A CNN-GRU for any daily price, pooled over twenty commodities. Version 2 adds a small "
         "network that reads bars, the calendar, events, implied volatility, expiries and curves "
-        "where they are given. From closes alone, versions 1 and 2 give the same answers.",
+        "where they are given. Version 3 also expects a spot price's spike away from its curve to "
+        "die within days, and shrinks a futures series' forecast towards following the curve. "
+        "From closes alone, all three give the same answers.",
         f"Daily prices to {model.trained_until.date()}. Closes: {sources(prices)}. Bars: Yahoo "
         "Finance (inferred from the files' layout). Curves and expiries: Morningstar Commodities, "
         "through the R package RTL. Henry Hub spot: US Energy Information Administration. Report "
@@ -55,8 +57,8 @@ def commodity_daily(data: Path) -> Card:
         "From closes or bars it forecasts ranges, not direction, and gains well under 1% on the "
         "baselines. With a curve, most of its gain on GARCH-t is that of following the curve, "
         "which needs no network. It learns a series' weekdays, months and reports from the history "
-        "that you pass, so give it years. A backtest on dates that it has seen flatters it, and "
-        "warns.",
+        "that you pass, so give it years. It cannot foresee a spike. A backtest on dates that it "
+        "has seen flatters it, and warns.",
     )
 
 
