@@ -16,10 +16,10 @@ from keras_commod.training.loop import Trainer
 from keras_commod.training.settings import TrainingSettings
 
 _STEPS_PER_ORIGIN = 4
-_LEFT_OUT = 0.1  # the share of origins that lack each input, so that any may be missing later
+_INPUT_DROPOUT = 0.1  # the share of origins that lack each input, so that any may be missing later
 _LEARNING_RATE = 5e-3
 _UPDATES = 8000  # the most; a large pool makes them in few epochs
-_AMPLE_ORIGINS = 150_000
+_AMPLE_ORIGINS = 150_000  # with fewer, the penalties weigh more
 _FREEDOMS = np.geomspace(2, 200, 40)
 _FAR = on_grid([0.01, 0.99])
 
@@ -60,9 +60,9 @@ class AdjustmentTraining:
         With ``tuning`` it goes on from the adjustment's own weights.
         """
         random, network = np.random.default_rng(self._seed), self._adjustment.network
-        training = _joined(r for s in splits for r in self._training_rows(s, errors, random))
+        training = _concatenated(r for s in splits for r in self._training_rows(s, errors, random))
         apart = -(-self._horizon // 40)  # neighbouring origins of a long horizon add little
-        validation = _joined(
+        validation = _concatenated(
             _rows(part) for s in splits for part in errors(s.history, s.validation[::apart])
         )
         trainer = self._trainer(len(training.steps), tuning)
@@ -72,7 +72,7 @@ class AdjustmentTraining:
             at = next(at for at, weight in enumerate(network.weights) if weight is hidden)
             weights[at][~training.features.any(axis=0)] = 0
         sample = random.permutation(len(validation.steps))[: max(len(training.steps) // 4, 5000)]
-        both = _joined([training, _Rows(*(column[sample] for column in validation))])
+        both = _concatenated([training, _Rows(*(column[sample] for column in validation))])
         # The penalties act as a prior, so they weigh more against fewer rows.
         origins = sum(len(split.training) for split in splits)
         weight = np.full((len(both.steps), 1), min(origins / _AMPLE_ORIGINS, 1), np.float32)
@@ -86,7 +86,7 @@ class AdjustmentTraining:
             network.set_weights(trainer.network.get_weights())
 
         train(np.ones(self._adjustment.gates.shape, np.float32))
-        gates, seen = self._tested(validation)
+        gates, seen = self._test_drifts(validation)
         if not gates[:, seen].all():
             train(gates)
         self._adjustment.gates.assign(gates)
@@ -118,14 +118,14 @@ class AdjustmentTraining:
         variants = [(history, origins)]
         if history.covariates is not None and history.covariates.curve is not None:
             # Leaving the curve out changes the look-back and the centre too.
-            without = random.random(len(origins)) < 2 * _LEFT_OUT
+            without = random.random(len(origins)) < 2 * _INPUT_DROPOUT
             plain = dataclasses.replace(history, covariates=history.covariates.without("curves"))
             variants = [(history, origins[~without]), (plain, origins[without])]
         for variant in variants:
-            yield from (self._thinned(_rows(part), random) for part in errors(*variant))
+            yield from (self._subsampled(_rows(part), random) for part in errors(*variant))
 
-    def _thinned(self, rows: _Rows, random: np.random.Generator) -> _Rows:
-        """The first step of each origin and a few others, mostly near ones, less some inputs."""
+    def _subsampled(self, rows: _Rows, random: np.random.Generator) -> _Rows:
+        """Each origin's first step and a few others, mostly near, with some inputs dropped."""
         origins, count = len(rows.steps) // self._horizon, min(_STEPS_PER_ORIGIN, self._horizon)
         steps = ((self._horizon + 1) ** random.random((origins, count)) - 1).astype(int)
         steps[:, 0] = 0
@@ -133,12 +133,12 @@ class AdjustmentTraining:
         rows = _Rows(*(column[kept] for column in rows))
         for name, columns in self._adjustment.layout.inputs.items():
             if name not in ("closes", "curves", "basis"):
-                left_out = np.repeat(random.random(origins) < _LEFT_OUT, count)
+                left_out = np.repeat(random.random(origins) < _INPUT_DROPOUT, count)
                 rows.features[np.flatnonzero(left_out)[:, None], columns] = 0
         return rows
 
-    def _tested(self, rows: _Rows) -> tuple[np.ndarray, np.ndarray]:
-        """The gates, and which inputs gave a drift at all."""
+    def _test_drifts(self, rows: _Rows) -> tuple[np.ndarray, np.ndarray]:
+        """Which drifts are significant at each step, and which inputs gave a drift at all."""
         drifts = np.asarray(self._adjustment.network(rows.features))[:, 2:] * rows.targets[:, 3:]
         gates, seen = np.zeros(self._adjustment.gates.shape, np.float32), drifts.any(axis=0)
         shape, actual = (-1, self._horizon), rows.targets[:, 0]
@@ -178,5 +178,5 @@ def _freedom_of(tail_ratio: np.ndarray) -> np.ndarray:
     return np.asarray(np.interp(tail_ratio, ratios[::-1], _FREEDOMS[::-1]))
 
 
-def _joined(parts: Iterable[_Rows]) -> _Rows:
+def _concatenated(parts: Iterable[_Rows]) -> _Rows:
     return _Rows(*map(np.concatenate, zip(*parts, strict=True)))

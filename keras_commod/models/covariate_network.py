@@ -1,4 +1,4 @@
-"""The network that moves and stretches a forecast by what the market knows of each step."""
+"""The network that shifts and rescales a forecast, from each step's market features."""
 
 from collections.abc import Sequence
 from typing import Any

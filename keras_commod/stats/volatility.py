@@ -44,6 +44,9 @@ def ewma(
     """
     from scipy.signal import lfilter
 
+    if sizes.ndim == 1 and rows is None and not prior and not two_sided:
+        return _plain_ewma(sizes, half_life)
+
     def weighted_sum(values: np.ndarray) -> np.ndarray:
         if rows is not None:
             return np.asarray(lfilter(ewma_weights(half_life, rows), 1, values, axis=0))
@@ -57,6 +60,20 @@ def ewma(
         sums += weighted_sum(terms[::-1])[::-1]
     with np.errstate(invalid="ignore"):  # NaN until the first known size
         return sums[..., 0] / sums[..., 1]
+
+
+def _plain_ewma(sizes: np.ndarray, half_life: HalfLife) -> np.ndarray:
+    """``ewma`` of one column with no options, which a forecast with a curve takes many of."""
+    from scipy.signal import lfilter
+
+    known = np.isfinite(sizes)
+    terms = np.array([np.where(known, sizes, 0.0), known], float)
+    first, *others = (0.5 ** (1 / rows) for rows in np.atleast_1d(half_life).tolist())
+    sums = lfilter([1 - first], [1, -first], terms)
+    for decay in others:
+        sums += lfilter([1 - decay], [1, -decay], terms)
+    with np.errstate(invalid="ignore"):
+        return np.asarray(sums[0] / sums[1])
 
 
 def volatility(values: np.ndarray) -> np.ndarray:

@@ -1,1 +1,1 @@
-"""What the market knows beyond past closes, as features for each step ahead. No TensorFlow."""
+"""Market inputs beyond past closes, as features for each step ahead. No TensorFlow."""

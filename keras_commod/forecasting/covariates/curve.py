@@ -14,6 +14,7 @@ from keras_commod.stats.volatility import HALF_LIVES, ewma
 _SAME_PRICE = 2e-4  # relative; vendors round settlements differently
 _FUTURES_SHARE = 0.5  # of recent rows on which a futures series equals its contract
 _MATCH_HALF_LIFE = 250
+_FOLLOWED_TENORS = 12
 _SAME_MOVES = 0.8  # a rank correlation; spot gas truly lags its futures, but by far less
 _LARGEST_ROLL = 3.0  # as a ratio of two contracts; beyond it one of them is near zero
 
@@ -39,12 +40,15 @@ class Curve:
     @classmethod
     def of(cls, series: np.ndarray, prices: np.ndarray, expired: np.ndarray) -> "Curve":
         """Tell from the prices which contract, if any, ``series`` ``[n]`` is."""
-        matches = _matches(series, prices[:, :12])
-        shares = np.array([_match_share(column) for column in matches.T])
+        matches = _matches(series, np.ascontiguousarray(prices[:, : _FOLLOWED_TENORS + 1].T))
+        if _only_by_chance(matches):
+            nearest = np.zeros(len(series), int)
+            return cls(prices, expired, nearest, nearest, nearest > 0)
+        shares = _match_shares(matches[:_FOLLOWED_TENORS])
         tenor = shares.argmax(axis=0)
         own, following = (np.abs(_column(prices, tenor + k) - series) for k in (0, 1))
         early = (following <= _SAME_PRICE * np.abs(series)) & (following < own)
-        next_share = _match_share(np.where(own >= 0, early, np.nan))
+        next_share = _match_shares(np.where(own >= 0, early, np.nan)[None])[0]
         is_futures = shares.max(axis=0) + next_share > _FUTURES_SHARE
         return cls(prices, expired, tenor, tenor + (early & is_futures), is_futures)
 
@@ -117,9 +121,9 @@ def require_same_market(series: pd.Series, prices: np.ndarray, label: str) -> No
             "the curves of the same product, in the same units."
         )
     moves, front_moves = np.diff(values), np.diff(front)
-    same = np.nanmean(_matches(values, prices[:, :1]))
+    same = np.nanmean(_matches(values, front))
     for rows, side in ((1, "earlier"), (-1, "later")):
-        if np.nanmean(_matches(values, np.roll(front, rows)[:, None])) > _FUTURES_SHARE > same:
+        if np.nanmean(_matches(values, np.roll(front, rows))) > _FUTURES_SHARE > same:
             raise DataError(
                 f"The curves are misaligned: their first contract has the prices of {label} one "
                 f"row {side}. Date both by the trading day, in one time zone."
@@ -142,21 +146,40 @@ def _mostly_same_sign(moves: np.ndarray, others: np.ndarray) -> bool:
 
 
 def _rank_correlation(moves: np.ndarray, others: np.ndarray) -> float:
-    pair = pd.DataFrame(np.column_stack([moves, others]))
-    return float(pair.corr("spearman", min_periods=250).iloc[0, 1])
+    """Spearman's, of the rows where both are known; NaN if those are under 250."""
+    if np.count_nonzero(both := np.isfinite(moves + others)) < 250:
+        return np.nan
+    ranks = []
+    for values in (moves[both], others[both]):
+        _, order, ties = np.unique(values, return_inverse=True, return_counts=True)
+        ranks.append((np.cumsum(ties) - ties / 2)[order])
+    with np.errstate(invalid="ignore", divide="ignore"):
+        return float(np.corrcoef(ranks)[0, 1])
 
 
-def _match_share(matches: np.ndarray) -> np.ndarray:
-    """The share of recent rows that are 1 in ``matches`` ``[n]``."""
-    if not (matches > 0).any():
-        return np.zeros(len(matches))
-    return np.fmax(ewma(matches, _MATCH_HALF_LIFE), 0)
+def _only_by_chance(matches: np.ndarray) -> bool:
+    """Whether all tenors together match too seldom for any two to reach ``_FUTURES_SHARE``."""
+    known, matched = np.isfinite(matches), (matches > 0).any(axis=0)
+    if matched.mean() > _FUTURES_SHARE / 2 or (known != known[0]).any():
+        return False
+    return bool(_match_shares(np.where(known[:1], matched, np.nan)).max() < _FUTURES_SHARE / 2)
+
+
+def _match_shares(matches: np.ndarray) -> np.ndarray:
+    """The share of recent rows that match, for each of ``matches`` ``[tenors, n]``."""
+    shares = np.zeros(matches.shape)
+    for tenor in np.flatnonzero((matches > 0).any(axis=1)):
+        shares[tenor] = np.fmax(ewma(matches[tenor], _MATCH_HALF_LIFE), 0)
+        # No later tenor can come first if this one matches on every row that has any price.
+        if not tenor and np.array_equal(matches[0] > 0, (matches >= 0).any(axis=0)):
+            return shares[:1]
+    return shares
 
 
 def _matches(series: np.ndarray, prices: np.ndarray) -> np.ndarray:
-    """1 where a column equals the series, 0 where it does not, NaN where it is unknown."""
-    gaps = np.abs(prices - series[:, None])
-    return np.where(np.isnan(gaps), np.nan, gaps <= _SAME_PRICE * np.abs(series[:, None]))
+    """1 where ``prices`` ``[..., n]`` equal the series, 0 where not, NaN where unknown."""
+    gaps = np.abs(prices - series)
+    return np.where(np.isnan(gaps), np.nan, gaps <= _SAME_PRICE * np.abs(series))
 
 
 def _column(prices: np.ndarray, columns: np.ndarray) -> np.ndarray:

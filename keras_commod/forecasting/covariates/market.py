@@ -1,4 +1,4 @@
-"""The inputs beside one series' closes, checked and put on its dates."""
+"""The market inputs of one series, checked and aligned with its dates."""
 
 import dataclasses
 import functools
@@ -19,7 +19,6 @@ from keras_commod.markets.curves.tenors import tenor_numbers, with_every_tenor
 from keras_commod.markets.products.settlement import check_calendar
 from keras_commod.markets.rolling.expiries import (
     check_expiries,
-    counted_rolls,
     product_of,
     require_cover,
 )
@@ -193,15 +192,15 @@ def require_cover_until(market: Market, last: pd.Timestamp) -> None:
             )
 
 
-def require_rolls(curves: pd.DataFrame, expiries: pd.Series) -> None:
-    """Stop unless ``expiries`` list the days on which ``curves`` roll."""
-    curves = curves.iloc[:, :6]
-    if not (positive := (curves.to_numpy() > 0).all(axis=1)).all():
-        curves = curves[positive]
-    if len(curves):
-        require_cover(expiries, curves.index[0], curves.index[-1])
+def require_rolls(curves: pd.DataFrame, expiries: pd.Series, expired: np.ndarray) -> None:
+    """Stop unless ``curves`` roll as ``expiries`` say, of which ``expired`` precede each row."""
+    prices = curves.to_numpy()[:, :6]
+    positive = (prices > 0).all(axis=1)
+    if positive.any():
+        require_cover(expiries, *curves.index[np.flatnonzero(positive)[[0, -1]]])
         notes: list[str] = []
-        check_rolls(curves, counted_rolls(curves.index, expiries), "The table of curves", notes)
+        rolls = np.diff(expired[positive], prepend=0)
+        check_rolls(pd.DataFrame(prices[positive], copy=False), rolls, "The table of curves", notes)
         if notes:
             raise DataError(notes[0])
 
@@ -219,17 +218,12 @@ def _curves(curves: Any, series: pd.Series, repair: bool) -> pd.DataFrame:
             "column, as kc.build_curves and `keras-commod curves` make them."
         )
     nearest = (tenor_numbers(table.columns) or (1,))[0]
-    if not (past := table.index <= series.index[-1] + pd.Timedelta(hours=23)).all():
-        table = table[past]
+    if len(table) and table.index[-1] > (end := series.index[-1] + pd.Timedelta(hours=23)):
+        table = table.loc[:end]
     table = with_every_tenor(table, "The table of curves", _TENORS)
     if len(table):
         table = checked(table, "The table of curves", repair=repair)
-    dates = series.index
-    if step_name(dates) == "day" and not dates.equals(table.index):
-        if not table.index.is_normalized:
-            table = table.groupby(table.index.normalize()).last()
-        dates = whole_days(dates)
-    table = table.reindex(dates).set_axis(series.index)
+    table = _on_dates(table, series.index)
     require_same_market(series, table.to_numpy(), in_a_sentence(series_label(series)))
     # A series that is one of the columns rolls into the next, wherever the table starts.
     if nearest > 1 and not _is_a_column(series, table):
@@ -243,6 +237,21 @@ def _curves(curves: Any, series: pd.Series, repair: bool) -> pd.DataFrame:
 def _is_a_column(series: pd.Series, curves: pd.DataFrame) -> bool:
     same = np.isclose(curves.to_numpy(), series.to_numpy()[:, None], rtol=2e-4)
     return bool((same.sum(axis=0) > curves.count().to_numpy() / 2).any())
+
+
+def _on_dates(table: pd.DataFrame, dates: pd.DatetimeIndex) -> pd.DataFrame:
+    """The sorted table's row at each date, or for daily dates on each day; NaN if it has none."""
+    if not len(table) or dates.equals(table.index):
+        return table.reindex(dates)
+    wanted = dates
+    if step_name(dates) == "day":
+        wanted = whole_days(dates)
+        if not table.index.is_normalized:
+            table = table.groupby(table.index.normalize()).last()
+    rows = table.index.values.searchsorted(wanted.values).clip(max=len(table) - 1)
+    prices = table.to_numpy(float)[rows]
+    prices[table.index.values[rows] != wanted.values] = np.nan
+    return pd.DataFrame(prices, dates, table.columns, copy=False)
 
 
 def _event_days(name: str, dates: Any) -> pd.DatetimeIndex:

@@ -37,7 +37,7 @@ class Schedule:
         with warnings.catch_warnings(action="ignore", category=DataWarning):
             future = future_dates(dates, horizon, calendar)
         expected = past.append(whole_days(future) if daily else future)
-        return cls(expected, expected.searchsorted(rows, side="right"), future)
+        return cls(expected, expected.values.searchsorted(rows.values, "right"), future)
 
     def steps(self, origins: np.ndarray) -> np.ndarray:
         """Positions in ``dates``, ``[origins, horizon]``."""
@@ -65,8 +65,12 @@ def whole_days(dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
 def _open_days(rows: pd.DatetimeIndex, calendar: str | None) -> pd.DatetimeIndex:
     if calendar is not None:
         days = settlement_days(calendar, rows[0], rows[-1], rows)
-        if rows.isin(days).mean() > 0.9:  # rows dated the evening before do not keep to it
-            return days.as_unit(rows.unit)
+        days = days.as_unit(rows.unit)
+        listed = days.values.searchsorted(rows.values, "right") > days.values.searchsorted(
+            rows.values
+        )
+        if listed.mean() > 0.9:  # rows dated the evening before do not keep to it
+            return days
     days = pd.date_range(rows[0], rows[-1], unit=rows.unit)
     counts = np.bincount(rows.day_of_week, minlength=7)
     return days[(counts > 0.4 * counts.max())[days.day_of_week]]
