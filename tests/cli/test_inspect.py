@@ -63,6 +63,34 @@ def test_what_looks_wrong_is_pointed_out_and_kept(cli, write, rows, value, findi
     assert finding in " ".join(facts["notes"])
 
 
+MONTHS = list(pd.date_range("2020", periods=30, freq="MS").strftime("%Y-%m-%d"))
+DAYS = list(pd.bdate_range("2024-01-01", "2024-03-22").strftime("%Y-%m-%d"))
+
+
+@pytest.mark.parametrize(
+    ("dates", "finding"),
+    [
+        ([*DAYS, "2091-03-25"], "to 2091-03-25"),
+        ([*DAYS, *pd.date_range("2024-03-25", periods=40, freq="h")], "several rows a day"),
+        ([*MONTHS, "2022-07-14"], "2022-07-14, is out of step"),
+        ([*MONTHS[:9], "2020-09-02", *MONTHS[9:]], "two rows for one month"),
+        ([*MONTHS[:9], *MONTHS[11:]], "skips 2 months"),
+    ],
+)
+def test_dates_that_break_the_step_are_pointed_out_once(cli, write, dates, finding):
+    path = write("date,p\n" + "".join(f"{date},{80 + n % 3}\n" for n, date in enumerate(dates)))
+    (found,) = json.loads(cli("inspect", path, "--json").out)["suspicious"]
+    assert finding in found
+
+
+def test_live_quotes_after_daily_rows(cli, write):
+    text = "date,p\n" + "".join(f"{date},{80 + n % 3}\n" for n, date in enumerate(DAYS))
+    text += "2024-03-25 10:00,81\n"
+    assert "2024-03-25 10:00:00 have a time of day" in cli("inspect", write(text), "--json").err
+    refused = cli("inspect", write(text + "2024-03-25 11:00,82\n"))
+    assert "intraday rows among daily ones" in refused.err
+
+
 def test_a_curve_is_described_by_column(cli, write):
     path = write("date,M1,M2,M3\n2024-01-30,1,2,3\n2024-01-31,,3,4\n")
     facts = json.loads(cli("inspect", path, "--json").out)

@@ -21,6 +21,7 @@ _TIME = re.compile(_CLOCK)
 _TIME_AT_END = re.compile(rf"(?:[ T_:]|, | - | at ){_CLOCK}$")
 _USUAL = re.compile(r"([-0-9./]{6,10})[ T]([0-9]{1,2}:[-+0-9:Z]+)")  # a short cut, for speed
 _COMPACT = re.compile(r"([12][0-9]{7})[ T]?([0-9]{2})([0-9]{2})([0-9]{2})?(Z)?")
+_ISO_HOUR = re.compile(r"([0-9]{4}-[0-9]{2}-[0-9]{2})T([0-9]{2})(Z|[-+][0-9]{2}|)")
 _ZONED_DAY = re.compile(r"([0-9]{4}-[0-9]{2}-[0-9]{2}) ?(Z|[-+][0-9]{2}:[0-9]{2})")
 _THREE = re.compile(r"([0-9]{1,4})([-/. ]) ?([0-9]{1,2})\2 ?([0-9]{1,4})\.?")
 _BARE = re.compile(r"[0-9]{4,19}(?:[.,][0-9]+)?")
@@ -71,6 +72,8 @@ def split_time(text: str) -> tuple[str, Clock]:
         found = _TIME_AT_END.search(text, 4)
         clock = read_clock(found[0].lstrip(" T_:,-at")) if found else None
         return (text[: found.start()], clock) if found and clock else (text, Clock())
+    if (hour := _ISO_HOUR.fullmatch(text)) and (clock := read_clock(f"{hour[2]}:00{hour[3]}")):
+        return hour[1], clock
     if compact := _COMPACT.fullmatch(text):
         clock = read_clock(f"{compact[2]}:{compact[3]}:{compact[4] or '00'}{compact[5] or ''}")
         if clock and text[:2] in ("19", "20"):

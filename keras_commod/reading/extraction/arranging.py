@@ -114,6 +114,11 @@ def _without_daily_times(stamps: np.ndarray, codes: np.ndarray, notes: Notes) ->
     rows = pd.DataFrame({"symbol": codes, "day": days, "stamp": stamps}).drop_duplicates()
     if rows.duplicated(["symbol", "day"]).mean() > 0.25:
         return stamps
+    if (live := stamps != days).mean() < 0.25 and stamps[live].min() > stamps[~live].max():
+        notes.warn(
+            f"After rows of whole days, those from {date_text(stamps[live].min())} have a time of "
+            "day, which was dropped. If they are live quotes and not closes, leave them out."
+        )
     notes.add("There is one row a day, so times of day were dropped.")
     return days.astype(STAMP)
 
@@ -144,6 +149,8 @@ def _merge(
     )
     if rule is None:
         more = f", as do {counted(len(clashing) - 1, 'more date')}" if len(clashing) > 1 else ""
+        if len(pd.unique(rows.stamps[same])) > 1 and (stamp == stamp.normalize()):
+            more += ": there are intraday rows among daily ones"
         raise DataError(
             f"{clash}{more}. Correct the file, or say which to keep with {option('duplicates')}: "
             "first or last in the file, or mean."

@@ -7,7 +7,8 @@ from keras_commod.reading.cells import words
 from keras_commod.reading.cells.text import as_text
 from keras_commod.reading.options import listed, option, quoted
 from keras_commod.reading.tables.headers import Column, matching
-from keras_commod.reading.tables.layout import Layout
+from keras_commod.reading.tables.layout import Layout, is_utc, same_times
+from keras_commod.reading.tables.time_columns import time_columns
 
 
 class ChoiceError(DataError):
@@ -43,8 +44,14 @@ def date_columns(layout: Layout, wanted: str | None) -> list[int]:
         for at, kind in layout.dated.items()
         if at >= layout.date and kind == layout.dated[layout.date] and rank(at) == rank(layout.date)
     )
+    if any(
+        is_utc(layout, at) != is_utc(layout, layout.date) for at in same_times(layout, layout.date)
+    ):
+        return [layout.date]
     spans = [range(a + 1, b) for a, b in itertools.pairwise([*peers, len(layout.columns)])]
-    priced = all(any(layout.sample(at) and not layout.is_text(at) for at in span) for span in spans)
+    numeric = {at for span in spans for at in span if layout.sample(at) and not layout.is_text(at)}
+    numeric -= set(time_columns(layout, layout.date))
+    priced = all(numeric.intersection(span) for span in spans)
     differ = any(layout.sample(at) != layout.sample(layout.date) for at in peers)
     alike = len({layout.columns[at].title for at in peers}) == 1
     return peers if priced and (differ or alike) else [layout.date]

@@ -14,10 +14,11 @@ from keras_commod.reading.cells.numbers import Numbers, is_number
 from keras_commod.reading.extraction import choice, symbols
 from keras_commod.reading.extraction.arranging import arrange
 from keras_commod.reading.extraction.bars import FIELDS, bar_columns, fields_in_rows, read_fields
+from keras_commod.reading.extraction.decades import split_by_decade, with_decades
 from keras_commod.reading.options import Notes, Options, listed, option, quoted
 from keras_commod.reading.sources.grids import Body
 from keras_commod.reading.tables.headers import Column, matching
-from keras_commod.reading.tables.layout import Layout
+from keras_commod.reading.tables.layout import Layout, is_utc
 from keras_commod.reading.tables.rows import Rows, dated_rows, note_preamble, read_body
 from keras_commod.reading.tables.time_columns import time_columns
 
@@ -29,7 +30,8 @@ _PASSED_OVER = "as the price, and not"
 def extract(layout: Layout, want: Want, options: Options, notes: Notes) -> pd.DataFrame:
     """The wanted values, a row per date. For ``prices`` there is one column."""
     note_preamble(layout, notes)
-    return _Extraction(layout, want, options, notes).run()
+    table = _Extraction(layout, want, options, notes).run()
+    return split_by_decade(table, notes) if want == "curves" else table
 
 
 def extract_bars(layout: Layout, options: Options, notes: Notes) -> pd.DataFrame:
@@ -48,7 +50,9 @@ class _Extraction:
     def __init__(self, layout: Layout, want: Want, options: Options, notes: Notes) -> None:
         self.layout, self.want, self.options, self.notes = layout, want, options, notes
         self.dates = choice.date_columns(layout, options.date_column)
-        self.times = {at for date in self.dates for at in time_columns(layout, date)}
+        # Where a column in UTC gives the times, the local date's hours are still no prices.
+        timed = layout.dated if is_utc(layout, layout.date) else self.dates
+        self.times = {at for date in timed for at in time_columns(layout, date)}
         rest = [
             column
             for column in layout.columns
@@ -172,11 +176,12 @@ class _Extraction:
         found = symbols.find_symbols(rows, labels)
         if found is not None:
             rows, found = rows.take(found != ""), found[found != ""].remove_unused_categories()
+            found = with_decades(found, rows.stamps, self.notes, self.symbol or "")
             if not self.symbol and self.want != "table":
                 self.symbol = choice.price_among(list(found.categories))
                 self.rows_by_field = (rows, found) if self.symbol else None
         if self.symbol:
-            name = symbols.select(found, self.symbol) or symbols.select_short(found, self.symbol)
+            name = symbols.select(found, self.symbol)
             # Otherwise it may be a product among contracts, or a code in another column.
             keep = (
                 np.asarray(found == name)
@@ -189,8 +194,8 @@ class _Extraction:
                 rows, self.symbol = rows.take(keep), None
                 if name and found is not None:
                     found = found[keep].remove_unused_categories()
-                else:
-                    found = symbols.find_symbols(rows, labels)
+                elif (found := symbols.find_symbols(rows, labels)) is not None:
+                    found = with_decades(found, rows.stamps, self.notes)
         self.rows[self.dates[0]], self.symbols = rows, found
 
     def _read(self, column: Column) -> Numbers:

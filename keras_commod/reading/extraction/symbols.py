@@ -6,22 +6,15 @@ import re
 import numpy as np
 import pandas as pd
 
-from keras_commod.errors import DataError
 from keras_commod.reading.cells import words
 from keras_commod.reading.cells.numbers import is_missing
 from keras_commod.reading.cells.text import as_text, distinct_texts
-from keras_commod.reading.options import abbreviates, listed, option, quoted
+from keras_commod.reading.options import abbreviates, quoted
 from keras_commod.reading.tables.headers import Column
 from keras_commod.reading.tables.layout import Layout
 from keras_commod.reading.tables.rows import Rows
 
 _DELIVERY_MONTH = re.compile(r"((?:19|20)\d\d[01]\d(?:[0-3]\d)?)(?:\.0)?")
-_MONTH_CODES = "FGHJKMNQUVXZ"
-# CLZ5 and CLZ5 Comdty, or Zhengzhou's SR503.
-_ONE_DIGIT_YEAR = re.compile(
-    rf"(?P<root>.*[A-Za-z] ?[{_MONTH_CODES}]|[A-Za-z.]+(?=\d{{3}}$))(?P<year>\d)"
-    r"(?P<rest>0[1-9]|1[0-2]|[ .][A-Za-z]+|)"
-)
 
 
 def without_tickers(layout: Layout, columns: list[Column], dates: list[int]) -> list[Column]:
@@ -142,8 +135,8 @@ def find_symbols(rows: Rows, candidates: list[Column]) -> pd.Categorical | None:
     used: list[tuple[Column, pd.Categorical]] = []
     constant = None
     every = {column: labels_of(rows.body.cells[column.position]) for column in candidates}
-    fleeting = {c for c in candidates if _rank(c) == 2 and _follows_the_date(every[c], rows.stamps)}
-    for column in sorted(candidates, key=fleeting.__contains__):
+    daily = {c for c in candidates if _rank(c) == 2 and _follows_the_date(every[c], rows.stamps)}
+    for column in sorted(candidates, key=daily.__contains__):
         labels = every[column]
         count = len(labels.categories)
         if count == 1:
@@ -155,7 +148,7 @@ def find_symbols(rows: Rows, candidates: list[Column]) -> pd.Categorical | None:
         named = _rank(column) < 2 and not used and constant is None
         # A remark that differs on a repeated date or two does not make two instruments.
         many = repeats - left >= 0.2 * len(key)
-        if column in fleeting:
+        if column in daily:
             separates = many
         else:
             separates = left < repeats and (
@@ -165,7 +158,7 @@ def find_symbols(rows: Rows, candidates: list[Column]) -> pd.Categorical | None:
             used.append((column, labels))
             key, repeats = joint, left
     if not used:
-        return None if constant is None else _with_decades(constant, rows)
+        return constant
     column, labels = used[0]
     if any(words.MONTH.intersection(words.terms(column.title)) for column, _ in used):
         years = [c for c in candidates if words.YEAR.intersection(words.terms(c.title))][:1]
@@ -178,42 +171,13 @@ def find_symbols(rows: Rows, candidates: list[Column]) -> pd.Categorical | None:
     if "" in labels.categories:
         lines = rows.body.lines[np.asarray(labels == "")].tolist()
         rows.notes.unreadable(lines, f"the row has nothing in column {quoted(column.name)}")
-    return _with_decades(labels, rows)
+    return labels
 
 
 def _follows_the_date(labels: pd.Categorical, stamps: np.ndarray) -> bool:
     """Whether each label lasts about a day, as the delivery date of a spot price does."""
     pairs = pd.DataFrame({"label": labels.codes, "day": stamps.astype("M8[D]")}).drop_duplicates()
     return pairs["day"].nunique() >= 3 and len(pairs) < 2 * len(labels.categories)
-
-
-def _with_decades(labels: pd.Categorical, rows: Rows) -> pd.Categorical:
-    """``CLZ15`` and ``CLZ25`` for ``CLZ5``, if a symbol comes round again after ten years."""
-    found = [_ONE_DIGIT_YEAR.fullmatch(name) for name in labels.categories]
-    if not any(found):
-        return labels
-    months = rows.stamps.astype("M8[M]").astype(int) + 12 * 1970
-    names, reused = np.array(labels, dtype=object), False
-    for code, own in pd.Series(months).groupby(labels.codes).indices.items():
-        if not (match := found[code]):
-            continue
-        root, digit, rest = match.groups()
-        month = int(rest) if rest.isdigit() else _MONTH_CODES.find(root[-1]) + 1
-        earliest = (months[own] - month + 11) // 12  # prices may run a month past delivery
-        years = earliest + (int(digit) - earliest) % 10
-        for year in np.unique(years)[1:]:
-            # NG1 is the first nearby, not February's contract: its rows never pause.
-            pause = months[own][years >= year].min() - months[own][years < year].max()
-            if pause <= max(2, np.diff(np.unique(months)).min() % 120):
-                return labels
-            reused = True
-        names[own] = [f"{root}{year % 100:02}{rest}" for year in years]
-    if not reused:
-        return labels
-    rows.notes.add(
-        "Symbols with a one-digit year recur after ten years, and were given two digits."
-    )
-    return labels_of(names)
 
 
 def select(symbols: pd.Categorical | None, wanted: str) -> str | None:
@@ -225,20 +189,6 @@ def select(symbols: pd.Categorical | None, wanted: str) -> str | None:
             return found[0]
     found = [name for name in names if abbreviates(wanted, name)]
     return found[0] if len(found) == 1 else None
-
-
-def select_short(symbols: pd.Categorical | None, wanted: str) -> str | None:
-    """The contract that ``CLZ5`` means, where the symbols have two-digit years."""
-    if symbols is None or not (short := _ONE_DIGIT_YEAR.fullmatch(wanted.strip().upper())):
-        return None
-    pattern = rf"{re.escape(short['root'])}\d{short['year']}{re.escape(short['rest'])}"
-    found = [name for name in symbols.categories if re.fullmatch(pattern, name, re.I)]
-    if len(found) > 1:
-        raise DataError(
-            f"{quoted(wanted)} is a different contract in each decade. Give {option('symbol')} "
-            f"one of: {listed(found)}."
-        )
-    return found[0] if found else None
 
 
 def is_rolling(symbols: pd.Categorical, stamps: np.ndarray) -> bool:

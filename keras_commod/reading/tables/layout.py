@@ -161,6 +161,13 @@ def same_times(layout: Layout, date: int) -> list[int]:
     """The other columns whose times keep step with ``date``'s; starts of intervals come first."""
     found = []
     for at in layout.dated.keys() - {date}:
+        between = (
+            layout.sample(n)
+            for n in range(min(at, date) + 1, max(at, date))
+            if n not in layout.dated
+        )
+        if any(is_number(c) and not as_text(c).isdigit() for cells in between for c in cells[:20]):
+            continue  # it dates another series
         own, other = clocks(layout, date), clocks(layout, at)
         gaps = {(a - b) % 86400 for a, b in zip(own, other, strict=True)}
         alike = abs(len(set(layout.sample(at))) - len(set(layout.sample(date)))) <= 1

@@ -20,6 +20,7 @@ _YEAR = re.compile(
     r"(?P<kind>[A-Z]Y ?)?(?P<first>(?:1[89]|2[01])\d\d)(?: ?[-/\u2013] ?(?P<second>\d\d|\d{4}))?"
     r"(?: \d/| ?\*+| ?\(?[a-zA-Z]{1,5}\.?\)?)?"
 )
+_HOUR_AFTER_DATE = re.compile(r"(?<=[-/.\d]{8})( \d\d?)\*?$")
 _JOINED = "Dates were put together from separate columns."
 
 
@@ -52,12 +53,42 @@ def reshape(grid: Grid, layout: Layout | None, options: Options) -> Reshaped | N
             places = [year, month] if day is None else [year, month, day]
             records = _join_parts(grid, line, places, names[month] in words.QUARTER)
             return Reshaped(grid.rewritten(records), _JOINED)
+        if sum(map(bool, map(_start_year, row))) >= max(2, len(row) - 2):
+            columns = itertools.zip_longest(*(r for _, r in grid.records_from(line)), fillvalue="")
+            across = grid.rewritten(enumerate(map(list, columns), 1), "column")
+            if _split_years(across) == 0 and not any(map(_start_year, across.head[0][1:])):
+                return reshape(across, None, options)
+        if not whole_dates and (at := _dates_with_hours(grid, row)) is not None:
+            records = [
+                (
+                    n,
+                    [
+                        _HOUR_AFTER_DATE.sub(r"\1:00", as_text(c)) if i == at else c
+                        for i, c in enumerate(r)
+                    ],
+                )
+                for n, r in grid.records()
+            ]
+            return Reshaped(grid.rewritten(records), "The number after each date is its hour.")
         if _runs_across(row, layout, options):
             note = "The dates run across the table, so its rows were read as columns."
             return Reshaped(grid.rewritten(_transposed(grid, line, options), "column"), note)
     if titled := with_title_date(grid, layout, options):
         return Reshaped(*titled)
     return None if whole_dates else _marketing_years(grid) or _join_unnamed_parts(grid)
+
+
+def _dates_with_hours(grid: Grid, names: Row) -> int | None:
+    """A column such as ``Date (HE)`` of ``03/15/2024 01``. Elsewhere, 01 may be a price."""
+    for at, name in enumerate(map(as_text, names)):
+        cells = (as_text(cell_at(row, at)) for row in grid.head)
+        if (
+            words.is_date_name(name)
+            and words.names_hours(name)
+            and any(map(_HOUR_AFTER_DATE.search, cells))
+        ):
+            return at
+    return None
 
 
 def _start_year(cell: Cell) -> int | None:

@@ -34,6 +34,7 @@ from keras_commod.reading.tables.time_columns import (
 )
 from keras_commod.reading.tables.time_conventions import ends_intervals, stated_clock
 
+_DAY = np.timedelta64(86400, "s")
 _PLAIN_NUMBER = re.compile(r" *-?[0-9]*\.?[0-9]*")
 
 
@@ -186,62 +187,65 @@ def dated_rows(
     rows = Rows(stamps, offsets, [], body, hints, notes, written).take(dated)
     if times and len(pd.unique(rows.stamps - rows.stamps.astype("M8[D]"))) > 2:
         times = []  # the dates have their own
-    first = as_text(cell_at(layout.rows[0], (times[0].position if times else date)))
-    if not times and ":" not in first and (rows.stamps == rows.stamps.astype("M8[D]")).all():
-        return rows
-    clock = stated_clock(layout, date, times, options.timezone)
-    rows.zones, rows.zone_is_known = (
-        clock.zones,
-        clock.is_known or (offsets is not None and not times),
-    )
-    if times:
-        rows, numbered = _timed(rows, options, *times)
-    if not (times and numbered):
-        column = times[0] if times else layout.columns[date]
-        rows.ends_intervals = ends_intervals(
-            layout, column, rows.stamps, rows.zones[0], options, notes
-        )
-    if rows.offsets is None and clock.offset is not None:
-        if options.timezone:
-            rows.offsets = np.full(len(rows.stamps), int(clock.offset), "m8[s]")
-        elif clock.offset == 0:
-            notes.add(f"The times are in UTC; {option('timezone')} turns them into local ones.")
+    if times or (rows.stamps != rows.stamps.astype("M8[D]")).any():
+        return _within_days(rows, layout, date, times, options)
     return rows
 
 
-def _timed(
+def _within_days(
+    rows: Rows, layout: Layout, date: int, times: list[Column], options: Options
+) -> Rows:
+    """The rows with their times of day, their clock, and whether they end their intervals."""
+    clock = stated_clock(layout, date, times, rows.stamps[0], options.timezone)
+    rows.zones = clock.zones
+    rows.zone_is_known = clock.is_known or (rows.offsets is not None and not times)
+    are_starts = False
+    if times:
+        rows, are_starts = _with_times(rows, options, *times)
+    if not are_starts:
+        column = times[0] if times else layout.columns[date]
+        rows.ends_intervals = ends_intervals(
+            layout, column, rows.stamps, rows.zones[0], options, rows.notes
+        )
+    if rows.offsets is None and clock.offset is not None and options.timezone:
+        rows.offsets = np.full(len(rows.stamps), int(clock.offset), "m8[s]")
+    elif rows.offsets is None and clock.offset == 0:
+        rows.notes.add(f"The times are in UTC; {option('timezone')} turns them into local ones.")
+    return rows
+
+
+def _with_times(
     rows: Rows, options: Options, column: Column, part_of_hour: Column | None = None
 ) -> tuple[Rows, bool]:
-    """The rows with the times of day in ``column``, and whether it numbers slots of the day."""
+    """The rows with the times or numbered slots of ``column``, and whether these are now starts."""
     cells, days = rows.body.cells[column.position], rows.stamps.astype("M8[D]").astype(STAMP)
     slots = read_slots(cells, column.title, options.interval_end)
     times = read_times(cells) if slots is None else slots
-    wrong, within = np.isnan(times), np.zeros(len(times))
+    minutes = np.zeros(len(times))
     if part_of_hour:
         hours = pd.MultiIndex.from_arrays([days, times]).factorize()[0]
-        within = minutes_into_hour(rows.read(part_of_hour).values, hours, part_of_hour.title)
-        if not wrong.any():
-            cells = rows.body.cells[part_of_hour.position]
-    if (wrong := wrong | np.isnan(within)).any():
-        problem = f"{quoted(cells[wrong.argmax()])} is not a time of day"
-        rows.notes.unreadable(rows.body.lines[wrong].tolist(), problem)
-    rows, days, times = rows.take(~wrong), days[~wrong], times[~wrong]
-    minutes = (60 * within[~wrong]).astype("m8[s]")
-    if slots is None or wrong.all():
-        times, day = times.astype("m8[us]"), np.timedelta64(1, "D")
-        # A day's last interval may end at 00:00 under that day's own date.
-        late = (
-            (times[1:] == np.timedelta64(0))
-            & (days[1:] == days[:-1])
-            & (times[:-1] > 0.9 * np.timedelta64(24, "h"))
+        minutes = minutes_into_hour(rows.read(part_of_hour).values, hours, part_of_hour.title)
+    if (wrong := np.isnan(times) | np.isnan(minutes)).any():
+        lines = rows.body.lines[wrong].tolist()
+        rows.notes.unreadable(
+            lines, f"{quoted(rows.time_at(lines[0]))} has a cell that is not a time of day"
         )
-        if late.any() and (words.names_end(column.title) or options.interval_end):
-            times = np.where(times == np.timedelta64(0), day, times)
-        by_hour_end = minutes.any() and (words.names_end(column.title) or day in times)
-        stamps = days + times + minutes - np.timedelta64(int(by_hour_end), "h")
-        return dataclasses.replace(rows, stamps=stamps, offsets=None), bool(minutes.any())
+    rows, days, times = rows.take(~wrong), days[~wrong], times[~wrong]
+    into_hour = (60 * minutes[~wrong]).astype("m8[s]")
+    if slots is None or wrong.all():
+        times = times.astype("m8[us]")
+        ending = words.names_end(column.title) or options.interval_end or _DAY in times
+        # A day's last interval may end at 00:00 under that day's own date.
+        midnight = ~times.astype(bool)
+        if ending and (midnight[1:] & (days[1:] == days[:-1]) & (times[:-1] > _DAY / 2)).any():
+            times[midnight] = _DAY
+        if ending and into_hour.any():
+            into_hour -= _DAY / 24
+        return dataclasses.replace(rows, stamps=days + times + into_hour, offsets=None), bool(
+            into_hour.any()
+        )
     rows.notes.add(f"{quoted(column.name)} numbers the slots of a day. Each is timed at its start.")
-    starts = slot_starts(days, times, rows.zones) + minutes
+    starts = slot_starts(days, times, rows.zones) + into_hour
     stamps = starts.tz_localize(None).to_numpy().astype(STAMP)
     offsets = None if starts.tz is None else stamps - starts.tz_convert(None).to_numpy()
     return dataclasses.replace(rows, stamps=stamps, offsets=offsets), True

@@ -14,6 +14,7 @@ from keras_commod.reading.tables.layout import Layout
 # 7, H07, HE 7 or Hour 7. The hour that repeats in autumn is marked as 3A and 3B, 02X or 2*.
 _SLOT = re.compile(r"(?:(?:H[EBHR]?|Hour|QH?|S?P) ?)?([0-9]{1,3})(?:\.0)?[ABX*]?", re.I)
 _HOURS = re.compile(r"([0-9]{1,2}) ?[-\u2013] ?[0-9]{1,2}[AB]?", re.I)  # 00 - 01
+_INTERVAL_EDGES = ("intervalending", "intervalend", "intervalbeginning", "intervalstart")
 _END = re.compile(r"(?: [-\u2013] |[\u2013~]| to |-(?=\d\d:\d\d$))\d\d?:\d\d.*")
 
 
@@ -55,7 +56,7 @@ def _time_column(layout: Layout, date: int) -> int | None:
         sample = [as_text(cell) for cell in layout.sample(position)]
         name = layout.columns[position].title
         hourly = "".join(words.terms(name)) in words.CLOCK or (
-            many_a_day and words.names_hours(name)
+            many_a_day and (words.names_hours(name) or words.squeeze(name) in _INTERVAL_EDGES)
         )
         clocks = [
             read_clock(_END.sub("", text))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from keras_commod.reading.cells import words
-from keras_commod.reading.cells.date_cells import read_day, split_time
+from keras_commod.reading.cells.date_cells import split_time
 from keras_commod.reading.cells.text import as_text
 from keras_commod.reading.cells.zones import fixed_offset, likely_zones, named_zones
 from keras_commod.reading.options import Notes, Options, quoted
@@ -29,16 +29,21 @@ class StatedClock(NamedTuple):
     offset: float | None = None  # seconds ahead of UTC, for a clock without summer time
 
 
-def stated_clock(layout: Layout, date: int, times: list[Column], given: str | None) -> StatedClock:
-    """The clock that the header, a column of zones, the titles or a column in UTC shows."""
+def stated_clock(
+    layout: Layout, date: int, times: list[Column], start: np.datetime64, given: str | None
+) -> StatedClock:
+    """The clock that the header, a column of zones, the titles or a column in UTC shows.
+
+    ``times`` are the columns of times beside the dates, and ``start`` is the first row's date.
+    """
     own = [layout.columns[date], *times]
     first = [as_text(cell_at(layout.rows[0], column.position)) for column in own]
-    texts = [" ".join(part for column in own for part in column.parts)]
+    texts = [" ".join(part for column in own for part in _names(column))]
     if "local" not in texts[0].casefold():
         texts += [
             " ".join(sorted({as_text(cell) for cell in layout.sample(column.position)}))
             for column in layout.columns
-            if words.squeeze(column.title).endswith(("timezone", "tz"))
+            if re.search("timezone|zeitzone|tz$", words.squeeze(column.title))
         ]
         titles = (" ".join(map(as_text, row)) for row in layout.grid.head[: layout.header or 0])
         texts += filter(words.mentions_clock, titles)
@@ -52,7 +57,7 @@ def stated_clock(layout: Layout, date: int, times: list[Column], given: str | No
             return StatedClock(zones[:1] if differs else likely_zones(given, text), True)
     header = " ".join([*(column.name for column in layout.columns), *first])
     hinted = named_zones(header, by_operator=True)
-    measured = [] if given else _zones_by_offset(layout, date)
+    measured = [] if given else _zones_by_offset(layout, date, start)
     return StatedClock(measured or likely_zones(given, header), bool(measured or hinted))
 
 
@@ -64,22 +69,20 @@ def _is_same_clock(named: str, given: str, text: str) -> bool:
     )
 
 
-def _zones_by_offset(layout: Layout, date: int) -> list[str]:
+def _zones_by_offset(layout: Layout, date: int, start: np.datetime64) -> list[str]:
     """The zones that are as far from UTC as the first row's two times are apart."""
-    twins = [at for at in same_times(layout, date) if is_utc(layout, at)]
-    day = read_day(split_time(as_text(cell_at(layout.rows[0], date)))[0])
-    if not twins or not day:
+    twin = next((at for at in same_times(layout, date) if is_utc(layout, at)), None)
+    if twin is None:
         return []
-    gap = clocks(layout, date)[0] - clocks(layout, twins[0])[0]
-    months = {(year % 100 + 2000, month, min(n, 28)) for year, month, n in day.readings.values()}
-    return [
-        zone
-        for zone in likely_zones(None, "")
-        if any(
-            (pd.Timestamp(*m, 12, tz=zone).utcoffset().total_seconds() - gap) % 86400 == 0
-            for m in months
-        )
-    ]
+    gap = clocks(layout, date)[0] - clocks(layout, twin)[0]
+    zones = likely_zones(None, "")
+    offsets = (pd.Timestamp(start).tz_localize(z, True, "shift_forward").utcoffset() for z in zones)
+    return [z for z, o in zip(zones, offsets, strict=True) if (o.seconds - gap) % 86400 == 0]
+
+
+def _names(column: Column) -> tuple[str, ...]:
+    """A column's name and the header rows under it. Those above may be about the export."""
+    return column.parts[column.parts.index(column.title) :] if column.title in column.parts else ()
 
 
 def ends_intervals(
@@ -100,7 +103,7 @@ def ends_intervals(
     to_midnight, from_midnight = first == step and not last, not first and last + step == 24 * _HOUR
     implied = (
         words.squeeze(column.title) in _ENDING_BY_CUSTOM
-        or any(map(words.names_end, [*column.parts, *in_utc[:1]]))
+        or any(map(words.names_end, [*_names(column), *in_utc[:1]]))
         or (first and any(map(_END_OF_DAY.search, cells)))
         or (to_midnight and step < _HOUR)
     )

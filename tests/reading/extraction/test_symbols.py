@@ -89,6 +89,7 @@ def test_the_expiry_among_several_dates():
     [
         ("CLZ5", "CLZ15", "CLZ25"),
         ("C Z5 Comdty", "C Z15 Comdty", "C Z25 Comdty"),
+        ("CLZ5-CLF6", "CLZ15-CLF16", "CLZ25-CLF26"),
         ("SR601", "SR1601", "SR2601"),
     ],
 )
@@ -99,6 +100,11 @@ def test_a_one_digit_year_over_two_decades(short, old, new):
     assert prices(text, symbol=new).tolist() == [2025, 2025]
     with pytest.raises(DataError, match=f"each decade.*{old}.*{new}"):
         prices(text, symbol=short)
+    assert last_prices(text.replace("symbol,close", short).replace(f",{short},", ",")) == {
+        old: 2015,
+        new: 2025,
+    }
+    assert prices(text.replace("2015", "2024"), symbol=new).tolist() == [2024, 2024, 2025, 2025]
 
 
 @pytest.mark.parametrize("step", ["MS", "YS"])

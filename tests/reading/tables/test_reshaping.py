@@ -55,6 +55,11 @@ def test_blocks_of_marketing_years(blocks):
     assert list(read_curves(file(text))) == ["Oats", "Rye"]
 
 
+def test_marketing_years_across_the_top():
+    rows = [line.split(",") for line in years_by_months("Month", ["2010/11", "2011/12"], 9).split()]
+    assert_every_row(prices("\n".join(map(",".join, zip(*rows, strict=True)))), months(9))
+
+
 def test_a_row_per_month_or_per_marketing_year():
     cells = [f"{2010 + n // 12}/{11 + n // 12},{month:%b}" for n, month in enumerate(months(9))]
     assert_every_row(prices(table("Marketing year,Month,price", cells)), months(9))

@@ -66,6 +66,7 @@ def test_times_on_the_given_clock_stay(header, zone):
     ("header", "layout"),
     [
         ("start_utc,start_local", "{utc:%Y-%m-%d %H:%M},{local:%Y-%m-%d %H:%M}"),
+        ("start_utc,node,start_local", "{utc:%Y-%m-%d %H:%M},7,{local:%Y-%m-%d %H:%M}"),
         ("HourLocal,HourUTC", "{local:%Y-%m-%d %H:%M},{utc:%Y-%m-%d %H:%M}"),
         ("timestamp,market time", "{utc:%Y-%m-%dT%H:%MZ},{local:%Y-%m-%d %H:%M}"),
     ],
@@ -137,6 +138,37 @@ def test_ends_under_their_own_day(header, rows, midnight):
     gap = "," if "," in header else " "
     cells = [f"{t:%Y-%m-%d}{gap}{t.hour + 1:02}:00".replace("24:00", midnight) for t in times]
     assert_every_row(prices(table(f"{header},price", cells)), times)
+
+
+@pytest.mark.parametrize(
+    ("header", "cell", "step"),
+    [
+        ("Date (HE)", lambda t: f"{t:%m/%d/%Y} {t.hour + 1:02}", "h"),
+        ("period", lambda t: f"{t:%Y-%m-%dT%H}", "h"),
+        (
+            "Oper Day,Interval Ending",
+            lambda t: f"{t:%m/%d/%Y},{t + HOUR / 4:%H%M}".replace("0000", "2400"),
+            "15min",
+        ),
+    ],
+)
+def test_times_without_a_colon(header, cell, step):
+    times = three_days("2024-02-14", None, step)
+    assert_every_row(prices(table(f"{header},hub", map(cell, times))), times)
+
+
+def test_local_ends_beside_ends_in_utc():
+    times = three_days("2024-11-03", "America/Chicago")
+    cells = [f"{end:%m/%d/%Y %H:%M},{end.tz_convert('UTC'):%m/%d/%Y %H:%M}" for end in times + HOUR]
+    assert_same_instants(prices(table("Interval,GMTIntervalEnd,p", cells), dayfirst=False), times)
+
+
+def test_numbered_slots_beside_starts_in_utc():
+    times = three_days("2024-06-14", "Europe/London", "30min")
+    cells = [f"{t:%Y-%m-%d},{n % 48 + 1},{t.tz_convert('UTC')}" for n, t in enumerate(times)]
+    text = table("settlementDate,settlementPeriod,startTime,sell", cells)
+    assert_every_row(prices(text), times)
+    assert_same_instants(prices(text, timezone="Europe/London"), times)
 
 
 def test_unnamed_hours_from_one_to_midnight_are_in_doubt():
