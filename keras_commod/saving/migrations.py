@@ -42,7 +42,7 @@ def _scenario_generator(contents: Contents) -> None:
     for product in config["products"]:
         _default(product, profile={})
     if config["model"] == "contract_net":
-        _default(config, widening=0.0)
+        _default(config, widens=False)
     if "gan" in config:
         _default(config["gan"], n_context=0)
 

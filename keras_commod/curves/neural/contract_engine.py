@@ -34,6 +34,7 @@ class ContractEngine:
     network: keras.Model
     products: FittedProducts
     sizes: Mapping[str, int]
+    widens: bool = True  # constant maturities' moves, as volatility rises
 
     @classmethod
     def fit(
@@ -65,10 +66,14 @@ class ContractEngine:
     def graphs(self) -> dict[str, ServingGraph]:
         layout, expiries = self.products.layout, self.products.expiries
         columns = layout.grid(expiries) if expiries else None
-        return serving_graphs(paths_of(self.network), columns, LEAST_ROWS, [self.network])
+        return serving_graphs(
+            paths_of(self.network, self.widens), columns, LEAST_ROWS, [self.network]
+        )
 
     def saved(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-        return {"sizes": dict(self.sizes)}, numbered("network", self.network.get_weights())
+        return {"sizes": dict(self.sizes), "widens": self.widens}, numbered(
+            "network", self.network.get_weights()
+        )
 
     @classmethod
     def restored(
@@ -77,7 +82,7 @@ class ContractEngine:
         sizes = {name: config["sizes"][name] for name in _SIZES}
         network = build_seeded(lambda: build_contract_net(FEATURES, **sizes))
         network.set_weights(in_order("network", arrays))
-        return cls(network, products, sizes)
+        return cls(network, products, sizes, bool(config["widens"]))
 
     @functools.cached_property
     def _function(self) -> Callable[..., dict[str, Any]]:

@@ -16,6 +16,7 @@ import tensorflow as tf
 
 from keras_commod.curves.neural import path_graph
 from keras_commod.curves.neural.contract_state import CALENDAR, NAMES, states
+from keras_commod.curves.neural.widening import widened
 from keras_commod.curves.scenario_requests import PATHS_PER_ROW
 from keras_commod.markets.rolling.sliding_graph import Grid, slid_curves
 
@@ -52,13 +53,14 @@ def to_contracts(same: Any) -> Any:
     return sums - means * (1 - is_level)
 
 
-def paths_of(network: Any) -> path_graph.Paths:
+def paths_of(network: Any, widens: bool) -> path_graph.Paths:
     """The function from a request to prices."""
 
     def simulate(whole: path_graph.Request) -> Any:
         request = _without_repeats(whole)
         grid, state = Grid(request.columns), states(request)
         law, shifts = network(FEATURE_SCALES * state.features), grid.by_column(request.rolls)
+        law = widened(law, state, request) if widens else law
         loadings = series_loadings(law, state.root, state.source, state.deviation, grid.same)
         logs = tf.math.log(request.curves[:, -1])
         unmoved, extrapolation_variance = slid_curves(logs, grid, tf.cumsum(shifts, axis=1))
