@@ -51,7 +51,7 @@ def simulations(
     steps: int = STEPS[-1],
     paths: int = 1000,
 ) -> Iterator[tuple[kc.Scenarios, CurveHistory]]:
-    """The paths from each origin in ``period``, and the curves that followed."""
+    """A ``FittedGenerator``'s paths from each origin in ``period``, and what followed."""
     first, last = (
         history.dates.searchsorted(period[0]),
         history.dates.searchsorted(period[1], "right"),
@@ -59,7 +59,7 @@ def simulations(
     for row in range(first, min(last, len(history) - steps), every):
         future = history[row + 1 : row + 1 + steps]
         request = ScenarioRequest.after(history[: row + 1], future.dates, paths, row)
-        yield generator._scenarios(request), future
+        yield generator.scenarios(request), future
 
 
 def scores(

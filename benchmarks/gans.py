@@ -11,7 +11,7 @@ import keras_commod as kc
 from benchmarks import curve_scores
 from benchmarks.common import END, START, Table, parser
 from benchmarks.planted_curves import PlantedCurves
-from keras_commod.curves.generator import GANS
+from keras_commod.curves.fitted import GANS
 
 # All four generators start with the same paths, so one untrained row serves them all.
 MODELS: dict[str, dict[str, Any]] = {
@@ -43,11 +43,11 @@ def real(options: argparse.Namespace) -> None:
         before = curves[curves.index < period[0]].iloc[:, : curve_scores.SPREAD_TENORS]
         history = curve_scores.history_of(options.data, product, curve_scores.SPREAD_TENORS)
         generator = kc.ScenarioGenerator("historical").fit(before, expiries)
-        baseline = curve_scores.scores(generator, history, period)
+        baseline = curve_scores.scores(generator.fitted, history, period)
         table.add({"Product": product, "Model": "historical"} | _cells(baseline, baseline, []))
         for name in options.models:
             generator = kc.ScenarioGenerator(**MODELS[name], seed=options.seed, verbose=False)
-            found = curve_scores.scores(generator.fit(before, expiries), history, period)
+            found = curve_scores.scores(generator.fit(before, expiries).fitted, history, period)
             losses = generator.losses["val_loss"] if name in GANS else []
             table.add({"Product": product, "Model": name} | _cells(found, baseline, losses))
 

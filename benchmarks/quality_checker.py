@@ -14,6 +14,7 @@ import pandas as pd
 import keras_commod as kc
 from benchmarks.common import parser
 from benchmarks.quality_faults import KINDS, UNTRAINED, print_table, thesis_curves, with_faults
+from keras_commod.quality.checker import report_rows
 
 # From tables with the same dates to their rows' ``score``, one table after another.
 Reports = Callable[[list[pd.DataFrame]], pd.DataFrame]
@@ -34,8 +35,8 @@ def reports_of(checker: kc.CurveChecker) -> Reports:
     """``check`` for many tables in one pass through the rows."""
 
     def reports(tables: list[pd.DataFrame]) -> pd.DataFrame:
-        frame, days = checker._matched(tables[0])
-        return checker._report(np.array(tables), days, frame.columns)
+        frame, days = checker.table.matched(tables[0])
+        return report_rows(checker.detector, np.array(tables), days, frame.columns)
 
     return reports
 

@@ -38,13 +38,13 @@ def spread_scores(data: Path, product: str, period: tuple[str, str]) -> dict[str
     if period[1] < START:
         history = history[: history.dates.searchsorted(START)]
     training = [history[: history.dates.searchsorted(period[0])]]
-    baseline = kc.ScenarioGenerator("historical")._fit(training)
-    generator: Any = kc.ScenarioGenerator(verbose=False)._fit(training)
+    baseline = kc.ScenarioGenerator("historical").specification.fit(training)
+    generator: Any = kc.ScenarioGenerator(verbose=False).specification.fit(training)
     found = {
         "historical": protocol.scores(baseline, history, period),
         "contract_net": protocol.scores(generator, history, period),
     }
-    generator._engine.network.set_weights(kc.models.build_contract_net().get_weights())
+    generator.engine.network.set_weights(kc.models.build_contract_net().get_weights())
     return found | {"untrained": protocol.scores(generator, history, period)}
 
 
@@ -121,7 +121,7 @@ def var(data: Path, products: list[str]) -> None:
         history, cells = protocol.history_of(data, product), {book: {} for book in BOOKS}
         for model in ("contract_net", "andersen", "historical"):
             days = protocol.simulations(
-                fitted(data, product, model), history, (START, END), every=1, steps=1
+                fitted(data, product, model).fitted, history, (START, END), every=1, steps=1
             )
             breaches = np.array([_breaches(*day) for day in days])
             for book, own in zip(BOOKS, breaches.T, strict=True):

@@ -29,11 +29,11 @@ def curves_of(code, start, end, tenors):
 
 def test_the_shipped_models_follow_rolls_after_their_tables_end():
     generator, checker = kc.load(SHIPPED / "wti-scenarios/1"), kc.load(SHIPPED / "wti-checker/1")
-    tenors = len(generator._products.layout.labels)
+    tenors = len(generator.fitted.products.layout.labels)
     scenarios = generator.simulate(curves_of("CL", "2030", "2031-06", tenors), paths=2, steps=20)
     assert scenarios.contracts.iloc[0] == "CLQ2031"
     assert list(scenarios.dates[scenarios.rolls.iloc[:, 0] > 0]) == [pd.Timestamp("2031-07-23")]
-    curves = curves_of("CL", "2031", "2031-06", len(checker._table.columns))
+    curves = curves_of("CL", "2031", "2031-06", len(checker.table.columns))
     assert checker._matched(curves)[1].rolls[1:].sum() == 6
 
 

@@ -35,7 +35,7 @@ def left_out_scores(data: Path, product: str) -> dict[str, np.ndarray]:
     """The recipe's scores on a product, after training on the others' rows before the test."""
     generator = pooled(data, [other for other in protocol.PRODUCTS if other != product], "2014")
     history = protocol.history_of(data, product, protocol.SPREAD_TENORS)
-    return protocol.scores(generator, history, _TEST)
+    return protocol.scores(generator.fitted, history, _TEST)
 
 
 def energy(data: Path) -> Card:
@@ -44,7 +44,7 @@ def energy(data: Path) -> Card:
         history = protocol.history_of(data, product, protocol.SPREAD_TENORS)
         training = history[: history.dates.searchsorted(common.START)]
         simple = protocol.scores(
-            kc.ScenarioGenerator("historical")._fit([training]), history, _TEST
+            kc.ScenarioGenerator("historical").specification.fit([training]), history, _TEST
         )
         own = left_out_scores(data, product)
         rows.append(

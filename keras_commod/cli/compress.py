@@ -6,11 +6,12 @@ from typing import Annotated, Any
 
 import typer
 
+from keras_commod.cli.estimators import given, load_as, rows_until
 from keras_commod.cli.options import JsonFlag, RepairFlag, Seed, TrainingFlags, Until
 from keras_commod.cli.output import emit
 from keras_commod.cli.reading import ReadFlags
 from keras_commod.core.wording import counted
-from keras_commod.errors import DataError, DataWarning, SavedModelError, SettingsError
+from keras_commod.errors import DataWarning, SettingsError
 
 
 def compress(
@@ -50,10 +51,9 @@ def compress(
     """Reduce each curve to a few factors, and report how well they rebuild it."""
     from keras_commod.core.files import date_text, write_csv
     from keras_commod.curves.compressor import CurveCompressor
-    from keras_commod.markets.series.checks import as_date
+    from keras_commod.markets.curves.columns import match_columns
 
-    flags = {"model": model, "factors": factors, "seasonal": seasonal, "seed": seed or None}
-    options = {name: value for name, value in flags.items() if value is not None}
+    options = given(model=model, factors=factors, seasonal=seasonal, seed=seed or None)
     options |= training.keywords()
     if saved and (unused := [*options, *(["until"] if until else [])]):
         names = ", ".join(f"--{name.replace('_', '-')}" for name in unused)
@@ -63,11 +63,9 @@ def compress(
     last_days = reading.for_side_file().expiries(expiries) if expiries else None
     curves, written, baseline = reading.curves(file), {}, None
     if saved:
-        compressor = _loaded(saved)
+        compressor = load_as(saved, CurveCompressor, "a model from compress")
     else:
-        rows = curves.loc[: as_date("--until", until, end_of_period=True) if until else None]
-        if rows.empty:
-            raise DataError(f"{file} has no rows up to {until}. Give a later --until.")
+        rows = rows_until(curves, until, file)
         compressor = CurveCompressor(**{"model": "autoencoder", **options})  # type: ignore[arg-type]
         written["model"] = compressor.fit(rows, last_days, repair=repair).save(out / "model")
         last_days = None
@@ -82,7 +80,7 @@ def compress(
 
     later = rebuilt.index[rebuilt.index > compressor.trained_until]
     scored = later if len(later) else rebuilt.index
-    actual = _in_fitted_order(curves, rebuilt).loc[scored]
+    actual = match_columns(curves, list(rebuilt.columns), notes=[]).loc[scored]
     error, pca_error = (None if r is None else _smape(actual, r) for r in (rebuilt, baseline))
     facts = {"model": compressor.model, "factors": compressor.factors, "rows": len(rebuilt)}
     facts |= {"seasonal": compressor.is_seasonal, "fell_back": compressor.nonlinear_weight == 0}
@@ -97,22 +95,6 @@ def compress(
         f"{'' if pca_error is None else f', and {pca_error:.4f} by plain PCA'}.\n"
         f"Wrote {', '.join(map(str, written.values()))}",
     )
-
-
-def _loaded(saved: str) -> Any:
-    from keras_commod.curves.compressor import CurveCompressor
-    from keras_commod.saving.loading import load
-
-    model = load(saved)
-    if not isinstance(model, CurveCompressor):
-        raise SavedModelError(f"{saved} is a {type(model).__name__}. Give a model from compress.")
-    return model
-
-
-def _in_fitted_order(curves: Any, rebuilt: Any) -> Any:
-    from keras_commod.markets.curves.columns import match_columns
-
-    return match_columns(curves, list(rebuilt.columns), notes=[])
 
 
 def _smape(actual: Any, rebuilt: Any) -> float:

@@ -6,11 +6,12 @@ from typing import Annotated, Any
 
 import typer
 
+from keras_commod.cli.estimators import given, load_as, rows_until
 from keras_commod.cli.options import JsonFlag, RepairFlag, Seed, TrainingFlags, Until
 from keras_commod.cli.output import emit, tell
 from keras_commod.cli.reading import ReadFlags
 from keras_commod.core.wording import counted
-from keras_commod.errors import DataError, DataWarning, SavedModelError, SettingsError
+from keras_commod.errors import DataError, DataWarning, SettingsError
 
 CurveFiles = Annotated[
     list[Path],
@@ -70,13 +71,13 @@ def curves(
     from keras_commod.markets.curves.contract_tables import by_contract
 
     kind = checks.one_of("--kind", kind.replace("-", "_"), (*KINDS, "continuous"))
-    rolling: dict[str, Any] = _given(adjust=adjust, roll_days=roll_days)
+    rolling: dict[str, Any] = given(adjust=adjust, roll_days=roll_days)
     if rolling and kind != "continuous":
         raise SettingsError("--adjust and --roll-days belong to --kind continuous.")
     last_days = reading.for_side_file().expiries(expiries) if expiries else None
     contracts, schedule = by_contract(_contracts(files, reading), last_days)
     if kind == "continuous":
-        table = continuous_series(contracts, schedule, **_given(tenor=tenors), **rolling).to_frame()
+        table = continuous_series(contracts, schedule, **given(tenor=tenors), **rolling).to_frame()
     else:
         table = build_curves(contracts, schedule, kind=kind, tenors=tenors)
     written = [write_csv(out, table)]
@@ -130,8 +131,8 @@ def train_curves(
     from keras_commod.curves.generator import ScenarioGenerator
     from keras_commod.markets.curves.columns import column_kind
 
-    options = _given(model=model, compressor=compressor, factors=factors) | training.keywords()
-    generator = ScenarioGenerator(recipe=recipe, seasonal=seasonal, seed=seed, **options)
+    options = given(model=model, compressor=compressor, factors=factors) | training.keywords()
+    generator: Any = ScenarioGenerator(recipe=recipe, seasonal=seasonal, seed=seed, **options)
     names = _file_names(files)
     tables, last_days = _products(names, files, expiries, reading, until)
     if last_days is None and not all(column_kind(list(map(str, t))) for t in tables.values()):
@@ -140,7 +141,7 @@ def train_curves(
             "That is right for constant maturities only."
         )
     saved = generator.fit(tables, last_days, repair=repair).save(out)
-    facts = {name: generator._facts[name] for name in ("rows", "first_date", "last_date")}
+    facts = {name: generator.fitted.facts[name] for name in ("rows", "first_date", "last_date")}
     emit(
         as_json,
         {"model": generator.model, "products": names, **facts, "path": saved},
@@ -185,14 +186,10 @@ def simulate(
     from keras_commod.core.files import date_text, replacing, write_csv
     from keras_commod.curves.generator import ScenarioGenerator
     from keras_commod.curves.positions import parse_positions
-    from keras_commod.saving.loading import load
 
-    book, generator = parse_positions(position or []), load(saved)
-    if not isinstance(generator, ScenarioGenerator):
-        raise SavedModelError(
-            f"{saved} is a {type(generator).__name__}. Give a generator from train-curves."
-        )
-    names = _fitted_names(files, generator._products.layout.products, saved)
+    book = parse_positions(position or [])
+    generator = load_as(saved, ScenarioGenerator, "a generator from train-curves")
+    names = _fitted_names(files, generator.fitted.products.layout.products, saved)
     tables, last_days = _products(names, files, expiries, reading, until)
     scenarios = generator.simulate(
         tables, paths, steps, seed, expiries=last_days, calendar=calendar, repair=repair
@@ -225,10 +222,6 @@ def simulate(
         f"{shown.reset_index().to_string(index=False, float_format='{:,.2f}'.format)}\n"
         f"Wrote {', '.join(path.name for path in written.values())} in {out}",
     )
-
-
-def _given(**options: Any) -> dict[str, Any]:
-    return {name: value for name, value in options.items() if value is not None}
 
 
 def _file_names(files: list[Path]) -> list[str]:
@@ -283,15 +276,10 @@ def _products(
     reading: ReadFlags,
     until: str | None,
 ) -> tuple[dict[str, Any], dict[str, Any] | None]:
-    from keras_commod.markets.series.checks import as_date
 
     if expiries and len(expiries) != len(files):
         raise SettingsError("Give --expiries once for each FILE, in the same order.")
-    end = None if until is None else as_date("--until", until, end_of_period=True)
     # Side files come first, so that a flag meant for one is not held against the curves.
     side = [reading.for_side_file().expiries(file) for file in expiries or []]
-    tables = {n: reading.curves(file).loc[:end] for n, file in zip(names, files, strict=True)}
-    for file, table in zip(files, tables.values(), strict=True):
-        if table.empty:
-            raise DataError(f"{file} has no rows up to {until}. Give a later --until.")
+    tables = {n: rows_until(reading.curves(f), until, f) for n, f in zip(names, files, strict=True)}
     return tables, dict(zip(names, side, strict=True)) if side else None

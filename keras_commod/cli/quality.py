@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from keras_commod.cli.estimators import given, load_as
 from keras_commod.cli.options import JsonFlag, RepairFlag, Seed, TrainingFlags
 from keras_commod.cli.output import emit, tell
 from keras_commod.cli.reading import ReadFlags
-from keras_commod.errors import DataError, DataWarning, SavedModelError, SettingsError
+from keras_commod.errors import DataError, DataWarning, SettingsError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -70,7 +71,9 @@ def check(
     """Find bad prices in curves or in one series. The file is never changed."""
     last_days = reading.for_side_file().expiries(expiries) if expiries else None
     curves = _with_long_gaps(reading.curves(file), reading, file)
-    options = _given(training, false_alarm_rate=false_alarm_rate, window=window, recipe=recipe)
+    options = training.keywords() | given(
+        false_alarm_rate=false_alarm_rate, window=window, recipe=recipe
+    )
 
     from keras_commod.core.files import date_text, write_csv
     from keras_commod.quality.checker import CurveChecker
@@ -78,12 +81,12 @@ def check(
     from keras_commod.training.cluster import is_chief
 
     if saved:
-        checker = _opened(saved, CurveChecker, {**options, "reference": reference}, seed)
+        checker = _load_fitted(saved, CurveChecker, {**options, "reference": reference}, seed)
     else:
         clean = reading.curves(reference) if reference else curves
         checker = CurveChecker(seed=seed, **options)
-        _naming(reference or file, checker.fit, clean, last_days)
-    result = _naming(file, checker.check, curves, last_days)
+        _naming_file(reference or file, checker.fit, clean, last_days)
+    result = _naming_file(file, checker.check, curves, last_days)
     if not is_chief():
         return
     flags = result[result["flagged"]].drop(columns=["flagged", "smape"]).reset_index()
@@ -146,14 +149,16 @@ def impute(
         tell(f"Note: {file.name}: Left as they are, since they are no prices: {', '.join(kept)}.")
     if weekends := int((table.isna().all(axis=1) & (table.index.day_of_week >= 5)).sum()):
         tell(f"Warning: {file.name}: {weekends} empty weekend rows are filled too.")
-    options = _given(training, method=method, causal=causal or None, recipe=recipe)
-    imputer = _opened(saved, Imputer, options, seed) if saved else Imputer(seed=seed, **options)
+    options = training.keywords() | given(method=method, causal=causal or None, recipe=recipe)
+    imputer = (
+        _load_fitted(saved, Imputer, options, seed) if saved else Imputer(seed=seed, **options)
+    )
     with warnings.catch_warnings(
         action="ignore", category=DataWarning
     ):  # transform gives the same ones
         if not saved:
-            _naming(file, imputer.fit, table, last_days, repair=repair)
-        listing = _naming(file, imputer.filled_cells, table, expiries=last_days, repair=repair)
+            _naming_file(file, imputer.fit, table, last_days, repair=repair)
+        listing = _naming_file(file, imputer.filled_cells, table, expiries=last_days, repair=repair)
     filled = imputer.transform(table, last_days, repair=repair)
     if not is_chief():
         return
@@ -167,11 +172,6 @@ def impute(
     lines = [] if cells else _cell_lines(listing)
     facts = {"rows": len(table), "filled": len(listing), "cells": listing, **written}
     emit(as_json, facts, "\n".join([*lines, summary, *_wrote(written)]))
-
-
-def _given(training: TrainingFlags, **flags: Any) -> dict[str, Any]:
-    """The flags that were given, as an estimator's keyword arguments."""
-    return training.keywords() | {name: value for name, value in flags.items() if value is not None}
 
 
 def _with_long_gaps(curves: "pd.DataFrame", reading: ReadFlags, file: Path) -> "pd.DataFrame":
@@ -200,7 +200,7 @@ def _wrote(written: dict[str, Any]) -> list[str]:
     return [f"Wrote {path}" for path in written.values() if path]
 
 
-def _naming(file: Path, action: Any, *arguments: Any, **keywords: Any) -> Any:
+def _naming_file(file: Path, action: Any, *arguments: Any, **keywords: Any) -> Any:
     """Run ``action``, and say which file a complaint is about."""
     try:
         return action(*arguments, **keywords)
@@ -208,8 +208,7 @@ def _naming(file: Path, action: Any, *arguments: Any, **keywords: Any) -> Any:
         raise DataError(f"{file}: {error}") from None
 
 
-def _opened(saved: str, wanted: type, fitting_options: dict[str, Any], seed: int) -> Any:
-    from keras_commod.saving.loading import load
+def _load_fitted(saved: str, wanted: type, fitting_options: dict[str, Any], seed: int) -> Any:
 
     for name, value in fitting_options.items():
         if value is not None:
@@ -219,10 +218,4 @@ def _opened(saved: str, wanted: type, fitting_options: dict[str, Any], seed: int
             )
     if seed:
         tell("Warning: --seed is not used: --saved takes a model with the seed that fitted it.")
-    model = load(saved)
-    if not isinstance(model, wanted):
-        raise SavedModelError(
-            f"{saved} holds a {type(model).__name__}, and this command needs a {wanted.__name__}. "
-            "Give a folder that its --save wrote."
-        )
-    return model
+    return load_as(saved, wanted, "a folder that its --save wrote")

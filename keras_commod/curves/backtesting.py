@@ -9,6 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from keras_commod.core import checks
 from keras_commod.curves.backtest_scoring import BacktestScorer
+from keras_commod.curves.fitted import FittedGenerator
 from keras_commod.curves.generator import Curves, ScenarioGenerator
 from keras_commod.curves.memory import require_memory
 from keras_commod.curves.scenario_backtest import ScenarioBacktest
@@ -60,8 +61,8 @@ def backtest_scenarios(
         raise SettingsError(f"generator must be a ScenarioGenerator, not {generator!r}.")
     paths, steps = checks.whole_number("paths", paths, 20), checks.whole_number("steps", steps)
     every, seed = checks.whole_number("every", every), checks.random_seed(seed)
-    if generator._fitted:
-        history = generator._products.history(curves, expiries, repair=repair, backtest=True)
+    if fitted := generator.fitted:
+        history = fitted.products.history(curves, expiries, repair=repair, backtest=True)
     else:
         history = clean_history(curves, expiries, repair=repair, backtest=True)
     require_memory(paths, steps, history.prices.shape[1])
@@ -71,8 +72,8 @@ def backtest_scenarios(
     scorer = BacktestScorer(history, origins, steps, every, positions)
 
     notes = list(history.notes)
-    if not generator._fitted:
-        generator = generator._unfitted()._fit([training])
+    if fitted is None:
+        fitted = generator.specification.fit([training])
     elif generator.trained_until > history.dates[origins[0]]:
         notes.append(
             f"The generator was trained up to {generator.trained_until.date()}, "
@@ -83,12 +84,12 @@ def backtest_scenarios(
 
     # Scoring is thousands of small products, on which BLAS threads mostly wait for each other.
     with threadpool_limits(1, user_api="blas"):
-        for name, (model, visible) in _models_to_score(generator, history, len(training)).items():
+        for name, (model, visible) in _models_to_score(fitted, history, len(training)).items():
             for origin in origins:
                 dates = history.dates[origin + 1 : origin + 1 + steps]
                 own_seed = (seed + origin) % 2**31
                 request = ScenarioRequest.after(visible[: origin + 1], dates, paths, own_seed)
-                scorer.add(name, origin, model._scenarios(request))
+                scorer.add(name, origin, model.scenarios(request))
         return scorer.result(training, notes)
 
 
@@ -114,8 +115,8 @@ def _origins(history: CurveHistory, start: Any, end: Any, steps: int, every: int
 
 
 def _models_to_score(
-    generator: ScenarioGenerator, history: CurveHistory, training_rows: int
-) -> dict[str, tuple[ScenarioGenerator, CurveHistory]]:
+    generator: FittedGenerator, history: CurveHistory, training_rows: int
+) -> dict[str, tuple[FittedGenerator, CurveHistory]]:
     """Each model, fitted, with the history as it is to see it."""
     visible = {"andersen": history, "historical": history}
     if any(table is not None for table in history.expiries):
@@ -126,5 +127,5 @@ def _models_to_score(
     models = {name: (generator, history)}
     for baseline, view in visible.items():
         model = ScenarioGenerator(baseline.partition("_")[0])
-        models[baseline] = (model._fit([view[:training_rows]]), view)
+        models[baseline] = (model.specification.fit([view[:training_rows]]), view)
     return models

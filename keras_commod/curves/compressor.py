@@ -82,8 +82,8 @@ class CurveCompressor(Estimator):
         if window is not None and not windowed:
             raise SettingsError("window belongs to the model 'window_autoencoder'. Leave it out.")
         window = (_WINDOW if windowed else 1) if window is None else window
-        self._spec = CodecSpec(model, *checks.without_numpy((factors, window)), recipe)
-        self._settings = SETTINGS[recipe].updated(training)
+        self.specification = CodecSpec(model, *checks.without_numpy((factors, window)), recipe)
+        self.settings = SETTINGS[recipe].updated(training)
         if model == "pca":
             warn_unused(model, {**training, "recipe": recipe == "paper"})
         if scaling != "log_returns" and (k, c) != (1, 0):
@@ -137,7 +137,10 @@ class CurveCompressor(Estimator):
             raise DataError(
                 f"The products have different numbers of tenors: {widths}. Give each the same."
             )
-        self._products, needed = {}, max(_LEAST_ROWS, 5 * self._spec.window, self.factors + 2)
+        self._products, needed = (
+            {},
+            max(_LEAST_ROWS, 5 * self.specification.window, self.factors + 2),
+        )
         for number, (name, schedule) in enumerate(zip(list(tables), schedules, strict=True)):
             tables[name] = table = cleaned(tables[name], name, schedule, self._log_returns, repair)
             require_rows(table, needed, label_of(name), "fitting this compressor")
@@ -268,7 +271,7 @@ class CurveCompressor(Estimator):
     def _fit_tables(self, tables: Mapping[str, pd.DataFrame], dated: bool) -> None:
         prices = [table.to_numpy() for table in tables.values()]
         seasons = [self._products[name].seasons(table.index) for name, table in tables.items()]
-        codec, settings = Codec(self._spec, prices[0].shape[1]), self._settings
+        codec, settings = Codec(self.specification, prices[0].shape[1]), self.settings
         seasonality = (
             Seasonality.joined([*map(self._seasonality, prices, seasons)]) if dated else None
         )
@@ -277,7 +280,9 @@ class CurveCompressor(Estimator):
         self._scalers = [Scaler.fit(a, minmax=self.scaling != "standardise") for a in adjusted]
         if seasonality and self.model != "pca" and self.recipe == "default":
             moves = np.array([*map(self._transform.level_move, adjusted, self._scalers)])
-            codec = SeasonalCodec(self._spec, codec.tenors, bool(seasonality.means.any()), moves)
+            codec = SeasonalCodec(
+                self.specification, codec.tenors, bool(seasonality.means.any()), moves
+            )
             if "learning_rate" not in self._arguments:
                 settings = settings.updated({"learning_rate": LEARNING_RATE})
         runs = [*map(self._transform.forward, adjusted, self._scalers)]
@@ -309,7 +314,7 @@ class CurveCompressor(Estimator):
 
     def _encoded(self, curves: Any, product: Product, repair: bool) -> tuple[pd.DataFrame, Any]:
         """A user's curves as factors, and as the transform has adjusted them."""
-        rows_read = self._spec.window + (self.scaling == "log_returns")
+        rows_read = self.specification.window + (self.scaling == "log_returns")
         table = product.matched(curves, self._log_returns, repair, rows_read)
         seasons = product.seasons(table.index)
         adjusted = self._transform.adjusted(table.to_numpy(), seasons)
@@ -352,7 +357,7 @@ class CurveCompressor(Estimator):
         config, arrays = contents.config, contents.arrays
         kind = SeasonalCodec if "sizes" in config["codec"] else Codec
         self._codec = kind.restored(config["codec"], arrays)
-        self._fit_settings = self._settings.updated(saved_options(config["settings"]))
+        self._fit_settings = self.settings.updated(saved_options(config["settings"]))
         seasonality = Seasonality(*arrays["seasonality"]) if "seasonality" in arrays else None
         self._transform = CurveTransform(self._log_returns, self.smooth, seasonality)
         self._scalers = [Scaler(*pair) for pair in arrays["scalers"]]

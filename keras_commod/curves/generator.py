@@ -1,20 +1,18 @@
 """``ScenarioGenerator``: what the whole futures curve may do."""
 
-import dataclasses
 import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self, TypeAlias, Unpack
+from typing import Any, Self, TypeAlias, Unpack, cast
 
-import numpy as np
 import pandas as pd
 
 from keras_commod.core import checks
-from keras_commod.curves.baselines.andersen import PARAMETERS, AndersenModel
-from keras_commod.curves.baselines.historical import HistoricalSimulation
-from keras_commod.curves.classical_engine import CLASSICAL, ClassicalEngine
-from keras_commod.curves.compression.codec import RECIPES, Codec
+from keras_commod.curves.baselines.andersen import PARAMETERS
+from keras_commod.curves.classical_engine import CLASSICAL
+from keras_commod.curves.compression.codec import RECIPES
 from keras_commod.curves.compressor import CurveCompressor, factor_names
+from keras_commod.curves.fitted import CONTRACT_NET, GANS, MODELS, FittedGenerator, GeneratorSpec
 from keras_commod.curves.scenario_requests import (
     DATED,
     LEAST_ROWS,
@@ -23,9 +21,7 @@ from keras_commod.curves.scenario_requests import (
     scenario_request,
 )
 from keras_commod.curves.scenarios import Scenarios
-from keras_commod.errors import DataError, LeakageWarning, SettingsError
-from keras_commod.markets.curves.carry import fit_roll_matrix
-from keras_commod.markets.curves.fitted_products import FittedProducts
+from keras_commod.errors import LeakageWarning, SettingsError
 from keras_commod.markets.curves.history import (
     CurveHistory,
     clean_history,
@@ -43,14 +39,6 @@ from keras_commod.training.settings import (
     warn_unused,
 )
 
-if TYPE_CHECKING:
-    from keras_commod.curves.neural.contract_engine import ContractEngine
-    from keras_commod.curves.neural.engine import NeuralEngine
-
-GANS = ("cgan", "cgan_conv", "wgan", "wgan_gp")
-CONTRACT_NET = "contract_net"
-MODELS = (CONTRACT_NET, *GANS, *CLASSICAL)
-
 _SETTINGS = {
     "default": TrainingSettings(
         epochs=40, batch_size=32, learning_rate=3e-3, learning_rate_decay=0.1, patience=25
@@ -61,9 +49,6 @@ _CONTRACT_NET_SETTINGS = TrainingSettings(
     6, 32, learning_rate=6e-3, learning_rate_decay=0.1, patience=None, validation_fraction=0.1
 )
 _SHARED_WITH_COMPRESSOR = ("epochs", "strategy", "mixed_precision", "verbose")
-_FACTORS_PER_PRODUCT = {"default": 3, "paper": 2}
-_ROWS_TO_FIT = dict.fromkeys(MODELS, 200) | {"andersen": LEAST_ROWS, "historical": 60}
-_PRICES_PER_PASS = 2**22  # small enough for freed memory to be reused, not mapped anew
 
 Curves: TypeAlias = pd.DataFrame | pd.Series | Mapping[str, pd.DataFrame]
 
@@ -90,6 +75,8 @@ class ScenarioGenerator(Estimator):
         loss_history: A network's losses by epoch. ``val_loss`` is of the newest rows, held out.
         losses: The same, as a dict of lists.
         parameters: The Andersen model's, with a row per product.
+        specification: The checked settings, which backtests fit again on earlier rows.
+        fitted: The fitted state, or ``None``.
 
     Example:
         >>> generator = kc.ScenarioGenerator().fit(curves, expiries="CL")
@@ -98,8 +85,7 @@ class ScenarioGenerator(Estimator):
     """
 
     _kind = "scenario_generator"
-    _draws_by_curves: bool  # False in older saved models, whose paths must stay as they were
-    _engine: "ClassicalEngine | ContractEngine | NeuralEngine"
+    fitted: FittedGenerator | None = None
 
     def __init__(
         self,
@@ -119,7 +105,7 @@ class ScenarioGenerator(Estimator):
         self.recipe = checks.one_of("recipe", recipe, RECIPES)
         self.seasonal, self.seed = bool(seasonal), checks.random_seed(seed)
         defaults = _CONTRACT_NET_SETTINGS if model == CONTRACT_NET else _SETTINGS[recipe]
-        self._settings = defaults.updated(training)
+        settings = defaults.updated(training)
         if model == CONTRACT_NET and recipe == "paper":
             raise SettingsError(f"{model!r} is in no paper. Leave out recipe, or choose a GAN.")
         if model in CLASSICAL:
@@ -138,12 +124,15 @@ class ScenarioGenerator(Estimator):
             factors = compressor.factors
         else:
             shared: Any = {k: v for k, v in training.items() if k in _SHARED_WITH_COMPRESSOR}
-            if self._settings.checkpoint is not None:
-                shared["checkpoint"] = Path(self._settings.checkpoint) / "compressor"
+            if settings.checkpoint is not None:
+                shared["checkpoint"] = Path(settings.checkpoint) / "compressor"
             options = {} if compressor == "pca" else {**shared, "recipe": recipe}
             compressor = CurveCompressor(compressor, **options)
-        self._codec_spec, self._codec_settings = compressor._spec, compressor._settings
-        self._factors = None if factors is None else checks.whole_number("factors", factors)
+        factors = None if factors is None else checks.whole_number("factors", factors)
+        codec = compressor.specification, compressor.settings
+        self.specification = GeneratorSpec(
+            self.model, self.recipe, self.seasonal, self.seed, settings, *codec, factors
+        )
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """The constructor's arguments, with the default model by its name."""
@@ -151,16 +140,15 @@ class ScenarioGenerator(Estimator):
 
     @property
     def losses(self) -> dict[str, list[float]]:
-        self._require_fitted("losses")
-        return self._facts["losses"]
+        return self._state("losses").facts["losses"]
 
     @property
     def parameters(self) -> pd.DataFrame | None:
-        self._require_fitted("parameters")
-        model = getattr(self._engine, "model", None)
-        if not isinstance(model, AndersenModel):
+        fitted = self._state("parameters")
+        if self.model != "andersen":
             return None
-        return pd.DataFrame(model.parameters, self._products.layout.products, list(PARAMETERS))
+        values = fitted.engine.saved()[1]["parameters"]
+        return pd.DataFrame(values, fitted.products.layout.products, list(PARAMETERS))
 
     def fit(
         self,
@@ -185,24 +173,11 @@ class ScenarioGenerator(Estimator):
             repair: Mend misplaced decimals, changes of units, zeros and stale prices, which
                 otherwise only warn.
         """
-        self._fitted = False
-        if target is None and not pooled:
-            return self._fit([clean_history(curves, expiries, repair=repair)])
-        tables = product_tables(curves)
-        if pooled and (self.model != CONTRACT_NET or target is not None):
-            raise SettingsError(f"pooled needs the model {CONTRACT_NET!r}, and takes no target.")
-        if target is not None:
-            checks.one_of("target", target, tables)
-        widths = {table.shape[1] for table in tables.values()}
-        if self.model in CLASSICAL or (self.model in GANS and len(widths) > 1):
-            raise SettingsError(
-                f"target needs {CONTRACT_NET!r}, or a GAN and products with the same number of "
-                "tenors."
-            )
-        schedules = dict(zip(tables, expiries_by_product(expiries, list(tables)), strict=True))
-        names = sorted(tables, key=lambda name: name != target)
-        histories = [clean_history({n: tables[n]}, schedules[n], repair=repair) for n in names]
-        return self._fit(histories, pooled)
+        self.fitted, self._fitted = None, False
+        histories = self._histories(curves, expiries, target, pooled, repair)
+        self.fitted = self.specification.fit(histories, pooled)
+        self._facts, self._fitted = self.fitted.facts, True
+        return self
 
     def simulate(
         self,
@@ -233,7 +208,8 @@ class ScenarioGenerator(Estimator):
             repair: As in ``fit``.
         """
         arguments = curves, expiries, paths, steps, seed, dates
-        return self._scenarios(self._request(*arguments, calendar=calendar, repair=repair))
+        request = self._request(*arguments, calendar=calendar, repair=repair)
+        return self._state("simulate").scenarios(request)
 
     def simulate_chunks(
         self,
@@ -257,8 +233,7 @@ class ScenarioGenerator(Estimator):
         rows = checks.whole_number("chunk", chunk, PATHS_PER_ROW) // PATHS_PER_ROW
         arguments = curves, expiries, paths, steps, seed, dates
         request = self._request(*arguments, calendar=calendar, repair=repair, paths_at_once=chunk)
-        firsts = range(0, len(request.seeds), rows)
-        return (self._scenarios(request.part(first, rows)) for first in firsts)
+        return map(self._state("simulate").scenarios, request.parts(rows))
 
     def latent_factors(
         self, curves: Curves, *, expiries: Any = None, repair: bool = False
@@ -268,69 +243,43 @@ class ScenarioGenerator(Estimator):
         They are running sums of factor moves, each move in standard deviations; with the paper
         recipe, the compressor's codes. Other models than GANs give principal components.
         """
-        self._require_fitted("latent_factors")
-        history = self._products.history(curves, expiries, repair=repair)
-        needed = max(LEAST_ROWS, self._codec_spec.window + 11)
+        fitted = self._state("latent_factors")
+        history = fitted.products.history(curves, expiries, repair=repair)
+        needed = max(LEAST_ROWS, self.specification.codec.window + 11)
         history.require_rows(needed, "showing the factors")
-        values = self._engine.factors(history)
+        values = fitted.engine.factors(history)
         return pd.DataFrame(values, history.dates[-len(values) :], factor_names(values.shape[1]))
 
-    def _fit(self, histories: list[CurveHistory], pooled: bool = False) -> Self:
-        history, layout = histories[0], histories[0].layout
-        for one in histories:
-            one.require_rows(_ROWS_TO_FIT[self.model], f"fitting {self.model!r}")
-            if not one.moves().any():
-                raise DataError("These prices never change, so there are no moves to learn from.")
-        follows = any(table is not None for table in history.expiries)
-        if self.seasonal and not follows:
-            raise SettingsError("seasonal needs each contract's delivery month. Give expiries.")
-        matrix, self._products = fit_roll_matrix(history), FittedProducts.of(history)
-        losses: dict[str, list[float]] = {}
-        if self.model == "historical":
-            self._engine = ClassicalEngine(HistoricalSimulation.fit(history), matrix)
-        elif self.model == "andersen":
-            model = AndersenModel.fit(history, self.seasonal, rescaled=self.recipe != "paper")
-            self._engine = ClassicalEngine(model, matrix)
-        elif self.model == CONTRACT_NET:
-            # Imported late: a classical model never needs TensorFlow.
-            from keras_commod.curves.neural.contract_engine import ContractEngine
-
-            if pooled:
-                self._products = FittedProducts.restored([])
-            self._engine, losses = ContractEngine.fit(
-                histories, self._products, self._settings, self.seed
+    def _histories(
+        self, curves: Curves, expiries: Any, target: str | None, pooled: bool, repair: bool
+    ) -> list[CurveHistory]:
+        """One joint history, or else one for each product, the target's first."""
+        if target is None and not pooled:
+            return [clean_history(curves, expiries, repair=repair)]
+        tables = product_tables(curves)
+        if pooled and (self.model != CONTRACT_NET or target is not None):
+            raise SettingsError(f"pooled needs the model {CONTRACT_NET!r}, and takes no target.")
+        if target is not None:
+            checks.one_of("target", target, tables)
+        widths = {table.shape[1] for table in tables.values()}
+        if self.model in CLASSICAL or (self.model in GANS and len(widths) > 1):
+            raise SettingsError(
+                f"target needs {CONTRACT_NET!r}, or a GAN and products with the same number of "
+                "tenors."
             )
-        else:
-            from keras_commod.curves.neural.engine import PIPELINES, NeuralEngine
+        schedules = dict(zip(tables, expiries_by_product(expiries, list(tables)), strict=True))
+        names = sorted(tables, key=lambda name: name != target)
+        return [clean_history({n: tables[n]}, schedules[n], repair=repair) for n in names]
 
-            tenors = len(layout.labels)
-            default = min(_FACTORS_PER_PRODUCT[self.recipe] * len(layout.products), tenors)
-            spec = dataclasses.replace(self._codec_spec, factors=self._factors or default)
-            pipeline = PIPELINES[self.recipe].fit(
-                histories,
-                Codec(spec, tenors),
-                self._codec_settings,
-                self.model,
-                self._settings,
-                self.seed,
-            )
-            self._engine = NeuralEngine(pipeline, self._products, matrix)
-            losses = pipeline.gan.losses
-        self._facts = {
-            "first_date": min(one.dates[0] for one in histories),
-            "last_date": max(one.dates[-1] for one in histories),
-            "rows": sum(map(len, histories)),
-            "losses": losses,
-            "step": step_name(history.dates),
-        }
-        self._fitted = self._draws_by_curves = True
-        return self
+    def _state(self, action: str) -> FittedGenerator:
+        self._require_fitted(action)
+        return cast(FittedGenerator, self.fitted)
 
     def _request(self, *arguments: Any, **options: Any) -> ScenarioRequest:
         """``scenario_request`` for this generator, with a warning if it does not suit them."""
-        self._require_fitted("simulate")
-        request = scenario_request(*arguments, fitted=self._products, **options)
-        request = request.seeded_by_curves() if self._draws_by_curves else request
+        fitted = self._state("simulate")
+        request = scenario_request(*arguments, fitted=fitted.products, **options)
+        request = request.seeded_by_curves() if fitted.draws_by_curves else request
         if (step := self._facts["step"]) not in (None, step_name(request.recent.dates)):
             request.recent.warn(
                 f"These curves have {row_phrase(request.recent.dates)}, and this generator was "
@@ -345,25 +294,17 @@ class ScenarioGenerator(Estimator):
             warnings.warn(request.recent.notes[-1], LeakageWarning, stacklevel=3)
         return request
 
-    def _scenarios(self, request: ScenarioRequest) -> Scenarios:
-        shape = (len(request.dates), request.recent.prices.shape[1])
-        prices = np.empty((request.paths, *shape), np.float32)
-        rows = max(1, _PRICES_PER_PASS // (PATHS_PER_ROW * prices[0].size))
-        for first in range(0, len(request.seeds), rows):
-            paths = slice(first * PATHS_PER_ROW, (first + rows) * PATHS_PER_ROW)
-            prices[paths] = self._engine.prices(request.part(first, rows))
-        return request.scenarios(prices, self.model)
-
     def _contents(self) -> Contents:
-        engine, arrays = self._engine.saved()
+        fitted = self._state("save")
+        engine, arrays = fitted.engine.saved()
         config = {
             **{name: getattr(self, name) for name in ("model", "recipe", "seasonal", "seed")},
             **engine,
-            "draws_by_curves": self._draws_by_curves,
-            "products": self._products.saved(),
-            "settings": self._settings.portable(),
+            "draws_by_curves": fitted.draws_by_curves,
+            "products": fitted.products.saved(),
+            "settings": self.specification.settings.portable(),
         }
-        return Contents(config, self._facts, arrays)
+        return Contents(config, fitted.facts, arrays)
 
     @classmethod
     def _saved_arguments(cls, config: Mapping[str, Any]) -> dict[str, Any]:
@@ -379,22 +320,10 @@ class ScenarioGenerator(Estimator):
         return arguments | {"compressor": compressor} | saved_options(config["settings"])
 
     def _load(self, contents: Contents) -> None:
-        config, arrays = contents.config, contents.arrays
-        self._products = FittedProducts.restored(config["products"])
-        self._draws_by_curves = bool(config["draws_by_curves"])
-        if self.model in CLASSICAL:
-            self._engine = ClassicalEngine.restored(self.model, arrays)
-        elif self.model == CONTRACT_NET:
-            from keras_commod.curves.neural.contract_engine import ContractEngine
-
-            self._engine = ContractEngine.restored(self._products, config, arrays)
-        else:
-            from keras_commod.curves.neural.engine import NeuralEngine
-
-            self._engine = NeuralEngine.restored(self._products, config, arrays)
+        self.fitted = FittedGenerator.restored(contents)
 
     def _serving_graph(self) -> ServingGraph | None:
-        return self._engine.graphs.get(SIGNATURE)
+        return self._state("save").engine.graphs.get(SIGNATURE)
 
     def _further_signatures(self) -> dict[str, ServingGraph]:
-        return {DATED: self._engine.graphs[DATED]}
+        return {DATED: self._state("save").engine.graphs[DATED]}

@@ -1,7 +1,7 @@
 """From a table of curves to a generator's input arrays, and from its answer to ``Scenarios``."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -99,12 +99,11 @@ class ScenarioRequest:
         terms = curve_terms(self.recent, self.dates)
         return self.inputs | self._for_each_row({"columns": columns, "terms": terms})
 
-    def part(self, first_row: int, rows: int) -> "ScenarioRequest":
-        """The same request for some of its rows. The parts' paths join into the whole's."""
-        paths = min(rows * PATHS_PER_ROW, self.paths - first_row * PATHS_PER_ROW)
-        return dataclasses.replace(
-            self, seeds=self.seeds[first_row : first_row + rows], paths=paths
-        )
+    def parts(self, rows: int) -> Iterator["ScenarioRequest"]:
+        """The same request, ``rows`` seeds at a time. The parts' paths join into the whole's."""
+        for first in range(0, len(self.seeds), rows):
+            paths = min(rows * PATHS_PER_ROW, self.paths - first * PATHS_PER_ROW)
+            yield dataclasses.replace(self, seeds=self.seeds[first : first + rows], paths=paths)
 
     def prices_in(self, outputs: Mapping[str, Any]) -> np.ndarray:
         """The ``[paths, steps, tenors]`` of a generator's answer to ``inputs``."""

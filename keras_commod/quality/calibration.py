@@ -12,7 +12,7 @@ FEWEST_FOR_SHAPE = 4  # tenors
 _NOISE = 0.05  # of each tenor's move, added so that no regression leans on rounding
 _SHRINKAGE = 0.1
 _MEAN_ABSOLUTE = 1.25  # times the median absolute value, for a Student-t
-_GROSS = 5.0  # times the upper quartile: such a score is a fault, not part of the tail
+_OUTLIER = 5.0  # times the upper quartile: such a score is a fault, not part of the tail
 _UNTRUSTED = 0.02
 _SHARES = (0.45, 0.45, 0.1)  # of the false-alarm rate, for the jump, tenor and shape checks
 _LEAST_OF_JUMP = (1.0, 0.8, 0.5)
@@ -49,7 +49,7 @@ def move_statistics(moves: np.ndarray, expiring: np.ndarray) -> dict[str, Any]:
 
 
 def rule_statistics(prices: np.ndarray) -> dict[str, Any]:
-    """What this kind of data does as a matter of course, and so is not a fault."""
+    """The gaps, repeats and flat curves that are normal in this data, and so are no faults."""
     seen = ~np.isnan(prices)
     repeated = ((prices[1:] == prices[:-1]) | ~seen[1:]).all(axis=1) & seen[1:].any(axis=1)
     share = float(np.clip(repeated.mean(), 0.02, 0.9))
@@ -64,7 +64,7 @@ def rule_statistics(prices: np.ndarray) -> dict[str, Any]:
 
 
 def longest_freeze(same: np.ndarray) -> np.ndarray:
-    """The repeats running that each tenor may have, from ``same`` ``[rows, tenors]``.
+    """The consecutive repeats that each tenor may have, from ``same`` ``[rows, tenors]``.
 
     A far tenor that trades thinly repeats as a matter of course, and gets more.
     """
@@ -73,7 +73,7 @@ def longest_freeze(same: np.ndarray) -> np.ndarray:
 
 
 def drift_statistics(scores: np.ndarray, rate: float) -> dict[str, float]:
-    """The usual drift score of untouched days, and the one that they pass at ``rate``.
+    """The usual drift score of fault-free days, and the one that they pass at ``rate``.
 
     One drift raises the scores of many rows, and the scores of faults are bounded, so no cut can
     keep faults out of a fitted tail. The tail's power is fixed instead.
@@ -90,28 +90,28 @@ def shape_components(shapes: np.ndarray) -> np.ndarray:
     return directions[: min(max(int(needed), 2), _MOST_FACTORS, shapes.shape[1] // 2)]
 
 
-def without_gross(scores: np.ndarray) -> np.ndarray:
-    """Which of ``scores`` could belong to untouched days."""
-    return scores <= _gross_from(scores)
+def is_inlier(scores: np.ndarray) -> np.ndarray:
+    """Which of ``scores`` are no outliers, and so may be of fault-free days."""
+    return scores <= _outlier_limit(scores)
 
 
-def _gross_from(scores: np.ndarray) -> float:
+def _outlier_limit(scores: np.ndarray) -> float:
     # A thinly traded price scores zero on most days, which says nothing of its moves.
-    return _GROSS * float(np.quantile(scores[scores > 0], 0.75)) if scores.any() else np.inf
+    return _OUTLIER * float(np.quantile(scores[scores > 0], 0.75)) if scores.any() else np.inf
 
 
-def gate_for(scores: np.ndarray) -> float:
+def trust_limit(scores: np.ndarray) -> float:
     """The score above which a row is not trusted as the next one's start."""
-    return _Tail(scores).score_at(_UNTRUSTED)
+    return _PowerLawTail(scores).score_at(_UNTRUSTED)
 
 
-def thresholds_for(scores: np.ndarray, rate: float) -> np.ndarray:
+def score_thresholds(scores: np.ndarray, rate: float) -> np.ndarray:
     """Thresholds for jump, tenor and shape scores ``[rows, 3]`` that share a false-alarm rate.
 
     Where tenors have always moved in step, their own tail would make trifles into faults. So no
     threshold is far below the jump's, and the share of the rate that this saves goes to the rest.
     """
-    tails = [_Tail(part) for part in scores.T]
+    tails = [_PowerLawTail(part) for part in scores.T]
 
     def at(total: float) -> np.ndarray:
         found = np.array([t.score_at(total * s) for t, s in zip(tails, _SHARES, strict=True)])
@@ -123,22 +123,22 @@ def thresholds_for(scores: np.ndarray, rate: float) -> np.ndarray:
     return at(brentq(surplus, rate / 2, 1.01 * rate / _SHARES[0]))
 
 
-class _Tail:
-    """How often untouched days pass a score.
+class _PowerLawTail:
+    """The survival function of fault-free days' scores.
 
     The highest scores may be faults, and are few in any case. So the tail is a power law, fitted
-    to the upper scores below the gross ones, allowing for that cut.
+    to the upper scores below the outliers, allowing for that truncation.
     """
 
     def __init__(self, scores: np.ndarray) -> None:
-        kept = scores[without_gross(scores)].astype(float)
+        kept = scores[is_inlier(scores)].astype(float)
         active = max(float(np.mean(kept > 0)), 0.01)
         self._share = min(max(60 / len(kept), 0.05), 0.25 * active)
         self._start = max(float(np.quantile(kept, 1 - self._share)), 1e-6)
         excess = np.log(kept[kept > self._start] / self._start)
         self._power = _POWERS[1]
         if len(excess):
-            reach = self._start / _gross_from(scores)
+            reach = self._start / _outlier_limit(scores)
             self._power = minimize_scalar(
                 lambda power: power * excess.mean() - np.log(power) + np.log1p(-(reach**power)),
                 bounds=_POWERS,

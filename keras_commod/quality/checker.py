@@ -62,6 +62,8 @@ class CurveChecker(Estimator):
     Attributes:
         history: The autoencoder's ``loss_history`` as a dict of lists.
         window_history: The same for the window network, which needs 250 rows to be trained.
+        table: What is kept of the fitted table: its columns, expiries and profile.
+        detector: The fitted statistics and networks.
 
     Example:
         >>> checker = kc.CurveChecker().fit(curves[:"2014"], expiries="CL")
@@ -110,14 +112,14 @@ class CurveChecker(Estimator):
         frame = prices_only(as_table(curves), (), closes=True)
         require_rows(frame.dropna(how="all"), 2 * FEWEST_CLEAN, "The table", "fitting a checker")
         self._fitted = False
-        self._use(FittedTable.of(frame, self._if_used(expiries)))
+        self._build_detector(FittedTable.of(frame, self._usable_expiries(expiries)))
         if self.recipe == "default" and frame.shape[1] < FEWEST_FOR_SHAPE:
             usual = vars(_SETTINGS["default"])
             given = {k: v for k, v in vars(self.settings).items() if v != usual[k]}
             given["window"] = self.window not in _WINDOWS.values()
             warn_unused(f"A checker of fewer than {FEWEST_FOR_SHAPE} tenors", given)
-        days = calendar_of(frame, self._table.expiries)
-        losses = self._detector.fit(
+        days = calendar_of(frame, self.table.expiries)
+        losses = self.detector.fit(
             frame.to_numpy(), days, self.false_alarm_rate, self.settings, self.seed
         )
         self.history, self.window_history = losses["history"], losses["window_history"]
@@ -152,7 +154,7 @@ class CurveChecker(Estimator):
             >>> checker.screen(scenarios, curves).groupby("path")["flagged"].any().mean()
         """
         self._require_fitted("screen")
-        names = self._table.columns
+        names = self.table.columns
         paths, past = _as_paths(scenarios, len(names)), np.zeros((0, len(names)))
         if hasattr(scenarios, "tenors"):
             first_path = pd.DataFrame(paths[0], columns=scenarios.tenors)
@@ -168,7 +170,7 @@ class CurveChecker(Estimator):
         for first in range(0, count, size):
             part = paths[first : first + size]
             prices = np.concatenate([np.broadcast_to(past, (len(part), *past.shape)), part], axis=1)
-            reports.append(self._report(prices, calendar, names, skip=len(past)))
+            reports.append(report_rows(self.detector, prices, calendar, names, skip=len(past)))
         index = pd.MultiIndex.from_product([range(count), range(1, steps + 1)])
         return pd.concat(reports).set_axis(index.set_names(["path", "step"]))
 
@@ -181,10 +183,10 @@ class CurveChecker(Estimator):
         return plot_flags(*self._checked(curves, expiries), ax)
 
     def _matched(self, curves: Any, expiries: Any = None) -> tuple[pd.DataFrame, Calendar]:
-        frame = prices_only(as_table(curves), self._table.columns, closes=True)
-        return self._table.matched(frame, self._if_used(expiries))
+        frame = prices_only(as_table(curves), self.table.columns, closes=True)
+        return self.table.matched(frame, self._usable_expiries(expiries))
 
-    def _if_used(self, expiries: Any) -> Any:
+    def _usable_expiries(self, expiries: Any) -> Any:
         if expiries is None or self.recipe != "paper":
             return expiries
         message = "The paper recipe does not follow rolls, and does not use expiries."
@@ -195,7 +197,7 @@ class CurveChecker(Estimator):
         """The columns that are checked, and the result of ``check``."""
         self._require_fitted("check")
         frame, calendar = self._matched(curves, expiries)
-        report = self._report(frame.to_numpy()[None], calendar, frame.columns)
+        report = report_rows(self.detector, frame.to_numpy()[None], calendar, frame.columns)
         unlike = report["kind"].isin(["tenor", "drift", "shape"]).sum()
         if unlike >= max(len(report) * _OTHER_PRODUCT_SHARE, 10):
             warn(
@@ -204,38 +206,26 @@ class CurveChecker(Estimator):
             )
         return frame, report.set_axis(frame.index)
 
-    def _use(self, table: FittedTable) -> None:
-        self._table = table
-        self._detector: Detector | PaperDetector
+    def _build_detector(self, table: FittedTable) -> None:
+        self.table = table
+        self.detector: Detector | PaperDetector
         if self.recipe == "paper":
-            self._detector = PaperDetector(table, self.window)
+            self.detector = PaperDetector(table, self.window)
         else:
             window = self.window if len(table.columns) >= FEWEST_FOR_SHAPE else 1
-            self._detector = Detector(table, window)
-
-    def _report(
-        self, prices: np.ndarray, days: Calendar, names: Any, skip: int = 0
-    ) -> pd.DataFrame:
-        outputs = {"prices": prices, **self._detector.run(prices, days)}
-        if not np.all(outputs["valid"]):
-            raise DataError("A price is too large to be scored. Correct the largest ones first.")
-        rows = {
-            name: np.asarray(outputs[name])[:, skip:].reshape(-1, *outputs[name].shape[2:])
-            for name in outputs.keys() & {"score", "flagged", "smape", *Evidence._fields}
-        }
-        return self._detector.explainer(names).table(rows)
+            self.detector = Detector(table, window)
 
     def _contents(self) -> Contents:
-        config, arrays = self._detector.saved()
+        config, arrays = self.detector.saved()
         config |= {name: getattr(self, name) for name in ("false_alarm_rate", "window", "recipe")}
-        config |= self._table.saved() | {"seed": self.seed, "settings": self.settings.portable()}
+        config |= self.table.saved() | {"seed": self.seed, "settings": self.settings.portable()}
         return Contents(config, self._facts, arrays)
 
     def _serving_graph(self) -> ServingGraph:
-        return self._detector.graphs()[SIGNATURE]
+        return self.detector.graphs()[SIGNATURE]
 
     def _further_signatures(self) -> dict[str, ServingGraph]:
-        return {name: one for name, one in self._detector.graphs().items() if name != SIGNATURE}
+        return {name: one for name, one in self.detector.graphs().items() if name != SIGNATURE}
 
     @classmethod
     def _saved_arguments(cls, config: Mapping[str, Any]) -> dict[str, Any]:
@@ -243,10 +233,28 @@ class CurveChecker(Estimator):
         return {name: config[name] for name in names} | saved_options(config["settings"])
 
     def _load(self, contents: Contents) -> None:
-        self._use(FittedTable.restored(contents.config))
-        self._detector.load(contents)
+        self._build_detector(FittedTable.restored(contents.config))
+        self.detector.load(contents)
         self.history = contents.training["history"]
         self.window_history = contents.training["window_history"]
+
+
+def report_rows(
+    detector: Detector | PaperDetector,
+    prices: np.ndarray,
+    days: Calendar,
+    names: Any,
+    skip: int = 0,
+) -> pd.DataFrame:
+    """The columns of ``check`` for ``[batch, rows, tenors]``, less each table's first ``skip``."""
+    outputs = {"prices": prices, **detector.run(prices, days)}
+    if not np.all(outputs["valid"]):
+        raise DataError("A price is too large to be scored. Correct the largest ones first.")
+    rows = {
+        name: np.asarray(outputs[name])[:, skip:].reshape(-1, *outputs[name].shape[2:])
+        for name in outputs.keys() & {"score", "flagged", "smape", *Evidence._fields}
+    }
+    return detector.explainer(names).table(rows)
 
 
 def _as_paths(scenarios: Any, tenors: int) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""What the default checker learns: its statistics, two networks and its thresholds."""
+"""Fits the default checker's statistics, two networks and thresholds."""
 
 import dataclasses
 from collections.abc import Iterable, Mapping
@@ -67,7 +67,7 @@ class Detector:
                 "learn from. Fit on a cleaner reference."
             )
         clean = eligible.copy()
-        clean[eligible] = calibration.without_gross(first[eligible].max(axis=1))
+        clean[eligible] = calibration.is_inlier(first[eligible].max(axis=1))
         both = clean & np.roll(clean, 1)
         statistics |= calibration.move_statistics(moves[both], days.expiring[both])
         losses: dict[str, Losses] = {"history": {}, "window_history": {}}
@@ -75,7 +75,7 @@ class Detector:
             losses["history"] = self._fit_shapes(in_time(levels[clean].T).T, settings, seed)
         self.scorer.assign(**statistics)
         scores = self.run(prices[None], days)["daily"][0].numpy()[eligible, _RULES:]
-        self.scorer.assign(gates=[calibration.gate_for(part) for part in scores.T[:2]])
+        self.scorer.assign(gates=[calibration.trust_limit(part) for part in scores.T[:2]])
         outputs = self.run(prices[None], days)
         if self.window > 1:
             losses["window_history"] = self._fit_windows(outputs, days, both, settings, seed)
@@ -84,7 +84,7 @@ class Detector:
             self.scorer.assign(**calibration.drift_statistics(drifts, share))
             rate -= share
         scores = outputs["daily"][0].numpy()[eligible, _RULES:]
-        self.scorer.assign(thresholds=calibration.thresholds_for(scores, rate))
+        self.scorer.assign(thresholds=calibration.score_thresholds(scores, rate))
         return losses
 
     def run(self, prices: np.ndarray, days: Calendar) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""What an imputer learns, and how each of its models turns that into fills and draws."""
+"""An imputer's fitted state, and the fills and random draws of each of its models."""
 
 from typing import Any
 

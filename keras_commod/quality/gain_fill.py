@@ -1,4 +1,4 @@
-"""GAIN on prices: it fills each day's moves, which are then walked in from both ends of a gap."""
+"""GAIN on prices: it imputes each day's moves, which are summed from both ends of a gap."""
 
 from typing import Any, ClassVar
 

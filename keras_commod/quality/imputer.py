@@ -101,9 +101,12 @@ class Imputer(Estimator):
             repair: Mend misplaced decimals and changes of unit first, and take zeros and stale
                 prices for gaps. Without it they get a warning. The other methods take it too.
         """
-        frame = self._fillable(table, [], repair)
+        frame = self._checked_prices(table, [], repair)
         self._fitted = False
-        fitted, (first, last) = FittedTable.of(frame, self._if_used(expiries)), frame.index[[0, -1]]
+        fitted, (first, last) = (
+            FittedTable.of(frame, self._usable_expiries(expiries)),
+            frame.index[[0, -1]],
+        )
         self._filler = Filler(self.model, self.recipe, self.causal, fitted, last)
         rolls = calendar_of(frame, fitted.expiries).rolls
         self.history = self._filler.fit(frame, rolls, self.settings, self.seed)
@@ -114,7 +117,7 @@ class Imputer(Estimator):
     def transform(self, table: Dated, expiries: Any = None, *, repair: bool = False) -> Dated:
         """The same table with its gaps filled. ``expiries`` replace those given to ``fit``."""
         table = to_pandas(table)
-        frame, filled, _ = self._answer("transform", table, expiries, repair)
+        frame, filled, _ = self._impute("transform", table, expiries, repair)
         return _shaped_like(table, frame, filled)
 
     def sample(
@@ -138,7 +141,7 @@ class Imputer(Estimator):
                 "Imputer('gain')."
             )
         table = to_pandas(table)
-        frame, filled, drawn = self._answer("sample", table, expiries, repair, draws, seed)
+        frame, filled, drawn = self._impute("sample", table, expiries, repair, draws, seed)
         missing, samples = frame.isna().to_numpy(), []
         for cells in drawn:
             filled[missing] = cells
@@ -153,7 +156,7 @@ class Imputer(Estimator):
         The bounds hold the central ``level`` of 200 draws. They are NaN for an interpolation.
         """
         tail = (1 - checks.number("level", level, 0, 1)) / 2
-        frame, filled, drawn = self._answer("filled_cells", table, expiries, repair, draws=200)
+        frame, filled, drawn = self._impute("filled_cells", table, expiries, repair, draws=200)
         rows, columns = np.nonzero(frame.isna().to_numpy())
         lower, upper = np.quantile(drawn, [tail, 1 - tail], axis=0)
         cells = {"date": frame.index[rows], "column": frame.columns[columns]}
@@ -178,7 +181,7 @@ class Imputer(Estimator):
             raise SettingsError(f"There is no column {column!r}. Choose one of: {names}.")
         return plot_fills(frame[column], cells[cells["column"] == column], ax)
 
-    def _fillable(self, table: Any, fitted: list[str], repair: bool) -> pd.DataFrame:
+    def _checked_prices(self, table: Any, fitted: list[str], repair: bool) -> pd.DataFrame:
         frame = prices_only(as_table(table), fitted, closes=False)
         repaired = checked(frame, "The table", repair=repair, backtest=self.causal)
         frame = repaired.reindex(frame.index)
@@ -190,7 +193,7 @@ class Imputer(Estimator):
             )
         return frame
 
-    def _if_used(self, expiries: Any) -> Any:
+    def _usable_expiries(self, expiries: Any) -> Any:
         if expiries is None or (self.model not in INTERPOLATIONS and self.recipe != "paper"):
             return expiries
         name = "The paper recipe" if self.recipe == "paper" else self.model
@@ -198,15 +201,15 @@ class Imputer(Estimator):
         warnings.warn(message, SettingsWarning, stacklevel=3)
         return None
 
-    def _answer(
+    def _impute(
         self, action: str, table: Any, expiries: Any, repair: bool, draws: int = 0, seed: Any = None
     ) -> tuple[pd.DataFrame, np.ndarray, np.ndarray]:
         """The checked table, its filled prices, and draws of its missing cells."""
         self._require_fitted(action)
         seed = self.seed if seed is None else checks.random_seed(seed)
         fitted = self._filler.table
-        frame = self._fillable(table, fitted.columns, repair)
-        frame, calendar = fitted.matched(frame, self._if_used(expiries))
+        frame = self._checked_prices(table, fitted.columns, repair)
+        frame, calendar = fitted.matched(frame, self._usable_expiries(expiries))
         cells = within_bars(frame, self._filler.cells(frame, calendar.rolls, draws, seed))
         prices, missing = frame.to_numpy(copy=True), frame.isna().to_numpy()
         prices[missing] = cells[0]

@@ -51,7 +51,7 @@ class Steps(NamedTuple):
     """Each row against the last usable one, whether or not that was trusted."""
 
     moves: Any  # [batch, rows, tenors], contract by contract; NaN on a row that is not usable
-    rolls: Any  # with the unknown ones settled
+    rolls: Any  # with the unknown ones inferred
     scales: Any  # [batch, rows, tenors + 2]: s before the row
 
 
@@ -145,7 +145,7 @@ class MoveFilter:
         n = self.tenors
         jumps = sizes[..., n:] / scales[..., n:]
         floor = _FLOOR * scales[..., n : n + 1]
-        tolerance = tf.sqrt(scales[..., :n] ** 2 + floor**2) * allowance(jumps[..., :1])
+        tolerance = tf.sqrt(scales[..., :n] ** 2 + floor**2) * tolerance_factor(jumps[..., :1])
         residuals = tf.where(seen, sizes[..., :n] / tolerance, 0.0)
         noise = tf.reduce_sum(residuals, -1) * _NOISE_WEIGHT / max(n, _FEWEST_FOR_NOISE)
         tenor_score = tf.maximum(tf.reduce_max(residuals, -1), noise)
@@ -168,7 +168,7 @@ class MoveFilter:
         return row.shape_error / scale, scale + tf.where(row.usable, weight * change, 0.0)
 
 
-def allowance(jump: Any) -> Any:
+def tolerance_factor(jump: Any) -> Any:
     """How much a move of the curve by ``jump`` running scales widens its tenors' tolerance."""
     return tf.sqrt(1 + _LEVEL_ALLOWANCE * tf.minimum(jump, _CLIP) ** 2)
 

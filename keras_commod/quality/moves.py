@@ -19,7 +19,7 @@ def contract_moves(levels: np.ndarray, rolls: np.ndarray) -> np.ndarray:
 
 
 def with_inferred_rolls(levels: np.ndarray, rolls: np.ndarray, causal: bool = False) -> np.ndarray:
-    """Settle each unknown roll: 1 where the move is much smoother if contracts came one nearer.
+    """Infer each unknown roll: 1 where the move is much smoother if contracts came one nearer.
 
     A roll somewhere in a run of empty rows is put in its middle, or at its end if ``causal``.
     """

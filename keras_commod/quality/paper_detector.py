@@ -12,7 +12,7 @@ from keras_commod.quality import calibration
 from keras_commod.quality.explaining import CHECKS, RULE_SCORE, Explainer
 from keras_commod.quality.interpolation import in_time
 from keras_commod.quality.move_filter import fill_from_neighbours
-from keras_commod.quality.scoring import answered, checked_request, checker_graph, smape
+from keras_commod.quality.scoring import checked_request, checker_graph, smape, with_score_and_flag
 from keras_commod.quality.tables import Calendar, FittedTable, saved_array
 from keras_commod.saving.export import traced
 from keras_commod.saving.graph import SIGNATURE, ServingGraph
@@ -112,4 +112,4 @@ class PaperDetector:
         }
         checks = tf.stack([found.get(name, tf.zeros_like(error)) for name in CHECKS], -1)
         misfit = tf.ensure_shape(tf.where(today, curves - rebuilt[:, :, -1], 0.0), curves.shape)
-        return answered({"checks": checks, "smape": error, "misfit": misfit}, valid)
+        return with_score_and_flag({"checks": checks, "smape": error, "misfit": misfit}, valid)

@@ -52,14 +52,14 @@ class PaperGAIN(MultiNetworkModel):
         ]
 
     def _discriminator_loss(self, x: Any, y: Any) -> Any:
-        seen, _, logits = self._judged(x)
+        seen, _, logits = self._discriminate(x)
         return ops.mean(ops.softplus(ops.where(seen, -logits, logits)), axis=-1)
 
     def _generator_loss(self, x: Any, y: Any) -> Any:
-        seen, errors, logits = self._judged(x)
+        seen, errors, logits = self._discriminate(x)
         return ops.mean(ops.where(seen, _ALPHA * errors**2, ops.softplus(-logits)), axis=-1)
 
-    def _judged(self, x: Any) -> tuple[Any, Any, Any]:
+    def _discriminate(self, x: Any) -> tuple[Any, Any, Any]:
         """Which cells are observed, the generator's errors on those, and the logits of D."""
         rows = ops.reshape(x, (ops.shape(x)[0], -1))
         noise, chance = (randomness.uniform(ops.shape(rows), self.seeds) for _ in range(2))

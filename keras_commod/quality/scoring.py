@@ -112,7 +112,7 @@ class CurveScorer(keras.layers.Layer):
         if self.window > 1:
             outputs |= self._over_windows(daily, levels, steps, expiring > 0, fitted)
         internal = {"daily": daily, "levels": levels, "steps": steps}
-        return answered(outputs, valid) | internal
+        return with_score_and_flag(outputs, valid) | internal
 
     def _over_windows(
         self, daily: Any, levels: Any, steps: Steps, expiring: Any, fitted: dict[str, Any]
@@ -163,7 +163,7 @@ def checked_request(curves: Any, rolls: Any, expiring: Any) -> tuple[Any, Any, A
     return curves, rolls, expiring, valid & tf.reduce_all(rolls >= UNKNOWN_ROLL, 1)
 
 
-def answered(outputs: Mapping[str, Any], valid: Any) -> dict[str, Any]:
+def with_score_and_flag(outputs: Mapping[str, Any], valid: Any) -> dict[str, Any]:
     """``outputs`` with the ``score`` and ``flagged`` that their ``checks`` give, and ``valid``."""
     checks = tf.ensure_shape(outputs["checks"], [None, None, len(CHECKS)])
     score = tf.reduce_max(checks, -1)

@@ -19,7 +19,7 @@ CLIP = 4.0  # no day counts for more than this many of its deviations
 _TAIL_DEGREES = 5.0
 
 
-class Rebuilt(NamedTuple):
+class Residuals(NamedTuple):
     """Each cell's reconstruction error, in running scales, ``[batch, rows, tenors]``."""
 
     residual: Any
@@ -43,22 +43,24 @@ def build_window_network(units: int) -> keras.Model:
     return model
 
 
-def rebuilt(targets: Any, outputs: Any) -> Rebuilt:
+def residuals_of(targets: Any, outputs: Any) -> Residuals:
     """From the network's outputs, and ``targets``: 1 if seen, residual, floor and estimates."""
     seen, residual, floor = (targets[..., index] for index in range(3))
     correction = ops.sum(ops.tanh(outputs[..., 2:]) * targets[..., 3:], axis=-1)
     day, window = (ops.exp(6 * ops.tanh(outputs[..., index] / 3)) + floor**2 for index in (0, 1))
-    return Rebuilt(seen * (residual - correction), day, window)
+    return Residuals(seen * (residual - correction), day, window)
 
 
 def window_loss(targets: Any, outputs: Any) -> Any:
     """Student-t negative log likelihood of each day's residual and of the window's sum."""
-    seen, cells = targets[..., 0], rebuilt(targets, outputs)
-    days = ops.mean(seen * _surprise(cells.residual, cells.day_variance), axis=1)
+    seen, cells = targets[..., 0], residuals_of(targets, outputs)
+    days = ops.mean(seen * _student_t_nll(cells.residual, cells.day_variance), axis=1)
     total = ops.sum(ops.stop_gradient(cells.clipped()), axis=1)
-    return days + ops.min(seen, axis=1) * _surprise(total, ops.sum(cells.window_variance, axis=1))
+    return days + ops.min(seen, axis=1) * _student_t_nll(
+        total, ops.sum(cells.window_variance, axis=1)
+    )
 
 
-def _surprise(error: Any, variance: Any) -> Any:
+def _student_t_nll(error: Any, variance: Any) -> Any:
     tail = (_TAIL_DEGREES + 1) * ops.log1p(error**2 / variance / _TAIL_DEGREES)
     return (ops.log(variance) + tail) / 2

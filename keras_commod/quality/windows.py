@@ -20,9 +20,14 @@ import numpy as np
 import tensorflow as tf
 
 from keras_commod.markets.rolling.shift_graph import shifted
-from keras_commod.quality.move_filter import LOWEST_SCALE, Steps, allowance, fill_from_neighbours
+from keras_commod.quality.move_filter import (
+    LOWEST_SCALE,
+    Steps,
+    fill_from_neighbours,
+    tolerance_factor,
+)
 from keras_commod.quality.tensors import row_before
-from keras_commod.quality.window_network import rebuilt
+from keras_commod.quality.window_network import residuals_of
 from keras_commod.stats.volatility_graph import ewma
 
 _FLOOR = 0.08  # of the curve's daily move: smaller residuals are never faults
@@ -77,16 +82,16 @@ class WindowFilter:
         rolled -= tf.gather(rolled, then, axis=1)
         column = tf.gather(steps.scales[..., :tenors], then, axis=1) / level
         sizes = [column, shifted(column, rolled), LOWEST_SCALE * usual[:tenors] / level]
-        room = allowance(tf.abs(tf.reduce_mean(moves, -1, keepdims=True)))
+        room = tolerance_factor(tf.abs(tf.reduce_mean(moves, -1, keepdims=True)))
         expiring = tf.cast(expiring, tf.float32)[..., None]
         front = 1 / np.arange(1, tenors + 1, dtype=np.float32)
         last_day = 1 + expiring * (front == 1) * (self.fitted["expiry_factor"] - 1)
         scale = (tf.reduce_max(sizes, 0) + 0.01) * room * last_day
 
-        estimates = [_beside(moves, by) - regression for by in _NEIGHBOURS]
-        estimates = _known(tf.stack([*estimates, regression / 10], -1)) / scale[..., None]
+        estimates = [_neighbour(moves, by) - regression for by in _NEIGHBOURS]
+        estimates = _finite(tf.stack([*estimates, regression / 10], -1)) / scale[..., None]
         curve = shifted(tf.gather(levels, then, axis=1), rolled, np.nan) / level
-        spreads = _known(tf.stack([_beside(curve, by) - curve for by in (-2, -1, 1, 2)], -1))
+        spreads = _finite(tf.stack([_neighbour(curve, by) - curve for by in (-2, -1, 1, 2)], -1))
         state = [tf.math.log(size + 0.01) / 2 + 1 for size in sizes]
         state += [tf.math.log(level / usual[tenors]), room - 1, expiring * front]
         state += [tf.cast(steps.rolls > 0, tf.float32)[..., None] * front]
@@ -98,14 +103,16 @@ class WindowFilter:
 
     def drifts(self, cells: Cells, steps: Steps) -> Drifts:
         """Sum the network's residuals over each window, and score them."""
-        errors = rebuilt(cells.targets, self.network(cells.features))
+        errors = residuals_of(cells.targets, self.network(cells.features))
         daily = [errors.clipped() * cells.scale, errors.window_variance * cells.scale**2]
-        own = [errors.residual * cells.scale, _known(steps.moves, tf.float32.max / 100)]
+        own = [errors.residual * cells.scale, _finite(steps.moves, tf.float32.max / 100)]
         rolls = steps.rolls[..., None]
-        sums = _sums(tf.stack(daily + own, -2), self.rows, rolls)
+        sums = _window_sums(tf.stack(daily + own, -2), self.rows, rolls)
         by_contract, variance, plain, move = tf.unstack(sums, axis=-2)
-        by_column, column_variance = tf.unstack(_sums(tf.stack(daily, -2), self.rows), axis=-2)
-        newer = _sums(own[0][..., None, :], self.rows // 2, rolls)[..., 0, :]
+        by_column, column_variance = tf.unstack(
+            _window_sums(tf.stack(daily, -2), self.rows), axis=-2
+        )
+        newer = _window_sums(own[0][..., None, :], self.rows // 2, rolls)[..., 0, :]
         lasting = tf.minimum(tf.abs(plain), _NEWER_HALF * tf.sign(plain) * newer)
         scores = [
             tf.minimum(lasting, tf.sign(plain) * clipped) * tf.math.rsqrt(spread)
@@ -125,7 +132,7 @@ class WindowFilter:
         return tf.maximum(level, 1.0)
 
 
-def _sums(values: Any, rows: int, rolls: Any = None) -> Any:
+def _window_sums(values: Any, rows: int, rolls: Any = None) -> Any:
     """The sums over the last ``rows`` rows of ``[batch, rows, parts, tenors]``.
 
     With ``rolls``, they follow contracts. The first row, which has no move, stands in for those
@@ -170,11 +177,11 @@ def frozen_rows(levels: Any, steps: Steps, longest: int) -> Any:
     return tf.while_loop(lambda _: True, lengthened, [added], maximum_iterations=longest - 1)[0]
 
 
-def _beside(values: Any, by: int) -> Any:
+def _neighbour(values: Any, by: int) -> Any:
     """The value ``by`` tenors further out; NaN beyond the curve."""
     padded = tf.pad(values, [[0, 0], [0, 0], [abs(by)] * 2], constant_values=np.nan)
     return padded[..., abs(by) + by :][..., : values.shape[-1]]
 
 
-def _known(values: Any, most: float = _WILDEST) -> Any:
+def _finite(values: Any, most: float = _WILDEST) -> Any:
     return tf.clip_by_value(tf.where(tf.math.is_nan(values), 0.0, values), -most, most)

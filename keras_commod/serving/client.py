@@ -116,9 +116,8 @@ class ServingClient:
             return part.prices_in(self._run(version, inputs, DATED if dated else SIGNATURE))
 
         prices_per_row = PATHS_PER_ROW * len(request.dates) * request.recent.prices.shape[1]
-        rows = rows_per_call(request.part(0, 1).dated_inputs, prices_per_row)
-        firsts = range(0, len(request.seeds), rows)
-        prices = np.concatenate([answered(request.part(first, rows)) for first in firsts])
+        rows = rows_per_call(next(request.parts(1)).dated_inputs, prices_per_row)
+        prices = np.concatenate([answered(part) for part in request.parts(rows)])
         return request.scenarios(prices, config["model"])
 
     def _describe(self, kind: str) -> tuple[int, dict[str, Any]]:

@@ -17,8 +17,8 @@ def run(generator, curves=CURVES, start=START, **options):
 def tampered(change):
     """A fitted generator whose paths pass through ``change``."""
     generator = kc.ScenarioGenerator("historical").fit(CURVES[:400], EXPIRIES)
-    honest = generator._engine.prices
-    generator._engine.prices = lambda request: change(honest(request), request)
+    honest = generator.fitted.engine.prices
+    generator.fitted.engine.prices = lambda request: change(honest(request), request)
     return generator
 
 

@@ -50,7 +50,7 @@ def spread_score(generator):
 
 
 def test_it_learns_what_its_untrained_self_cannot(generator):
-    network = generator._engine.network
+    network = generator.fitted.engine.network
     trained, weights = spread_score(generator), network.get_weights()
     network.set_weights(kc.models.build_contract_net().get_weights())
     try:
@@ -70,12 +70,12 @@ def test_the_rough_contract_stays_rough_as_it_comes_down_the_curve(generator):
 
 
 def test_a_state_reads_no_later_price_and_is_the_served_one():
-    from keras_commod.curves.neural.contract_state import along, states
+    from keras_commod.curves.neural.contract_state import states, states_in_history
     from keras_commod.curves.neural.path_graph import Request
     from keras_commod.curves.scenario_requests import ScenarioRequest
 
     history, steps = clean_history(CURVES, EXPIRIES), np.array([[1, 30]])
-    trained_on = next(along(history, np.array([100]), steps))
+    trained_on = next(states_in_history(history, np.array([100]), steps))
     request = ScenarioRequest.after(history[:101], history.dates[101:131], 1, 0)
     served = states(Request(**request.dated_inputs))
     np.testing.assert_allclose(trained_on.features, served.features.numpy()[:, [0, 29]], atol=1e-3)

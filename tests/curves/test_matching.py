@@ -65,7 +65,7 @@ def test_constant_maturities_are_never_taken_for_contracts():
     assert not scenarios.rolls.any(axis=None)
     with pytest.warns(DataWarning, match="fitted on 30d to 360d"):
         generator.simulate(OIL, 5)
-    released = dataclasses.replace(generator._products, expiries=[EXPIRIES])
+    released = dataclasses.replace(generator.fitted.products, expiries=[EXPIRIES])
     with pytest.warns(DataWarning, match="Fit it again without expiries"):
         released.history(MATURITIES)
 

@@ -70,8 +70,8 @@ def test_a_market_whose_tenors_all_wander_more_raises_the_bar(checker):
     trends = np.random.default_rng(0).standard_normal((40, 12)).repeat(10, axis=0)
     curves = LATER * np.exp(3e-4 * np.cumsum(trends, axis=0))
     frame, days = checker._matched(curves)
-    outputs = checker._detector.run(frame.to_numpy()[None], days)
-    fixed = outputs["raw_drift"] / checker._detector.scorer.fitted["drift_threshold"]
+    outputs = checker.detector.run(frame.to_numpy()[None], days)
+    fixed = outputs["raw_drift"] / checker.detector.scorer.fitted["drift_threshold"]
     assert np.mean(outputs["drift"][0, 100:]) < 0.6 * np.mean(fixed[0, 100:])
 
 
@@ -105,7 +105,7 @@ def test_the_window_network_learns_which_neighbour_a_contract_follows(seasons):
         clean, spoiled = (checker.check(table)["score"].to_numpy() for table in (later, faulty))
         return np.median(spoiled[rows[:, -1]]) / np.quantile(clean, 0.9)
 
-    trained, last = contrast(), checker._detector.scorer.window_network.get_layer("output")
+    trained, last = contrast(), checker.detector.scorer.window_network.get_layer("output")
     last.set_weights([np.zeros_like(weights) for weights in last.get_weights()])  # as it starts
     assert trained > 1.25 * contrast()
 

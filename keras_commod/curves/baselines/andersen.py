@@ -90,10 +90,10 @@ class AndersenModel:
             returns = moves[:, history.layout.columns(product)]
             maturities, months = _contracts(dates[1:], expiries, returns.shape[1])
             season = np.zeros(12)
-            fitted = _calibrate_on(returns, maturities, step)
+            fitted = _calibrate_to_returns(returns, maturities, step)
             for _ in range(2 if seasonal and expiries is not None else 0):
                 season = _seasons(returns, fitted, maturities, months, step)
-                fitted = _calibrate_on(returns / np.exp(season[months]), maturities, step)
+                fitted = _calibrate_to_returns(returns / np.exp(season[months]), maturities, step)
             parameters.append(fitted)
             seasons.append(season)
             shocks.append(
@@ -119,14 +119,14 @@ class AndersenModel:
                 for seed in seeds
             ]
         )
-        normals = normals @ _root(self.correlation)
+        normals = normals @ _matrix_root(self.correlation)
         elapsed = step * np.arange(1, steps + 1)
         today = ewma_volatility(recent.moves())[-1]
         products = []
         for product, expiries in enumerate(recent.expiries):
             columns, parameters = recent.layout.columns(product), self.parameters[product]
             states = normals[..., 2 * product : 2 * product + 2]
-            states = states @ _root(state_covariance(parameters, step))
+            states = states @ _matrix_root(state_covariance(parameters, step))
             for row in range(1, steps):
                 states[row] += states[row - 1] * [np.exp(-parameters[0] * step), 1]
 
@@ -154,7 +154,7 @@ def _contracts(
     return days / 365.25, months - 1
 
 
-def _calibrate_on(returns: np.ndarray, maturities: np.ndarray, step: float) -> np.ndarray:
+def _calibrate_to_returns(returns: np.ndarray, maturities: np.ndarray, step: float) -> np.ndarray:
     some_days = np.linspace(0, len(maturities) - 1, 60).astype(int)
     return calibrate(np.atleast_2d(np.cov(returns.T)), maturities[some_days], step)
 
@@ -175,21 +175,23 @@ def _seasons(
 def _implied_shocks(
     returns: np.ndarray, fitted: np.ndarray, maturities: np.ndarray, step: float
 ) -> np.ndarray:
-    effect = loadings(fitted[0], maturities.mean(axis=0)) @ _root(state_covariance(fitted, step))
+    effect = loadings(fitted[0], maturities.mean(axis=0)) @ _matrix_root(
+        state_covariance(fitted, step)
+    )
     return (returns - returns.mean(axis=0)) @ np.linalg.pinv(effect, rcond=1e-6).T
 
 
 def _correlation(shocks: list[np.ndarray]) -> np.ndarray:
     """The correlation between products' shocks. Within a product they stay independent."""
     whiten = block_diag(
-        *[np.linalg.pinv(_root(one.T @ one), rcond=1e-6, hermitian=True) for one in shocks]
+        *[np.linalg.pinv(_matrix_root(one.T @ one), rcond=1e-6, hermitian=True) for one in shocks]
     )
     white = np.hstack(shocks) @ whiten
     own = block_diag(*[np.ones((2, 2))] * len(shocks)) > 0
     return np.where(own, np.eye(len(own)), white.T @ white)
 
 
-def _root(covariance: np.ndarray) -> np.ndarray:
+def _matrix_root(covariance: np.ndarray) -> np.ndarray:
     """The symmetric square root, which unlike Cholesky's allows a factor of no variance."""
     values, vectors = np.linalg.eigh(covariance)
     return vectors * np.sqrt(np.maximum(values, 0)) @ vectors.T

@@ -102,7 +102,7 @@ class Codec:
             tf.signal.frame(tf.cast(part, tf.float32), self.spec.window, 1, axis=-2)
             for part in (rows, seasons)[: len(self.networks[0].inputs)]
         ]
-        return _as_given(rows, _applied(self.networks[0], windows, 2))
+        return _same_type(rows, _call_network(self.networks[0], windows, 2))
 
     def decode(self, factors: Any, seasons: Any = None) -> Any:
         """Scaled curves ``[..., tenors]``."""
@@ -113,8 +113,8 @@ class Codec:
         decoder, inputs = self.networks[1], [factors]
         if len(decoder.inputs) > 1:  # the window's other rows are dropped, so any seasons will do
             inputs.append(tf.stack([seasons] * self.spec.window, axis=-2))
-        curves = _applied(decoder, inputs, 1)
-        return _as_given(factors, curves if len(decoder.output_shape) == 2 else curves[..., -1, :])
+        curves = _call_network(decoder, inputs, 1)
+        return _same_type(factors, curves if len(decoder.output_shape) == 2 else curves[..., -1, :])
 
     def saved(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         """Its sizes and its arrays."""
@@ -254,7 +254,7 @@ def encoder_and_decoder(network: Any) -> list[Any]:
     return [network.get_layer("encoder"), network.get_layer("decoder")]
 
 
-def _applied(network: Any, inputs: Sequence[Any], inner_axes: int) -> Any:
+def _call_network(network: Any, inputs: Sequence[Any], inner_axes: int) -> Any:
     """Apply a network to the first input's last ``inner_axes`` axes, whatever comes before them."""
     import tensorflow as tf
 
@@ -271,5 +271,5 @@ def _applied(network: Any, inputs: Sequence[Any], inner_axes: int) -> Any:
     return tf.reshape(flat, [*outer, *network.output_shape[1:]])
 
 
-def _as_given(given: Any, tensor: Any) -> Any:
+def _same_type(given: Any, tensor: Any) -> Any:
     return tensor.numpy().astype(np.float64) if isinstance(given, np.ndarray) else tensor

@@ -55,16 +55,16 @@ class Seasonality:
 
     def remove(self, prices: Any, seasons: Any, xp: Any = np, *, as_prices: bool = False) -> Any:
         """Adjusted values, or with ``as_prices`` the prices that they stand for."""
-        unit, mean = self._of(seasons, xp)
+        unit, mean = self._unit_and_mean(seasons, xp)
         values = xp.asinh(prices / unit) - mean
         return unit * xp.sinh(values) if as_prices else values
 
     def restore(self, values: Any, seasons: Any, xp: Any = np, *, as_prices: bool = False) -> Any:
         """The inverse of ``remove``."""
-        unit, mean = self._of(seasons, xp)
+        unit, mean = self._unit_and_mean(seasons, xp)
         return unit * xp.sinh((xp.asinh(values / unit) if as_prices else values) + mean)
 
-    def _of(self, seasons: Any, xp: Any) -> list[Any]:
+    def _unit_and_mean(self, seasons: Any, xp: Any) -> list[Any]:
         if xp is np:
             return [self.units[seasons], self.means[seasons]]
         import tensorflow as tf

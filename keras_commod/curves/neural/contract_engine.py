@@ -1,23 +1,22 @@
-"""What ``ScenarioGenerator`` asks of a model, answered by the contract network's served graph."""
+"""The engine of the contract network: fitting, saving and its serving graphs."""
 
 import dataclasses
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import keras
 import numpy as np
 
-from keras_commod.curves.classical_engine import principal_factors
+from keras_commod.curves.engine import Engine
 from keras_commod.curves.neural import contract_training as training
 from keras_commod.curves.neural.contract_paths import paths_of
 from keras_commod.curves.neural.contract_state import FEATURES
 from keras_commod.curves.neural.path_graph import serving_graphs
-from keras_commod.curves.scenario_requests import DATED, LEAST_ROWS, ScenarioRequest
+from keras_commod.curves.scenario_requests import LEAST_ROWS
 from keras_commod.markets.curves.fitted_products import FittedProducts
 from keras_commod.markets.curves.history import CurveHistory
 from keras_commod.models.contract_net import build_contract_net
-from keras_commod.saving.export import traced
 from keras_commod.saving.graph import ServingGraph
 from keras_commod.saving.store import in_order, numbered
 from keras_commod.training.building import build_seeded
@@ -28,7 +27,7 @@ _SIZES = {"units": 32, "layers": 1}
 
 
 @dataclasses.dataclass
-class ContractEngine:
+class ContractEngine(Engine):
     """A contract network, and the products that it simulates; with none, it takes any."""
 
     network: keras.Model
@@ -56,12 +55,6 @@ class ContractEngine:
         progress = trainer.fit(*training.examples_of(alone, settings.validation_fraction, seed))
         return cls(trainer.network, products, _SIZES), progress.history
 
-    def prices(self, request: ScenarioRequest) -> np.ndarray:
-        return request.prices_in(self._function(*request.dated_inputs.values()))
-
-    def factors(self, history: CurveHistory) -> np.ndarray:
-        return principal_factors(history)
-
     @functools.cached_property
     def graphs(self) -> dict[str, ServingGraph]:
         layout, expiries = self.products.layout, self.products.expiries
@@ -83,7 +76,3 @@ class ContractEngine:
         network = build_seeded(lambda: build_contract_net(FEATURES, **sizes))
         network.set_weights(in_order("network", arrays))
         return cls(network, products, sizes, bool(config["widens"]))
-
-    @functools.cached_property
-    def _function(self) -> Callable[..., dict[str, Any]]:
-        return traced(self.graphs[DATED])

@@ -1,4 +1,4 @@
-"""What a network reads of each contract, at each coming step, from what is known today.
+"""The contract network's features: of each contract at each coming step, as known today.
 
 A product's curve is written as a level (the mean of its log prices, in its first slot) and the
 spread of each further column to the one before. Each of these series has a history at its *place*
@@ -81,21 +81,21 @@ def states(request: Request, steps: Any = None) -> State:
         shifts, terms = (tf.gather(one, steps - 1, batch_dims=1) for one in (shifts, terms))
     # A year on, the same delivery months are at the same places.
     within_year = shifts % tf.maximum(grid.year, 1)[:, None]
-    source = _slots(grid, within_year)
+    source = _earlier_slots(grid, within_year)
 
     logs = tf.math.log(request.curves / request.curves[:, -1:, :1])
     known = tf.cast(tf.math.is_finite(logs[:, :-1, :1]), tf.float32)
     moves = tf.math.multiply_no_nan(grid.changes(logs, request.past_rolls[:, 1:]), known)
     by_place = level_and_spreads(moves, grid)
     since = tf.cumsum(request.past_rolls[:, 1:], axis=1, exclusive=True, reverse=True)
-    own = tf.gather(by_place, _slots(grid, grid.by_column(since)), batch_dims=2)
+    own = tf.gather(by_place, _earlier_slots(grid, grid.by_column(since)), batch_dims=2)
 
     weights = np.stack([ewma_weights(speed, _DAYS)[::-1] for speed in _SPEEDS]).astype(np.float32)
-    level = _of_level(_mean(weights[:1], tf.abs(own), known), grid)
+    level = _level_value(_weighted_mean(weights[:1], tf.abs(own), known), grid)
     floor = _LEAST_SHARE * level + _LEAST_SIZE
 
     def log_size(weights: Any, values: Any) -> Any:
-        return tf.math.log(_mean(weights, tf.abs(values), known) + floor)
+        return tf.math.log(_weighted_mean(weights, tf.abs(values), known) + floor)
 
     place = tf.split(log_size(weights, by_place), len(_SPEEDS), axis=1)
     # Today's window comes first. Where that part of last year is missing, the slow mean stands in.
@@ -107,10 +107,10 @@ def states(request: Request, steps: Any = None) -> State:
 
     root, correlations = _correlations(own, grid)
     today = {
-        **_volatilities(own, functools.partial(log_size, weights), place[0], grid),
-        **_spreads(level_and_spreads(logs[:, -1:], grid), own, place[0], grid),
+        **_volatility_features(own, functools.partial(log_size, weights), place[0], grid),
+        **_spread_features(level_and_spreads(logs[:, -1:], grid), own, place[0], grid),
         **correlations,
-        "own_tails": tf.math.log(tf.sqrt(_mean(weights[:1], own**2, known)) + floor),
+        "own_tails": tf.math.log(tf.sqrt(_weighted_mean(weights[:1], own**2, known)) + floor),
         "own_year_ago": year_ago[:, :1],
         "ageing": place[0],
         "slow_ageing": place[-1],
@@ -120,7 +120,9 @@ def states(request: Request, steps: Any = None) -> State:
     found = dict(zip(today, tf.unstack(followed, axis=-1), strict=True))
     found["ageing"] -= place[0]
     found["slow_ageing"] -= place[-1]
-    found |= _places(place, year_ago[:, 1:], today["bend"], grid) | _calendar(terms, steps)
+    found |= _tenor_features(place, year_ago[:, 1:], today["bend"], grid) | _calendar_features(
+        terms, steps
+    )
     found["new"] = tf.cast(within_year > grid.to_far_end[:, None], tf.float32)
     found["history"] = 2 * (1 - tf.reduce_mean(known, axis=1, keepdims=True))
     shape = tf.shape(source)
@@ -129,7 +131,9 @@ def states(request: Request, steps: Any = None) -> State:
     return State(tf.clip_by_value(features, -_LIMIT, _LIMIT), deviation, root, source)
 
 
-def along(history: CurveHistory, origins: np.ndarray, steps: np.ndarray) -> Iterator[State]:
+def states_in_history(
+    history: CurveHistory, origins: np.ndarray, steps: np.ndarray
+) -> Iterator[State]:
     """The state at ``steps`` ``[origins, k]`` after each of the rows ``origins``, block by block.
 
     No price after an origin is read. Past the last row, the calendar stands still.
@@ -162,33 +166,33 @@ def _traced_states() -> Any:
     return graph_function(traced, input_signature=[tf.TensorSpec([None, LOOKBACK, None]), *whole])
 
 
-def _slots(grid: Grid, shifts: Any) -> Any:
+def _earlier_slots(grid: Grid, shifts: Any) -> Any:
     """The slot that each series had ``shifts`` earlier. A level stays in its own."""
     return tf.where(grid.is_first[:, None], grid.index[:, None], grid.nearest(shifts))
 
 
-def _mean(weights: Any, values: Any, known: Any) -> Any:
+def _weighted_mean(weights: Any, values: Any, known: Any) -> Any:
     return tf.matmul(weights, values) / tf.matmul(weights, known)
 
 
-def _of_level(values: Any, grid: Grid) -> Any:
+def _level_value(values: Any, grid: Grid) -> Any:
     return tf.gather(values, grid.first, axis=2, batch_dims=1)
 
 
-def _of_spreads(values: Any, grid: Grid) -> Any:
+def _mean_of_spreads(values: Any, grid: Grid) -> Any:
     """The mean of ``[rows, n, tenors]`` over each product's spreads."""
     spreads = grid.same * tf.cast(~grid.is_first, tf.float32)[..., None]
     return values @ spreads / tf.maximum(tf.reduce_sum(spreads, axis=1, keepdims=True), 1)
 
 
-def _beside(values: Any, grid: Grid, side: int) -> Any:
+def _neighbour(values: Any, grid: Grid, side: int) -> Any:
     """``[rows, n, tenors]`` of the next spread on one side, or a series' own where it has none."""
     other = grid.index + side
     exists = ~grid.is_first & (other > grid.first) & (other <= grid.last)
     return tf.gather(values, tf.where(exists, other, grid.index), axis=2, batch_dims=1)
 
 
-def _volatilities(own: Any, log_size: Any, place: Any, grid: Grid) -> dict[str, Any]:
+def _volatility_features(own: Any, log_size: Any, place: Any, grid: Grid) -> dict[str, Any]:
     usual, fast, recent, slow = tf.split(log_size(own), len(_SPEEDS), axis=1)
     sums = tf.cumsum(tf.pad(own, [[0, 0], [5, 0], [0, 0]]), axis=1)
     weekly = log_size((sums[:, 5:] - sums[:, :-5]) / np.sqrt(5))[:, -1:]
@@ -198,19 +202,19 @@ def _volatilities(own: Any, log_size: Any, place: Any, grid: Grid) -> dict[str, 
         "own_recent": 2 * (recent - usual),
         "own_slow": 2 * (slow - usual),
         "own_trending": 4 * (weekly - slow),
-        "nearer_own": _beside(usual, grid, -1) - usual,
-        "farther_own": _beside(usual, grid, 1) - usual,
+        "nearer_own": _neighbour(usual, grid, -1) - usual,
+        "farther_own": _neighbour(usual, grid, 1) - usual,
     }
 
 
-def _spreads(curve: Any, own: Any, place: Any, grid: Grid) -> dict[str, Any]:
+def _spread_features(curve: Any, own: Any, place: Any, grid: Grid) -> dict[str, Any]:
     """Today's spreads and their last moves, against their volatility and against the others."""
     spread, size = tf.where(grid.is_first[:, None], 0.0, curve), tf.exp(place)
-    bend = spread - (_beside(spread, grid, -1) + _beside(spread, grid, 1)) / 2
+    bend = spread - (_neighbour(spread, grid, -1) + _neighbour(spread, grid, 1)) / 2
     return {
         "spread": tf.asinh(spread / (20 * size)),
         "spread_size": tf.asinh(tf.abs(spread) / (10 * size)) - 1,
-        "spread_width": tf.asinh(spread / (_of_spreads(tf.abs(spread), grid) + size)),
+        "spread_width": tf.asinh(spread / (_mean_of_spreads(tf.abs(spread), grid) + size)),
         "bend": tf.asinh(tf.abs(bend) / (5 * size)),
         "week_move": tf.asinh(tf.reduce_sum(own[:, -5:], 1, keepdims=True) / (3 * size)),
         "month_move": tf.asinh(tf.reduce_sum(own[:, -21:], 1, keepdims=True) / (6 * size)),
@@ -223,11 +227,11 @@ def _correlations(own: Any, grid: Grid) -> tuple[Any, dict[str, Any]]:
     matrix = (1 - _RIDGE) * tf.matmul(unit, unit, transpose_a=True)
     matrix = tf.linalg.set_diag(matrix, tf.ones_like(matrix[:, 0]))
     root = tf.cast(tf.linalg.matrix_transpose(tf.linalg.cholesky(matrix)), tf.float32)
-    others = {"with_level": _of_level(root, grid), "with_nearer": _beside(root, grid, -1)}
+    others = {"with_level": _level_value(root, grid), "with_nearer": _neighbour(root, grid, -1)}
     return root, {n: 2 * tf.reduce_sum(root * one, 1, keepdims=True) for n, one in others.items()}
 
 
-def _places(place: list[Any], year_ago: Any, bend: Any, grid: Grid) -> dict[str, Any]:
+def _tenor_features(place: list[Any], year_ago: Any, bend: Any, grid: Grid) -> dict[str, Any]:
     usual, fast, recent, slow = place
     flags = {
         "is_level": grid.is_first,
@@ -239,17 +243,17 @@ def _places(place: list[Any], year_ago: Any, bend: Any, grid: Grid) -> dict[str,
         "place_recent": 2 * (recent - usual),
         "place_slow": 2 * (slow - usual),
         "year_ago": year_ago,
-        "to_level": tf.where(grid.is_first[:, None], 0.0, usual - _of_level(usual, grid) + 3),
-        "level_fast": _of_level(fast - usual, grid),
-        "level_recent": 2 * _of_level(recent - usual, grid),
-        "level_slow": 2 * _of_level(slow - usual, grid),
-        "level_year_ago": _of_level(year_ago, grid),
-        "spreads_recent": 2 * _of_spreads(recent - usual, grid),
-        "seasonality": _of_spreads(bend, grid),
+        "to_level": tf.where(grid.is_first[:, None], 0.0, usual - _level_value(usual, grid) + 3),
+        "level_fast": _level_value(fast - usual, grid),
+        "level_recent": 2 * _level_value(recent - usual, grid),
+        "level_slow": 2 * _level_value(slow - usual, grid),
+        "level_year_ago": _level_value(year_ago, grid),
+        "spreads_recent": 2 * _mean_of_spreads(recent - usual, grid),
+        "seasonality": _mean_of_spreads(bend, grid),
     }
 
 
-def _calendar(terms: Any, steps: Any) -> dict[str, Any]:
+def _calendar_features(terms: Any, steps: Any) -> dict[str, Any]:
     days, month, season = tf.unstack(tf.cast(terms, tf.float32), 3, axis=-1)
     step = tf.cast(tf.minimum(steps, FARTHEST_STEP), tf.float32)[..., None]
     found = {

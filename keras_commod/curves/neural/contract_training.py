@@ -50,7 +50,7 @@ def examples_of(
     for history in histories:
         rows = np.arange(LEAST_ROWS - 1, len(history) - 1)
         origins = np.sort(random.choice(rows, int(np.ceil(share * len(rows))), replace=False))
-        parts.append(_tables(history, origins, tenors, random))
+        parts.append(_example_tables(history, origins, tenors, random))
         when.append(days.searchsorted(history.dates[origins + 1].to_numpy()))
     tables = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     day = np.concatenate(when)
@@ -71,14 +71,14 @@ def portfolio_nll(targets: dict[str, Any], law: Any) -> Any:
 
 def portfolio_laws(targets: dict[str, Any], law: Any) -> tuple[Any, Any]:
     """The variance a step and the tail of each ``[batch, horizons, contracts, portfolios]``."""
-    real, (source, place) = targets["real"], (_whole(targets[n]) for n in ("source", "place"))
+    real, (source, place) = targets["real"], (_as_int(targets[n]) for n in ("source", "place"))
     same = real[:, :, None] * real[:, None]
     contracts = to_contracts(same)
-    holdings = tf.stack([_less_nearer(contracts, apart, axis=1) for apart in _APART], axis=1)
+    holdings = tf.stack([_calendar_spread(contracts, apart, axis=1) for apart in _APART], axis=1)
     series = series_loadings(law, targets["root"], source, targets["deviation"], same)
     loadings = contracts[:, None] @ series
     variances = tf.stack(
-        [tf.reduce_sum(_less_nearer(loadings, apart, 2) ** 2, axis=-1) for apart in _APART], -1
+        [tf.reduce_sum(_calendar_spread(loadings, apart, 2) ** 2, axis=-1) for apart in _APART], -1
     )
     # A portfolio's tails are the mean of its series', each weighted by its part of the risk.
     sizes = law[..., :1] * targets["deviation"][:, None, :, None]
@@ -109,20 +109,20 @@ def _tail_of_sum(slow: Any, fast: Any) -> Any:
     return tf.sqrt(shared + tf.math.log1p(tf.math.expm1(4 * fast**2) / steps) / 4 + 1e-8)
 
 
-def _less_nearer(values: Any, apart: int, axis: int) -> Any:
+def _calendar_spread(values: Any, apart: int, axis: int) -> Any:
     return values - tf.roll(values, apart, axis) if apart else values
 
 
-def _whole(values: Any) -> Any:
+def _as_int(values: Any) -> Any:
     return tf.cast(values, tf.int32)
 
 
-def _tables(
+def _example_tables(
     history: CurveHistory, origins: np.ndarray, tenors: int, random: np.random.Generator
 ) -> dict[str, np.ndarray]:
     """One product's tables, with a row for each origin, padded to ``tenors``."""
     steps = HORIZONS - random.integers(_STRETCHES, size=(len(origins), len(HORIZONS)))
-    blocks = zip(*contract_state.along(history, origins, steps), strict=True)
+    blocks = zip(*contract_state.states_in_history(history, origins, steps), strict=True)
     features, deviation, root, source = map(np.concatenate, blocks)
     features[random.random(len(origins)) < _UNDATED_SHARE, ..., contract_state.CALENDAR] = 0
 

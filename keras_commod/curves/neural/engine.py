@@ -1,28 +1,28 @@
-"""What ``ScenarioGenerator`` asks of a model, answered by the very graph that is served."""
+"""The engine of the GANs: saving, and the serving graphs around a pipeline."""
 
 import dataclasses
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from keras_commod.curves.compression.codec import Codec
+from keras_commod.curves.engine import Engine
 from keras_commod.curves.neural.factor_gan import FactorGan
 from keras_commod.curves.neural.filtered_pipeline import FilteredPipeline
 from keras_commod.curves.neural.paper_pipeline import PaperPipeline
 from keras_commod.curves.neural.path_graph import serving_graphs
-from keras_commod.curves.scenario_requests import DATED, ScenarioRequest
+from keras_commod.curves.scenario_requests import ScenarioRequest
 from keras_commod.markets.curves.fitted_products import FittedProducts
 from keras_commod.markets.curves.history import CurveHistory
-from keras_commod.saving.export import traced
 from keras_commod.saving.graph import ServingGraph
 
 PIPELINES: dict[str, Any] = {"default": FilteredPipeline, "paper": PaperPipeline}  # by recipe
 
 
 @dataclasses.dataclass
-class NeuralEngine:
+class GanEngine(Engine):
     """A fitted pipeline, and the curve that it simulates."""
 
     pipeline: FilteredPipeline | PaperPipeline
@@ -31,7 +31,7 @@ class NeuralEngine:
 
     def prices(self, request: ScenarioRequest) -> np.ndarray:
         request.recent.require_rows(self.pipeline.least_rows, "this generator")
-        return request.prices_in(self._function(*request.dated_inputs.values()))
+        return super().prices(request)
 
     def factors(self, history: CurveHistory) -> np.ndarray:
         return self.pipeline.factors(history)
@@ -53,13 +53,13 @@ class NeuralEngine:
 
     @classmethod
     def restored(
-        cls, products: FittedProducts, config: Mapping[str, Any], arrays: Mapping[str, np.ndarray]
-    ) -> "NeuralEngine":
+        cls,
+        kind: Any,
+        products: FittedProducts,
+        config: Mapping[str, Any],
+        arrays: Mapping[str, np.ndarray],
+    ) -> "GanEngine":
+        """The inverse of ``saved``, for a pipeline of the class ``kind``."""
         codec = Codec.restored(config["codec"], arrays)
         gan = FactorGan.restored(config["gan"], arrays)
-        pipeline = PIPELINES[config["recipe"]].restored(codec, gan, arrays)
-        return cls(pipeline, products, arrays["roll_matrix"])
-
-    @functools.cached_property
-    def _function(self) -> Callable[..., dict[str, Any]]:
-        return traced(self.graphs[DATED])
+        return cls(kind.restored(codec, gan, arrays), products, arrays["roll_matrix"])

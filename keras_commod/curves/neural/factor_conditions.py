@@ -1,4 +1,4 @@
-"""What a GAN of the default recipe is given, in training and along a path.
+"""The conditioning inputs of the default recipe's GAN, in training and along a path.
 
 It works on factor moves at their real sizes, in units of each factor's volatility at the start of
 the window. So whatever volatility does within a window, the GAN must learn. Its context is the
@@ -69,10 +69,10 @@ class Conditions:
         them, which count where ``known`` is 1.
         """
         steps = tf.shape(request.rolls)[1]
-        state = self._scaled(_pooled(contract_state.states(request).features))
+        state = self._scaled(_mean_over_tenors(contract_state.states(request).features))
         state = tf.pad(state, [[0, 0], [0, -steps % WINDOW], [0, 0]])
         lasting = (np.arange(len(_COLUMNS)) >= len(_TODAY)).astype(np.float32)
-        past, to_slow = latest(returns, codes, known)
+        past, to_slow = last_window(returns, codes, known)
         lowest, highest = tf.minimum(1 / to_slow, 1) / _RANGE, tf.maximum(1 / to_slow, 1) * _RANGE
         lowest, highest, to_slow = map(each_path, (lowest, highest, to_slow))
         weights = ewma_weights(HALF_LIVES, WINDOW)[::-1, None].astype(np.float32)
@@ -84,9 +84,12 @@ class Conditions:
             ahead *= tf.where(block > 0, lasting, 1.0)
             context = _context(each_path(ahead), volatility * to_slow)
             moves, deviations = (
-                x * self.size_correction for x in gan.with_deviations([noise, _cut(past), context])
+                x * self.size_correction
+                for x in gan.with_deviations([noise, _clipped(past), context])
             )
-            sizes = tf.reduce_sum(weights * tf.abs(_cut(moves)), axis=1, keepdims=True) / TO_UNIT
+            sizes = (
+                tf.reduce_sum(weights * tf.abs(_clipped(moves)), axis=1, keepdims=True) / TO_UNIT
+            )
             after = tf.clip_by_value(volatility * (sizes + 1 - weights.sum()), lowest, highest)
             drawn = tf.concat([moves * volatility, deviations * volatility], axis=-1)
             return drawn, (moves * volatility / after, after)
@@ -113,7 +116,7 @@ class Conditions:
         return tf.clip_by_value((state - self.state_offset) / self.state_scale, -_LIMIT, _LIMIT)
 
 
-def latest(returns: Any, codes: Any, known: Any) -> tuple[Any, Any]:
+def last_window(returns: Any, codes: Any, known: Any) -> tuple[Any, Any]:
     """A request's last window of moves, and its volatility over the slow mean ``[rows, 1, n]``."""
     quoted = tf.cast(tf.math.is_finite(returns[..., :1]), tf.float32)
     sizes = tf.reduce_mean(tf.math.multiply_no_nan(tf.abs(returns), quoted), -1, keepdims=True)
@@ -130,11 +133,11 @@ def latest(returns: Any, codes: Any, known: Any) -> tuple[Any, Any]:
 
 def _states(history: CurveHistory, origins: np.ndarray) -> np.ndarray:
     steps = np.tile(np.arange(1, WINDOW + 1), (len(origins), 1))
-    blocks = contract_state.along(history, origins, steps)
-    return np.concatenate([_pooled(state.features) for state in blocks])
+    blocks = contract_state.states_in_history(history, origins, steps)
+    return np.concatenate([_mean_over_tenors(state.features) for state in blocks])
 
 
-def _pooled(features: Any) -> Any:
+def _mean_over_tenors(features: Any) -> Any:
     return tf.gather(tf.reduce_mean(features, axis=2), _COLUMNS, axis=-1)
 
 
@@ -143,5 +146,5 @@ def _context(state: Any, to_slow: Any) -> Any:
     return tf.concat([state, tf.tile(level, [1, WINDOW, 1])], axis=-1)
 
 
-def _cut(moves: Any) -> Any:
+def _clipped(moves: Any) -> Any:
     return tf.clip_by_value(moves, -LARGEST, LARGEST)

@@ -82,7 +82,7 @@ class FactorGan:
         training, validation = _split(lengths, 0, 0, WINDOW // STRIDE, settings)
         trainer = Trainer(gan.build, settings, seed, conditions_and_future, label=model)
         score = gan._quantile_scorer(trainer.network, windows, training, validation, seed)
-        return gan._trained(trainer, Examples(windows._asdict(), training), score)
+        return gan._train(trainer, Examples(windows._asdict(), training), score)
 
     @classmethod
     def fit_direct(
@@ -94,7 +94,7 @@ class FactorGan:
         training, validation = _split(list(map(len, runs)), WINDOW - 1, WINDOW, WINDOW, settings)
         trainer = Trainer(gan.build, settings, seed, _past_and_future, label=model)
         examples = Examples({"moves": table}, training, {"moves": (WINDOW - 1, WINDOW)})
-        return gan._trained(trainer, examples, gan._energy_scorer(table, validation, seed))
+        return gan._train(trainer, examples, gan._energy_scorer(table, validation, seed))
 
     def build(self) -> keras.Model:
         """A whole, untrained GAN of these sizes."""
@@ -109,7 +109,7 @@ class FactorGan:
 
     def draws(self, windows: Windows, seed: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Moves and their deviations after many of these pasts, and their ``size_correction``."""
-        windows = windows.at(_spaced(np.arange(len(windows.past)), _MATCHED_WINDOWS))
+        windows = windows.at(_evenly_spaced(np.arange(len(windows.past)), _MATCHED_WINDOWS))
         noise = self._noise(np.random.default_rng(seed), _MATCHED_WINDOWS)
         moves, deviations = (x.numpy() for x in self.with_deviations([noise, *windows[:2]]))
         return moves, deviations, size_correction(moves, windows.future)
@@ -127,7 +127,7 @@ class FactorGan:
         gan.generator.set_weights(in_order("generator", arrays))
         return gan
 
-    def _trained(self, trainer: Trainer, examples: Examples, score: Score) -> "FactorGan":
+    def _train(self, trainer: Trainer, examples: Examples, score: Score) -> "FactorGan":
         self.losses = trainer.fit(examples, score).history
         self.generator = trainer.network.generator
         return self
@@ -144,8 +144,10 @@ class FactorGan:
         seed: int,
     ) -> Score:
         """The pinball loss of held-out daily moves, with the same noise at every epoch."""
-        scored = np.unique(_spaced(validation, _SCORED_WINDOWS))
-        rows = np.append(_spaced(training, _MATCHED_WINDOWS), np.repeat(scored, _SCORED_DRAWS))
+        scored = np.unique(_evenly_spaced(validation, _SCORED_WINDOWS))
+        rows = np.append(
+            _evenly_spaced(training, _MATCHED_WINDOWS), np.repeat(scored, _SCORED_DRAWS)
+        )
         past, context, future = windows.at(rows)
         inputs = [self._noise(np.random.default_rng(seed), len(rows)), past, context]
         generate = graph_function(network.generator.call)
@@ -164,7 +166,7 @@ class FactorGan:
 
     def _energy_scorer(self, table: np.ndarray, rows: np.ndarray, seed: int) -> Score:
         """The energy score on held-out windows, with the same noise at every epoch."""
-        rows, days = np.unique(_spaced(rows, _SCORED_WINDOWS)), np.arange(self.window)
+        rows, days = np.unique(_evenly_spaced(rows, _SCORED_WINDOWS)), np.arange(self.window)
         pasts = np.repeat(table[rows[:, None] - days[::-1]], _SCORED_DRAWS, axis=0)
         real = _risk_features(table[rows[:, None] + 1 + days])
         inputs = [self._noise(np.random.default_rng(seed), len(pasts)), pasts.astype(np.float32)]
@@ -205,7 +207,7 @@ def _split(
     return training, validation
 
 
-def _spaced(rows: np.ndarray, count: int) -> np.ndarray:
+def _evenly_spaced(rows: np.ndarray, count: int) -> np.ndarray:
     return rows[np.linspace(0, len(rows) - 1, count).astype(int)]
 
 

@@ -10,13 +10,14 @@ that the factors miss. W whitens the sum, R'R is today's covariance, and v is th
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import tensorflow as tf
 
 from keras_commod.curves.compression.codec import Codec
-from keras_commod.curves.neural import path_graph, unconditioned_moves
+from keras_commod.curves.engine import from_arrays
+from keras_commod.curves.neural import path_graph
 from keras_commod.curves.neural.factor_conditions import Conditions
 from keras_commod.curves.neural.factor_gan import STRIDE, FactorGan
 from keras_commod.curves.neural.shocks import padded_shocks, shocks_of
@@ -33,7 +34,7 @@ _POOL_STREAM, _PICK_STREAM = -1, -2  # the GAN's windows take the streams from 0
 
 
 @dataclasses.dataclass(frozen=True)
-class _Moments:
+class Moments:
     """All that is kept of the training data besides the networks."""
 
     code_mean: np.ndarray  # [factors]
@@ -53,8 +54,8 @@ class FilteredPipeline:
 
     codec: Codec
     gan: FactorGan
-    moments: _Moments
-    conditions: Conditions | None  # None in a model saved by version 0.1
+    moments: Moments
+    conditions: Conditions
 
     least_rows: ClassVar[int] = LEAST_ROWS
 
@@ -89,7 +90,7 @@ class FilteredPipeline:
         residuals = runs[0][codec.spec.window - 1 :] - codec.decode(codes[0])
         ridge = _RIDGE * np.eye(codec.tenors)
         residual_covariance = return_covariance(residuals) + ridge
-        moments = _Moments(
+        moments = Moments(
             code_mean=scalers[0].offset,
             code_deviation=scalers[0].scale,
             gain=gain,
@@ -105,17 +106,11 @@ class FilteredPipeline:
         return cls(codec, gan, moments, conditions)
 
     def arrays(self) -> dict[str, np.ndarray]:
-        conditions = dataclasses.asdict(self.conditions) if self.conditions else {}
-        return dataclasses.asdict(self.moments) | conditions
+        return dataclasses.asdict(self.moments) | dataclasses.asdict(self.conditions)
 
     @classmethod
-    def restored(
-        cls, codec: Codec, gan: FactorGan, arrays: Mapping[str, np.ndarray]
-    ) -> "FilteredPipeline":
-        def read(kind: Any) -> Any:
-            return kind(*(arrays[field.name] for field in dataclasses.fields(kind)))
-
-        return cls(codec, gan, read(_Moments), read(Conditions) if gan.n_context else None)
+    def restored(cls, codec: Codec, gan: FactorGan, arrays: Mapping[str, np.ndarray]) -> Self:
+        return cls(codec, gan, from_arrays(Moments, arrays), from_arrays(Conditions, arrays))
 
     def factors(self, history: CurveHistory) -> np.ndarray:
         """The running sum of the factor moves, in standard deviations, for the last rows."""
@@ -136,16 +131,7 @@ class FilteredPipeline:
             to_today, variance = self._todays_covariance(shocks, volatility)
             codes = (self.codec.encode(shocks) - moments.code_mean) / moments.code_deviation
             known = warm[:, : codes.shape[1]]
-            if self.conditions is None:
-                steps = tf.shape(rolls)[1]
-                moves = unconditioned_moves.filtered_moves(self.gan, codes, known, steps, seed)
-                moves *= moments.gain
-                sizes = tf.reduce_sum(tf.abs(moves) * moments.shares, axis=-1)
-                scales = unconditioned_moves.path_volatility(sizes, returns, quoted, volatility)
-                excess = tf.zeros_like(moves)
-            else:
-                drawn = self.conditions.draw(self.gan, request, returns, codes, known)
-                moves, scales, excess = self._over_their_scale(*drawn)
+            moves, scales, excess = self.factor_moves(request, returns, codes, known, volatility)
             pool, picks = self._residual_draws(seed, tf.shape(rolls)[1])
             pool = tf.reshape(pool @ to_today, [-1, self.codec.tenors])
 
@@ -168,8 +154,11 @@ class FilteredPipeline:
 
         return simulate
 
-    def _over_their_scale(self, moves: Any, deviations: Any) -> tuple[Any, Any, Any]:
-        """The moves over s; s; and each factor's variance less s squared, over s."""
+    def factor_moves(
+        self, request: path_graph.Request, returns: Any, codes: Any, known: Any, volatility: Any
+    ) -> tuple[Any, Any, Any]:
+        """Each ``[steps, rows, paths, n]``: f / s; s; and (each factor's variance - s^2) / s."""
+        moves, deviations = self.conditions.draw(self.gan, request, returns, codes, known)
         variances = (deviations * self.moments.gain) ** 2
         scales = tf.sqrt(tf.reduce_sum(variances * self.moments.shares, axis=-1, keepdims=True))
         return moves * self.moments.gain / scales, scales, variances / scales - scales

@@ -63,19 +63,23 @@ def serving_graphs(
     ]
 
     def answer(*tensors: Any) -> dict[str, Any]:
-        request, valid = _sound(Request(*tensors), least_rows)
+        request, valid = _without_bad_rows(Request(*tensors), least_rows)
         prices = tf.ensure_shape(paths(request), [None, PATHS_PER_ROW, None, tenors])
         return guards.validated({"prices": prices}, valid, tensors[0])
 
     shared = graph_function(answer, input_signature=specs)  # saved once for both signatures
 
     def dated(**inputs: Any) -> dict[str, Any]:
-        return shared(*_aligned([inputs[name] for name in Request._fields]))
+        return shared(*_check_shapes([inputs[name] for name in Request._fields]))
 
     def undated(**inputs: Any) -> dict[str, Any]:
-        curves, past_rolls, rolls, seed = _aligned([inputs[name] for name in Request._fields[:4]])
-        grid = _monthly(curves, past_rolls) if columns is None else _tiled(columns, seed)
-        return shared(curves, past_rolls, rolls, seed, grid, _terms_by(past_rolls, rolls, grid))
+        curves, past_rolls, rolls, seed = _check_shapes(
+            [inputs[name] for name in Request._fields[:4]]
+        )
+        grid = _monthly_columns(curves, past_rolls) if columns is None else _tiled(columns, seed)
+        return shared(
+            curves, past_rolls, rolls, seed, grid, _estimated_terms(past_rolls, rolls, grid)
+        )
 
     example = _example(columns)
     plain = {name: example[name] for name in Request._fields[:4]}
@@ -113,7 +117,7 @@ def _example(columns: np.ndarray | None) -> dict[str, np.ndarray]:
     }
 
 
-def _aligned(tensors: list[Any]) -> list[Any]:
+def _check_shapes(tensors: list[Any]) -> list[Any]:
     """The inputs, once their shapes are known to agree."""
     tensors = list(map(guards.exactly_shaped, tensors))
     curves, past_rolls, rolls, _, *calendar = shapes = list(map(tf.shape, tensors))
@@ -131,7 +135,7 @@ def _aligned(tensors: list[Any]) -> list[Any]:
         return [tf.identity(tensor) for tensor in tensors]
 
 
-def _sound(request: Request, least_rows: int) -> tuple[Request, Any]:
+def _without_bad_rows(request: Request, least_rows: int) -> tuple[Request, Any]:
     """The request with harmless values in each bad row, and which rows are not bad."""
     curves, past_rolls, rolls, seed, columns, terms = request
     shifts, missing = tf.concat([past_rolls, rolls], axis=1), tf.math.is_nan(curves)
@@ -153,7 +157,7 @@ def _sound(request: Request, least_rows: int) -> tuple[Request, Any]:
         tf.where(keep, past_rolls, 0),
         tf.where(keep, rolls, 0),
         seed,
-        tf.where(keep, columns, _monthly(curves, past_rolls)),
+        tf.where(keep, columns, _monthly_columns(curves, past_rolls)),
         terms,
     ), valid
 
@@ -162,14 +166,14 @@ def _tiled(columns: np.ndarray, like: Any) -> Any:
     return tf.tile(columns[None], [tf.shape(like)[0], 1, 1])
 
 
-def _monthly(curves: Any, past_rolls: Any) -> Any:
+def _monthly_columns(curves: Any, past_rolls: Any) -> Any:
     """The columns of one product, with a contract for each month if it has rolled."""
     none = tf.zeros_like(curves[:, 0], tf.int32)
     year = 12 * tf.cast(tf.reduce_any(past_rolls > 0, axis=[1, 2]), tf.int32)
     return tf.stack([none, none + tf.range(tf.shape(curves)[2]), none + year[:, None]], axis=-1)
 
 
-def _terms_by(past_rolls: Any, rolls: Any, columns: Any) -> Any:
+def _estimated_terms(past_rolls: Any, rolls: Any, columns: Any) -> Any:
     """``terms`` with no month or season, and days to expiry from the rows since the last roll."""
     grid, shifts = Grid(columns), tf.concat([past_rolls, rolls], axis=1)
     rows = tf.range(tf.shape(shifts)[1])[:, None]
@@ -188,7 +192,7 @@ def for_each_seed(draw: Callable[[Any], Any], seed: Any, stream: Any, dtype: Any
     return tf.map_fn(draw, keys, fn_output_signature=dtype)
 
 
-def _grid_of(layout: Layout, like: Any) -> Grid:
+def _layout_grid(layout: Layout, like: Any) -> Grid:
     """The columns for each row. Only constant maturities need the length of their year here."""
     return Grid(_tiled(layout.grid([None] * len(layout.products)), like))
 
@@ -196,7 +200,7 @@ def _grid_of(layout: Layout, like: Any) -> Grid:
 def log_moves(curves: Any, rolls: Any, layout: Layout) -> Any:
     """``CurveHistory.moves`` for ``[rows, days, tenors]`` prices."""
     logs = tf.math.log(curves / curves[:, -1:, :1])  # near 0, where float32 is the finest
-    return _grid_of(layout, curves).changes(logs, rolls[:, 1:])
+    return _layout_grid(layout, curves).changes(logs, rolls[:, 1:])
 
 
 def follow_contracts(
@@ -206,7 +210,7 @@ def follow_contracts(
 
     ``today`` is ``[rows, tenors]``, and ``matrix`` is that of ``fit_roll_matrix``.
     """
-    grid, logs = _grid_of(layout, today), tf.math.log(today)
+    grid, logs = _layout_grid(layout, today), tf.math.log(today)
     shifts = grid.by_column(rolls)
 
     def rolled(curves: Any, counts: Any) -> Any:

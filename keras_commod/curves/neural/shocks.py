@@ -1,4 +1,4 @@
-"""Shocks, or moves over the volatility before them: of a history, and of a served request.
+"""Standardised returns (shocks): moves over the volatility before them, for arrays and tensors.
 
 Volatility is a weighted mean of past absolute moves, which one wild day disturbs less than a mean
 of squares. Its weights are the mean of three EWMAs', cut at the look-back.
