@@ -1,5 +1,6 @@
 """The default scenario generator on real curves, beside itself untrained and simple methods."""
 
+import dataclasses
 import functools
 import statistics
 import timeit
@@ -8,12 +9,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import keras_commod as kc
 from benchmarks import curve_scores as protocol
 from benchmarks.common import END, START, Table, parser
 from benchmarks.curve_scores import PRODUCTS, SPREAD_TENORS, constant_maturities, read
 from benchmarks.shipping.scenarios import left_out_scores
+from keras_commod.markets.curves.history import clean_history
+from keras_commod.stats.metrics import pinball
 from keras_commod.stats.risk import value_at_risk
 from keras_commod.stats.var_tests import kupiec
 
@@ -115,6 +119,59 @@ def constant(data: Path, products: list[str]) -> None:
         _print_backtest(product, result, table)
 
 
+def _intervals(generator: Any, history: Any, period: tuple[str, str]) -> pd.DataFrame:
+    """By origin: whether each tenor's 90% interval held at step 42, and its ends' ``loss``."""
+    rows, ends = {}, np.array([0.05, 0.95])
+    for scenarios, future in protocol.simulations(generator, history, period, every=6, paths=500):
+        bounds, real = np.quantile(scenarios.prices[:, -1], ends, axis=0), future.prices[-1]
+        held = dict(zip(scenarios.tenors, (bounds[0] <= real) & (real <= bounds[1]), strict=True))
+        loss = pinball(np.log(real), np.log(bounds.T), ends).mean()
+        rows[scenarios.history.dates[-1]] = held | {"loss": loss}
+    return pd.DataFrame.from_dict(rows, "index", float)
+
+
+def _print_widening(title: str, data: Path, products: list[str], folds: list[Any]) -> None:
+    """Constant maturities. Each fold is the years to fit on, and the period to simulate from."""
+    table = Table(f"{title}: coverage of 90% intervals at step 42, and their ends' pinball loss")
+    for product in products:
+        curves = constant_maturities(data, product)[: folds[-1][1][1]]
+        history, found = clean_history(curves, None), {}
+        for years, period in folds:
+            simple = kc.ScenarioGenerator("historical").fit(curves[years]).fitted
+            net: Any = kc.ScenarioGenerator(verbose=False).fit(curves[years]).fitted
+            engines = {
+                "contract_net": net.engine,
+                "without widening": dataclasses.replace(net.engine, widens=False),
+                "untrained": dataclasses.replace(
+                    net.engine, network=kc.models.build_contract_net()
+                ),
+            }
+            models = {name: dataclasses.replace(net, engine=one) for name, one in engines.items()}
+            for name, model in ({"historical": simple} | models).items():
+                found.setdefault(name, []).append(_intervals(model, history, period))
+        baseline = pd.concat(found["historical"])["loss"].mean()
+        for name, parts in found.items():
+            held = pd.concat(parts)
+            loss, years_held = held.pop("loss").mean(), held.groupby(held.index.year).mean()
+            by_year = years_held.mean(axis=1)
+            table.add(
+                {"Product": product, "Model": name, "Mean": f"{held.mean(axis=None):.2f}"}
+                | {"Tenors": _range(held.mean()), "Loss": f"{loss / baseline:.3f}"}
+                | {"Worst year": f"{by_year.min():.2f} ({by_year.idxmin()})"}
+                | {"By year": " ".join(f"{share:.2f}" for share in by_year)}
+            )
+
+
+def design(data: Path, products: list[str]) -> None:
+    """The widening is chosen here. Each half of the years before 2020 tests the other's fit."""
+    early, late = ("2007-09", "2013-12-31"), ("2014", "2019-12-31")
+    _print_widening("2007-2019", data, products, [(slice(*late), early), (slice(*early), late)])
+
+
+def later(data: Path, products: list[str]) -> None:
+    _print_widening("2020-2022", data, products, [(slice("2007", END), ("2020", "2022-12-31"))])
+
+
 def var(data: Path, products: list[str]) -> None:
     table = Table("One-day 99% VaR from every row of 2015-2019: breaches (Kupiec's p)")
     for product in products:
@@ -158,7 +215,10 @@ def speed(data: Path, products: list[str]) -> None:
         )
 
 
-PARTS = {part.__name__: part for part in (validation, spreads, nearby, constant, var, speed)}
+PARTS = {
+    part.__name__: part
+    for part in (validation, spreads, nearby, constant, design, later, var, speed)
+}
 
 
 def main() -> None:

@@ -1,6 +1,9 @@
 """The contract network, on curves whose winter contracts are planted to be the roughest."""
 
+import copy
+
 import numpy as np
+import pandas as pd
 import pytest
 
 import keras_commod as kc
@@ -138,3 +141,21 @@ def test_the_default_is_a_gan_only_where_its_options_ask_for_one():
             kc.ScenarioGenerator("contract_net", **options)
     with pytest.raises(SettingsError, match="pooled needs"):
         kc.ScenarioGenerator("historical").fit(CURVES, pooled=True)
+
+
+def test_constant_maturities_widen_as_volatility_rises(generator):
+    def ratio(model, last_size, drift=0.0):
+        """The paths' daily deviation over that of the last 40 days."""
+        random = np.random.default_rng(0)
+        sizes = np.where(np.arange(250) < 210, 0.01, last_size)
+        moves = sizes * random.permuted(np.tile([1.0, -1.0], (125, 1)), axis=1).ravel() + drift
+        logs = np.cumsum(moves[:, None] + 1e-4 * random.standard_normal((250, 6)), axis=0)
+        curves = pd.DataFrame(
+            3 * np.exp(logs), CURVES.index[-250:], [f"{30 * n}d" for n in range(1, 7)]
+        )
+        return np.log(model.simulate(curves, 2000, 42).prices[:, -1, 2]).std() / 42**0.5 / last_size
+
+    assert ratio(generator, 0.03) > 1.15  # 1.3 times the mean absolute move is a normal's deviation
+    assert ratio(generator, 0.01, drift=0.002) > 1.15 * ratio(generator, 0.01, drift=-0.002)
+    assert ratio(copy.deepcopy(generator), 0.03) == ratio(generator, 0.03)
+    assert ratio(kc.load(shipped_root() / "energy-scenarios" / "1"), 0.03) < 1.1

@@ -1,8 +1,10 @@
+import os
 import shutil
 import warnings
 
 import pytest
 import tensorflow as tf
+from tensorflow.python.lib.io import file_io
 
 import keras_commod as kc
 from keras_commod.errors import SettingsWarning
@@ -32,14 +34,14 @@ def test_a_warning_comes_just_where_tensorflow_cannot_load(model, tmp_path, name
 
 @pytest.mark.slow
 def test_a_model_is_saved_where_tensorflow_on_windows_cannot_write(model, tmp_path, monkeypatch):
-    save = tf.saved_model.save
+    create = file_io.recursive_create_dir_v2
 
-    def as_on_windows(module, path, *arguments, **options):
-        if not path.isascii():
+    def as_on_windows(path):
+        if not os.fspath(path).isascii():
             raise tf.errors.FailedPreconditionError(None, None, f"{path} is not a directory")
-        save(module, path, *arguments, **options)
+        create(path)
 
-    monkeypatch.setattr(tf.saved_model, "save", as_on_windows)
+    monkeypatch.setattr(file_io, "recursive_create_dir_v2", as_on_windows)
     monkeypatch.setattr("tempfile.gettempdir", lambda: str(tmp_path / "Jörg"))
     (tmp_path / "public").mkdir()
     monkeypatch.setenv("PUBLIC", str(tmp_path / "public"))
