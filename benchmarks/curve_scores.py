@@ -10,7 +10,7 @@ import pandas as pd
 
 import keras_commod as kc
 from keras_commod.core.levels import PINBALL_LEVELS
-from keras_commod.curves.scenario_requests import ScenarioRequest
+from keras_commod.curves.generators.request import ScenarioRequest
 from keras_commod.markets.curves.history import CurveHistory, clean_history
 from keras_commod.stats.metrics import pinball
 from keras_commod.stats.scenario_scores import energy_score

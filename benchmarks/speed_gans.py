@@ -13,7 +13,7 @@ from keras import ops
 
 from benchmarks import common
 from benchmarks.speed import EpochTimer
-from keras_commod.curves.neural.factor_gan import (
+from keras_commod.curves.generators.gan.training import (
     BUILDERS,
     WINDOW,
     FactorGan,

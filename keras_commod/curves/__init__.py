@@ -1,5 +1,6 @@
 """Futures curves: their factors, their scenarios and the risk that those imply.
 
-Users call ``compressor``, ``generator`` and ``backtesting``. A generator turns a request
-(``scenario_requests``) into ``scenarios`` through ``classical_engine`` or ``neural.engine``.
+Users call ``compressor``, ``generator`` and ``evaluation.backtesting``. A generator checks its
+curves into a ``generators.request``, and its ``fitted`` state turns that into
+``results.scenarios`` through one of the engines in ``generators``.
 """

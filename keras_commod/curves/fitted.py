@@ -8,11 +8,11 @@ import numpy as np
 
 from keras_commod.curves.baselines.andersen import AndersenModel
 from keras_commod.curves.baselines.historical import HistoricalSimulation
-from keras_commod.curves.classical_engine import CLASSICAL, ClassicalEngine
 from keras_commod.curves.compression.codec import Codec, CodecSpec
-from keras_commod.curves.engine import Engine
-from keras_commod.curves.scenario_requests import LEAST_ROWS, PATHS_PER_ROW, ScenarioRequest
-from keras_commod.curves.scenarios import Scenarios
+from keras_commod.curves.generators.classical import CLASSICAL, ClassicalEngine
+from keras_commod.curves.generators.engine import Engine
+from keras_commod.curves.generators.request import LEAST_ROWS, PATHS_PER_ROW, ScenarioRequest
+from keras_commod.curves.results.scenarios import Scenarios
 from keras_commod.errors import DataError, SettingsError
 from keras_commod.markets.curves.carry import fit_roll_matrix
 from keras_commod.markets.curves.fitted_products import FittedProducts
@@ -61,12 +61,12 @@ class FittedGenerator:
         if model in CLASSICAL:
             engine = ClassicalEngine.restored(model, arrays)
         elif model == CONTRACT_NET:
-            from keras_commod.curves.neural.contract_engine import ContractEngine
+            from keras_commod.curves.generators.contract_net.engine import ContractEngine
 
             engine = ContractEngine.restored(products, config, arrays)
         else:
+            from keras_commod.curves.generators.gan.engine import GanEngine
             from keras_commod.curves.legacy import saved_pipeline
-            from keras_commod.curves.neural.engine import GanEngine
 
             engine = GanEngine.restored(saved_pipeline(config), products, config, arrays)
         return cls(model, engine, products, contents.training, bool(config["draws_by_curves"]))
@@ -110,7 +110,7 @@ class GeneratorSpec:
     ) -> tuple[Engine, dict[str, list[float]]]:
         history = histories[0]
         if self.model == CONTRACT_NET:
-            from keras_commod.curves.neural.contract_engine import ContractEngine
+            from keras_commod.curves.generators.contract_net.engine import ContractEngine
 
             return ContractEngine.fit(histories, products, self.settings, self.seed)
         matrix = fit_roll_matrix(history)
@@ -119,7 +119,7 @@ class GeneratorSpec:
         if self.model == "andersen":
             model = AndersenModel.fit(history, self.seasonal, rescaled=self.recipe != "paper")
             return ClassicalEngine(model, matrix), {}
-        from keras_commod.curves.neural.engine import PIPELINES, GanEngine
+        from keras_commod.curves.generators.gan.engine import PIPELINES, GanEngine
 
         tenors = len(history.layout.labels)
         default = min(_FACTORS_PER_PRODUCT[self.recipe] * len(history.layout.products), tenors)

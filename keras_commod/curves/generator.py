@@ -9,18 +9,18 @@ import pandas as pd
 
 from keras_commod.core import checks
 from keras_commod.curves.baselines.andersen import PARAMETERS
-from keras_commod.curves.classical_engine import CLASSICAL
 from keras_commod.curves.compression.codec import RECIPES
 from keras_commod.curves.compressor import CurveCompressor, factor_names
 from keras_commod.curves.fitted import CONTRACT_NET, GANS, MODELS, FittedGenerator, GeneratorSpec
-from keras_commod.curves.scenario_requests import (
+from keras_commod.curves.generators.classical import CLASSICAL
+from keras_commod.curves.generators.request import (
     DATED,
     LEAST_ROWS,
     PATHS_PER_ROW,
     ScenarioRequest,
     scenario_request,
 )
-from keras_commod.curves.scenarios import Scenarios
+from keras_commod.curves.results.scenarios import Scenarios
 from keras_commod.errors import LeakageWarning, SettingsError
 from keras_commod.markets.curves.history import (
     CurveHistory,

@@ -12,14 +12,14 @@ import numpy as np
 import tensorflow as tf
 
 from keras_commod.curves.compression.codec import Codec
-from keras_commod.curves.engine import from_arrays
-from keras_commod.curves.neural.engine import PIPELINES
-from keras_commod.curves.neural.factor_chains import draw_factor_moves
-from keras_commod.curves.neural.factor_conditions import TO_UNIT
-from keras_commod.curves.neural.factor_gan import FactorGan
-from keras_commod.curves.neural.filtered_pipeline import FilteredPipeline, Moments
-from keras_commod.curves.neural.path_graph import Request
-from keras_commod.curves.neural.shocks import FLOOR, LARGEST, padded_shocks
+from keras_commod.curves.generators.engine import from_arrays
+from keras_commod.curves.generators.gan.chaining import draw_factor_moves
+from keras_commod.curves.generators.gan.conditions import TO_UNIT
+from keras_commod.curves.generators.gan.engine import PIPELINES
+from keras_commod.curves.generators.gan.filtered_pipeline import FilteredPipeline, Moments
+from keras_commod.curves.generators.gan.shocks import FLOOR, LARGEST, padded_shocks
+from keras_commod.curves.generators.gan.training import FactorGan
+from keras_commod.curves.generators.path_graph import Request
 from keras_commod.stats.volatility import HALF_LIVES, ewma_weights
 
 _REACTION = float(ewma_weights(HALF_LIVES, 1)[0])  # of a path's volatility, as the filter's

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from keras_commod.core import checks
-from keras_commod.curves.scenario_requests import (
+from keras_commod.curves.generators.request import (
     DATED,
     PATHS_PER_ROW,
     ScenarioRequest,
     scenario_request,
 )
-from keras_commod.curves.scenarios import Scenarios
+from keras_commod.curves.results.scenarios import Scenarios
 from keras_commod.errors import ServingError, warn
 from keras_commod.forecasting import inputs
 from keras_commod.forecasting.covariates.market import MarketOptions

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import keras_commod as kc
-from keras_commod.curves.scenario_requests import scenario_request
+from keras_commod.curves.generators.request import scenario_request
 from keras_commod.errors import DataError, DataWarning
 from keras_commod.markets.curves.fitted_products import FittedProducts
 from keras_commod.saving.loading import shipped_root

@@ -1,0 +1,1 @@
+"""The rolling backtest of a generator, and its scores."""

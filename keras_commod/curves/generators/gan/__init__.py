@@ -1,0 +1,1 @@
+"""The GANs, which draw the moves of a compressor's factors."""

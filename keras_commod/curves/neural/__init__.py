@@ -1,1 +1,0 @@
-"""The generators that run as a TensorFlow graph, in Python and in the server alike."""

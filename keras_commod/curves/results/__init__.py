@@ -1,0 +1,1 @@
+"""What users get back: scenarios and backtests, with their plots and reports."""

@@ -1,0 +1,161 @@
+"""The contract network, on curves whose winter contracts are planted to be the roughest."""
+
+import copy
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import keras_commod as kc
+from keras_commod.errors import DataWarning, SettingsError
+from keras_commod.markets.curves.history import clean_history
+from keras_commod.markets.curves.terms import nearest_contracts
+from keras_commod.markets.rolling.expiries import front_positions
+from keras_commod.saving.loading import shipped_root
+from keras_commod.stats.scenario_scores import energy_score
+from tests.curves.generators.test_sliding import assert_slides
+
+pytestmark = pytest.mark.slow
+_FRAME, EXPIRIES = kc.datasets.synthetic_curves(1500, 6, start="2012-01-02")
+
+
+def planted(seed=0):
+    """A common move, and each contract's own, which is five times as large for January."""
+    random = np.random.default_rng(seed)
+    sizes = np.where(EXPIRIES.index.str[2] == "F", 0.01, 0.002)
+    own = sizes * random.standard_normal((len(_FRAME), len(EXPIRIES)))
+    logs = np.cumsum(own + 0.01 * random.standard_normal((len(_FRAME), 1)), axis=0)
+    held = front_positions(_FRAME.index, EXPIRIES)[:, None] + np.arange(6)
+    return 0 * _FRAME + 50 * np.exp(np.take_along_axis(logs, held, axis=1))
+
+
+CURVES = planted()
+
+
+@pytest.fixture(scope="module")
+def generator():
+    curves = {"long": CURVES[:"2015"], "short": planted(1).iloc[200:900, :3]}
+    expiries = dict.fromkeys(curves, EXPIRIES)
+    generator = kc.ScenarioGenerator(epochs=4, learning_rate=0.02, verbose=False)
+    return generator.fit(curves, expiries, pooled=True)
+
+
+def spread_score(generator):
+    """The energy score of adjacent spreads after 42 steps, in years that it never saw."""
+    scores = []
+    for row in range(1050, 1450, 20):
+        scenarios = generator.simulate(CURVES[: row + 1], 250, expiries=EXPIRIES)
+        drawn, real = (
+            np.diff(np.log(p[..., :4])) for p in (scenarios.prices[:, -1], CURVES.values[row + 42])
+        )
+        scores += [energy_score(drawn[:, j], real[j]) for j in range(3)]
+    return np.mean(scores)
+
+
+def test_it_learns_what_its_untrained_self_cannot(generator):
+    network = generator.fitted.engine.network
+    trained, weights = spread_score(generator), network.get_weights()
+    network.set_weights(kc.models.build_contract_net().get_weights())
+    try:
+        assert trained < 0.95 * spread_score(generator)
+    finally:
+        network.set_weights(weights)
+
+
+def test_the_rough_contract_stays_rough_as_it_comes_down_the_curve(generator):
+    scenarios = generator.simulate(CURVES[:"2016-08-01"], 2000, 42, expiries=EXPIRIES)
+    moves = scenarios.history.moves_along(scenarios.prices, scenarios.rolls.to_numpy())
+    sizes = np.diff(moves[:, -1, :4]).std(axis=0)  # the contracts that were on the first curve
+    january = nearest_contracts(scenarios.dates, EXPIRIES, 6)[1] == 1
+    touches = january[-1, 1:4] | january[-1, :3]
+    assert january[0].argmax() - january[-1].argmax() == 2
+    assert sizes[touches].min() > 1.6 * sizes[~touches].max()
+
+
+def test_a_state_reads_no_later_price_and_is_the_served_one():
+    from keras_commod.curves.generators.contract_net.features import states, states_in_history
+    from keras_commod.curves.generators.path_graph import Request
+    from keras_commod.curves.generators.request import ScenarioRequest
+
+    history, steps = clean_history(CURVES, EXPIRIES), np.array([[1, 30]])
+    trained_on = next(states_in_history(history, np.array([100]), steps))
+    request = ScenarioRequest.after(history[:101], history.dates[101:131], 1, 0)
+    served = states(Request(**request.dated_inputs))
+    np.testing.assert_allclose(trained_on.features, served.features.numpy()[:, [0, 29]], atol=1e-3)
+
+
+@pytest.mark.parametrize("tenors", [1, 2, 40])
+def test_a_pooled_generator_takes_any_curves(generator, tenors):
+    curves = kc.datasets.synthetic_curves(40, tenors)[0] * 1000
+    with pytest.warns(DataWarning, match="has no expiries"):
+        scenarios = generator.simulate(curves, 2000, 3)
+    drawn = np.log(scenarios.prices[:, 0] / curves.values[-1]).std(axis=0)
+    np.testing.assert_allclose(drawn, np.log(curves).diff().std(), rtol=0.4)
+
+
+def test_products_and_constant_maturities_go_together(generator):
+    steady = kc.build_curves(_FRAME, EXPIRIES, kind="constant_maturity", maturities=[40, 70, 130])
+    scenarios = generator.simulate({"a": _FRAME, "b": steady}, expiries={"a": EXPIRIES, "b": None})
+    assert np.corrcoef(scenarios.prices[:, 0, [1, 6]].T)[0, 1] > 0.8
+    assert scenarios.rolls.sum().tolist() == [2, 0]
+
+
+def test_constant_maturities_slide(generator):
+    assert_slides(generator)
+
+
+def test_other_rows_than_days_are_pointed_out(generator):
+    with pytest.warns(DataWarning, match="have a row a week"):
+        generator.simulate(CURVES.resample("W-FRI").last()[:-1], 10, 3, expiries=EXPIRIES)
+
+
+def test_the_served_graph_takes_any_width_with_or_without_the_calendar():
+    import tensorflow as tf
+
+    from keras_commod.curves.generators.request import scenario_request
+
+    signatures = tf.saved_model.load(shipped_root() / "energy-scenarios" / "1").signatures
+    curves, expiries = kc.datasets.synthetic_curves(100, 5, start="2023-01-02")
+    request = scenario_request(curves, expiries, 1000, 30)
+    expected = kc.load("energy-scenarios").simulate(curves, 1000, 30, expiries=expiries).prices
+    inputs = request.dated_inputs
+    np.testing.assert_allclose(request.prices_in(signatures["dated"](**inputs)), expected, 1e-5)
+    undated = request.prices_in(signatures["serving_default"](**request.inputs))
+    np.testing.assert_allclose(undated.std(axis=0), expected.std(axis=0), rtol=0.2)
+    inputs["curves"][1] *= 2  # a row's paths do not depend on the others
+    mixed = request.prices_in(signatures["dated"](**inputs))
+    np.testing.assert_allclose(mixed, expected * np.repeat([1, 2, 1, 1], 250)[:, None, None], 1e-4)
+    inputs["columns"][1, 2, 1] = 0
+    inputs["columns"][2, 4, 0] = 1
+    inputs["terms"][3, 0, 0, 1] = 13
+    assert signatures["dated"](**inputs)["valid"].numpy().tolist() == [True, False, False, False]
+    with pytest.raises(tf.errors.InvalidArgumentError, match="as many steps"):
+        signatures["dated"](**inputs | {"terms": inputs["terms"][:, :5]})
+
+
+def test_the_default_is_a_gan_only_where_its_options_ask_for_one():
+    assert kc.ScenarioGenerator().get_params()["model"] == "contract_net"
+    for options in ({"factors": 2}, {"compressor": "vae"}, {"recipe": "paper"}):
+        assert kc.ScenarioGenerator(**options).model == "cgan"
+        with pytest.raises(SettingsError):
+            kc.ScenarioGenerator("contract_net", **options)
+    with pytest.raises(SettingsError, match="pooled needs"):
+        kc.ScenarioGenerator("historical").fit(CURVES, pooled=True)
+
+
+def test_constant_maturities_widen_as_volatility_rises(generator):
+    def ratio(model, last_size, drift=0.0):
+        """The paths' daily deviation over that of the last 40 days."""
+        random = np.random.default_rng(0)
+        sizes = np.where(np.arange(250) < 210, 0.01, last_size)
+        moves = sizes * random.permuted(np.tile([1.0, -1.0], (125, 1)), axis=1).ravel() + drift
+        logs = np.cumsum(moves[:, None] + 1e-4 * random.standard_normal((250, 6)), axis=0)
+        curves = pd.DataFrame(
+            3 * np.exp(logs), CURVES.index[-250:], [f"{30 * n}d" for n in range(1, 7)]
+        )
+        return np.log(model.simulate(curves, 2000, 42).prices[:, -1, 2]).std() / 42**0.5 / last_size
+
+    assert ratio(generator, 0.03) > 1.15  # 1.3 times the mean absolute move is a normal's deviation
+    assert ratio(generator, 0.01, drift=0.002) > 1.15 * ratio(generator, 0.01, drift=-0.002)
+    assert ratio(copy.deepcopy(generator), 0.03) == ratio(generator, 0.03)
+    assert ratio(kc.load(shipped_root() / "energy-scenarios" / "1"), 0.03) < 1.1
