@@ -66,7 +66,7 @@ def compress(
         compressor = load_as(saved, CurveCompressor, "a model from compress")
     else:
         rows = rows_until(curves, until, file)
-        compressor = CurveCompressor(**{"model": "autoencoder", **options})  # type: ignore[arg-type]
+        compressor = CurveCompressor(**{"model": "autoencoder", **options})
         written["model"] = compressor.fit(rows, last_days, repair=repair).save(out / "model")
         last_days = None
     asked: dict[str, Any] = {"product": product, "expiries": last_days, "repair": repair}

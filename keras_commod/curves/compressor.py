@@ -82,7 +82,8 @@ class CurveCompressor(Estimator):
         if window is not None and not windowed:
             raise SettingsError("window belongs to the model 'window_autoencoder'. Leave it out.")
         window = (_WINDOW if windowed else 1) if window is None else window
-        self.specification = CodecSpec(model, *checks.without_numpy((factors, window)), recipe)
+        factors, rows = checks.without_numpy((factors, window))
+        self.specification = CodecSpec(model, factors, rows, recipe)
         self.settings = SETTINGS[recipe].updated(training)
         if model == "pca":
             warn_unused(model, {**training, "recipe": recipe == "paper"})
