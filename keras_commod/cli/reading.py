@@ -72,9 +72,9 @@ class ReadFlags:
     ] = False
 
     def __post_init__(self) -> None:
-        self._is_side = False
+        self.is_side_file = False
         self._used_by_side_files: set[str] = set()
-        self._bars: dict[Path, pd.DataFrame] = {}
+        self.cached_bars: dict[Path, pd.DataFrame] = {}
 
     def keywords(self) -> dict[str, Any]:
         """The flags that were given, as a reader's keyword arguments."""
@@ -87,12 +87,12 @@ class ReadFlags:
         asks for it, and the main file then need not have that name.
         """
         side = copy.copy(self)
-        side._is_side, side._bars = True, {}
+        side.is_side_file, side.cached_bars = True, {}
         return side
 
     def prices(self, path: Path) -> "pd.Series":
         """Call ``read_prices`` and print its notes, unless ``bars`` has read the file."""
-        if (bars := self._bars.get(Path(path))) is None:
+        if (bars := self.cached_bars.get(Path(path))) is None:
             return self._read("read_prices", path)
         closes = bars["close"].rename(bars.attrs["name"])
         closes.attrs = {key: value for key, value in bars.attrs.items() if key != "name"}
@@ -100,9 +100,9 @@ class ReadFlags:
 
     def bars(self, path: Path) -> "pd.DataFrame":
         """Call ``read_bars`` and print its notes."""
-        if Path(path) not in self._bars:
-            self._bars[Path(path)] = self._read("read_bars", path)
-        return self._bars[Path(path)].copy()
+        if Path(path) not in self.cached_bars:
+            self.cached_bars[Path(path)] = self._read("read_bars", path)
+        return self.cached_bars[Path(path)].copy()
 
     def curves(self, path: Path) -> "pd.DataFrame":
         """Call ``read_curves`` and print its notes."""
@@ -133,7 +133,7 @@ class ReadFlags:
     def _read(self, reader: str, path: Path, quiet: bool = False) -> Any:
         from keras_commod import reading
 
-        read = self._read_side if self._is_side else self._read_main
+        read = self._read_side if self.is_side_file else self._read_main
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", DataWarning)
             result = read(functools.partial(getattr(reading, reader), path))

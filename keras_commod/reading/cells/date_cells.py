@@ -135,7 +135,7 @@ def date_kind(text: str) -> str | None:
     return "bare" if clock == Clock() and re.fullmatch(r"[0-9]+([.,][0-9]+)?", date) else day.kind
 
 
-def is_damaged_date(text: str) -> bool:
+def is_malformed_date(text: str) -> bool:
     """Whether text that is no date was probably meant as one, unlike ``Total`` or a footnote."""
     digits = sum(character.isdigit() for character in text)
     named = any(word in MONTH_NUMBERS for word in fold(text).split()[:2])

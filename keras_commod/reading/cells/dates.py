@@ -48,7 +48,7 @@ def _any_layout(cells: np.ndarray, options: Options, notes: Notes, years_ahead: 
     codes, distinct = distinct_texts(cells)
     texts, clocks = zip(*map(split_time, distinct), strict=True)
     day_codes, day_texts = pd.factorize(np.array(texts, dtype=object))
-    days = _of_commonest_kind([read_day(text) for text in day_texts])
+    days = _keep_commonest_kind([read_day(text) for text in day_texts])
     stamps = _parse_days(days, list(day_texts), options, notes, years_ahead)[day_codes]
     stamps += _duration(np.array([clock.seconds for clock in clocks]))
 
@@ -124,7 +124,7 @@ def _by_format(cells: np.ndarray, layout: str, years_ahead: int) -> np.ndarray:
     )[codes]
 
 
-def _of_commonest_kind(days: list[Day | None]) -> list[Day | None]:
+def _keep_commonest_kind(days: list[Day | None]) -> list[Day | None]:
     families = [_FAMILIES.get(day.kind, day.kind) if day else None for day in days]
     commonest = collections.Counter(filter(None, families)).most_common(1)
     return [
@@ -137,7 +137,7 @@ def _century(year: int, latest: int) -> int:
     return year if year >= 100 else latest - (latest - year) % 100
 
 
-def _in_order(days: list[Day | None], order: str, latest: int) -> np.ndarray:
+def _parse_in_order(days: list[Day | None], order: str, latest: int) -> np.ndarray:
     def one(day: Day | None) -> datetime.datetime | None:
         if day is None:
             return None
@@ -162,12 +162,12 @@ def _parse_days(
     ambiguous = [n for n, day in enumerate(days) if day and day.readings.keys() & _ORDERS]
     order = "dmy" if options.dayfirst else "mdy"
     if ambiguous and options.dayfirst is None:
-        readings = {name: _in_order(days, name, year + years_ahead) for name in _ORDERS}
+        readings = {name: _parse_in_order(days, name, year + years_ahead) for name in _ORDERS}
         order = _choose_order(readings, ambiguous, texts, notes)
-    stamps = _in_order(days, order, year + years_ahead)
+    stamps = _parse_in_order(days, order, year + years_ahead)
     used = (day.readings.get("any") or day.readings.get(order) for day in days if day)
     if any(parts and parts[0] < 100 for parts in used) and not np.isnat(stamps).all():
-        in_the_past = _in_order(days, order, year)
+        in_the_past = _parse_in_order(days, order, year)
         if not _is_sorted(stamps) and _is_sorted(in_the_past):
             stamps = in_the_past
         _refuse_days_without_years(days, stamps, texts)

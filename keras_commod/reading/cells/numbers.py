@@ -133,7 +133,7 @@ def _needed_mark(readings: list[CellValue]) -> str | None:
 
 
 @dataclasses.dataclass(frozen=True)
-class Hints:
+class DecimalHints:
     """What the rest of the file says about a column whose own cells fit both marks."""
 
     given: str | None  # by the user
@@ -156,7 +156,7 @@ class Numbers:
         return int(np.isfinite(self.values).sum())
 
 
-def read_numbers(cells: np.ndarray, name: str, hints: Hints) -> Numbers:
+def read_numbers(cells: np.ndarray, name: str, hints: DecimalHints) -> Numbers:
     """Read a column. Gaps and unreadable cells are both NaN, and a mask tells them apart."""
     if cells.dtype.kind == "f":
         infinite = np.isinf(cells)
@@ -181,7 +181,9 @@ def _bids(values: np.ndarray, readings: list[CellValue]) -> np.ndarray:
     return marked & (np.abs(values) > 1e7 * others.max()) if others.any() else marked & False
 
 
-def _likely_mark(cells: np.ndarray, readings: list[CellValue], name: str, hints: Hints) -> str:
+def _likely_mark(
+    cells: np.ndarray, readings: list[CellValue], name: str, hints: DecimalHints
+) -> str:
     """The mark for a column with nothing but cells like 1,234 and 987."""
     ambiguous = [n for n, (dot, comma, _) in enumerate(readings) if dot == dot and dot != comma]
     if not ambiguous:

@@ -27,13 +27,15 @@ def _words(text: str) -> frozenset[str]:
     return frozenset(map(fold, text.split()))
 
 
-def _key(name: str) -> str:
+def _translation_key(name: str) -> str:
     """A short name keeps a trace of its accents, so that the ticker MO is no Vietnamese open."""
     key = squeeze(name)
     return f"{key}'" if len(key) <= 3 and key.isascii() and not name.isascii() else key
 
 
-_ENGLISH = {_key(name): english for english, names in NAMES.items() for name in names.split(",")}
+_ENGLISH = {
+    _translation_key(name): english for english, names in NAMES.items() for name in names.split(",")
+}
 _EAST_ASIAN = [
     squeeze(name)
     for name in ", ".join(NAMES.values()).split(", ")
@@ -45,7 +47,9 @@ _JOINED = re.compile("|".join(sorted(_EAST_ASIAN, key=len, reverse=True)))
 @functools.lru_cache(maxsize=4096)
 def terms(name: str) -> tuple[str, ...]:
     """A name's folded words, in English where ``translations`` has them."""
-    english = _ENGLISH.get(_key(name)) or _ENGLISH.get(_key(_TRAILING_REMARK.sub("", name[:300])))
+    english = _ENGLISH.get(_translation_key(name)) or _ENGLISH.get(
+        _translation_key(_TRAILING_REMARK.sub("", name[:300]))
+    )
     return tuple((english or _JOINED.sub(lambda m: f" {_ENGLISH[m[0]]} ", fold(name))).split())
 
 

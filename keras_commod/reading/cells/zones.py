@@ -1,4 +1,4 @@
-"""Rows within the day, on the days when the clocks change. No hour is lost or merged."""
+"""Time zones: their names in files, and local times across daylight-saving changes."""
 
 import re
 import zoneinfo
@@ -68,7 +68,7 @@ def slot_starts(days: np.ndarray, slots: np.ndarray, zones: list[str]) -> pd.Dat
     The result has a zone if a day has more or fewer slots than usual for that reason.
     """
     counts = pd.Series(slots + 1).groupby(days).max()
-    # The fullest day speaks for all, unless it is no whole day: then these are trading hours.
+    # The longest day gives the slots a day. If it is no whole day, these are trading hours.
     usual = slots_in_a_day(int(counts.max())) or (24 if counts.max() <= 25 else None)
     if usual is None:
         raise DataError(
@@ -129,7 +129,7 @@ def with_zone(
             return instants.tz_convert(zones[0])
         if rows.assign(stamp=instants).duplicated().sum() >= repeated.sum():
             return None
-        return instants.tz_convert(next(_zones_with(instants, offsets, zones), "UTC"))
+        return instants.tz_convert(next(_zones_fitting_offsets(instants, offsets, zones), "UTC"))
     summer = _occurrences(stamps, series)[0]
     days = local.normalize()
     for zone in zones:
@@ -190,7 +190,7 @@ def with_late_repeat_moved(stamps: np.ndarray, series: np.ndarray, zones: list[s
     return stamps
 
 
-def _zones_with(
+def _zones_fitting_offsets(
     instants: pd.DatetimeIndex, offsets: np.ndarray, likely: list[str]
 ) -> Iterator[str]:
     """The zones whose clocks change exactly where the offsets do."""

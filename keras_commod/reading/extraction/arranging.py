@@ -1,4 +1,4 @@
-"""Rows in file order to a table with one sorted row per date."""
+"""From rows in file order to a table with one sorted row per date."""
 
 import numpy as np
 import pandas as pd
@@ -46,7 +46,7 @@ def arrange(
             stamps = with_late_repeat_moved(stamps, codes, rows.zones)
         times = with_zone(stamps, offsets, codes, rows.zones, bool(options.timezone))
     if times is None:
-        return _sorted(values, stamps, rows, symbols, rule)
+        return _one_row_per_date(values, stamps, rows, symbols, rule)
     real = times.notna()
     if (priced := ~real & values.notna().any(axis=1).to_numpy()).any():
         problem = f"there is no {pd.Timestamp(stamps[priced][0])} in {times.tz}"
@@ -66,11 +66,11 @@ def arrange(
         notes.add(f"The file's times are in {times.tz}, and were converted to {options.timezone}.")
     utc = times[real].tz_convert(None).to_numpy()
     symbols = None if symbols is None else symbols[real]
-    table = _sorted(values[real], utc, rows.take(real), symbols, rule)
+    table = _one_row_per_date(values[real], utc, rows.take(real), symbols, rule)
     return table.tz_localize("UTC").tz_convert(options.timezone or times.tz)
 
 
-def _sorted(
+def _one_row_per_date(
     values: pd.DataFrame,
     stamps: np.ndarray,
     rows: Rows,
@@ -88,7 +88,7 @@ def _sorted(
             rows.notes.add("The rows were out of order, and were sorted by date.")
     table = values.set_axis(pd.MultiIndex.from_arrays([stamps, codes]))
     if not table.index.is_unique:
-        table = _merge(table, rows, symbols, duplicates)
+        table = _merge_duplicates(table, rows, symbols, duplicates)
     if symbols is None:
         table = table.droplevel(1).sort_index()
     else:
@@ -107,7 +107,7 @@ def _without_daily_times(stamps: np.ndarray, codes: np.ndarray, notes: Notes) ->
     if len(stamps) > 1000 and pd.Index(stamps[:1000]).is_unique:
         span = (stamps.max() - stamps.min()) / np.timedelta64(1, "D") + 2
         if span * (int(codes.max()) + 1) < 0.25 * len(stamps):
-            return stamps  # plainly intraday, which saves counting
+            return stamps  # clearly intraday, so the days need not be counted
     days = stamps.astype("datetime64[D]")
     if (days == stamps).all():
         return stamps
@@ -123,7 +123,7 @@ def _without_daily_times(stamps: np.ndarray, codes: np.ndarray, notes: Notes) ->
     return days.astype(STAMP)
 
 
-def _merge(
+def _merge_duplicates(
     table: pd.DataFrame, rows: Rows, symbols: pd.Categorical | None, rule: str | None
 ) -> pd.DataFrame:
     lines, notes = rows.body.lines, rows.notes

@@ -7,7 +7,7 @@ from keras_commod.reading.cells import words
 from keras_commod.reading.cells.text import as_text
 from keras_commod.reading.options import listed, option, quoted
 from keras_commod.reading.tables.headers import Column, matching
-from keras_commod.reading.tables.layout import Layout, is_utc, same_times
+from keras_commod.reading.tables.layout import SheetLayout, is_utc, same_times
 from keras_commod.reading.tables.time_columns import time_columns
 
 
@@ -15,7 +15,7 @@ class ChoiceError(DataError):
     """The file holds several series, and none was named."""
 
 
-def named(columns: list[Column], wanted: str, keyword: str) -> list[Column]:
+def columns_named(columns: list[Column], wanted: str, keyword: str) -> list[Column]:
     """The columns that ``wanted`` means, or an error that lists them all."""
     found = matching(columns, wanted)
     if not found:
@@ -26,10 +26,12 @@ def named(columns: list[Column], wanted: str, keyword: str) -> list[Column]:
     return found
 
 
-def date_columns(layout: Layout, wanted: str | None) -> list[int]:
+def date_columns(layout: SheetLayout, wanted: str | None) -> list[int]:
     """The date column; or several, where series stand side by side, each with its own dates."""
     if wanted:
-        if layout.date not in (c.position for c in named(layout.columns, wanted, "date_column")):
+        if layout.date not in (
+            c.position for c in columns_named(layout.columns, wanted, "date_column")
+        ):
             raise DataError(
                 f"Column {quoted(wanted)} holds no dates that can be read. Name another with "
                 f"{option('date_column')}, or give {option('date_format')}."
@@ -57,7 +59,7 @@ def date_columns(layout: Layout, wanted: str | None) -> list[int]:
     return peers if priced and (differ or alike) else [layout.date]
 
 
-def is_row_number(layout: Layout, column: Column) -> bool:
+def is_row_number(layout: SheetLayout, column: Column) -> bool:
     """Whether a column only counts rows, as the index that pandas writes does."""
     if column.position > layout.date or (
         column.title and words.squeeze(column.title) not in words.ROW_NUMBER
@@ -93,7 +95,7 @@ def by_preference(columns: list[Column]) -> list[list[Column]]:
     return [[column for column, rank, _ in prices if rank == wanted] for wanted in ranks]
 
 
-def has_other_series(layout: Layout, columns: list[Column]) -> bool:
+def has_other_series(layout: SheetLayout, columns: list[Column]) -> bool:
     """Whether a name as vague as ``value`` is the best, and another column moves as a price may."""
     ranks = {column.field[0] for column in columns} - {None, -1}
     unknown = (column for column in columns if column.field[0] is None)
@@ -136,7 +138,7 @@ def instrument_names(columns: list[Column]) -> list[str]:
     return names if usable and all(names) else [column.name for column in columns]
 
 
-def undecided(names: list[str], keyword: str) -> ChoiceError:
+def ambiguous(names: list[str], keyword: str) -> ChoiceError:
     what = "symbols" if keyword == "symbol" else "columns that could be the price"
     return ChoiceError(
         f"The table has {len(names):,} {what}. Choose one with {option(keyword)}: {listed(names)}."

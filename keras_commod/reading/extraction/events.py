@@ -10,13 +10,13 @@ from keras_commod.reading.extraction import choice
 from keras_commod.reading.extraction.symbols import labels_of
 from keras_commod.reading.options import Notes, Options, listed, option, quoted
 from keras_commod.reading.tables.headers import Column
-from keras_commod.reading.tables.layout import Layout
+from keras_commod.reading.tables.layout import SheetLayout
 from keras_commod.reading.tables.rows import dated_rows, note_preamble, read_body
 
 _YEARS_AHEAD = 30
 
 
-def extract_events(layout: Layout, name: str, options: Options, notes: Notes) -> pd.Series:
+def extract_events(layout: SheetLayout, name: str, options: Options, notes: Notes) -> pd.Series:
     """The events' names, by day. A table that does not name its events has one, called ``name``."""
     note_preamble(layout, notes)
     if layout.dated[layout.date] not in ("day", "bare"):
@@ -30,23 +30,25 @@ def extract_events(layout: Layout, name: str, options: Options, notes: Notes) ->
         c.title and not words.is_date_name(c.title) for c in dated
     )
     if label is None and side_by_side and not options.date_column:
-        return pd.concat([_days(layout, c.position, c.name, options, notes) for c in dated])
+        return pd.concat(
+            [_events_by_day(layout, c.position, c.name, options, notes) for c in dated]
+        )
     if len(dated) > 1:
         notes.add(f"Took the dates from column {quoted(layout.columns[layout.date].name)}.")
-    events = _days(layout, layout.date, label or name, options, notes)
+    events = _events_by_day(layout, layout.date, label or name, options, notes)
     if label:
         notes.add(f"Column {quoted(label.name)} names the events: {listed(events.unique(), 8)}.")
     return events
 
 
-def _holds_days(layout: Layout, column: Column) -> bool:
+def _holds_days(layout: SheetLayout, column: Column) -> bool:
     """A rare event's column may be too short for the layout to count it as dates."""
     return {date_kind(as_text(cell)) for cell in layout.sample(column.position)} == {"day"}
 
 
-def _name_column(layout: Layout, columns: list[Column], options: Options) -> Column | None:
+def _name_column(layout: SheetLayout, columns: list[Column], options: Options) -> Column | None:
     if options.column:
-        return choice.named(layout.columns, options.column, "column")[0]
+        return choice.columns_named(layout.columns, options.column, "column")[0]
     texts = [column for column in columns if layout.is_text(column.position)]
     named = [column for column in texts if words.event_rank(column.title) is not None]
     if named:
@@ -70,8 +72,8 @@ def _name_column(layout: Layout, columns: list[Column], options: Options) -> Col
     return next(iter(found), None)
 
 
-def _days(
-    layout: Layout, date: int, label: Column | str, options: Options, notes: Notes
+def _events_by_day(
+    layout: SheetLayout, date: int, label: Column | str, options: Options, notes: Notes
 ) -> pd.Series:
     """The events by day, from a column of names or with one name for all."""
     body = read_body(

@@ -13,14 +13,14 @@ from keras_commod.reading.extraction.symbols import labels_of
 from keras_commod.reading.options import Notes, Options, listed, option, quoted
 from keras_commod.reading.sources.grids import Body
 from keras_commod.reading.tables.headers import Column
-from keras_commod.reading.tables.layout import Layout, cell_at, find_layout
+from keras_commod.reading.tables.layout import SheetLayout, cell_at, find_layout
 from keras_commod.reading.tables.rows import dated_rows, read_body
 
 _MOST_WARNINGS = 100
 _YEARS_AHEAD = 30  # contracts are listed many years before they expire
 
 
-def extract_expiries(layout: Layout, options: Options, notes: Notes) -> pd.Series:
+def extract_expiries(layout: SheetLayout, options: Options, notes: Notes) -> pd.Series:
     """Expiry dates by contract, earliest first."""
     date = _expiry_column(layout, options)
     if date != layout.date:
@@ -58,7 +58,7 @@ def extract_expiries(layout: Layout, options: Options, notes: Notes) -> pd.Serie
     return table.set_index("contract")["expiry"].sort_values(kind="stable")
 
 
-def _expiry_column(layout: Layout, options: Options) -> int:
+def _expiry_column(layout: SheetLayout, options: Options) -> int:
     if options.date_column:
         return choice.date_columns(layout, options.date_column)[0]
     dated = [layout.columns[at] for at, kind in layout.dated.items() if kind in ("day", "bare")]
@@ -77,10 +77,10 @@ def _expiry_column(layout: Layout, options: Options) -> int:
 
 
 def _contract_column(
-    layout: Layout, columns: list[Column], cells: dict[int, np.ndarray], options: Options
+    layout: SheetLayout, columns: list[Column], cells: dict[int, np.ndarray], options: Options
 ) -> Column | None:
     if options.column:
-        return choice.named(columns, options.column, "column")[0]
+        return choice.columns_named(columns, options.column, "column")[0]
 
     def is_label(column: Column) -> bool:
         if words.label_rank(column.title) < words.NO_LABEL:
@@ -102,7 +102,7 @@ def _contract_column(
     return min(named or labels, key=sort_key, default=None)
 
 
-def _warn_of_undated(layout: Layout, column: Column, undated: Body, notes: Notes) -> None:
+def _warn_of_undated(layout: SheetLayout, column: Column, undated: Body, notes: Notes) -> None:
     """At either end of the table, a contract without a date would pass for a title or a footer."""
     grid, header = layout.grid, layout.header
     above = range(0 if header is None else header + 1, layout.start)

@@ -18,7 +18,7 @@ from keras_commod.reading.extraction.decades import split_by_decade, with_decade
 from keras_commod.reading.options import Notes, Options, listed, option, quoted
 from keras_commod.reading.sources.grids import Body
 from keras_commod.reading.tables.headers import Column, matching
-from keras_commod.reading.tables.layout import Layout, is_utc
+from keras_commod.reading.tables.layout import SheetLayout, is_utc
 from keras_commod.reading.tables.rows import Rows, dated_rows, note_preamble, read_body
 from keras_commod.reading.tables.time_columns import time_columns
 
@@ -27,14 +27,14 @@ Want = Literal["prices", "curves", "table"]
 _PASSED_OVER = "as the price, and not"
 
 
-def extract(layout: Layout, want: Want, options: Options, notes: Notes) -> pd.DataFrame:
+def extract(layout: SheetLayout, want: Want, options: Options, notes: Notes) -> pd.DataFrame:
     """The wanted values, a row per date. For ``prices`` there is one column."""
     note_preamble(layout, notes)
     table = _Extraction(layout, want, options, notes).run()
     return split_by_decade(table, notes) if want == "curves" else table
 
 
-def extract_bars(layout: Layout, options: Options, notes: Notes) -> pd.DataFrame:
+def extract_bars(layout: SheetLayout, options: Options, notes: Notes) -> pd.DataFrame:
     """The ``prices`` as ``close``, with their other fields. ``attrs["name"]`` is their own name."""
     note_preamble(layout, notes)
     extraction = _Extraction(layout, "prices", options, notes)
@@ -47,7 +47,7 @@ def extract_bars(layout: Layout, options: Options, notes: Notes) -> pd.DataFrame
 
 
 class _Extraction:
-    def __init__(self, layout: Layout, want: Want, options: Options, notes: Notes) -> None:
+    def __init__(self, layout: SheetLayout, want: Want, options: Options, notes: Notes) -> None:
         self.layout, self.want, self.options, self.notes = layout, want, options, notes
         self.dates = choice.date_columns(layout, options.date_column)
         # Where a column in UTC gives the times, the local date's hours are still no prices.
@@ -77,7 +77,7 @@ class _Extraction:
         """``column`` and ``symbol`` each name a column of a wide table or rows of a long one."""
         if wanted := self.options.column:
             if matching(columns, wanted) or self.symbol or not self.labels:
-                self.chosen = choice.named(columns or self.layout.columns, wanted, "column")
+                self.chosen = choice.columns_named(columns or self.layout.columns, wanted, "column")
                 self.labels = [column for column in self.labels if column not in self.chosen]
                 self.is_named = True
             else:
@@ -164,7 +164,7 @@ class _Extraction:
             names = [] if self.symbols is None else list(self.symbols.categories)
             by_column = self.symbol == self.options.column
             if not names or (by_column and len(names) == 1):
-                choice.named(self.chosen, self.symbol, "column" if by_column else "symbol")
+                choice.columns_named(self.chosen, self.symbol, "column" if by_column else "symbol")
             raise DataError(
                 f"There is no symbol {quoted(self.symbol)}. Give {option('symbol')} one of: "
                 f"{listed(names)}."
@@ -220,9 +220,9 @@ class _Extraction:
                 )
             columns = self._numeric(loaded, keep_empty=False)
             if len(loaded) > 1 and choice.is_other_field(columns[0]) and not self.is_named:
-                raise choice.undecided([column.name for column in loaded], "column")
+                raise choice.ambiguous([column.name for column in loaded], "column")
         if len(columns) > 1 and (self.want == "prices" or several):
-            raise choice.undecided([column.name for column in columns], "column")
+            raise choice.ambiguous([column.name for column in columns], "column")
         used = set(columns)
         others = [c.name for c in self.values if c not in used and c.title]
         if others and not self.is_named:
@@ -312,7 +312,7 @@ class _Extraction:
 
     def _require_one_series(self, found: pd.Categorical) -> None:
         if not symbols.is_rolling(found, self.rows[self.dates[0]].stamps):
-            raise choice.undecided(list(found.categories), "symbol")
+            raise choice.ambiguous(list(found.categories), "symbol")
         self.notes.add(
             f"The rows pass through {len(found.categories):,} contracts, one at a time, and were "
             "read as one series with its roll jumps."

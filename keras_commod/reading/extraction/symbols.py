@@ -11,13 +11,13 @@ from keras_commod.reading.cells.numbers import is_missing
 from keras_commod.reading.cells.text import as_text, distinct_texts
 from keras_commod.reading.options import abbreviates, quoted
 from keras_commod.reading.tables.headers import Column
-from keras_commod.reading.tables.layout import Layout
+from keras_commod.reading.tables.layout import SheetLayout
 from keras_commod.reading.tables.rows import Rows
 
 _DELIVERY_MONTH = re.compile(r"((?:19|20)\d\d[01]\d(?:[0-3]\d)?)(?:\.0)?")
 
 
-def without_tickers(layout: Layout, columns: list[Column], dates: list[int]) -> list[Column]:
+def without_tickers(layout: SheetLayout, columns: list[Column], dates: list[int]) -> list[Column]:
     """Take out each column that only holds the ticker of a block, and name the block after it."""
     tickers = {c: name for c in columns if (name := _ticker_in(layout, c, dates))}
     over_dates = [layout.columns[at].title for at in dates if len(dates) > 1]
@@ -34,7 +34,7 @@ def without_tickers(layout: Layout, columns: list[Column], dates: list[int]) -> 
     return columns
 
 
-def _ticker_in(layout: Layout, column: Column, dates: list[int]) -> str:
+def _ticker_in(layout: SheetLayout, column: Column, dates: list[int]) -> str:
     sample = layout.sample(column.position)
     if not sample:
         return column.title if len(dates) > 1 and column.position + 1 in dates else ""
@@ -44,7 +44,7 @@ def _ticker_in(layout: Layout, column: Column, dates: list[int]) -> str:
     return as_text(sample[0]) if on_top or len(dates) > 1 else ""
 
 
-def label_columns(layout: Layout, columns: list[Column]) -> list[Column]:
+def label_columns(layout: SheetLayout, columns: list[Column]) -> list[Column]:
     """The columns that hold labels rather than values, the likeliest symbol first."""
 
     def is_label(column: Column) -> bool:
@@ -65,10 +65,10 @@ def label_columns(layout: Layout, columns: list[Column]) -> list[Column]:
         repeats = min(len(set(sample)), len(set(layout.sample(layout.date)))) < len(sample)
         return whole and short_name and repeats and words.label_rank(column.title) < words.NO_LABEL
 
-    return sorted(filter(is_label, columns), key=_rank)
+    return sorted(filter(is_label, columns), key=_label_rank)
 
 
-def _rank(column: Column) -> int:
+def _label_rank(column: Column) -> int:
     return 0 if words.names_contracts(column.title) else words.label_rank(column.title)
 
 
@@ -94,7 +94,7 @@ def without_holidays(rows: Rows, labels: list[Column], values: list[Column]) -> 
     """Leave out the rows that have neither a symbol nor a value."""
     empty = np.zeros(len(rows.stamps), dtype=bool)
     for column in labels:
-        if _rank(column) < 3:
+        if _label_rank(column) < 3:
             names = labels_of(rows.body.cells[column.position])
             empty |= names.isin(list(filter(is_missing, names.categories)))
     for column in values:
@@ -135,24 +135,26 @@ def find_symbols(rows: Rows, candidates: list[Column]) -> pd.Categorical | None:
     used: list[tuple[Column, pd.Categorical]] = []
     constant = None
     every = {column: labels_of(rows.body.cells[column.position]) for column in candidates}
-    daily = {c for c in candidates if _rank(c) == 2 and _follows_the_date(every[c], rows.stamps)}
+    daily = {
+        c for c in candidates if _label_rank(c) == 2 and _follows_the_date(every[c], rows.stamps)
+    }
     for column in sorted(candidates, key=daily.__contains__):
         labels = every[column]
         count = len(labels.categories)
         if count == 1:
-            if constant is None and _rank(column) < 2 and labels[0]:
+            if constant is None and _label_rank(column) < 2 and labels[0]:
                 constant = labels
             continue
         joint = pd.factorize(key * count + labels.codes)[0]
         left = len(key) - joint.max() - 1
-        named = _rank(column) < 2 and not used and constant is None
+        named = _label_rank(column) < 2 and not used and constant is None
         # A remark that differs on a repeated date or two does not make two instruments.
         many = repeats - left >= 0.2 * len(key)
         if column in daily:
             separates = many
         else:
             separates = left < repeats and (
-                _rank(column) < 3 or (many and 2 * count <= len(key) + 1)
+                _label_rank(column) < 3 or (many and 2 * count <= len(key) + 1)
             )
         if named or separates:
             used.append((column, labels))
@@ -162,7 +164,7 @@ def find_symbols(rows: Rows, candidates: list[Column]) -> pd.Categorical | None:
     column, labels = used[0]
     if any(words.MONTH.intersection(words.terms(column.title)) for column, _ in used):
         years = [c for c in candidates if words.YEAR.intersection(words.terms(c.title))][:1]
-        if years and years[0] not in dict(used) and _rank(years[0]) < 3:
+        if years and years[0] not in dict(used) and _label_rank(years[0]) < 3:
             used.append((years[0], labels_of(rows.body.cells[years[0].position])))
     if len(used) > 1:
         used.sort(key=lambda pair: pair[0].position)

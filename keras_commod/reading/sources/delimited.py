@@ -12,7 +12,7 @@ import pandas as pd
 from keras_commod.errors import DataError
 from keras_commod.reading import limits
 from keras_commod.reading.cells.text import is_blank
-from keras_commod.reading.sources.grids import NONE_PLAIN, Body, Grid, Plain, Record, Row
+from keras_commod.reading.sources.grids import NONE_TYPED, Body, Grid, Record, Row, TypedColumns
 
 _DELIMITERS = "\t;|,"
 _DECLARATION = re.compile(rb'"?sep=([\t -~])"?[,;\t ]*\n', re.I)
@@ -71,7 +71,11 @@ class SpacedGrid(Grid):
             yield number, [cell.strip('"') for cell in self._gap.split(line.strip())]
 
     def body(
-        self, first_line: int, width: int, columns: Collection[int], plain: Plain = NONE_PLAIN
+        self,
+        first_line: int,
+        width: int,
+        columns: Collection[int],
+        typed: TypedColumns = NONE_TYPED,
     ) -> Body:
         body = super().body(first_line, width, columns)
         lengths = np.array([len(row) for line, row in self.records() if line >= first_line])
@@ -96,7 +100,7 @@ class TextGrid(Grid):
             row, closed = self._split(line, number)
             if not closed:
                 ahead += itertools.islice(lines, _LINES_IN_A_CELL - len(ahead))
-                row = self._continued(line, number, ahead) or row
+                row = self._multiline_row(line, number, ahead) or row
             yield number, row
 
     def ends_mid_row(self, width: int) -> bool:
@@ -116,7 +120,7 @@ class TextGrid(Grid):
             return [*cells[:-1], '"' + cells[-1].rstrip("\n")], False
         return [*cells], True
 
-    def _continued(self, text: str, number: int, ahead: list[tuple[int, str]]) -> Row | None:
+    def _multiline_row(self, text: str, number: int, ahead: list[tuple[int, str]]) -> Row | None:
         """Join the lines of a quoted cell, unless a stray quote would swallow rows of data."""
         for used, (_, line) in enumerate(ahead, 1):
             if any(_DATED.match(cell.strip('" ')) for cell in line.split(self.delimiter)[:2]):
@@ -130,7 +134,11 @@ class TextGrid(Grid):
         return None
 
     def body(
-        self, first_line: int, width: int, columns: Collection[int], plain: Plain = NONE_PLAIN
+        self,
+        first_line: int,
+        width: int,
+        columns: Collection[int],
+        typed: TypedColumns = NONE_TYPED,
     ) -> Body:
         stream = io.BytesIO(self._data)
         offset = sum(map(len, itertools.islice(stream, first_line - 1)))
@@ -140,7 +148,9 @@ class TextGrid(Grid):
         # A header of our own, wider than the table, lets pandas take rows of any length.
         names = self.delimiter.join(f'"{at}"' for at in range(spare.stop)).encode()
         text = b"".join([names, b"\n", memoryview(self._data)[offset:]])
-        attempts = (plain, Plain(plain.numbers), NONE_PLAIN) if plain.dates else (plain, NONE_PLAIN)
+        attempts = (
+            (typed, TypedColumns(typed.numbers), NONE_TYPED) if typed.dates else (typed, NONE_TYPED)
+        )
         tables = (self._parse(text, columns, attempt, spare) for attempt in attempts)
         table = next((table for table in tables if table is not None), None)
         if table is None or len(table) != count:  # a stray quote, or a cell of several lines
@@ -157,30 +167,30 @@ class TextGrid(Grid):
         return Body(np.arange(first_line, first_line + count), cells, overlong)
 
     def _parse(
-        self, text: bytes, columns: Collection[int], plain: Plain, spare: range
+        self, text: bytes, columns: Collection[int], typed: TypedColumns, spare: range
     ) -> pd.DataFrame | None:
         kinds = {
-            at: float if at in plain.numbers else object for at in columns if at not in plain.dates
+            at: float if at in typed.numbers else object for at in columns if at not in typed.dates
         }
         try:
             table = pd.read_csv(
                 io.BytesIO(text),
                 sep=self.delimiter,
                 header=0,
-                parse_dates=[str(at) for at in plain.dates] or None,
+                parse_dates=[str(at) for at in typed.dates] or None,
                 usecols=[*columns, *spare],
                 index_col=False,
                 dtype=kinds | dict.fromkeys(spare, "category"),
                 keep_default_na=False,
-                na_values={at: [""] for at in plain.numbers},
+                na_values={at: [""] for at in typed.numbers},
                 skip_blank_lines=False,
                 skipinitialspace=True,
             )
         except ValueError:
             return None
         table.columns = table.columns.astype(int)
-        finite = not any(np.isinf(table[at].to_numpy()).any() for at in plain.numbers)
-        return table if finite and all(_are_plausible(table[at]) for at in plain.dates) else None
+        finite = not any(np.isinf(table[at].to_numpy()).any() for at in typed.numbers)
+        return table if finite and all(_are_plausible(table[at]) for at in typed.dates) else None
 
 
 def _are_plausible(dates: pd.Series) -> bool:

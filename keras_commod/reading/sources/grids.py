@@ -16,14 +16,14 @@ Record = tuple[int, Row]
 HEAD_ROWS = 400
 
 
-class Plain(NamedTuple):
-    """Columns so tidy in the head that a grid may convert them itself, which is much faster."""
+class TypedColumns(NamedTuple):
+    """Columns of plain numbers or ISO dates, which pandas may parse itself, and much faster."""
 
     numbers: Collection[int] = ()
     dates: Collection[int] = ()
 
 
-NONE_PLAIN = Plain()
+NONE_TYPED = TypedColumns()
 
 
 @dataclasses.dataclass
@@ -79,7 +79,11 @@ class Grid:
         return grid
 
     def body(
-        self, first_line: int, width: int, columns: Collection[int], plain: Plain = NONE_PLAIN
+        self,
+        first_line: int,
+        width: int,
+        columns: Collection[int],
+        typed: TypedColumns = NONE_TYPED,
     ) -> Body:
         """The ``columns`` from ``first_line`` on."""
         records = self.records_from(first_line)
@@ -90,3 +94,11 @@ class Grid:
         }
         overlong = [not all(map(is_blank, row[width:])) for _, row in records]
         return Body(np.array([line for line, _ in records]), cells, np.array(overlong, dtype=bool))
+
+
+class Reshaped(NamedTuple):
+    """A rewritten grid, with what to tell the user about it."""
+
+    grid: Grid
+    note: str
+    warning: str = ""

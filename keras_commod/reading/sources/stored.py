@@ -12,7 +12,7 @@ import pandas as pd
 
 from keras_commod.errors import DataError
 from keras_commod.reading import limits
-from keras_commod.reading.sources.grids import NONE_PLAIN, Body, Grid, Plain, Record
+from keras_commod.reading.sources.grids import NONE_TYPED, Body, Grid, Record, TypedColumns
 
 _SCRIPT = Path(__file__).with_name("workbook_process.py")
 _SECONDS = 600
@@ -81,7 +81,11 @@ class _ColumnGrid(Grid):
             yield number, [cell if cell == cell else "" for cell in row]
 
     def body(
-        self, first_line: int, width: int, columns: Collection[int], plain: Plain = NONE_PLAIN
+        self,
+        first_line: int,
+        width: int,
+        columns: Collection[int],
+        typed: TypedColumns = NONE_TYPED,
     ) -> Body:
         if first_line < 1:
             return super().body(first_line, width, columns)

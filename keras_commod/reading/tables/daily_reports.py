@@ -11,8 +11,8 @@ from keras_commod.reading.cells.numbers import is_missing, is_number
 from keras_commod.reading.cells.text import as_text
 from keras_commod.reading.cells.zones import slots_in_a_day
 from keras_commod.reading.options import Options, listed, quoted
-from keras_commod.reading.sources.grids import Grid, Record, Row
-from keras_commod.reading.tables.layout import Layout, cell_at, kind_of
+from keras_commod.reading.sources.grids import Grid, Record, Reshaped, Row
+from keras_commod.reading.tables.layout import SheetLayout, cell_at, kind_of
 
 _HOUR_COLUMN = re.compile(
     r"(?:hour(?: ending)?|hr|he|h|stunde|hora|ora|heure|sp)[ _]?(?P<slot>\d\d?[ABX*]?)"
@@ -29,7 +29,7 @@ _OF_ISSUE = re.compile(
 _TITLE_ROWS = 15
 
 
-def hours_to_rows(layout: Layout) -> Grid | None:
+def hours_to_rows(layout: SheetLayout) -> Grid | None:
     """A row per hour, if the table has a row per day (and label) and a column per hour."""
     names: Row = [column.title for column in layout.columns]
     hours = _hour_columns(names)
@@ -65,8 +65,8 @@ def _melted(
     return records
 
 
-def with_title_date(grid: Grid, layout: Layout | None, options: Options) -> tuple[Grid, str] | None:
-    """One day's hours or contracts with a column of the title's date, and a note that says so."""
+def with_title_date(grid: Grid, layout: SheetLayout | None, options: Options) -> Reshaped | None:
+    """One day's hours or contracts with a column of the title's date."""
     head = grid.head[: _TITLE_ROWS + 1]
     for number, (names, below) in enumerate(itertools.pairwise(head[1:]), 1):
         numbered = {at: text for at, text in enumerate(map(as_text, names)) if text.isdigit()}
@@ -96,7 +96,8 @@ def with_title_date(grid: Grid, layout: Layout | None, options: Options) -> tupl
             records.insert(0, (line, [*names, "date"]))
         titles: list[Record] = [(0, [" ".join(map(as_text, row))]) for row in head[:number]]
         records = [title for title in titles if words.mentions_clock(str(title[1][0]))] + records
-        return grid.rewritten(records), f"Took the date, {quoted(dates[0])}, from the title."
+        note = f"Took the date, {quoted(dates[0])}, from the title."
+        return Reshaped(grid.rewritten(records), note)
     return None
 
 
@@ -129,7 +130,7 @@ def _title_dates(titles: list[Row], options: Options) -> list[str]:
     return list(dict.fromkeys(dates))
 
 
-def _lacks_dates(layout: Layout | None, titles: list[Row], date: str, has_hours: bool) -> bool:
+def _lacks_dates(layout: SheetLayout | None, titles: list[Row], date: str, has_hours: bool) -> bool:
     """Whether what passes for dates is only the title, numbers, or the months of contracts."""
     if layout is None or all(row in titles for row in layout.rows):
         return True

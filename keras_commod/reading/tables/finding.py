@@ -13,13 +13,13 @@ from keras_commod.reading.options import Notes, Options, listed, option, quoted
 from keras_commod.reading.sources import files
 from keras_commod.reading.sources.decoding import to_utf8
 from keras_commod.reading.sources.delimited import SPACE_GAPS, SpacedGrid, text_grids
-from keras_commod.reading.sources.grids import Grid
+from keras_commod.reading.sources.grids import Grid, Reshaped
 from keras_commod.reading.sources.json_tables import is_json, json_tables
 from keras_commod.reading.sources.stored import parquet_grid, workbook_sheets
 from keras_commod.reading.tables.headers import matching
 from keras_commod.reading.tables.joining import joined, series_key
-from keras_commod.reading.tables.layout import Layout, find_layout
-from keras_commod.reading.tables.reshaping import Reshaped, reshape
+from keras_commod.reading.tables.layout import SheetLayout, find_layout
+from keras_commod.reading.tables.reshaping import reshape
 
 _FEW_ROWS = 5
 
@@ -34,7 +34,7 @@ class _Part:
     notes: Notes = dataclasses.field(default_factory=Notes)
 
 
-def find_table(source: files.Source, options: Options, notes: Notes, priced: bool) -> Layout:
+def find_table(source: files.Source, options: Options, notes: Notes, priced: bool) -> SheetLayout:
     """The one table in ``source``. A table of expiries is not ``priced``: it needs dates only."""
     data, was_text = files.load(source)
     if was_text:
@@ -42,11 +42,11 @@ def find_table(source: files.Source, options: Options, notes: Notes, priced: boo
     parts = list(_parts(files.unpack(data), options, notes))
     if not parts:
         raise DataError("The archive or workbook is empty. Download or export it again.")
-    chosen = _named(parts, options.sheet) if options.sheet else parts
+    chosen = _parts_named(parts, options.sheet) if options.sheet else parts
     tables = []
     for part in chosen:
         try:
-            tables.append((part, _layout(part, options, priced)))
+            tables.append((part, _table_in(part, options, priced)))
         except DataError as error:
             if len(chosen) == 1 or isinstance(error, TooLargeError):
                 raise
@@ -55,7 +55,9 @@ def find_table(source: files.Source, options: Options, notes: Notes, priced: boo
             f"None of {listed(part.name for part in parts)} has a table with dates. To see why, "
             f"name one with {option('sheet')}."
         )
-    part, layout = _only(_join(tables, options) if priced else tables, options, priced)
+    part, layout = _choose_table(
+        _join_continued(tables, options) if priced else tables, options, priced
+    )
     notes.parts = part.notes.parts
     if others := [
         other.name for other in parts if other is not part and other.name not in notes.parts
@@ -86,7 +88,9 @@ def _parts(members: list[files.Member], options: Options, notes: Notes) -> Itera
             yield _Part(f"{member.name}/{name}" if len(members) > 1 else name, grid, hidden)
 
 
-def _join(tables: list[tuple[_Part, Layout]], options: Options) -> list[tuple[_Part, Layout]]:
+def _join_continued(
+    tables: list[tuple[_Part, SheetLayout]], options: Options
+) -> list[tuple[_Part, SheetLayout]]:
     """The tables, with those that continue one another made into one."""
     groups = collections.defaultdict(list)
     for part, layout in tables:
@@ -104,7 +108,7 @@ def _join(tables: list[tuple[_Part, Layout]], options: Options) -> list[tuple[_P
     return result
 
 
-def _named(parts: list[_Part], wanted: str) -> list[_Part]:
+def _parts_named(parts: list[_Part], wanted: str) -> list[_Part]:
     if not any(part.name for part in parts):
         raise DataError(f"This file has no sheets. Leave out {option('sheet')}.")
     loose = wanted.strip().casefold()
@@ -124,13 +128,13 @@ def _named(parts: list[_Part], wanted: str) -> list[_Part]:
     return found
 
 
-def _only(
-    tables: list[tuple[_Part, Layout]], options: Options, priced: bool
-) -> tuple[_Part, Layout]:
-    def size(layout: Layout) -> int:
+def _choose_table(
+    tables: list[tuple[_Part, SheetLayout]], options: Options, priced: bool
+) -> tuple[_Part, SheetLayout]:
+    def size(layout: SheetLayout) -> int:
         return layout.priced_rows if priced else len(layout.rows)
 
-    def narrow(kept: Iterable[bool]) -> list[tuple[_Part, Layout]]:
+    def narrow(kept: Iterable[bool]) -> list[tuple[_Part, SheetLayout]]:
         return [table for table, keep in zip(tables, kept, strict=True) if keep] or tables
 
     for wanted in filter(None, (options.column, options.symbol)):
@@ -154,7 +158,7 @@ def _only(
     )
 
 
-def _layout(part: _Part, options: Options, priced: bool) -> Layout:
+def _table_in(part: _Part, options: Options, priced: bool) -> SheetLayout:
     content = part.content
     if isinstance(content, Grid):
         grids = [content]
@@ -163,13 +167,13 @@ def _layout(part: _Part, options: Options, priced: bool) -> Layout:
     else:
         data = to_utf8(content.data, options.encoding, part.notes)
         grids = list(text_grids(data, options.delimiter))
-    found = _best(grids, options)
+    found = _best_layout(grids, options)
     if not found or len(found[0].columns) == 1:
         # Whole lines may sit in one cell, as when a CSV file was opened in the wrong locale.
-        found = _best(_split_again(grids, options), options) or found
+        found = _best_layout(_split_again(grids, options), options) or found
     is_text = isinstance(content, files.Member) and content.kind == "text"
     if is_text and options.delimiter in (None, " ") and not (found and found[0].rows[0][1:]):
-        spaced = _best((SpacedGrid(data, gap) for gap in SPACE_GAPS), options)
+        spaced = _best_layout((SpacedGrid(data, gap) for gap in SPACE_GAPS), options)
         if spaced and (not found or (priced and spaced[0].priced_rows)):
             found = spaced
     if not found:
@@ -182,7 +186,9 @@ def _layout(part: _Part, options: Options, priced: bool) -> Layout:
     return layout
 
 
-def _best(grids: Iterable[Grid], options: Options) -> tuple[Layout, Reshaped | None] | None:
+def _best_layout(
+    grids: Iterable[Grid], options: Options
+) -> tuple[SheetLayout, Reshaped | None] | None:
     found = []
     for grid in grids:
         layout = find_layout(grid, options)
@@ -191,7 +197,7 @@ def _best(grids: Iterable[Grid], options: Options) -> tuple[Layout, Reshaped | N
         if layout:
             found.append((layout, reshaped))
 
-    def sort_key(candidate: tuple[Layout, Reshaped | None]) -> tuple[int, ...]:
+    def sort_key(candidate: tuple[SheetLayout, Reshaped | None]) -> tuple[int, ...]:
         layout = candidate[0]
         # The wrong delimiter cuts "Feb 03, 2024" to a month, and "1,2024" to a year.
         precision = {"day": 2, "bare": 0}.get(layout.dated[layout.date], 1)

@@ -62,7 +62,9 @@ def find_columns(
     lengths = collections.Counter(map(len, rows))
     usual = lengths.most_common(1)[0][0]
     first = max(0, start - _HEADER_ROWS)
-    above = {number: [_name(cell) for cell in grid.head[number]] for number in range(first, start)}
+    above = {
+        number: [_header_text(cell) for cell in grid.head[number]] for number in range(first, start)
+    }
     above = {number: row for number, row in above.items() if not _is_rule(row)}
     if grid.delimiter == " ":
         above = {number: row for number, row in above.items() if usual - 1 <= len(row) <= usual}
@@ -70,7 +72,7 @@ def find_columns(
     header = _row_of_names(above, date, usual)
     if header is None:
         width = max(usual if 2 * lengths[usual] > len(rows) else max(lengths), date + 1)
-        return _unnamed(rows, width, date), None
+        return _columns_without_header(rows, width, date), None
 
     width = max(len(above[header]), date + 1)
     block = _header_block(above, header, date, grid.head_lines)
@@ -92,7 +94,7 @@ def find_columns(
     return columns, header
 
 
-def _name(cell: str | float) -> str:
+def _header_text(cell: str | float) -> str:
     text = as_text(cell).replace("\u200b", "")
     if re.fullmatch(r"Unnamed: \d+(_level_\d+)?", text):
         return ""
@@ -114,12 +116,12 @@ def _aligned(row: list[str], usual: int, date: int) -> list[str]:
     return row
 
 
-def _filled(row: list[str], date: int) -> int:
+def _count_filled(row: list[str], date: int) -> int:
     return sum(bool(cell) for position, cell in enumerate(row) if position != date)
 
 
 def _row_of_names(above: dict[int, list[str]], date: int, usual: int) -> int | None:
-    fullest = max((_filled(row[:usual], date) for row in above.values()), default=0)
+    fullest = max((_count_filled(row[:usual], date) for row in above.values()), default=0)
     if usual == 1 and not any(len(row) > 1 for row in above.values()):
         return max(above, default=None)
 
@@ -140,7 +142,7 @@ def _row_of_names(above: dict[int, list[str]], date: int, usual: int) -> int | N
             number if corner else -number,
         )
 
-    candidates = [number for number, row in above.items() if _filled(row, date)]
+    candidates = [number for number, row in above.items() if _count_filled(row, date)]
     return max(candidates, key=sort_key, default=None)
 
 
@@ -149,12 +151,16 @@ def _header_block(
 ) -> list[list[str]]:
     """The row of names, all below it, and those just above it that are more than a title."""
     top = header
-    while top - 1 in above and lines[top] - lines[top - 1] == 1 and _filled(above[top - 1], date):
+    while (
+        top - 1 in above
+        and lines[top] - lines[top - 1] == 1
+        and _count_filled(above[top - 1], date)
+    ):
         top -= 1
     return [row for number, row in above.items() if number >= top]
 
 
-def _or_left(left: str, cell: str) -> str:
+def _fill_from_left(left: str, cell: str) -> str:
     return cell or left
 
 
@@ -164,7 +170,7 @@ def _make_unique(columns: list[Column], block: list[list[str]]) -> None:
     for column in columns:
         groups[column.name].append(column)
     # A merged cell holds its text in its first column only.
-    unmerged = [list(itertools.accumulate(row, _or_left)) for row in block]
+    unmerged = [list(itertools.accumulate(row, _fill_from_left)) for row in block]
     for name, group in groups.items():
         if name and len(group) == 1:
             continue
@@ -179,7 +185,7 @@ def _make_unique(columns: list[Column], block: list[list[str]]) -> None:
                 column.name = f"{name} ({place})" if name else place
 
 
-def _unnamed(rows: list[Row], width: int, date: int) -> list[Column]:
+def _columns_without_header(rows: list[Row], width: int, date: int) -> list[Column]:
     columns = [Column(position, f"column {position + 1}") for position in range(width)]
     first = next(
         (at for at in range(date + 1, width) if at < len(rows[0]) and is_number(rows[0][at])), width

@@ -7,17 +7,17 @@ from keras_commod.reading.cells.numbers import is_number
 from keras_commod.reading.cells.text import as_text
 from keras_commod.reading.options import LINES_PER_PART, Options
 from keras_commod.reading.sources.grids import Record
-from keras_commod.reading.tables.layout import Layout, cell_at, find_layout, kind_of
+from keras_commod.reading.tables.layout import SheetLayout, cell_at, find_layout, kind_of
 
 
-def series_key(name: str, layout: Layout) -> tuple[str, ...]:
+def series_key(name: str, layout: SheetLayout) -> tuple[str, ...]:
     """What the pieces of one table share: their columns, and their names but for the period."""
     letters = re.findall(r"[^\W\d]+", words.fold(name))
     stem = " ".join(word for word in letters if word not in words.MONTH_NUMBERS)
     return stem, *(words.squeeze(column.name) for column in layout.columns)
 
 
-def joined(layouts: list[Layout], options: Options) -> Layout | None:
+def joined(layouts: list[SheetLayout], options: Options) -> SheetLayout | None:
     """The tables end to end. None if they cover the same dates, as different instruments do."""
     records: list[Record] = []
     seen: set[str] = set()

@@ -6,7 +6,7 @@ import itertools
 import re
 
 from keras_commod.reading.cells import words
-from keras_commod.reading.cells.date_cells import date_kind, is_damaged_date, split_time
+from keras_commod.reading.cells.date_cells import date_kind, is_malformed_date, split_time
 from keras_commod.reading.cells.dates import read_by_format
 from keras_commod.reading.cells.numbers import is_missing, is_number
 from keras_commod.reading.cells.text import Cell, as_text, is_blank
@@ -19,7 +19,7 @@ _ORDINARY_NUMBER = re.compile(r"(?!\d\d\.(19|20)\d\d$)-?[0-9]{1,3}([.,][0-9]+)?|
 
 
 @dataclasses.dataclass
-class Layout:
+class SheetLayout:
     """What the head of a grid shows. Positions count from 0."""
 
     grid: Grid
@@ -69,14 +69,16 @@ def kind_of(cell: Cell, options: Options) -> str | None:
     return None if _ORDINARY_NUMBER.fullmatch(text) else date_kind(text)
 
 
-def find_layout(grid: Grid, options: Options) -> Layout | None:
+def find_layout(grid: Grid, options: Options) -> SheetLayout | None:
     """The table in ``grid``, or None if no column holds dates."""
     found: dict[int, dict[int, str]] = {}
     for number, row in enumerate(grid.head):
         for position, cell in enumerate(row):
             if kind := kind_of(cell, options):
                 found.setdefault(position, {})[number] = kind
-    starts = {position: _start(grid.head, position, rows) for position, rows in found.items()}
+    starts = {
+        position: _first_data_row(grid.head, position, rows) for position, rows in found.items()
+    }
     dated = {}
     for position, rows in found.items():
         start = starts[position]
@@ -105,10 +107,10 @@ def find_layout(grid: Grid, options: Options) -> Layout | None:
         or sum(row >= starts[longest] for row in found[position]) >= min(2, len(found[longest]))
     }
 
-    def arrange(date: int) -> Layout:
+    def arrange(date: int) -> SheetLayout:
         start = starts[date]
         rows = [grid.head[number] for number in found[date] if number >= start]
-        while start and _is_damaged_row(grid.head[start - 1], date):
+        while start and _has_malformed_date(grid.head[start - 1], date):
             start -= 1
         columns, header = find_columns(grid, start, date, rows)
         inside = {
@@ -117,14 +119,14 @@ def find_layout(grid: Grid, options: Options) -> Layout | None:
             if at < len(columns)
             and (at == date or kind == "day" or not words.is_plain_price(columns[at].title))
         }
-        return Layout(grid, start, columns, date, inside, header, rows)
+        return SheetLayout(grid, start, columns, date, inside, header, rows)
 
     layout = arrange(longest)
     best = _best_date_column(layout, options)
     return layout if best == longest else arrange(best)
 
 
-def _best_date_column(layout: Layout, options: Options) -> int:
+def _best_date_column(layout: SheetLayout, options: Options) -> int:
     if options.date_column:
         for column in matching(layout.columns, options.date_column):
             if column.position in layout.dated:
@@ -146,18 +148,18 @@ def _best_date_column(layout: Layout, options: Options) -> int:
     return exact[0] if options.timezone and exact and not any(clocks(layout, best)) else best
 
 
-def clocks(layout: Layout, position: int) -> list[float]:
+def clocks(layout: SheetLayout, position: int) -> list[float]:
     """The time of day in each dated row of the head, in seconds."""
     return [split_time(as_text(cell_at(row, position)))[1].seconds for row in layout.rows]
 
 
-def is_utc(layout: Layout, position: int) -> bool:
+def is_utc(layout: SheetLayout, position: int) -> bool:
     cells = layout.sample(position)
     in_cells = {split_time(as_text(cell))[1].offset for cell in cells[:1] + cells[-1:]} == {0}
     return in_cells or fixed_offset(" ".join(layout.columns[position].parts)) == 0
 
 
-def same_times(layout: Layout, date: int) -> list[int]:
+def same_times(layout: SheetLayout, date: int) -> list[int]:
     """The other columns whose times keep step with ``date``'s; starts of intervals come first."""
     found = []
     for at in layout.dated.keys() - {date}:
@@ -172,18 +174,13 @@ def same_times(layout: Layout, date: int) -> list[int]:
         gaps = {(a - b) % 86400 for a, b in zip(own, other, strict=True)}
         alike = abs(len(set(layout.sample(at))) - len(set(layout.sample(date)))) <= 1
         timed = all(":" in as_text(cell_at(layout.rows[0], n)) for n in (at, date))
-        if (
-            timed
-            and alike
-            and any(own + other)
-            and len(gaps) <= 2
-            and not any(g % 900 for g in gaps)
-        ):
+        steady = len(gaps) <= 2 and not any(gap % 900 for gap in gaps)
+        if timed and alike and steady and any(own + other):
             found.append(at)
     return sorted(found, key=lambda at: (words.names_end(layout.columns[at].title), at))
 
 
-def _start(head: list[Row], position: int, dated: dict[int, str]) -> int:
+def _first_data_row(head: list[Row], position: int, dated: dict[int, str]) -> int:
     """The first dated row that is not part of a title, such as ``From, 2024-01-02``."""
     numbers = list(dated)
     for number, row in enumerate(head[: numbers[-1]]):
@@ -252,5 +249,5 @@ def _digits_are_dates(
     return first and unnamed and in_order and len(steps) >= 2 and any(steps)
 
 
-def _is_damaged_row(row: Row, date: int) -> bool:
-    return is_damaged_date(as_text(cell_at(row, date))) and _has_number(row, date)
+def _has_malformed_date(row: Row, date: int) -> bool:
+    return is_malformed_date(as_text(cell_at(row, date))) and _has_number(row, date)

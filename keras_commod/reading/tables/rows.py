@@ -10,10 +10,10 @@ from keras_commod.core.files import date_text
 from keras_commod.core.wording import counted
 from keras_commod.errors import DataError
 from keras_commod.reading.cells import words
-from keras_commod.reading.cells.date_cells import is_damaged_date
+from keras_commod.reading.cells.date_cells import is_malformed_date
 from keras_commod.reading.cells.dates import ISO, STAMP, read_dates
 from keras_commod.reading.cells.numbers import (
-    Hints,
+    DecimalHints,
     Numbers,
     is_missing,
     is_number,
@@ -23,9 +23,9 @@ from keras_commod.reading.cells.numbers import (
 from keras_commod.reading.cells.text import as_text
 from keras_commod.reading.cells.zones import slot_starts
 from keras_commod.reading.options import Notes, Options, listed, option, quoted
-from keras_commod.reading.sources.grids import Body, Plain
+from keras_commod.reading.sources.grids import Body, TypedColumns
 from keras_commod.reading.tables.headers import Column
-from keras_commod.reading.tables.layout import Layout, cell_at
+from keras_commod.reading.tables.layout import SheetLayout, cell_at
 from keras_commod.reading.tables.time_columns import (
     minutes_into_hour,
     read_slots,
@@ -46,7 +46,7 @@ class Rows:
     offsets: np.ndarray | None  # from UTC
     zones: list[str]  # in which the local times may be, the likeliest first
     body: Body
-    hints: Hints
+    hints: DecimalHints
     notes: Notes
     written: Body  # the cells of dates and times, for messages
     zone_is_known: bool = False
@@ -67,7 +67,7 @@ class Rows:
         return " ".join(date_text(c) if isinstance(c, pd.Timestamp) else as_text(c) for c in cells)
 
     def read(self, column: Column) -> Numbers:
-        """A column's numbers, without a word on its faults: it may prove to be text."""
+        """A column's numbers. Unreadable cells are not reported yet, as it may prove to be text."""
         return read_numbers(self.body.cells[column.position], column.name, self.hints)
 
     def accept(self, column: Column, numbers: Numbers) -> np.ndarray:
@@ -89,8 +89,8 @@ class Rows:
         return numbers.values
 
 
-def note_preamble(layout: Layout, notes: Notes) -> None:
-    """Say what lies above the data."""
+def note_preamble(layout: SheetLayout, notes: Notes) -> None:
+    """Note the rows above the data, and warn of any that holds a number."""
     grid, header = layout.grid, layout.header
     if header is None:
         notes.add("The table has no header.")
@@ -116,7 +116,9 @@ def _warn_of_undated(lines: list[int], figure: str, side: str, notes: Notes) -> 
     )
 
 
-def read_body(layout: Layout, columns: set[int], numeric: list[Column], options: Options) -> Body:
+def read_body(
+    layout: SheetLayout, columns: set[int], numeric: list[Column], options: Options
+) -> Body:
     """The cells of ``columns`` and of ``numeric``, already converted where that is safe."""
 
     def all_match(shape: re.Pattern[str], at: int) -> bool:
@@ -137,8 +139,8 @@ def read_body(layout: Layout, columns: set[int], numeric: list[Column], options:
     iso = not options.date_format and all_match(ISO, layout.date) and ISO.fullmatch(first)
     valid = iso and pd.notna(pd.to_datetime(first, format="ISO8601", errors="coerce"))
     dates = [layout.date] if valid and layout.date in columns else []
-    wanted, plain = sorted(columns | positions), Plain(numbers, dates)
-    return layout.grid.body(layout.first_line, len(layout.columns), wanted, plain)
+    wanted, typed = sorted(columns | positions), TypedColumns(numbers, dates)
+    return layout.grid.body(layout.first_line, len(layout.columns), wanted, typed)
 
 
 def _without_closing_stamp(body: Body, date: int) -> np.ndarray:
@@ -159,7 +161,12 @@ def _without_closing_stamp(body: Body, date: int) -> np.ndarray:
 
 
 def dated_rows(
-    layout: Layout, body: Body, date: int, options: Options, notes: Notes, years_ahead: int = 10
+    layout: SheetLayout,
+    body: Body,
+    date: int,
+    options: Options,
+    notes: Notes,
+    years_ahead: int = 10,
 ) -> Rows:
     """Keep the rows that have a date in column ``date``, and account for every other one."""
     stamps, offsets = read_dates(_without_closing_stamp(body, date), options, notes, years_ahead)
@@ -193,7 +200,7 @@ def dated_rows(
 
 
 def _within_days(
-    rows: Rows, layout: Layout, date: int, times: list[Column], options: Options
+    rows: Rows, layout: SheetLayout, date: int, times: list[Column], options: Options
 ) -> Rows:
     """The rows with their times of day, their clock, and whether they end their intervals."""
     clock = stated_clock(layout, date, times, rows.stamps[0], options.timezone)
@@ -251,7 +258,9 @@ def _with_times(
     return dataclasses.replace(rows, stamps=stamps, offsets=offsets), True
 
 
-def _report_undated(layout: Layout, body: Body, date: int, dated: np.ndarray, notes: Notes) -> None:
+def _report_undated(
+    layout: SheetLayout, body: Body, date: int, dated: np.ndarray, notes: Notes
+) -> None:
     last = np.flatnonzero(dated).max(initial=-1)
     others = [position for position in body.cells if position != date]
     kinds: dict[str, list[int]] = {}
@@ -265,7 +274,7 @@ def _report_undated(layout: Layout, body: Body, date: int, dated: np.ndarray, no
             kind = "empty"
         elif _repeats_header(layout, {date: text} | cells):
             kind = "header"
-        elif (cells and row < last) or (is_damaged_date(text) and (figure or not others)):
+        elif (cells and row < last) or (is_malformed_date(text) and (figure or not others)):
             kind = "bad"
         elif row < last:
             kind = "remark"
@@ -291,16 +300,16 @@ def _report_undated(layout: Layout, body: Body, date: int, dated: np.ndarray, no
             notes.add(f"Skipped {what} at {notes.at(kinds[kind])}.")
 
 
-def _repeats_header(layout: Layout, cells: dict[int, str]) -> bool:
+def _repeats_header(layout: SheetLayout, cells: dict[int, str]) -> bool:
     return all(not cell or cell in layout.columns[at].parts for at, cell in cells.items())
 
 
-def _hints(layout: Layout, date: int, options: Options) -> Hints:
+def _hints(layout: SheetLayout, date: int, options: Options) -> DecimalHints:
     others = [at for at in range(len(layout.columns)) if at not in layout.dated]
     marks = {shown_mark(cell_at(row, at) for row in layout.rows[:100]) for at in others} - {None}
     dotted = re.match(r"\d\d?\.\d\d?\.\d\d", as_text(cell_at(layout.rows[0], date)))
     delimiter = layout.grid.delimiter
-    return Hints(
+    return DecimalHints(
         given=options.decimal,
         shown=marks.pop() if len(marks) == 1 else None,
         continental=delimiter == ";" or bool(dotted),

@@ -9,7 +9,7 @@ from keras_commod.reading.cells import words
 from keras_commod.reading.cells.date_cells import read_clock
 from keras_commod.reading.cells.text import as_text, distinct_texts
 from keras_commod.reading.cells.zones import slots_in_a_day
-from keras_commod.reading.tables.layout import Layout
+from keras_commod.reading.tables.layout import SheetLayout
 
 # 7, H07, HE 7 or Hour 7. The hour that repeats in autumn is marked as 3A and 3B, 02X or 2*.
 _SLOT = re.compile(r"(?:(?:H[EBHR]?|Hour|QH?|S?P) ?)?([0-9]{1,3})(?:\.0)?[ABX*]?", re.I)
@@ -18,7 +18,7 @@ _INTERVAL_EDGES = ("intervalending", "intervalend", "intervalbeginning", "interv
 _END = re.compile(r"(?: [-\u2013] |[\u2013~]| to |-(?=\d\d:\d\d$))\d\d?:\d\d.*")
 
 
-def time_columns(layout: Layout, date: int) -> list[int]:
+def time_columns(layout: SheetLayout, date: int) -> list[int]:
     """The column of times or slots, if any; then one that numbers the parts of each hour."""
     time = _time_column(layout, date)
     if time is None:
@@ -45,7 +45,7 @@ def minutes_into_hour(parts: np.ndarray, hours: np.ndarray, name: str) -> np.nda
     return (parts - (np.nanmin(parts) > 0)) % count * 60 / count
 
 
-def _time_column(layout: Layout, date: int) -> int | None:
+def _time_column(layout: SheetLayout, date: int) -> int | None:
     """The column that holds the time of day, if that is apart from the date."""
     dates = layout.sample(date)
     many_a_day = 6 * len(set(dates)) <= len(dates)

@@ -12,7 +12,7 @@ from keras_commod.reading.cells.text import as_text
 from keras_commod.reading.cells.zones import fixed_offset, likely_zones, named_zones
 from keras_commod.reading.options import Notes, Options, quoted
 from keras_commod.reading.tables.headers import Column
-from keras_commod.reading.tables.layout import Layout, cell_at, clocks, is_utc, same_times
+from keras_commod.reading.tables.layout import SheetLayout, cell_at, clocks, is_utc, same_times
 
 _HOUR = np.timedelta64(1, "h")
 _ENDING_BY_CUSTOM = ("settlementdate", "intervaldatetime")  # in Australia's market
@@ -30,7 +30,7 @@ class StatedClock(NamedTuple):
 
 
 def stated_clock(
-    layout: Layout, date: int, times: list[Column], start: np.datetime64, given: str | None
+    layout: SheetLayout, date: int, times: list[Column], start: np.datetime64, given: str | None
 ) -> StatedClock:
     """The clock that the header, a column of zones, the titles or a column in UTC shows.
 
@@ -69,7 +69,7 @@ def _is_same_clock(named: str, given: str, text: str) -> bool:
     )
 
 
-def _zones_by_offset(layout: Layout, date: int, start: np.datetime64) -> list[str]:
+def _zones_by_offset(layout: SheetLayout, date: int, start: np.datetime64) -> list[str]:
     """The zones that are as far from UTC as the first row's two times are apart."""
     twin = next((at for at in same_times(layout, date) if is_utc(layout, at)), None)
     if twin is None:
@@ -86,7 +86,12 @@ def _names(column: Column) -> tuple[str, ...]:
 
 
 def ends_intervals(
-    layout: Layout, column: Column, stamps: np.ndarray, zone: str, options: Options, notes: Notes
+    layout: SheetLayout,
+    column: Column,
+    stamps: np.ndarray,
+    zone: str,
+    options: Options,
+    notes: Notes,
 ) -> bool:
     """Whether the times in ``column`` end their intervals, by its name or by where they run."""
     if options.interval_end is not None or len(stamps) < 2:

@@ -55,6 +55,11 @@ def test_blocks_of_marketing_years(blocks):
     assert list(read_curves(file(text))) == ["Oats", "Rye"]
 
 
+def test_a_marketing_year_beside_whole_months_is_only_a_label():
+    cells = [f"{2018 + n // 12}/{19 + n // 12},{month:%Y-%m}" for n, month in enumerate(months(9))]
+    assert_every_row(prices(table("Season,Month,price", cells)), months(9))
+
+
 def test_marketing_years_across_the_top():
     rows = [line.split(",") for line in years_by_months("Month", ["2010/11", "2011/12"], 9).split()]
     assert_every_row(prices("\n".join(map(",".join, zip(*rows, strict=True)))), months(9))
