@@ -15,7 +15,7 @@ from keras_commod.curves.compression.seasonal_codec import LEARNING_RATE, Season
 from keras_commod.curves.compression.seasonality import MONTHS, Seasonality, is_seasonal
 from keras_commod.curves.compression.transforms import SCALINGS, CurveTransform, LogReturns
 from keras_commod.errors import DataError, SettingsError, SettingsWarning, warn
-from keras_commod.markets.curves.history import label_of, product_tables, rolling_expiries
+from keras_commod.markets.curves.history import product_tables, rolling_expiries, table_label
 from keras_commod.markets.curves.profile import CurveProfile
 from keras_commod.markets.series.checks import as_date, require_rows
 from keras_commod.saving.estimator import Estimator
@@ -144,7 +144,7 @@ class CurveCompressor(Estimator):
         )
         for number, (name, schedule) in enumerate(zip(list(tables), schedules, strict=True)):
             tables[name] = table = cleaned(tables[name], name, schedule, self._log_returns, repair)
-            require_rows(table, needed, label_of(name), "fitting this compressor")
+            require_rows(table, needed, table_label(name), "fitting this compressor")
             profile = CurveProfile.of(table.to_numpy())
             self._products[name] = Product(name, number, list(table.columns), profile, schedule)
         self._fit_tables(tables, dated)

@@ -17,11 +17,11 @@ from keras_commod.markets.products.futures import Futures
 from keras_commod.markets.products.price_units import price_unit
 from keras_commod.markets.products.registry import find_futures, futures, is_common_name
 from keras_commod.markets.rolling.expiries import (
-    continued,
-    contracts_of,
     follows_rule,
     front_positions,
+    parse_contracts,
     product_of,
+    with_estimated_expiries,
 )
 from keras_commod.markets.rolling.sliding import slide_gains
 
@@ -62,7 +62,8 @@ def contracts_today(recent: CurveHistory) -> list[str | None]:
             names += [None] * len(tenors)
             continue
         front = front_positions(recent.dates[-1:], expiries)[0]
-        names += list(continued(expiries, front + len(tenors)).index[front : front + len(tenors)])
+        end = front + len(tenors)
+        names += list(with_estimated_expiries(expiries, end).index[front:end])
     return names
 
 
@@ -176,7 +177,7 @@ def _named_product(column: int, recent: CurveHistory) -> tuple[Futures | None, s
     names = [name for name in (table, tenor) if len(name) > 1]
     if expiries is None:
         return next(((p, name) for name in names if (p := find_futures(name))), (None, ""))
-    roots = [contract.root for contract in contracts_of(expiries.iloc[:1])]
+    roots = [contract.root for contract in parse_contracts(expiries.iloc[:1])]
     # Shanghai's rebar is RB too, but it expires on other days.
     named = filter(None, map(find_futures, [*roots, *names]))
     return product_of(expiries) or next((p for p in named if follows_rule(expiries, p)), None), ""

@@ -21,7 +21,7 @@ from keras_commod.forecasting.covariates.market import MarketOptions
 from keras_commod.forecasting.forecast import Forecast
 from keras_commod.forecasting.predicting import Latest
 from keras_commod.markets.curves.fitted_products import FittedProducts
-from keras_commod.markets.curves.history import Layout
+from keras_commod.markets.curves.layout import CurveLayout
 from keras_commod.markets.series.drivers import Drivers
 from keras_commod.saving.graph import SIGNATURE
 from keras_commod.saving.migrations import upgraded
@@ -97,7 +97,7 @@ class ServingClient:
                 f"{self._model} was saved by 0.1.0, and does not slide constant maturities along "
                 "the curve. Open it with kc.load, and save it again."
             )
-            products = dataclasses.replace(products, layout=Layout(products.layout.tenors))
+            products = dataclasses.replace(products, layout=CurveLayout(products.layout.tenors))
         request = scenario_request(
             curves,
             expiries,

@@ -12,13 +12,13 @@ from keras_commod.curves.compression.transforms import LogReturns
 from keras_commod.errors import DataError, SettingsError, warn
 from keras_commod.markets.curves import cleaning as curve_cleaning
 from keras_commod.markets.curves.columns import match_columns, same_product
-from keras_commod.markets.curves.history import label_of
+from keras_commod.markets.curves.history import table_label
 from keras_commod.markets.curves.profile import CurveProfile
-from keras_commod.markets.rolling.delivery_months import delivery_months
+from keras_commod.markets.curves.terms import delivery_months
 from keras_commod.markets.rolling.expiries import (
     check_expiries,
-    contracts_of,
     counted_rolls,
+    parse_contracts,
     restored_expiries,
     saved_expiries,
 )
@@ -54,7 +54,7 @@ class Product:
                 "again with them."
             )
         table = check_expiries(expiries)
-        new, kept = contracts_of(table), contracts_of(self.expiries)
+        new, kept = parse_contracts(table), parse_contracts(self.expiries)
         if bool(new) != bool(kept):
             raise DataError(
                 "Of the expiries given and those that the compressor was fitted with, only one "
@@ -72,7 +72,7 @@ class Product:
         self, curves: Any, returns: LogReturns | None, repair: bool, least_rows: int
     ) -> pd.DataFrame:
         """A user's curves, cleaned and in the fitted order. Unlike ones give a warning."""
-        label, rolls = label_of(self.name), self.expiries is not None
+        label, rolls = table_label(self.name), self.expiries is not None
         table = curve_cleaning.as_curves(curves, label)
         table = match_columns(table, self.tenors, label, rolls=rolls)
         table = cleaned(table, self.name, self.expiries, returns, repair)
@@ -106,10 +106,10 @@ def cleaned(
     repair: bool,
 ) -> pd.DataFrame:
     """Whole curves, with a warning of what they needed. Prices of zero or below stay."""
-    label, notes = label_of(name), list[str]()
+    label, notes = table_label(name), list[str]()
     table = curve_cleaning.usable_rows(checked(table, label, repair=repair), label, notes)
     rolls = np.zeros(len(table), int) if expiries is None else counted_rolls(table.index, expiries)
-    table = curve_cleaning.filled(table, rolls, label, notes)
+    table = curve_cleaning.fill_gaps(table, rolls, label, notes)
     lowest, date = table.min(axis=None), table.min(axis=1).idxmin().date()
     if returns is not None and lowest + returns.c <= 0:
         raise DataError(

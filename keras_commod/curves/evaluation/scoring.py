@@ -10,7 +10,8 @@ from keras_commod.curves.positions import position_table, profit_and_loss
 from keras_commod.curves.results.backtest import REAL, ScenarioBacktest
 from keras_commod.curves.results.scenarios import Scenarios
 from keras_commod.errors import SettingsError
-from keras_commod.markets.curves.history import CurveHistory, Layout
+from keras_commod.markets.curves.history import CurveHistory
+from keras_commod.markets.curves.layout import CurveLayout
 from keras_commod.stats import scenario_scores as scoring
 from keras_commod.stats.metrics import coverage, smape
 from keras_commod.stats.risk import expected_shortfall, value_at_risk
@@ -141,7 +142,7 @@ class BacktestScorer:
         return pd.DataFrame(shares.T, index, pd.Index(self._horizons, name="step"))
 
 
-def _covered_series(layout: Layout) -> pd.DataFrame:
+def _covered_series(layout: CurveLayout) -> pd.DataFrame:
     """Weights ``[tenors, series]`` of each tenor, each adjacent spread, and tenor 1 less 12."""
     labels, one = layout.labels, np.eye(len(layout.labels))
     pairs = [(far - 1, far) for far in range(len(labels)) if far > layout.first[far]]

@@ -11,7 +11,7 @@ import numpy as np
 import tensorflow as tf
 
 from keras_commod.curves.generators.request import DATED, LARGEST_SHIFT, LOOKBACK, PATHS_PER_ROW
-from keras_commod.markets.curves.history import Layout
+from keras_commod.markets.curves.layout import CurveLayout
 from keras_commod.markets.curves.terms import MONTH
 from keras_commod.markets.rolling.sliding import DAYS_A_YEAR
 from keras_commod.markets.rolling.sliding_graph import Grid, slid_curves
@@ -32,7 +32,7 @@ class Request(NamedTuple):
         past_rolls: The shift before each of those curves, ``[rows, LOOKBACK, products]``.
         rolls: The shift before each step, ``[rows, steps, products]``.
         seed: ``[rows]``.
-        columns: ``Layout.grid``, ``[rows, tenors, 3]``.
+        columns: ``CurveLayout.grid``, ``[rows, tenors, 3]``.
         terms: ``curve_terms`` of each step, ``[rows, steps, tenors, 3]``.
     """
 
@@ -52,7 +52,7 @@ def serving_graphs(
 ) -> dict[str, ServingGraph]:
     """The two signatures around ``paths``, which sees no bad row.
 
-    ``columns`` is the ``Layout.grid`` of the model's curves, or ``None`` if it takes any.
+    ``columns`` is the ``CurveLayout.grid`` of the model's curves, or ``None`` if it takes any.
     """
     tenors = None if columns is None else len(columns)
     products = None if columns is None else int(columns[-1, 0]) + 1
@@ -192,19 +192,19 @@ def for_each_seed(draw: Callable[[Any], Any], seed: Any, stream: Any, dtype: Any
     return tf.map_fn(draw, keys, fn_output_signature=dtype)
 
 
-def _layout_grid(layout: Layout, like: Any) -> Grid:
+def _layout_grid(layout: CurveLayout, like: Any) -> Grid:
     """The columns for each row. Only constant maturities need the length of their year here."""
     return Grid(_tiled(layout.grid([None] * len(layout.products)), like))
 
 
-def log_moves(curves: Any, rolls: Any, layout: Layout) -> Any:
+def log_moves(curves: Any, rolls: Any, layout: CurveLayout) -> Any:
     """``CurveHistory.moves`` for ``[rows, days, tenors]`` prices."""
     logs = tf.math.log(curves / curves[:, -1:, :1])  # near 0, where float32 is the finest
     return _layout_grid(layout, curves).changes(logs, rolls[:, 1:])
 
 
 def follow_contracts(
-    today: Any, rolls: Any, move_at: Callable[[Any], Any], matrix: np.ndarray, layout: Layout
+    today: Any, rolls: Any, move_at: Callable[[Any], Any], matrix: np.ndarray, layout: CurveLayout
 ) -> Any:
     """``prices_along`` for a fitted ``layout``, where ``move_at(step)`` gives log returns.
 

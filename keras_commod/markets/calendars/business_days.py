@@ -10,7 +10,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from keras_commod.markets.calendars.holidays import CALENDARS, holidays_of
+from keras_commod.markets.calendars.holidays import CALENDARS, exchange_holidays
 
 ICE = ("ICE", "IEPA")
 # Stock exchanges closed for these days of mourning, and commodities settled.
@@ -40,7 +40,7 @@ def business_days(
     if calendar in CALENDARS:
         days = np.arange(f"{first_year:04d}", f"{last_year + 1:04d}", dtype="M8[D]")
         return pd.DatetimeIndex(
-            days[np.is_busday(days, holidays=holidays_of(calendar))], dtype="M8[us]"
+            days[np.is_busday(days, holidays=exchange_holidays(calendar))], dtype="M8[us]"
         )
     import pandas_market_calendars
 

@@ -77,7 +77,7 @@ CALENDARS: dict[str, tuple[Callable[[int], list[datetime.date]], tuple[str, ...]
 
 
 @functools.cache
-def holidays_of(calendar: str) -> np.ndarray:
+def exchange_holidays(calendar: str) -> np.ndarray:
     """The days on which one of ``CALENDARS`` is closed, besides weekends, as ``datetime64[D]``."""
     yearly, once = CALENDARS[calendar]
     days = [day for year in range(FIRST_YEAR - 1, LAST_YEAR + 2) for day in yearly(year)]

@@ -1,9 +1,10 @@
-"""Carrying a curve through its rolls and slides: what is known before any price moves."""
+"""Roll-down: the curves that follow if no contract's price changes."""
 
 import numpy as np
 from scipy.optimize import nnls
 
-from keras_commod.markets.curves.history import CurveHistory, Layout
+from keras_commod.markets.curves.history import CurveHistory
+from keras_commod.markets.curves.layout import CurveLayout
 from keras_commod.markets.rolling.expiries import contracts_per_year
 from keras_commod.markets.rolling.sliding import slid_curves
 
@@ -40,7 +41,7 @@ def prices_after(
 
 
 def unmoved_curves(
-    today: np.ndarray, shifts: np.ndarray, matrix: np.ndarray, layout: Layout
+    today: np.ndarray, shifts: np.ndarray, matrix: np.ndarray, layout: CurveLayout
 ) -> np.ndarray:
     """Log curves ``[steps, tenors]`` if no contract's price changes. ``shifts`` is per step."""
     curve, curves = np.log(today), []

@@ -1,4 +1,4 @@
-"""One product's curves, made whole without a look at later rows."""
+"""Cleaning one product's curves: gaps and non-positive prices, from earlier rows only."""
 
 from typing import Any
 
@@ -46,7 +46,9 @@ def usable_rows(curves: pd.DataFrame, label: str, notes: list[str]) -> pd.DataFr
     return curves.iloc[whole.argmax() :]
 
 
-def filled(curves: pd.DataFrame, rolls: np.ndarray, label: str, notes: list[str]) -> pd.DataFrame:
+def fill_gaps(
+    curves: pd.DataFrame, rolls: np.ndarray, label: str, notes: list[str]
+) -> pd.DataFrame:
     """Fill each gap with its contract's last price, moved as the nearest quoted contracts moved.
 
     The first row must be whole. ``rolls`` counts the contracts that rolled off before each row.
@@ -58,13 +60,13 @@ def filled(curves: pd.DataFrame, rolls: np.ndarray, label: str, notes: list[str]
             f"{_rows(curves.index[gaps.any(axis=1)])}. Each is its contract's last price, moved "
             "as its neighbours moved."
         )
-    return _carried(curves, gaps, rolls)
+    return _impute(curves, gaps, rolls)
 
 
-def above_zero(
+def replace_nonpositive(
     curves: pd.DataFrame, rolls: np.ndarray, label: str, notes: list[str]
 ) -> pd.DataFrame:
-    """Whole curves in which stand-ins replace the prices that have no logarithm."""
+    """Complete curves, with prices of zero or below imputed as gaps are."""
     low = curves.to_numpy() <= 0
     if not low.any():
         return curves
@@ -80,7 +82,7 @@ def above_zero(
         f"{curves.min(axis=None):g}. Such a price has no relative move, so the model sees it move "
         "as its neighbours did. No scenario goes below zero."
     )
-    return _carried(curves, low, rolls)
+    return _impute(curves, low, rolls)
 
 
 def check_rolls(curves: pd.DataFrame, rolls: np.ndarray, label: str, notes: list[str]) -> None:
@@ -99,7 +101,7 @@ def check_rolls(curves: pd.DataFrame, rolls: np.ndarray, label: str, notes: list
         )
 
 
-def _carried(curves: pd.DataFrame, gaps: np.ndarray, rolls: np.ndarray) -> pd.DataFrame:
+def _impute(curves: pd.DataFrame, gaps: np.ndarray, rolls: np.ndarray) -> pd.DataFrame:
     values = curves.to_numpy(copy=True)
     columns = np.arange(values.shape[1])
     for row in np.flatnonzero(gaps.any(axis=1)):

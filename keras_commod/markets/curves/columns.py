@@ -58,7 +58,7 @@ def match_columns(
             f"{label} has {counted(len(names), 'column')}, and the model was fitted on "
             f"{len(fitted)} ({_span(fitted)}). {remedy}"
         )
-    given, wanted = [_plain(name) for name in names], [_plain(name) for name in fitted]
+    given, wanted = [_normalize(name) for name in names], [_normalize(name) for name in fitted]
     spellings: list[tuple[Sequence[Any], Sequence[Any]]] = [(names, fitted), (given, wanted)]
     if same_product(*(re.sub(r"\d.*", "", side[0]) for side in (given, wanted))):
         spellings.append((_maturities(given), _maturities(wanted)))
@@ -90,7 +90,7 @@ def column_kind(names: Sequence[str]) -> str | None:
         >>> column_kind(["30d", "60d"]), column_kind(["CLH24", "CLJ24"]), column_kind(["1M", "2M"])
         ('constant maturities', 'single contracts', None)
     """
-    plain = [_plain(name) for name in names]
+    plain = [_normalize(name) for name in names]
     if days := _maturities(plain):
         # 1M, 2M ... is also a way to write the first month, the second month ...
         in_months = all(re.search(r"\dm", name) for name in plain)
@@ -107,7 +107,7 @@ def constant_maturities(names: Sequence[str]) -> list[int] | None:
     """The days to maturity of columns such as ``30d``, ``1Y`` or ``CM90``, if they rise."""
     if column_kind(names) != CONSTANT_MATURITIES:
         return None
-    plain = [_plain(name) for name in names]
+    plain = [_normalize(name) for name in names]
     days = _maturities(plain) or [int(re.sub(r"\D", "", name)) for name in plain]
     return days if len(days) > 1 and (np.diff(days) > 0).all() and days[-1] < 10**5 else None
 
@@ -116,7 +116,7 @@ def same_product(one: str, other: str) -> bool:
     """Whether two column names or symbols may be of one product, as ``CL01`` and ``WTI 1`` are."""
     spellings = []
     for name in (one, other):
-        symbol = _PLAIN_WORDS.sub("", _plain(name))
+        symbol = _PLAIN_WORDS.sub("", _normalize(name))
         if symbol in _NO_PRODUCT:
             return True
         stems = {symbol, symbol[:-1]} if symbol[-1] in "cm" else {symbol}  # CLc1, WTI M1
@@ -125,7 +125,7 @@ def same_product(one: str, other: str) -> bool:
     return bool(spellings[0] & spellings[1])
 
 
-def _plain(name: str) -> str:
+def _normalize(name: str) -> str:
     """Such as ``cl1`` for ``CL 01``."""
     return re.sub(r"(?<!\d)0+(?=\d)|[\W_]", "", name.lower())
 

@@ -18,11 +18,11 @@ from keras_commod.markets.products.contract_codes import (
 from keras_commod.markets.rolling.delivery_cycle import skipped_contracts
 from keras_commod.markets.rolling.expiries import (
     check_expiries,
-    continued,
-    contracts_of,
     front_positions,
+    parse_contracts,
     product_of,
     require_cover,
+    with_estimated_expiries,
 )
 from keras_commod.markets.series.checks import dated, to_pandas
 from keras_commod.reading.cells.dates import read_dates
@@ -36,7 +36,7 @@ _EXPIRY_SCATTER = 20  # days by which one contract's lead may differ from its pr
 
 def by_contract(prices: Any, expiries: Any = None) -> tuple[pd.DataFrame, pd.Series]:
     """Prices ``[dates, contracts]`` and expiries, with one column for each row of the expiries."""
-    table = _wide(prices)
+    table = _wide_table(prices)
     if (nearby := _nearby_columns(table)) is not None:
         if expiries is None:
             raise DataError(
@@ -44,15 +44,15 @@ def by_contract(prices: Any, expiries: Any = None) -> tuple[pd.DataFrame, pd.Ser
                 "so they do not show when contracts roll. Give an expiry table, or the product's "
                 "code."
             )
-        return _from_nearby(nearby, _around(check_expiries(expiries), nearby))
+        return _from_nearby(nearby, _contracts_spanned(check_expiries(expiries), nearby))
     in_names = _expiries_in_names(table)
     if expiries is None and in_names is None:
-        table = _named_in_full(table)
-        schedule = _inferred(table)
+        table = _with_full_codes(table)
+        schedule = _infer_from_quotes(table)
     else:
         schedule = check_expiries(in_names if expiries is None else expiries)
     if not set(table.columns) <= set(schedule.index):
-        table = _named_as_in(schedule, table, in_names)
+        table = _with_expiry_names(schedule, table, in_names)
     if product := product_of(schedule):
         active = product.expiries(active=True)
         # Few keep the prices of a metal's other months, which are listed only briefly.
@@ -79,7 +79,7 @@ def infer_expiries(contracts: Any) -> pd.Series:
     return by_contract(contracts)[1]
 
 
-def _wide(prices: Any) -> pd.DataFrame:
+def _wide_table(prices: Any) -> pd.DataFrame:
     prices = to_pandas(prices, _LABEL)
     if isinstance(prices, Mapping) and prices:
         columns = {name: _one_contract(name, one) for name, one in prices.items()}
@@ -140,7 +140,7 @@ def _nearby_columns(table: pd.DataFrame) -> pd.DataFrame | None:
     return table.set_axis(numbers, axis=1).reindex(columns=range(1, numbers[-1] + 1))
 
 
-def _around(expiries: pd.Series, curves: pd.DataFrame) -> pd.Series:
+def _contracts_spanned(expiries: pd.Series, curves: pd.DataFrame) -> pd.Series:
     """Of a product's whole table, the contracts on these curves and the one before them."""
     if product_of(expiries) is None:
         return expiries
@@ -151,7 +151,7 @@ def _around(expiries: pd.Series, curves: pd.DataFrame) -> pd.Series:
 def _from_nearby(curves: pd.DataFrame, expiries: pd.Series) -> tuple[pd.DataFrame, pd.Series]:
     require_cover(expiries, curves.index[0], curves.index[-1])
     held = front_positions(curves.index, expiries)[:, None] + np.arange(curves.shape[1])
-    schedule = continued(expiries, held.max() + 1)
+    schedule = with_estimated_expiries(expiries, held.max() + 1)
     if len(schedule) > len(expiries):
         warn(
             f"The expiry table stops before the far end of the last curves. The expiries from "
@@ -181,7 +181,7 @@ def _expiries_in_names(table: pd.DataFrame) -> pd.Series | None:
     return pd.Series(min(readings, key=lambda d: abs(d - last_quotes).min()), table.columns)
 
 
-def _parsed(table: pd.DataFrame) -> list[Contract]:
+def _parse_columns(table: pd.DataFrame) -> list[Contract]:
     contracts = [parse_contract(name, prices.last_valid_index()) for name, prices in table.items()]
     if None in contracts:
         raise DataError(
@@ -191,9 +191,9 @@ def _parsed(table: pd.DataFrame) -> list[Contract]:
     return list(filter(None, contracts))
 
 
-def _named_in_full(table: pd.DataFrame) -> pd.DataFrame:
+def _with_full_codes(table: pd.DataFrame) -> pd.DataFrame:
     table = _split_reused_codes(table)
-    contracts = _parsed(table)
+    contracts = _parse_columns(table)
     roots = sorted({contract.root for contract in contracts})
     if len(roots) > 1:
         raise DataError(
@@ -219,14 +219,16 @@ def _split_reused_codes(table: pd.DataFrame) -> pd.DataFrame:
     return pd.concat(pieces, axis=1, sort=True)
 
 
-def _named_as_in(
+def _with_expiry_names(
     expiries: pd.Series, table: pd.DataFrame, in_names: pd.Series | None
 ) -> pd.DataFrame:
     """Match on the expiry in a name, else on the delivery month: vendors differ on symbols."""
     if in_names is None:
-        table = _named_in_full(table)
-        keys = [contract.serial for contract in _parsed(table)]
-        names = {c.serial: n for c, n in zip(contracts_of(expiries), expiries.index, strict=False)}
+        table = _with_full_codes(table)
+        keys = [contract.serial for contract in _parse_columns(table)]
+        names = {
+            c.serial: n for c, n in zip(parse_contracts(expiries), expiries.index, strict=False)
+        }
     else:
         keys, names = list(in_names), {date: name for name, date in expiries.items()}
     if not names:
@@ -244,8 +246,8 @@ def _named_as_in(
     return table.set_axis(matched, axis=1)
 
 
-def _inferred(table: pd.DataFrame) -> pd.Series:
-    quoted = _parsed(table)
+def _infer_from_quotes(table: pd.DataFrame) -> pd.Series:
+    quoted = _parse_columns(table)
     contracts = sorted([*quoted, *skipped_contracts(quoted)], key=lambda contract: contract.serial)
     names = pd.Index([str(contract) for contract in contracts], name="contract")
     delivery = pd.Series([pd.Timestamp(c.year, c.month, 1) for c in contracts], names)

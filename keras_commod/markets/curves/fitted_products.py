@@ -1,4 +1,4 @@
-"""What a scenario generator remembers of its products: their tenors, expiries and profiles."""
+"""Checks new curves against the tenors, expiries and profiles that a generator was fitted on."""
 
 import dataclasses
 from collections.abc import Mapping, Sequence
@@ -10,17 +10,17 @@ from keras_commod.errors import DataError, SettingsError
 from keras_commod.markets.curves.columns import column_kind, match_columns, same_product
 from keras_commod.markets.curves.history import (
     CurveHistory,
-    Layout,
     clean_history,
     expiries_by_product,
-    joined_history,
-    label_of,
+    join_products,
     product_tables,
+    table_label,
 )
+from keras_commod.markets.curves.layout import CurveLayout
 from keras_commod.markets.curves.profile import CurveProfile
 from keras_commod.markets.rolling.expiries import (
-    contracts_of,
-    extended,
+    extended_by_rule,
+    parse_contracts,
     restored_expiries,
     saved_expiries,
 )
@@ -33,7 +33,7 @@ class FittedProducts:
     With no products, the model takes any curves.
     """
 
-    layout: Layout
+    layout: CurveLayout
     expiries: list[pd.Series | None]
     profiles: list[CurveProfile]
 
@@ -42,37 +42,41 @@ class FittedProducts:
         """The products of the history that a model is fitted on."""
         columns = map(history.layout.columns, range(len(history.expiries)))
         profiles = [CurveProfile.of(history.prices[:, own]) for own in columns]
-        expiries = [None if table is None else extended(table) for table in history.expiries]
+        expiries = [
+            None if table is None else extended_by_rule(table) for table in history.expiries
+        ]
         return cls(history.layout, expiries, profiles)
 
     def history(self, curves: Any, expiries: Any = None, **options: Any) -> CurveHistory:
         """A user's curves, matched to these products and cleaned.
 
-        ``expiries`` replace the kept ones, and ``options`` are those of ``joined_history``.
+        ``expiries`` replace the kept ones, and ``options`` are those of ``join_products``.
         """
         if not self.expiries:
             return _any_history(curves, expiries, **options)
-        tables, notes = self._in_order(product_tables(curves)), list[str]()
+        tables, notes = self._match_products(product_tables(curves)), list[str]()
         schedules = self.expiries
         if expiries is not None:
             names = list(tables) if isinstance(curves, Mapping) else self.layout.products
-            schedules = self._newer(expiries_by_product(expiries, names), notes)
+            schedules = self._replace_expiries(expiries_by_product(expiries, names), notes)
         fitted = zip(tables, self.layout.tenors.values(), self.expiries, strict=True)
         for name, tenors, kept in fitted:
             tables[name] = match_columns(
-                tables[name], tenors, label_of(name), rolls=kept is not None, notes=notes
+                tables[name], tenors, table_label(name), rolls=kept is not None, notes=notes
             )
             if kept is not None and (kind := column_kind(tenors)):  # the first release allowed it
                 notes.append(
                     f"The model was fitted on {kind} with expiries, and rolls them as if they were "
                     "nearby contracts. Fit it again without expiries."
                 )
-        history = joined_history(tables, schedules, notes, **options)
-        layout = Layout(history.layout.tenors, self.layout.maturities)  # whatever the names now
+        history = join_products(tables, schedules, notes, **options)
+        layout = CurveLayout(
+            history.layout.tenors, self.layout.maturities
+        )  # whatever the names now
         history = dataclasses.replace(history, layout=layout)
         for product, (name, profile) in enumerate(zip(tables, self.profiles, strict=True)):
             prices = history.prices[:, history.layout.columns(product)]
-            for message in profile.mismatches(prices, label_of(name)):
+            for message in profile.mismatches(prices, table_label(name)):
                 history.warn(message)
         return history
 
@@ -95,9 +99,9 @@ class FittedProducts:
         tenors = {str(one["name"]): list(map(str, one["tenors"])) for one in products}
         tables = [restored_expiries(one["expiries"]) for one in products]
         profiles = [CurveProfile.restored(one.get("profile")) for one in products]
-        return cls(Layout.of(tenors, tables), tables, profiles)
+        return cls(CurveLayout.of(tenors, tables), tables, profiles)
 
-    def _in_order(self, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+    def _match_products(self, tables: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
         """Several products go by name. A single one may have any name."""
         products = self.layout.products
         if len(tables) == len(products) == 1:
@@ -108,7 +112,9 @@ class FittedProducts:
         remedy = "one table" if len(products) == 1 else f"a dict of tables for {names}"
         raise DataError(f"These are not the products that the model was fitted on. Give {remedy}.")
 
-    def _newer(self, given: list[pd.Series | None], notes: list[str]) -> list[pd.Series | None]:
+    def _replace_expiries(
+        self, given: list[pd.Series | None], notes: list[str]
+    ) -> list[pd.Series | None]:
         """The expiry tables to use, of those ``given`` in place of the kept ones."""
         schedules = []
         for new, kept, tenors in zip(
@@ -135,7 +141,7 @@ def _any_history(curves: Any, expiries: Any, **options: Any) -> CurveHistory:
     """The history for a model that takes any curves, with a warning of what it then assumes."""
     history = clean_history(curves, expiries, **options)
     for product, (name, tenors) in enumerate(history.layout.tenors.items()):
-        prices, label = history.prices[:, history.layout.columns(product)], label_of(name)
+        prices, label = history.prices[:, history.layout.columns(product)], table_label(name)
         if history.expiries[product] is None and not column_kind(tenors):
             history.warn(
                 f"{label} has no expiries, so its columns neither roll nor slide, and a past jump "
@@ -148,4 +154,4 @@ def _any_history(curves: Any, expiries: Any, **options: Any) -> CurveHistory:
 
 
 def _symbol(expiries: pd.Series) -> str:
-    return next((contract.root for contract in contracts_of(expiries)), "")
+    return next((contract.root for contract in parse_contracts(expiries)), "")

@@ -11,119 +11,15 @@ import pandas as pd
 from keras_commod.core.wording import counted
 from keras_commod.errors import DataError, warn
 from keras_commod.markets.curves import cleaning as curve_cleaning
-from keras_commod.markets.curves.columns import column_kind, constant_maturities
+from keras_commod.markets.curves.columns import column_kind
+from keras_commod.markets.curves.layout import CurveLayout
 from keras_commod.markets.curves.tenors import require_every_tenor
 from keras_commod.markets.products.futures import Futures
-from keras_commod.markets.rolling.expiries import check_expiries, contracts_per_year, counted_rolls
-from keras_commod.markets.rolling.shift import source_columns
-from keras_commod.markets.rolling.sliding import DAYS_A_YEAR, ends_of_slides, read_at
+from keras_commod.markets.rolling.expiries import check_expiries, counted_rolls
 from keras_commod.markets.series.date_faults import date_faults
 from keras_commod.markets.series.price_faults import checked
 
 UNNAMED = ""  # the product of a table that came alone
-
-
-@dataclasses.dataclass(frozen=True)
-class Layout:
-    """Which columns belong to which product, and the days of those that are constant maturities.
-
-    From row to row a product's columns shift: by the contracts that roll off or, if it has
-    ``maturities`` (by the product's number), by the days that pass.
-    """
-
-    tenors: Mapping[str, list[str]]
-    maturities: Mapping[int, list[int]] = dataclasses.field(default_factory=dict)
-
-    @classmethod
-    def of(cls, tenors: Mapping[str, list[str]], expiries: list[pd.Series | None]) -> "Layout":
-        """The layout of these columns, whose names tell constant maturities."""
-        found = {
-            product: days
-            for product, names in enumerate(tenors.values())
-            if expiries[product] is None and (days := constant_maturities(names))
-        }
-        return cls(tenors, found)
-
-    @property
-    def products(self) -> list[str]:
-        return list(self.tenors)
-
-    @property
-    def labels(self) -> list[str]:
-        """A name for each column; ``product/tenor`` where there are several products."""
-        joint = len(self.tenors) > 1
-        return [f"{p}/{t}" if joint else t for p, names in self.tenors.items() for t in names]
-
-    @functools.cached_property
-    def product_of(self) -> np.ndarray:
-        """The product's number, for each column."""
-        return np.repeat(np.arange(len(self.tenors)), [len(t) for t in self.tenors.values()])
-
-    @functools.cached_property
-    def first(self) -> np.ndarray:
-        """The product's first column, for each column."""
-        return np.searchsorted(self.product_of, self.product_of, side="left")
-
-    @functools.cached_property
-    def last(self) -> np.ndarray:
-        """The product's last column, for each column."""
-        return np.searchsorted(self.product_of, self.product_of, side="right") - 1
-
-    def columns(self, product: int) -> np.ndarray:
-        """One product's columns."""
-        return np.flatnonzero(self.product_of == product)
-
-    def sources(self, rolls: np.ndarray) -> np.ndarray:
-        """The column that each column's contract was in before ``rolls`` ``[..., products]``.
-
-        A contract that is new on the curve gets the last column, whose past it takes over.
-        """
-        return source_columns(rolls[..., self.product_of], self.last)
-
-    def moving_columns(self, rolls: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The columns, before and after ``rolls``, whose difference is each column's change.
-
-        A contract that is new on the curve has no earlier price, and takes its neighbour's change.
-        """
-        before = self.sources(rolls)
-        return before, np.maximum(before - rolls[..., self.product_of], self.first)
-
-    def sliding(self) -> list[tuple[int, np.ndarray, np.ndarray]]:
-        """The number, columns and maturities of each product of constant maturities."""
-        return [(p, self.columns(p), np.array(days)) for p, days in self.maturities.items()]
-
-    def rolls_in(self, shifts: np.ndarray) -> np.ndarray:
-        """``shifts`` ``[..., products]`` without the days."""
-        return shifts * [product not in self.maturities for product in range(len(self.tenors))]
-
-    def carried(self, values: np.ndarray, shifts: np.ndarray) -> np.ndarray:
-        """Each contract's ``values`` ``[..., tenors]``, in its column after one row's shifts."""
-        result = values[..., self.sources(self.rolls_in(shifts))]
-        for product, own, days in self.sliding():
-            result[..., own] = read_at(values[..., own], days, days + shifts[product])
-        return result
-
-    def changes(self, values: np.ndarray, shifts: np.ndarray) -> np.ndarray:
-        """Each contract's change from row to row of ``[..., steps + 1, tenors]`` values.
-
-        ``shifts`` is ``[steps, products]``.
-        """
-        before, after = self.moving_columns(self.rolls_in(shifts))
-        rows = np.arange(len(shifts))[:, None]
-        result = values[..., rows + 1, after] - values[..., rows, before]
-        for product, own, days in self.sliding():
-            then, now = ends_of_slides(days, shifts[:, product])
-            later, earlier = values[..., 1:, own], values[..., :-1, own]
-            result[..., own] = read_at(later, days, now) - read_at(earlier, days, then)
-        return result
-
-    def grid(self, expiries: list[pd.Series | None]) -> np.ndarray:
-        """Each column's product, place and shift in a year, as int32 ``[tenors, 3]``."""
-        years = np.array([0 if table is None else contracts_per_year(table) for table in expiries])
-        places = np.arange(len(self.product_of)) - self.first
-        for product, own, days in self.sliding():
-            places[own], years[product] = days, DAYS_A_YEAR
-        return np.stack([self.product_of, places, years[self.product_of]], 1).astype(np.int32)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -144,7 +40,7 @@ class CurveHistory:
     prices: np.ndarray
     quoted: np.ndarray
     rolls: np.ndarray
-    layout: Layout
+    layout: CurveLayout
     expiries: list[pd.Series | None]
     notes: list[str]
 
@@ -176,7 +72,7 @@ class CurveHistory:
     def shifts_over(self, dates: pd.DatetimeIndex) -> np.ndarray:
         """The ``shifts`` of ``dates`` that go on from the last row, ``[dates, products]``."""
         every = self.dates[-1:].append(dates)
-        return self._with_days(rolls_by_product(every, self.expiries), every)[1:]
+        return self._with_days(_rolls_by_product(every, self.expiries), every)[1:]
 
     def product(self, number: int) -> "CurveHistory":
         """One product alone."""
@@ -187,7 +83,7 @@ class CurveHistory:
             prices=self.prices[:, own],
             quoted=self.quoted[:, own],
             rolls=self.rolls[:, [number]],
-            layout=Layout({name: self.layout.tenors[name]}, days),
+            layout=CurveLayout({name: self.layout.tenors[name]}, days),
             expiries=[self.expiries[number]],
         )
 
@@ -225,7 +121,7 @@ def clean_history(
     """
     tables, notes = product_tables(curves), list[str]()
     schedules = rolling_expiries(tables, expiries, notes.append)
-    return joined_history(tables, schedules, notes, rows=rows, repair=repair, backtest=backtest)
+    return join_products(tables, schedules, notes, rows=rows, repair=repair, backtest=backtest)
 
 
 def rolling_expiries(
@@ -239,15 +135,15 @@ def rolling_expiries(
         if kind := column_kind(list(table.columns)):
             schedules[product] = None
             tell(
-                f"{label_of(name)} has {kind}, which do not roll, so its expiries are not used. "
+                f"{table_label(name)} has {kind}, which do not roll, so its expiries are not used. "
                 "Leave them out, or give nearby curves from kc.build_curves."
             )
         else:
-            require_every_tenor(table.columns, label_of(name))
+            require_every_tenor(table.columns, table_label(name))
     return schedules
 
 
-def joined_history(
+def join_products(
     tables: Mapping[str, pd.DataFrame],
     schedules: list[pd.Series | None],
     notes: list[str],
@@ -262,23 +158,25 @@ def joined_history(
     """
     tables = {
         name: checked(
-            table, label_of(name), repair=repair, rows=rows, backtest=backtest, notes=notes
+            table, table_label(name), repair=repair, rows=rows, backtest=backtest, notes=notes
         )
         for name, table in tables.items()
     }
     shared = functools.reduce(pd.Index.intersection, [table.index for table in tables.values()])
     for name, table in tables.items():
-        notes += date_faults(table.index, label_of(name))
+        notes += date_faults(table.index, table_label(name))
         if rows is not None and len(shared):
-            table = _from_whole_row(table, shared[-rows:][0])
-        tables[name] = curve_cleaning.usable_rows(table, label_of(name), notes)
+            table = _from_complete_row(table, shared[-rows:][0])
+        tables[name] = curve_cleaning.usable_rows(table, table_label(name), notes)
 
     quoted, prices = [], []
     for (name, table), schedule in zip(tables.items(), schedules, strict=True):
-        counts = _counts(table.index, schedule)
-        quoted.append(curve_cleaning.filled(table, counts, label_of(name), notes))
-        prices.append(curve_cleaning.above_zero(quoted[-1], counts, label_of(name), notes))
-        curve_cleaning.check_rolls(prices[-1], counts, label_of(name), notes)
+        counts = _roll_counts(table.index, schedule)
+        quoted.append(curve_cleaning.fill_gaps(table, counts, table_label(name), notes))
+        prices.append(
+            curve_cleaning.replace_nonpositive(quoted[-1], counts, table_label(name), notes)
+        )
+        curve_cleaning.check_rolls(prices[-1], counts, table_label(name), notes)
     dates = _shared_dates(tables, notes)
     for message in notes:
         warn(message)
@@ -286,19 +184,19 @@ def joined_history(
         dates,
         np.hstack([table.loc[dates].to_numpy() for table in prices]),
         np.hstack([table.loc[dates].to_numpy() for table in quoted]),
-        rolls_by_product(dates, schedules),
-        Layout.of({name: list(table.columns) for name, table in tables.items()}, schedules),
+        _rolls_by_product(dates, schedules),
+        CurveLayout.of({name: list(table.columns) for name, table in tables.items()}, schedules),
         schedules,
         notes,
     )
 
 
-def rolls_by_product(dates: pd.DatetimeIndex, expiries: list[pd.Series | None]) -> np.ndarray:
+def _rolls_by_product(dates: pd.DatetimeIndex, expiries: list[pd.Series | None]) -> np.ndarray:
     """Each product's roll counts, ``[dates, products]``; zero where it has no expiries."""
-    return np.stack([_counts(dates, schedule) for schedule in expiries], axis=1)
+    return np.stack([_roll_counts(dates, schedule) for schedule in expiries], axis=1)
 
 
-def label_of(product: str) -> str:
+def table_label(product: str) -> str:
     """How messages name a product's curves."""
     return "The curve table" if product == UNNAMED else f"The curve table {product!r}"
 
@@ -308,7 +206,7 @@ def product_tables(curves: Any) -> dict[str, pd.DataFrame]:
     given = dict(curves) if isinstance(curves, Mapping) else {UNNAMED: curves}
     if not given:
         raise DataError("The dict of curves is empty. Give a table for each product.")
-    return {str(p): curve_cleaning.as_curves(t, label_of(str(p))) for p, t in given.items()}
+    return {str(p): curve_cleaning.as_curves(t, table_label(str(p))) for p, t in given.items()}
 
 
 def expiries_by_product(expiries: Any, products: list[str]) -> list[pd.Series | None]:
@@ -336,13 +234,13 @@ def _is_code(value: Any) -> bool:
     return isinstance(value, Futures) or (isinstance(value, str) and not value[:4].isdigit())
 
 
-def _from_whole_row(table: pd.DataFrame, date: pd.Timestamp) -> pd.DataFrame:
+def _from_complete_row(table: pd.DataFrame, date: pd.Timestamp) -> pd.DataFrame:
     """The rows from ``date`` on, or from the last whole one before it, to fill gaps from."""
     sound = table.index[(table > 0).all(axis=1) & (table.index <= date)]
     return table.loc[sound[-1] if len(sound) else date :]
 
 
-def _counts(dates: pd.DatetimeIndex, expiries: pd.Series | None) -> np.ndarray:
+def _roll_counts(dates: pd.DatetimeIndex, expiries: pd.Series | None) -> np.ndarray:
     return np.zeros(len(dates), np.int32) if expiries is None else counted_rolls(dates, expiries)
 
 

@@ -1,4 +1,4 @@
-"""Telling by its prices that a table is not of the product that a model was fitted on."""
+"""Summary statistics that show when curves are not of the product that a model was fitted on."""
 
 import dataclasses
 from collections.abc import Mapping

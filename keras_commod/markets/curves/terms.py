@@ -1,10 +1,15 @@
-"""What the calendar says of the contract in each column: its expiry and its delivery month."""
+"""The days to expiry and the delivery month of the contract in each column."""
 
 import numpy as np
 import pandas as pd
 
 from keras_commod.markets.curves.history import CurveHistory
-from keras_commod.markets.rolling.expiries import continued, contracts_of, front_positions
+from keras_commod.markets.rolling.expiries import (
+    front_positions,
+    parse_contracts,
+    require_cover,
+    with_estimated_expiries,
+)
 
 MONTH = 30  # days between columns of which nothing is known, and from expiry to delivery
 _DAY = np.timedelta64(1, "D")
@@ -15,9 +20,16 @@ def nearest_contracts(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The nearest contracts' days to expiry and delivery months from 1, ``[dates, tenors]``."""
     held = front_positions(dates, expiries)[:, None] + np.arange(tenors)
-    table = continued(expiries, held.max() + 1)
-    months = np.array([contract.month for contract in contracts_of(table)] or table.dt.month)
+    table = with_estimated_expiries(expiries, held.max() + 1)
+    months = np.array([contract.month for contract in parse_contracts(table)] or table.dt.month)
     return (table.to_numpy()[held] - dates.to_numpy()[:, None]) / _DAY, months[held]
+
+
+def delivery_months(dates: pd.DatetimeIndex, expiries: pd.Series, tenors: int) -> np.ndarray:
+    """Months from 1, ``[dates, tenors]``. A contract with no code delivers a month after expiry."""
+    require_cover(expiries, dates.min(), dates.max())
+    months = nearest_contracts(dates, expiries, tenors)[1].astype(np.int32)
+    return months if parse_contracts(expiries) else months % 12 + 1
 
 
 def curve_terms(history: CurveHistory, dates: pd.DatetimeIndex) -> np.ndarray:

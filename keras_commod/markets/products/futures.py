@@ -111,12 +111,12 @@ class Futures:
     def from_row(cls, row: Mapping[str, Any]) -> Self:
         """A checked product, from the keys that the table of products has."""
         try:
-            return cls(**_checked(_with_keys_of(cls, row, "A product")))
+            return cls(**_check_row(_check_keys(cls, row, "A product")))
         except SettingsError as error:
             raise SettingsError(f"Product {row.get('code')!r}: {error}") from None
 
 
-def _checked(row: dict[str, Any]) -> dict[str, Any]:
+def _check_row(row: dict[str, Any]) -> dict[str, Any]:
     if not isinstance(row["code"], str) or not re.fullmatch(r"[A-Z][A-Z0-9]{0,9}", row["code"]):
         raise SettingsError("A code is up to ten capitals and digits, and starts with a capital.")
     checks.number("lot_size", row["lot_size"])
@@ -156,7 +156,7 @@ def _checked(row: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _with_keys_of(kind: Any, row: Any, label: str) -> dict[str, Any]:
+def _check_keys(kind: Any, row: Any, label: str) -> dict[str, Any]:
     """``row``, if it has what a dataclass needs and nothing else."""
     if not isinstance(row, Mapping):
         raise SettingsError(f"{label} must be a dict of its keys, not {row!r}.")
@@ -178,7 +178,7 @@ def _months(name: str, letters: Any, allowed: str) -> str:
 
 def _rules(given: Any) -> tuple[ExpiryRule, ...]:
     rows = given if isinstance(given, list | tuple) else [given]
-    rules = [ExpiryRule(**_with_keys_of(ExpiryRule, row, "A rule")) for row in rows]
+    rules = [ExpiryRule(**_check_keys(ExpiryRule, row, "A rule")) for row in rows]
     if [rule.since for rule in rules].count(None) != 1:
         raise SettingsError("Give one rule without since, and a since for each later rule.")
     return tuple(sorted(rules, key=lambda rule: rule.since or ""))

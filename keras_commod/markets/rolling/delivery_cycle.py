@@ -1,4 +1,4 @@
-"""Telling a contract that a table lacks from a month that its product does not list.
+"""Finds contracts that are missing from a table, as opposed to months that are not listed.
 
 A month belongs to a product's cycle where the table lists it in both an earlier and a later year,
 or, near an end of the table, in the next year. So a product may gain a month, as lean hogs did.

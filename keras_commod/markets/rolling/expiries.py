@@ -43,7 +43,7 @@ def check_expiries(expiries: Any) -> pd.Series:
     then name their contracts.
     """
     if isinstance(expiries, str | Futures):
-        return _of_product(expiries)
+        return _product_expiries(expiries)
     if isinstance(expiries, pd.Series) and product_of(expiries):
         return expiries
     table = _as_series(expiries)
@@ -62,7 +62,7 @@ def check_expiries(expiries: Any) -> pd.Series:
             f"The expiry table has both {first} and {second} expiring on {date.date()}. Give "
             "one product's contracts, each with its own last trading day."
         )
-    contracts = contracts_of(table)
+    contracts = parse_contracts(table)
     names = pd.Index([str(contract) for contract in contracts] or table.index)
     if names.has_duplicates:
         rows = table[names == names[names.duplicated()][0]]
@@ -96,15 +96,15 @@ def saved_expiries(expiries: pd.Series | None) -> Any:
 
 
 def restored_expiries(saved: Any) -> pd.Series | None:
-    """The inverse of ``saved_expiries``, but that a table of dates is ``extended``."""
+    """The inverse of ``saved_expiries``, but that a table of dates is ``extended_by_rule``."""
     if saved is None:
         return None
     if isinstance(saved, Mapping) and isinstance(saved.get("product"), Mapping):
         saved = Futures.from_row(saved["product"])
-    return extended(check_expiries(saved))
+    return extended_by_rule(check_expiries(saved))
 
 
-def extended(expiries: pd.Series) -> pd.Series:
+def extended_by_rule(expiries: pd.Series) -> pd.Series:
     """A checked table, and then the later contracts of a product whose rule it ends by.
 
     That is so if its last rows are that product's contracts, none skipped and nearly all to the
@@ -113,7 +113,7 @@ def extended(expiries: pd.Series) -> pd.Series:
     if product_of(expiries):
         return expiries
     recent = expiries.iloc[-_ROWS_COMPARED:]
-    contracts = contracts_of(recent)
+    contracts = parse_contracts(recent)
     if contracts and contracts[0].root:
         products = [find_futures(contracts[0].root)]
     else:
@@ -125,8 +125,8 @@ def extended(expiries: pd.Series) -> pd.Series:
             own, later = ruled.iloc[:end].iloc[-len(recent) :], ruled.iloc[end:]
             if len(own) < len(recent) or (own.to_numpy() == recent.to_numpy()).mean() < _AGREEING:
                 continue
-            if not contracts or contracts[-1].serial == contracts_of(own)[-1].serial:
-                return pd.concat([expiries, _named_like(contracts, later, product.code)])
+            if not contracts or contracts[-1].serial == parse_contracts(own)[-1].serial:
+                return pd.concat([expiries, _with_symbol(contracts, later, product.code)])
     return expiries
 
 
@@ -137,9 +137,9 @@ def follows_rule(expiries: pd.Series, product: Futures) -> bool:
     return bool((distances <= np.timedelta64(4, "D")).mean() >= _AGREEING)
 
 
-def contracts_of(expiries: pd.Series) -> list[Contract]:
+def parse_contracts(expiries: pd.Series) -> list[Contract]:
     """The contracts of an expiry table; empty unless every name is a contract code."""
-    return list(_parsed(_key(expiries)))
+    return list(_cached_contracts(_key(expiries)))
 
 
 def roll_counts(dates: pd.DatetimeIndex, expiries: Any) -> np.ndarray:
@@ -179,15 +179,15 @@ def contracts_per_year(expiries: pd.Series) -> int:
     return max(1, round((len(expiries) - 1) / years))
 
 
-def continued(expiries: pd.Series, rows: int) -> pd.Series:
-    """A checked table with at least ``rows`` rows; each new one is a year after its like.
+def with_estimated_expiries(expiries: pd.Series, rows: int) -> pd.Series:
+    """A checked table with at least ``rows`` rows; each new one is last year's plus a year.
 
     The added dates are estimates, good for a time to maturity but not for the day of a roll.
     """
     if len(expiries) >= rows:
         return expiries
     cycle = contracts_per_year(expiries)
-    dates, contracts = list(expiries), contracts_of(expiries)
+    dates, contracts = list(expiries), parse_contracts(expiries)
     while len(dates) < rows:
         back, months = (cycle, 12) if len(dates) >= cycle else (1, max(1, 12 // cycle))
         dates.append(dates[-back] + pd.DateOffset(months=months))
@@ -224,7 +224,7 @@ def require_cover(expiries: pd.Series, first: pd.Timestamp, last: pd.Timestamp) 
             )
 
 
-def _of_product(code: str | Futures) -> pd.Series:
+def _product_expiries(code: str | Futures) -> pd.Series:
     product = find_futures(code)
     if product is None:
         raise DataError(
@@ -236,7 +236,7 @@ def _of_product(code: str | Futures) -> pd.Series:
     return table
 
 
-def _named_like(contracts: list[Contract], later: pd.Series, code: str) -> pd.Series:
+def _with_symbol(contracts: list[Contract], later: pd.Series, code: str) -> pd.Series:
     """A product's ``later`` contracts, under the symbol of a table's own, or else by date."""
     if contracts:
         return later.rename(lambda name: contracts[-1].root + name.removeprefix(code))
@@ -248,7 +248,7 @@ def _key(expiries: pd.Series) -> _Key:
 
 
 @functools.lru_cache(maxsize=32)
-def _parsed(key: _Key) -> list[Contract]:
+def _cached_contracts(key: _Key) -> list[Contract]:
     names, months = key[0], np.frombuffer(key[1], "M8[D]").astype("M8[M]")
     in_full = [_IN_FULL.fullmatch(name) for name in names]
     if len(names) > _MANY_ROWS and all(in_full):  # a product's own: no need to try each spelling
@@ -264,14 +264,17 @@ def _parsed(key: _Key) -> list[Contract]:
 @functools.lru_cache(maxsize=32)
 def _is_consistent(key: _Key) -> bool:
     """Whether no name repeats, and both the dates and the delivery months rise."""
-    rising = np.frombuffer(key[1], np.int64), [contract.serial for contract in _parsed(key)]
+    rising = (
+        np.frombuffer(key[1], np.int64),
+        [contract.serial for contract in _cached_contracts(key)],
+    )
     return len(set(key[0])) == len(key[0]) and all((np.diff(one) > 0).all() for one in rising)
 
 
 @functools.lru_cache(maxsize=32)
 def _gaps(key: _Key) -> tuple[float, list[int]]:
     """The longest usual gap between expiries in days, and the rows that a skipped one follows."""
-    days, contracts = np.frombuffer(key[1], np.int64), _parsed(key)
+    days, contracts = np.frombuffer(key[1], np.int64), _cached_contracts(key)
     gaps = np.diff(days) if len(days) > 1 else np.array([31])
     usual = np.quantile(gaps, 0.9)
     if (gaps > LONGEST_MONTH).mean() > 0.1:  # not every month, and less than a year hides some gaps

@@ -8,10 +8,10 @@ import numpy as np
 
 DAYS_A_YEAR = 365
 FAR_COLUMNS = 12  # whose spreads show how the curve goes on
-STEADIEST = 0.99  # of a spread that the next one may keep
+MAX_SPREAD_PERSISTENCE = 0.99  # of a spread that the next one may keep
 
 
-def read_at(values: np.ndarray, maturities: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+def interpolate(values: np.ndarray, maturities: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """Curves ``[..., tenors]`` at the maturities ``wanted`` ``[..., n]``; flat beyond each end."""
     place = np.interp(wanted, maturities, np.arange(len(maturities)))
     place = place.reshape((1,) * (values.ndim - place.ndim) + place.shape)
@@ -21,7 +21,7 @@ def read_at(values: np.ndarray, maturities: np.ndarray, wanted: np.ndarray) -> n
     return nearer + (place % 1).astype(values.dtype) * (farther - nearer)
 
 
-def ends_of_slides(maturities: np.ndarray, days: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def slide_maturities(maturities: np.ndarray, days: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The maturities of each column's contract before and after ``days``, ``[days, tenors]``.
 
     A contract that is new on the curve has no earlier price, and the last one stands in for it.
@@ -38,9 +38,9 @@ def slide_gains(
     ``prices`` ``[paths, steps, tenors]`` go on from ``today``, by ``days`` at each step.
     """
     surprises = prices - np.exp(slid_curves(np.log(today), maturities, np.cumsum(days)), dtype="f")
-    before, after = (ends[:, [column]] for ends in ends_of_slides(maturities, days))
-    gains = read_at(surprises, maturities, after)[..., 0].astype(np.float64)
-    gains[:, 1:] -= read_at(surprises[:, :-1], maturities, before[1:])[..., 0]
+    before, after = (ends[:, [column]] for ends in slide_maturities(maturities, days))
+    gains = interpolate(surprises, maturities, after)[..., 0].astype(np.float64)
+    gains[:, 1:] -= interpolate(surprises[:, :-1], maturities, before[1:])[..., 0]
     return gains
 
 
@@ -55,11 +55,11 @@ def slid_curves(logs: np.ndarray, maturities: np.ndarray, days: np.ndarray) -> n
     gaps, rises = np.diff(maturities), np.diff(logs)
     slopes = rises / gaps
     now, before = slopes[1:][-FAR_COLUMNS:], slopes[:-1][-FAR_COLUMNS:]
-    kept = np.clip(now @ before / (before @ before + 1e-20), 0, STEADIEST)
+    kept = np.clip(now @ before / (before @ before + 1e-20), 0, MAX_SPREAD_PERSISTENCE)
     trend = rises[-1] * kept * (1 - kept ** (beyond / gaps[-1])) / (1 - kept)
 
     def year_nearer(maturity: np.ndarray) -> np.ndarray:
-        return read_at(logs[None], maturities, np.atleast_2d(maturity - DAYS_A_YEAR))
+        return interpolate(logs[None], maturities, np.atleast_2d(maturity - DAYS_A_YEAR))
 
     years, rest = np.divmod(beyond, DAYS_A_YEAR)
     base = year_nearer(maturities[-1:])
@@ -68,4 +68,4 @@ def slid_curves(logs: np.ndarray, maturities: np.ndarray, days: np.ndarray) -> n
     repeated = (np.diff(year_nearer(maturities)[0]) / gaps)[1:][-FAR_COLUMNS:]
     misses = [judged @ (now - guess) ** 2 for guess in (kept * before, repeated)]
     seasonal = misses[0] / (sum(misses) + 1e-20)
-    return read_at(logs[None], maturities, wanted) + trend + seasonal * (season - trend)
+    return interpolate(logs[None], maturities, wanted) + trend + seasonal * (season - trend)

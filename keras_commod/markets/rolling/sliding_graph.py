@@ -4,13 +4,13 @@ from typing import Any
 
 import tensorflow as tf
 
-from keras_commod.markets.rolling.sliding import DAYS_A_YEAR, FAR_COLUMNS, STEADIEST
+from keras_commod.markets.rolling.sliding import DAYS_A_YEAR, FAR_COLUMNS, MAX_SPREAD_PERSISTENCE
 
 _PRODUCT_APART = 2**22  # beyond any maturity, so that all columns sort as one list
 
 
 class Grid:
-    """The columns of each row of a request, from ``Layout.grid`` as int32 ``[rows, tenors, 3]``.
+    """The columns of a request's rows, from ``CurveLayout.grid`` as int32 ``[rows, tenors, 3]``.
 
     A shift is in a column's own unit: contracts that roll off, or days.
 
@@ -64,7 +64,7 @@ class Grid:
         return farther + (1 - weight) * (nearer - farther)
 
     def changes(self, values: Any, shifts: Any) -> Any:
-        """``Layout.changes`` for ``[rows, n + 1, tenors]`` and ``[rows, n, products]``."""
+        """``CurveLayout.changes`` for ``[rows, n + 1, tenors]`` and ``[rows, n, products]``."""
         shifts = self.by_column(shifts)
         before = tf.minimum(shifts, self.to_far_end[:, None])
         return self.read(values[:, 1:], before - shifts) - self.read(values[:, :-1], before)
@@ -94,7 +94,7 @@ def slid_curves(logs: Any, grid: Grid, shifts: Any) -> tuple[Any, Any]:
     before = tf.roll(now, 1, axis=1)
     far = tf.cast((grid.index > grid.first + 1) & (grid.last - grid.index < FAR_COLUMNS), "float32")
     kept = grid.total(far * now * before) / (grid.total(far * before**2) + 1e-20)
-    kept = tf.clip_by_value(kept, 0, STEADIEST)
+    kept = tf.clip_by_value(kept, 0, MAX_SPREAD_PERSISTENCE)
     fading = 1 - kept[:, None] ** (tf.cast(beyond, tf.float32) / at_far_end(gaps))
     trend = at_far_end(rises(logs) * kept / (1 - kept)) * fading
 

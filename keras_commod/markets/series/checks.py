@@ -145,7 +145,7 @@ def clean_prices(prices: Any, label: str | None = None, name: str | None = None)
             f"{type(prices).__name__}. {hint}"
         )
     if tidy := _is_tidy(prices):
-        prices = _copy_of(prices, prices.name if name is None else name)
+        prices = _renamed_copy(prices, prices.name if name is None else name)
     label = label or series_label(prices)
     if not tidy:
         prices = dated(prices if name is None else prices.rename(name), label)
@@ -186,7 +186,7 @@ def _is_tidy(series: pd.Series) -> bool:
     return bool(rising and np.abs(values).max() <= _LARGEST)
 
 
-def _copy_of(series: pd.Series, name: Any) -> pd.Series:
+def _renamed_copy(series: pd.Series, name: Any) -> pd.Series:
     dates = series.index if series.index.name == "date" else series.index.rename("date")
     return pd.Series(series.values.copy(), dates, name=name, copy=False)
 

@@ -9,7 +9,7 @@ import tensorflow as tf
 
 import keras_commod as kc
 from keras_commod.errors import DataError, DataWarning, SettingsError
-from keras_commod.markets.rolling.delivery_months import delivery_months
+from keras_commod.markets.curves.terms import delivery_months
 from keras_commod.stats.metrics import smape
 
 SMOOTH, EXPIRIES = kc.datasets.synthetic_curves(700, 8)

@@ -15,7 +15,7 @@ from keras_commod.markets.calendars.business_days import business_days
 from keras_commod.markets.products.settlement import check_calendar
 from keras_commod.markets.rolling.expiries import (
     check_expiries,
-    extended,
+    extended_by_rule,
     restored_expiries,
     roll_counts,
     saved_expiries,
@@ -168,13 +168,13 @@ def test_a_stored_table_is_extended_by_its_rule(code, active):
 
 def test_an_extended_table_keeps_its_own_symbol():
     table = kc.futures("BRN").expiries("2020", "2022").rename(lambda name: f"CO{name[3:]}")
-    assert check_expiries(extended(table)).index[len(table)] == "COH2023"
+    assert check_expiries(extended_by_rule(table)).index[len(table)] == "COH2023"
 
 
 def test_another_rules_table_is_not_extended():
     table = kc.futures("CL").expiries("2020", "2023")
     for other in (table - pd.offsets.BDay(2), table.iloc[::3], table.rename("X{}".format)):
-        assert len(extended(other)) == len(other)
+        assert len(extended_by_rule(other)) == len(other)
 
 
 def test_a_users_product_opens_where_it_is_unknown():

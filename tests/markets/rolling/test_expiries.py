@@ -4,9 +4,9 @@ import pytest
 from keras_commod.errors import DataError, DataWarning
 from keras_commod.markets.rolling.expiries import (
     check_expiries,
-    continued,
     contracts_per_year,
     roll_counts,
+    with_estimated_expiries,
 )
 from keras_commod.markets.synthetic.curves import synthetic_curves
 
@@ -62,6 +62,6 @@ def test_an_uneven_cycle_is_no_skip_and_is_continued():
     corn = EXPIRIES[EXPIRIES.index.str[2].isin(list("HKNUZ"))]
     assert contracts_per_year(corn) == 5
     assert roll_counts(DATES, list(corn)).sum() == 6
-    assert list(continued(corn[:10], 13).index) == list(corn.index[:13])
+    assert list(with_estimated_expiries(corn[:10], 13).index) == list(corn.index[:13])
     with pytest.raises(DataError, match="skips"):
         roll_counts(DATES, list(corn.drop("XXN2018")))

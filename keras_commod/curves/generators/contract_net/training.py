@@ -23,7 +23,7 @@ from keras_commod.curves.generators.contract_net.paths import (
 from keras_commod.curves.generators.request import LEAST_ROWS
 from keras_commod.losses.scale_mixture import scale_mixture_nll
 from keras_commod.markets.curves.history import CurveHistory
-from keras_commod.markets.rolling.sliding import read_at
+from keras_commod.markets.rolling.sliding import interpolate
 from keras_commod.training.examples import Examples, chronological_split
 
 HORIZONS = np.array([1, 5, 21, 42, contract_state.FARTHEST_STEP])
@@ -135,7 +135,9 @@ def _example_tables(
         return places - (passed[rows] - passed[origins, None])[..., None]
 
     ends, where = origins[:, None] + HORIZONS, reached(HORIZONS)
-    moves = read_at(logs[np.minimum(ends, len(history) - 1)], places, where) - logs[origins, None]
+    moves = (
+        interpolate(logs[np.minimum(ends, len(history) - 1)], places, where) - logs[origins, None]
+    )
     alive = (where >= places[0]) & (ends < len(history))[..., None]
     same = np.ones((1, width, width), np.float32)
     loadings = to_contracts(same).numpy() @ (root * deviation[:, None]).transpose(0, 2, 1)

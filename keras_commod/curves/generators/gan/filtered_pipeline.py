@@ -22,7 +22,8 @@ from keras_commod.curves.generators.gan.conditions import Conditions
 from keras_commod.curves.generators.gan.shocks import padded_shocks, shocks_of
 from keras_commod.curves.generators.gan.training import STRIDE, FactorGan
 from keras_commod.curves.generators.request import LEAST_ROWS, LOOKBACK, PATHS_PER_ROW
-from keras_commod.markets.curves.history import CurveHistory, Layout
+from keras_commod.markets.curves.history import CurveHistory
+from keras_commod.markets.curves.layout import CurveLayout
 from keras_commod.stats.scaling import Scaler
 from keras_commod.stats.scenario_scores import return_covariance
 from keras_commod.training.settings import TrainingSettings
@@ -118,7 +119,9 @@ class FilteredPipeline:
         codes = self.codec.encode(shocks) - self.codec.encode(0 * shocks)
         return np.cumsum(codes / self.moments.code_deviation, axis=0)
 
-    def paths(self, layout: Layout, roll_matrix: np.ndarray, follows: bool) -> path_graph.Paths:
+    def paths(
+        self, layout: CurveLayout, roll_matrix: np.ndarray, follows: bool
+    ) -> path_graph.Paths:
         """The function from a request's tensors to prices."""
         moments = self.moments
         response = _response(self.codec, moments.code_mean, moments.code_deviation)

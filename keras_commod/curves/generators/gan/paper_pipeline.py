@@ -12,7 +12,8 @@ from keras_commod.curves.compression.transforms import LogReturns
 from keras_commod.curves.generators import path_graph
 from keras_commod.curves.generators.gan.chaining import draw_factor_moves
 from keras_commod.curves.generators.gan.training import FactorGan
-from keras_commod.markets.curves.history import CurveHistory, Layout
+from keras_commod.markets.curves.history import CurveHistory
+from keras_commod.markets.curves.layout import CurveLayout
 from keras_commod.stats.scaling import Scaler
 from keras_commod.training.settings import TrainingSettings
 
@@ -78,7 +79,9 @@ class PaperPipeline:
         """The codes of the last rows."""
         return self.codec.encode(self.scaler.forward(history.prices))
 
-    def paths(self, layout: Layout, roll_matrix: np.ndarray, follows: bool) -> path_graph.Paths:
+    def paths(
+        self, layout: CurveLayout, roll_matrix: np.ndarray, follows: bool
+    ) -> path_graph.Paths:
         """The function from a request's tensors to prices."""
 
         def encoded(prices: Any) -> Any:
