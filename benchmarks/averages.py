@@ -13,14 +13,14 @@ import pandas as pd
 
 import keras_commod as kc
 from benchmarks import common
-from keras_commod.forecasting import dependence
+from keras_commod.forecasting.results import dependence
 
 RUNS = ("settings", "panel", "start")
 PATHS, EVERY = 4000, 3  # an origin every third row meets all weekdays
 
 
 def settings(data: Path) -> None:
-    """Estimate the constants of ``forecasting/dependence.py`` on the years before the test."""
+    """Estimate the constants of ``forecasting/results/dependence.py`` on the years before the test."""
     from arch import arch_model
     from scipy.optimize import curve_fit
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 import keras_commod as kc
 from keras_commod.core.levels import ERROR_QUANTILES, on_grid
-from keras_commod.forecasting.history import History, later_prices
+from keras_commod.forecasting.inputs.history import History, later_prices
 from keras_commod.markets.series.positivity import log_prices
 from keras_commod.stats import metrics
 from keras_commod.stats.volatility import volatility

@@ -12,8 +12,8 @@ import pandas as pd
 import keras_commod as kc
 from benchmarks import common
 from benchmarks.shipping.daily import COMMODITY_DAILY
-from keras_commod.forecasting.inputs import training_pool
-from keras_commod.forecasting.neural import NeuralModel
+from keras_commod.forecasting.inputs.checking import training_pool
+from keras_commod.forecasting.neural.model import NeuralModel
 
 PRODUCTS = {
     "natural_gas": "NG",

@@ -7,7 +7,7 @@ import pandas as pd
 import keras_commod as kc
 from benchmarks import common
 from benchmarks.shipping.daily import COMMODITY_DAILY
-from keras_commod.forecasting.architectures import MODELS
+from keras_commod.forecasting.steps_ahead.models import MODELS
 
 RUNS = ("single", "pooled", "selection", "left-out")
 FROM_CLOSES = [name for name in MODELS if name != "follow_curve"]  # the panel has no curves

@@ -6,7 +6,7 @@ import pandas as pd
 
 import keras_commod as kc
 from benchmarks import common
-from keras_commod.forecasting.architectures import RECIPES
+from keras_commod.forecasting.steps_ahead.models import RECIPES
 
 LAST_DATES = {"gold": "2019-02-15", "palladium": "2019-05-10"}
 

@@ -8,7 +8,7 @@ from sklearn.linear_model import LinearRegression
 
 import keras_commod as kc
 from benchmarks import common
-from keras_commod.forecasting.history import windows
+from keras_commod.forecasting.inputs.history import windows
 
 TRAINING, TEST = 1000, 500
 PUBLISHED = {"mackey_glass": 0.006778, "lorenz": 0.008772, "rossler": 0.007824, "power": 0.021562}

@@ -15,9 +15,9 @@ import keras_commod as kc
 from benchmarks import common
 from keras_commod.core.levels import MEDIAN
 from keras_commod.errors import DataWarning
-from keras_commod.forecasting.day_ahead.backtesting import origins_of
-from keras_commod.forecasting.day_ahead.requirements import checked_inputs
-from keras_commod.forecasting.rolling import Schedule, Trial, rolling_forecasts
+from keras_commod.forecasting.backtesting.rolling import Schedule, Trial, rolling_forecasts
+from keras_commod.forecasting.day_ahead.pooled import origins_of
+from keras_commod.forecasting.day_ahead.task import checked_inputs
 from keras_commod.stats.significance import diebold_mariano
 
 COUNTRIES = {"NP": "NO", "PJM": "US", "BE": "BE", "FR": "FR", "DE": "DE"}

@@ -24,11 +24,11 @@ for _name, _value in _ENVIRONMENT.items():
 _MODULES = ("datasets", "errors", "layers", "losses", "models")
 _HOMES = {
     "Forecaster": "forecasting.forecaster",
-    "Forecast": "forecasting.forecast",
-    "Budget": "forecasting.budget",
-    "backtest": "forecasting.backtesting",
-    "Backtest": "forecasting.backtest",
-    "search": "forecasting.searching",
+    "Forecast": "forecasting.results.forecast",
+    "Budget": "forecasting.results.budget",
+    "backtest": "forecasting.backtesting.backtest",
+    "Backtest": "forecasting.evaluation.backtest",
+    "search": "forecasting.search",
     "CurveCompressor": "curves.compressor",
     "ScenarioGenerator": "curves.generator",
     "Scenarios": "curves.results.scenarios",

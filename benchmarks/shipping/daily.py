@@ -8,7 +8,7 @@ from typing import Any
 import keras_commod as kc
 from benchmarks import common
 from benchmarks.shipping.cards import CROPS, Card, findings, sources
-from keras_commod.forecasting.verdict import display_name
+from keras_commod.forecasting.reports.verdict import display_name
 
 COMMODITY_DAILY = {
     "epochs": 12,

@@ -12,9 +12,9 @@ from benchmarks.horizon_data import Pool, commodities, resampled, spiky, world_b
 from benchmarks.horizon_scores import Trial, method_of, pooled_regression, untrained
 from benchmarks.shipping.cards import Card, sources
 from keras_commod.errors import DataWarning
-from keras_commod.forecasting import shipped
-from keras_commod.forecasting.long_range.choice import rows_read
-from keras_commod.forecasting.splitting import rows_to_fit
+from keras_commod.forecasting.inputs.splitting import rows_to_fit
+from keras_commod.forecasting.neural.transforms.choice import rows_read
+from keras_commod.forecasting.steps_ahead import shipped
 
 _TRAINING = {
     "batch_size": 256,

@@ -19,11 +19,11 @@ def demo(
     """Train on real WTI prices, backtest, give a month's average and a chance, and save."""
     from keras_commod.cli.forecast_output import averages_text
     from keras_commod.core.files import quantiles_for_csv, write_csv
-    from keras_commod.forecasting.backtesting import backtest
+    from keras_commod.forecasting.backtesting.backtest import backtest
+    from keras_commod.forecasting.backtesting.track_record import track_record
     from keras_commod.forecasting.forecaster import Forecaster
-    from keras_commod.forecasting.outlook import Level, Outlook, Questions
-    from keras_commod.forecasting.outlook_report import write_outlooks
-    from keras_commod.forecasting.track_record import track_record
+    from keras_commod.forecasting.reports.outlook import write_outlooks
+    from keras_commod.forecasting.results.outlook import Level, Outlook, Questions
     from keras_commod.markets.wti import wti
 
     prices = wti()

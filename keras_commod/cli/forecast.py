@@ -20,10 +20,10 @@ from keras_commod.errors import DataError, SettingsError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from keras_commod.forecasting.forecast import Forecast
     from keras_commod.forecasting.forecaster import Forecaster
-    from keras_commod.forecasting.forecasts import Forecasts
-    from keras_commod.forecasting.outlook import Outlook, Questions
+    from keras_commod.forecasting.results.forecast import Forecast
+    from keras_commod.forecasting.results.forecasts import Forecasts
+    from keras_commod.forecasting.results.outlook import Outlook, Questions
 
 _CALENDAR_HELP = "A product such as CL, or an exchange calendar. For power, a country such as DE."
 
@@ -101,7 +101,7 @@ def forecast(
     outlooks = {name: found[name] for name in pool.prices if name in found}
     written = _write(outlooks, failures.many, out, averages_out)
     if report:
-        from keras_commod.forecasting.outlook_report import write_outlooks
+        from keras_commod.forecasting.reports.outlook import write_outlooks
 
         cautions = _add_records(models, outlooks, pool) + failures.sentences()
         written["report"] = write_outlooks(report, outlooks, " ".join(about), cautions)
@@ -140,7 +140,7 @@ def _answer(
     horizon: int | None,
     failures: Failures,
 ) -> dict[str, "Outlook"]:
-    from keras_commod.forecasting.outlook import Outlook
+    from keras_commod.forecasting.results.outlook import Outlook
 
     outlooks = {}
     for name, result in forecasts.items():
@@ -155,8 +155,8 @@ def _add_records(
     models: Mapping[str, "Forecaster"], outlooks: Mapping[str, "Outlook"], pool: Pool
 ) -> list[str]:
     """Measure how the ranges held lately, and say which models have seen those dates."""
-    from keras_commod.forecasting.outlook_report import MOST_DETAILED
-    from keras_commod.forecasting.track_record import track_record
+    from keras_commod.forecasting.backtesting.track_record import track_record
+    from keras_commod.forecasting.reports.outlook import MOST_DETAILED
 
     cautions = {}
     for name, outlook in list(outlooks.items())[:MOST_DETAILED]:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from keras_commod.core.files import date_text
 from keras_commod.core.wording import chance_text
-from keras_commod.forecasting.outlook import Outlook
+from keras_commod.forecasting.results.outlook import Outlook
 from keras_commod.reporting.terminal import text_fan
 
 _SHOWN = ["q0.05", "q0.25", "q0.5", "q0.75", "q0.95"]

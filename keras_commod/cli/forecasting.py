@@ -17,9 +17,9 @@ from keras_commod.errors import NothingNewError, SettingsError
 if TYPE_CHECKING:
     import pandas as pd
 
-    from keras_commod.forecasting.backtest import Backtest
+    from keras_commod.forecasting.evaluation.backtest import Backtest
+    from keras_commod.forecasting.evaluation.pooled import PooledBacktest
     from keras_commod.forecasting.forecaster import Forecaster
-    from keras_commod.forecasting.pooled_backtest import PooledBacktest
 
 SHIPPED = "commodity-daily"
 SAVED_HELP = "A model's folder, or a shipped model's name."
@@ -88,7 +88,7 @@ def update(
 
 def _until(pool: Mapping[str, Any], until: str | None, day_ahead: bool) -> dict[str, Any]:
     """The rows up to a date, which for a day-ahead model is on the market's own clock."""
-    from keras_commod.forecasting.periods import local_times
+    from keras_commod.forecasting.results.periods import local_times
     from keras_commod.markets.series.checks import as_date
 
     if until is None:
@@ -149,7 +149,7 @@ def backtest(
     as_json: JsonFlag = False,
 ) -> None:
     """Score forecasts from past dates against simple baselines, such as no-change and GARCH-t."""
-    from keras_commod.forecasting import backtesting
+    from keras_commod.forecasting.backtesting import backtest as backtesting
 
     if saved is not None and (
         model

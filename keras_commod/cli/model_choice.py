@@ -24,8 +24,8 @@ class Choice(NamedTuple):
 
 def choose_model(prices: "pd.Series", horizon: int, day_ahead: bool) -> Choice:
     """The model for the step of these prices that reaches ``horizon``, if any does."""
-    from keras_commod.forecasting.periods import local_times
-    from keras_commod.forecasting.shipped import shipped_for
+    from keras_commod.forecasting.results.periods import local_times
+    from keras_commod.forecasting.steps_ahead.shipped import shipped_for
     from keras_commod.markets.series.steps import row_phrase, step_name
     from keras_commod.saving.loading import shipped_root
 

@@ -11,7 +11,7 @@ from keras_commod.cli.reading import ReadFlags
 from keras_commod.errors import DataError, SettingsError
 
 if TYPE_CHECKING:
-    from keras_commod.forecasting.outlook import Level, Questions
+    from keras_commod.forecasting.results.outlook import Level, Questions
 
 _LEVEL_HELP = "The chance of being {} this price, or 10% from the last one. Repeat it."
 
@@ -46,8 +46,8 @@ class QuestionFlags:
 
     def read(self, reading: ReadFlags) -> "Questions":
         """The checked questions."""
-        from keras_commod.forecasting.outlook import Questions
-        from keras_commod.forecasting.periods import FREQUENCIES, period_bounds
+        from keras_commod.forecasting.results.outlook import Questions
+        from keras_commod.forecasting.results.periods import FREQUENCIES, period_bounds
 
         periods = list(dict.fromkeys(self.average or []))
         for period in periods:
@@ -59,7 +59,7 @@ class QuestionFlags:
 
     def _purchases(self, reading: ReadFlags) -> dict[str, Any] | None:
         from keras_commod.core.checks import one_of
-        from keras_commod.forecasting.periods import FREQUENCIES
+        from keras_commod.forecasting.results.periods import FREQUENCIES
         from keras_commod.markets.series.steps import row_phrase, step_name
 
         if self.volumes is None:
@@ -88,7 +88,7 @@ class QuestionFlags:
 
 
 def _level(side: str, text: str) -> "Level":
-    from keras_commod.forecasting.outlook import Level
+    from keras_commod.forecasting.results.outlook import Level
 
     try:
         value = float(text.removesuffix("%"))

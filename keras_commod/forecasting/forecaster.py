@@ -8,12 +8,14 @@ import pandas as pd
 from keras_commod.core import checks
 from keras_commod.core.files import date_text
 from keras_commod.errors import DataError, NothingNewError, SettingsError, warn
-from keras_commod.forecasting import certificates, inputs, predicting
-from keras_commod.forecasting.covariates.market import MarketOptions
-from keras_commod.forecasting.day_ahead.specification import specification_kind
-from keras_commod.forecasting.fitting import ForecasterBase
-from keras_commod.forecasting.forecasts import Forecasts
-from keras_commod.forecasting.inputs import Prices
+from keras_commod.forecasting import predicting
+from keras_commod.forecasting.certificates import smoothing as certificates
+from keras_commod.forecasting.day_ahead.models import specification_kind
+from keras_commod.forecasting.fitted import ForecasterBase
+from keras_commod.forecasting.inputs import checking as inputs
+from keras_commod.forecasting.inputs.checking import Prices
+from keras_commod.forecasting.inputs.market import MarketOptions
+from keras_commod.forecasting.results.forecasts import Forecasts
 from keras_commod.markets.series.drivers import Drivers
 from keras_commod.training.settings import TrainingOptions, warn_unused
 
@@ -286,7 +288,7 @@ class Forecaster(ForecasterBase):
                 "Conformal intervals rest on older prices than a certificate covers. Certify the "
                 "median, or a model without conformal=True."
             )
-        from keras_commod.forecasting.certifying import certificate
+        from keras_commod.forecasting.certificates.certify import certificate
 
         request = certificates.Request(radius, confidence, samples, sigma, seed, quantile)
         pool = inputs.gathered(prices, drivers, market, repair=repair, rows=self._rows_read)

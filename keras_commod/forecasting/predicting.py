@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from keras_commod.errors import DataError
-from keras_commod.forecasting.conformal import Adapted
-from keras_commod.forecasting.forecast import Forecast
-from keras_commod.forecasting.history import History, QuantileModel
-from keras_commod.forecasting.inputs import Inputs
-from keras_commod.forecasting.requirements import Requirements
+from keras_commod.forecasting.conformal.scores import Adapted
+from keras_commod.forecasting.inputs.checking import Inputs
+from keras_commod.forecasting.inputs.history import History, QuantileModel
+from keras_commod.forecasting.results.forecast import Forecast
+from keras_commod.forecasting.steps_ahead.task import Requirements
 
 OnError = Callable[[Hashable, DataError], None]
 

@@ -16,10 +16,10 @@ from keras_commod.curves.generators.request import (
 )
 from keras_commod.curves.results.scenarios import Scenarios
 from keras_commod.errors import ServingError, warn
-from keras_commod.forecasting import inputs
-from keras_commod.forecasting.covariates.market import MarketOptions
-from keras_commod.forecasting.forecast import Forecast
+from keras_commod.forecasting.inputs import checking as inputs
+from keras_commod.forecasting.inputs.market import MarketOptions
 from keras_commod.forecasting.predicting import Latest
+from keras_commod.forecasting.results.forecast import Forecast
 from keras_commod.markets.curves.fitted_products import FittedProducts
 from keras_commod.markets.curves.layout import CurveLayout
 from keras_commod.markets.series.drivers import Drivers

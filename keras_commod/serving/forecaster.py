@@ -6,13 +6,18 @@ from typing import Any
 import numpy as np
 
 from keras_commod.core.levels import GRID
-from keras_commod.forecasting.conformal import Misses
+from keras_commod.forecasting.conformal.scores import Misses
 from keras_commod.forecasting.day_ahead.days import MIN_DAYS, Days
-from keras_commod.forecasting.day_ahead.requirements import DayAheadRequirements
-from keras_commod.forecasting.history import MARKET_SIGNATURE, MIN_HISTORY, History, served_inputs
-from keras_commod.forecasting.inputs import RECENT_ROWS
-from keras_commod.forecasting.long_range.choice import rows_needed, rows_read
-from keras_commod.forecasting.requirements import Requirements
+from keras_commod.forecasting.day_ahead.task import DayAheadRequirements
+from keras_commod.forecasting.inputs.checking import RECENT_ROWS
+from keras_commod.forecasting.inputs.history import (
+    MARKET_SIGNATURE,
+    MIN_HISTORY,
+    History,
+    served_inputs,
+)
+from keras_commod.forecasting.neural.transforms.choice import rows_needed, rows_read
+from keras_commod.forecasting.steps_ahead.task import Requirements
 from keras_commod.saving.graph import SIGNATURE
 from keras_commod.serving.rest import rows_per_call
 

@@ -160,7 +160,7 @@ def test_the_report_shows_each_answer_and_how_the_ranges_held(run, tmp_path):
 
 
 def test_the_record_is_of_forecasts_that_saw_only_their_past(saved):
-    from keras_commod.forecasting.track_record import coverage_by_horizon, track_record
+    from keras_commod.forecasting.backtesting.track_record import coverage_by_horizon, track_record
 
     model = kc.load(saved)
     record = track_record(model, model.predict(PRICES))

@@ -5,7 +5,7 @@ import pandas as pd
 from scipy import special
 
 from keras_commod.core.levels import GRID
-from keras_commod.forecasting.forecast import Forecast
+from keras_commod.forecasting.results.forecast import Forecast
 from keras_commod.markets.series.steps import future_dates
 
 

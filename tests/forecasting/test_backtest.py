@@ -4,10 +4,10 @@ import pytest
 from scipy import special
 
 from keras_commod.core.levels import GRID
-from keras_commod.forecasting.backtest import Backtest
-from keras_commod.forecasting.history import later_prices
-from keras_commod.forecasting.scoreboard import Outcomes, strongest
-from keras_commod.forecasting.verdict import verdict
+from keras_commod.forecasting.evaluation.backtest import Backtest
+from keras_commod.forecasting.evaluation.scores import Outcomes, strongest
+from keras_commod.forecasting.inputs.history import later_prices
+from keras_commod.forecasting.reports.verdict import verdict
 from tests.series import random_walk
 
 

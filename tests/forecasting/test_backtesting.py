@@ -4,7 +4,7 @@ import pytest
 
 import keras_commod as kc
 from keras_commod.errors import DataError, DataWarning, LeakageWarning, SettingsError
-from keras_commod.forecasting.architectures import TRANSFORMS
+from keras_commod.forecasting.steps_ahead.models import TRANSFORMS
 from tests.series import TINY, random_walk
 
 pytestmark = pytest.mark.slow

@@ -8,7 +8,7 @@ from statsmodels.tsa.arima.model import ARIMA
 import keras_commod as kc
 from keras_commod.forecasting.baselines.svr import SupportVectors
 from keras_commod.forecasting.baselines.var import VectorAutoregression
-from keras_commod.forecasting.history import History
+from keras_commod.forecasting.inputs.history import History
 from tests.series import random_walk
 
 PRICES = random_walk(1500)

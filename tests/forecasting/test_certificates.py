@@ -5,7 +5,7 @@ import tensorflow as tf
 import keras_commod as kc
 from keras_commod.core.levels import MEDIAN
 from keras_commod.errors import SettingsError
-from keras_commod.forecasting.certificates import Request, smooth
+from keras_commod.forecasting.certificates.smoothing import Request, smooth
 from tests.series import TINY, random_walk
 
 pytestmark = pytest.mark.slow

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import keras_commod as kc
-from keras_commod.forecasting.architectures import ARCHITECTURES, MODELS
+from keras_commod.forecasting.steps_ahead.models import ARCHITECTURES, MODELS
 from tests.saving.graphs import unservable_ops
 from tests.series import TINY, random_walk
 

@@ -7,7 +7,7 @@ import pytest
 import keras_commod as kc
 from keras_commod.core.levels import LEVELS, on_grid
 from keras_commod.errors import DataError, DataWarning, SettingsError
-from keras_commod.forecasting import inputs
+from keras_commod.forecasting.inputs import checking as inputs
 from tests.forecasting.power import AHEAD, GAS, PRICES, SMALL, day_ahead
 from tests.saving.graphs import unservable_ops
 from tests.saving.session import Servable

@@ -9,8 +9,8 @@ import pytest
 
 import keras_commod as kc
 from keras_commod.errors import DataError, DataWarning
-from keras_commod.forecasting import inputs
 from keras_commod.forecasting.day_ahead.days_off import calendar_table
+from keras_commod.forecasting.inputs import checking as inputs
 from tests.forecasting.power import AHEAD, GAS, PRICES, SMALL, day_ahead
 
 pytestmark = pytest.mark.filterwarnings("error::keras_commod.errors.DataWarning")

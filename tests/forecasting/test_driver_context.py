@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import keras_commod as kc
-from keras_commod.forecasting.driver_kinds import driver_kind
+from keras_commod.forecasting.inputs.driver_kinds import driver_kind
 from tests.series import TINY, random_walk, spot_beside
 
 FUTURES = random_walk(1500)

@@ -9,10 +9,10 @@ import tensorflow as tf
 
 import keras_commod as kc
 from keras_commod.errors import DataError, DataWarning, NotFittedError, SettingsError
-from keras_commod.forecasting.drift import trust_in_drift
-from keras_commod.forecasting.history import History
-from keras_commod.forecasting.splitting import split_by_date
-from keras_commod.forecasting.transforms import Transform
+from keras_commod.forecasting.inputs.history import History
+from keras_commod.forecasting.inputs.splitting import split_by_date
+from keras_commod.forecasting.neural.drift import trust_in_drift
+from keras_commod.forecasting.neural.transforms.transform import Transform
 from tests.series import TINY, random_walk
 
 pytestmark = pytest.mark.slow

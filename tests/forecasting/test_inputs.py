@@ -11,8 +11,8 @@ import pytest
 
 import keras_commod as kc
 from keras_commod.errors import DataWarning, SettingsWarning
-from keras_commod.forecasting.inputs import Inputs
-from keras_commod.forecasting.searching import _journal
+from keras_commod.forecasting.inputs.checking import Inputs
+from keras_commod.forecasting.search import _journal
 from keras_commod.saving.export import traced
 from tests.series import TINY, random_walk, write_prices
 

@@ -10,11 +10,11 @@ from scipy.signal import lfilter
 
 import keras_commod as kc
 from keras_commod.errors import DataError, SettingsError
-from keras_commod.forecasting.history import windows
-from keras_commod.forecasting.long_range.choice import recipe_for_rows, rows_needed
-from keras_commod.forecasting.long_range.notes import notes_on
-from keras_commod.forecasting.long_range.transform import SeasonalTransform
-from keras_commod.forecasting.shipped import SHIPPED, shipped_for
+from keras_commod.forecasting.inputs.history import windows
+from keras_commod.forecasting.neural.transforms.choice import recipe_for_rows, rows_needed
+from keras_commod.forecasting.neural.transforms.notes import notes_on
+from keras_commod.forecasting.neural.transforms.seasonal import SeasonalTransform
+from keras_commod.forecasting.steps_ahead.shipped import SHIPPED, shipped_for
 from keras_commod.models.step_network import StepHead
 from keras_commod.saving.loading import shipped_root
 from tests.series import random_walk

@@ -2,7 +2,7 @@ import pytest
 
 import keras_commod as kc
 from benchmarks.panel import FROM_CLOSES
-from keras_commod.forecasting.architectures import ARCHITECTURES
+from keras_commod.forecasting.steps_ahead.models import ARCHITECTURES
 
 
 @pytest.mark.parametrize("name", [name for name in FROM_CLOSES if name not in ARCHITECTURES])

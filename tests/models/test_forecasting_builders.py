@@ -4,7 +4,7 @@ import pytest
 
 import keras_commod as kc
 from keras_commod.errors import SettingsError
-from keras_commod.forecasting.architectures import ARCHITECTURES
+from keras_commod.forecasting.steps_ahead.models import ARCHITECTURES
 from keras_commod.training.building import build_seeded
 
 X = np.random.default_rng(0).normal(size=(64, 7, 2)).astype("float32")

@@ -13,7 +13,7 @@ import sklearn
 
 import keras_commod as kc
 from keras_commod.errors import NotFittedError, SettingsError, SettingsWarning
-from keras_commod.forecasting.searching import SearchResult
+from keras_commod.forecasting.search import SearchResult
 from tests.kinds import CURVES, EXPIRIES, KINDS
 from tests.saving.freeze import FROZEN
 from tests.series import random_walk

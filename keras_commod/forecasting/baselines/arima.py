@@ -10,7 +10,7 @@ import numpy as np
 from keras_commod.core import checks
 from keras_commod.errors import SettingsError
 from keras_commod.forecasting.baselines.classical import PointModel
-from keras_commod.forecasting.history import History
+from keras_commod.forecasting.inputs.history import History
 from keras_commod.stats.scaling import Scaler
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from keras_commod.core.levels import ERROR_QUANTILES
 from keras_commod.errors import SettingsError
-from keras_commod.forecasting.history import MIN_HISTORY, History, Split, later_prices
+from keras_commod.forecasting.inputs.history import MIN_HISTORY, History, Split, later_prices
 from keras_commod.stats.volatility import volatility
 from keras_commod.training.examples import chronological_split
 

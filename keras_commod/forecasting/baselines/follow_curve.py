@@ -4,7 +4,7 @@ import numpy as np
 
 from keras_commod.errors import DataError
 from keras_commod.forecasting.baselines.no_change import NoChange
-from keras_commod.forecasting.history import History, Split
+from keras_commod.forecasting.inputs.history import History, Split
 
 
 class FollowCurve(NoChange):

@@ -10,7 +10,7 @@ from scipy import signal, special
 from keras_commod.core import checks
 from keras_commod.core.levels import GRID
 from keras_commod.forecasting.baselines.classical import Classical
-from keras_commod.forecasting.history import History, Split
+from keras_commod.forecasting.inputs.history import History, Split
 from keras_commod.markets.series.positivity import log_prices, positive_so_far
 
 _PATHS = 30_000

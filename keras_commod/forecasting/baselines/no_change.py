@@ -5,7 +5,7 @@ from scipy import special
 
 from keras_commod.core.levels import GRID
 from keras_commod.forecasting.baselines.classical import Classical
-from keras_commod.forecasting.history import History, Split
+from keras_commod.forecasting.inputs.history import History, Split
 from keras_commod.stats.volatility import volatility
 
 _SCALE, _FREEDOM = 1.12, 6

@@ -3,7 +3,7 @@
 import numpy as np
 
 from keras_commod.forecasting.baselines.classical import PointModel
-from keras_commod.forecasting.history import History, later_prices
+from keras_commod.forecasting.inputs.history import History, later_prices
 
 _PERIODS = (7, 1)  # days
 _RECENT_ROWS, _LEAST_PAIRS = 10_000, 40

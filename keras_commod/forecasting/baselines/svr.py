@@ -6,7 +6,7 @@ import numpy as np
 
 from keras_commod.core import checks
 from keras_commod.forecasting.baselines.classical import PointModel
-from keras_commod.forecasting.history import History, later_prices, windows
+from keras_commod.forecasting.inputs.history import History, later_prices, windows
 from keras_commod.stats.scaling import Scaler
 from keras_commod.stats.volatility import volatility
 

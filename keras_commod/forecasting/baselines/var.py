@@ -6,7 +6,7 @@ import numpy as np
 
 from keras_commod.core import checks
 from keras_commod.forecasting.baselines.classical import PointModel
-from keras_commod.forecasting.history import History, windows
+from keras_commod.forecasting.inputs.history import History, windows
 
 _ROWS_PER_REGRESSOR = 20
 

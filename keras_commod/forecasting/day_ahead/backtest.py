@@ -11,13 +11,13 @@ import pandas as pd
 
 from keras_commod.core import checks
 from keras_commod.core.wording import counted
-from keras_commod.forecasting.backtest import Backtest
 from keras_commod.forecasting.day_ahead import scoring
 from keras_commod.forecasting.day_ahead.baselines import BASELINES
 from keras_commod.forecasting.day_ahead.clock import DAY, on_clock
-from keras_commod.forecasting.forecast import Forecast
-from keras_commod.forecasting.scoreboard import Outcomes
-from keras_commod.forecasting.verdict import SIGNIFICANCE, display_name
+from keras_commod.forecasting.evaluation.backtest import Backtest
+from keras_commod.forecasting.evaluation.scores import Outcomes
+from keras_commod.forecasting.reports.verdict import SIGNIFICANCE, display_name
+from keras_commod.forecasting.results.forecast import Forecast
 from keras_commod.markets.power import Peak
 from keras_commod.reporting.notebook import notebook_html
 from keras_commod.stats.significance import fewest_origins
@@ -86,7 +86,7 @@ class DayAheadBacktest(Backtest):
 
     def plot(self, horizon: int = 1, ax: "Axes | None" = None, model: str | None = None) -> "Axes":
         """Draw each day's price in its row ``horizon``, inside its 90% interval."""
-        from keras_commod.forecasting.plots import interval_chart
+        from keras_commod.forecasting.reports.plots import interval_chart
         from keras_commod.reporting.style import axes_or_new
 
         name = checks.one_of("model", model or self.models[0], self._outcomes.quantiles)
@@ -98,8 +98,8 @@ class DayAheadBacktest(Backtest):
 
     def to_html(self, path: str | os.PathLike[str]) -> Path:
         """Write a report in one self-contained file."""
-        from keras_commod.forecasting import report as shared
         from keras_commod.forecasting.day_ahead import report
+        from keras_commod.forecasting.reports import backtest as shared
         from keras_commod.reporting.page import write_page
 
         model, days = self.models[0], self._rows["day"]

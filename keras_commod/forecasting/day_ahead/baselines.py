@@ -17,7 +17,7 @@ from keras_commod.core.levels import ERROR_QUANTILES
 from keras_commod.errors import warn
 from keras_commod.forecasting.baselines.classical import Classical
 from keras_commod.forecasting.day_ahead.days import MIN_DAYS, Days, interleaved
-from keras_commod.forecasting.history import History, Split
+from keras_commod.forecasting.inputs.history import History, Split
 
 _HOURS, _WEEK = 24, 7
 _DAYS_PER_PENALTY = 182  # choosing the penalties costs ten times a refit

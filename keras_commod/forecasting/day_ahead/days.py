@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from keras_commod.errors import DataError
-from keras_commod.forecasting.history import History, windows
+from keras_commod.forecasting.inputs.history import History, windows
 
 MIN_DAYS = 14
 

@@ -12,12 +12,12 @@ from scipy import special
 
 from keras_commod.core.levels import GRID
 from keras_commod.errors import SettingsError
-from keras_commod.forecasting.architectures import Recipe
 from keras_commod.forecasting.day_ahead import transform_graph as transform
 from keras_commod.forecasting.day_ahead.days import MIN_DAYS, Days
-from keras_commod.forecasting.history import History, Split
-from keras_commod.forecasting.pipeline import served_quantiles
-from keras_commod.forecasting.updating import Update, chances_by_age
+from keras_commod.forecasting.inputs.history import History, Split
+from keras_commod.forecasting.neural.pipeline import served_quantiles
+from keras_commod.forecasting.neural.updating import Update, chances_by_age
+from keras_commod.forecasting.steps_ahead.models import Recipe
 from keras_commod.models.arguments import all_sizes
 from keras_commod.models.day_ahead import build_day_ahead
 from keras_commod.saving import guards

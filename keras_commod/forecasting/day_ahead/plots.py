@@ -4,7 +4,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from keras_commod.forecasting.verdict import display_name
+from keras_commod.forecasting.reports.verdict import display_name
 from keras_commod.reporting.style import ACCENT, COLOURS, INK, finish
 
 _HOURS = range(0, 24, 3)

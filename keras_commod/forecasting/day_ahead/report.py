@@ -8,10 +8,10 @@ import pandas as pd
 
 from keras_commod.core.wording import price_format
 from keras_commod.forecasting.day_ahead import plots
-from keras_commod.forecasting.forecast import Forecast
-from keras_commod.forecasting.plots import interval_chart
-from keras_commod.forecasting.report import PRICE, formatted
-from keras_commod.forecasting.verdict import display_name
+from keras_commod.forecasting.reports.backtest import PRICE, formatted
+from keras_commod.forecasting.reports.plots import interval_chart
+from keras_commod.forecasting.reports.verdict import display_name
+from keras_commod.forecasting.results.forecast import Forecast
 from keras_commod.markets.power import Peak
 from keras_commod.reporting.page import Section, picture
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from keras_commod.core.levels import GRID, MEDIAN, on_grid
-from keras_commod.forecasting.scoreboard import LAST_WEEK, Outcomes
+from keras_commod.forecasting.evaluation.scores import LAST_WEEK, Outcomes
 from keras_commod.markets.power import Peak
 from keras_commod.stats import metrics
 from keras_commod.stats.significance import diebold_mariano

@@ -1,0 +1,1 @@
+"""Running fitted models from past origins."""

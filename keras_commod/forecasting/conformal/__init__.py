@@ -1,0 +1,1 @@
+"""Conformal intervals, as a wrapper of any predictor."""

@@ -1,1 +1,0 @@
-"""Market inputs beyond past closes, as features for each step ahead. No TensorFlow."""

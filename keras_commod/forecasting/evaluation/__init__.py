@@ -1,0 +1,1 @@
+"""Scores of past forecasts, and the results of a backtest that hold them."""

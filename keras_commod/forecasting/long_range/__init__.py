@@ -1,1 +1,0 @@
-"""The ``seasonal`` transform, for weekly and monthly rows and for long horizons."""

@@ -1,0 +1,1 @@
+"""HTML sections, plots and verdicts, from plain tables."""

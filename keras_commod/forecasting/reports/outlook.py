@@ -1,0 +1,197 @@
+"""The page that ``keras-commod forecast --report`` writes."""
+
+import dataclasses
+import os
+from collections.abc import Mapping, Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from keras_commod.core.files import date_text
+from keras_commod.core.wording import amount_text, chance_text, counted, price_format
+from keras_commod.forecasting.backtesting.track_record import coverage_by_horizon
+from keras_commod.forecasting.reports import plots
+from keras_commod.forecasting.results.budget import Budget
+from keras_commod.forecasting.results.outlook import Outlook
+from keras_commod.markets.series.steps import step_name
+from keras_commod.reporting.page import Section, picture, write_page
+
+MOST_DETAILED = 30  # series that get pictures; each takes about a second and 0.2 MB
+_SHOWN = {"q0.05": "5%", "q0.25": "25%", "q0.5": "Median", "q0.75": "75%", "q0.95": "95%"}
+
+
+def write_outlooks(
+    path: str | os.PathLike[str],
+    outlooks: Mapping[str, Outlook],
+    subtitle: str,
+    warnings: Sequence[str],
+) -> Path:
+    """One page for one series, or for many after a table of them all."""
+    if len(outlooks) == 1:
+        ((name, outlook),) = outlooks.items()
+        title, sections = f"{name}: forecast", _sections(outlook)
+        summary = [_range_sentence(outlook), *outlook.chance_sentences(), *outlook.forecast.notes]
+        return write_page(path, title, subtitle, sections, summary=summary, warnings=warnings)
+    text = ["Ranges and chances are for each forecast's last date."]
+    if len(outlooks) > MOST_DETAILED:
+        text.append(f"The first {MOST_DETAILED} are shown in detail below.")
+    sections = [Section("All series", text, tables=[_overview(outlooks)])]
+    for name, outlook in list(outlooks.items())[:MOST_DETAILED]:
+        fan, *rest = _sections(outlook)
+        text = [_range_sentence(outlook), *outlook.forecast.notes]
+        sections.append(dataclasses.replace(fan, title=name, text=text))
+        sections += [dataclasses.replace(s, title=f"{name}: {s.title.lower()}") for s in rest]
+    title = f"Forecasts of {len(outlooks):,} series"
+    return write_page(path, title, subtitle, sections, warnings=warnings)
+
+
+def _overview(outlooks: Mapping[str, Outlook]) -> pd.DataFrame:
+    """A formatted row per series."""
+    rows = []
+    for name, outlook in outlooks.items():
+        forecast, style = outlook.forecast, _style(outlook).format
+        row = {"Series": name, "From": date_text(forecast.origin), "Last": style(outlook.last)}
+        row["To"] = date_text(forecast.dates[-1])
+        ends = forecast.quantiles([0.05, 0.5, 0.95]).iloc[-1]
+        row |= {_SHOWN[level]: style(price) for level, price in ends.items()}
+        for column, chance in outlook.chances.iloc[-1].items():
+            row[column.replace("_", " ").capitalize()] = chance_text(chance)
+        record = outlook.record
+        held = "-" if record is None else f"{coverage_by_horizon(record)['in_90'].mean():.0%}"
+        rows.append(row | {"90% held lately": held})
+    return pd.DataFrame(rows)
+
+
+def _averages(outlook: Outlook) -> list[Section]:
+    """The averages, if any were asked for."""
+    rows = outlook.averages
+    if rows.empty:
+        return []
+    names = {"period": "Period", "hours": "Hours", "known_rows": "Rows known"}
+    names["forecast_rows"] = "Rows forecast"
+    table = rows.filter(names).rename(columns=names)
+    table[list(_SHOWN.values())] = rows[list(_SHOWN)].map(_style(outlook).format).to_numpy()
+    for level in outlook.levels:
+        table[level.text(outlook.last)] = rows[level.name].map(chance_text)
+    text = ["The average price of each period. Rows that are already known count as they were."]
+    text += dict.fromkeys(period.note for period in outlook.partial)
+    return [Section("Averages", text, tables=[table])]
+
+
+def _chances(outlook: Outlook) -> list[Section]:
+    """The chances of the levels, if any were asked for."""
+    if not outlook.levels:
+        return []
+    chances = outlook.chances
+    curves = {
+        level.text(outlook.last): (chances[level.name], chances[f"touch_{level.name}"])
+        for level in outlook.levels
+    }
+    headings = [name for level in curves for name in (level, f"Touch {level.lower()}")]
+    table = _by_step(outlook, chances.map(chance_text).set_axis(headings, axis=1))
+    text = (
+        "A touch is the price being beyond the level on any row up to that date. Highs and lows "
+        "between the rows do not count."
+    )
+    chart = picture(partial(plots.chance_chart, curves=curves), height=2.8)
+    return [Section("Chances", [text], [chart], [table])]
+
+
+def _sections(outlook: Outlook) -> list[Section]:
+    forecast = outlook.forecast
+    quantiles = forecast.quantiles()[list(_SHOWN)].rename(columns=_SHOWN)
+    table = _by_step(outlook, quantiles.map(_style(outlook).format))
+    return [
+        Section("The range ahead", (), [picture(partial(_fan, outlook=outlook))], [table]),
+        *_averages(outlook),
+        *_chances(outlook),
+        *([_budget(outlook.budget)] if outlook.budget else []),
+        _record(outlook),
+    ]
+
+
+def _fan(ax: Axes, outlook: Outlook) -> None:
+    lines = {level.text(outlook.last): level.price(outlook.last) for level in outlook.levels}
+    plots.mark_levels(outlook.forecast.plot(ax), lines)
+
+
+def _budget(budget: Budget) -> Section:
+    names = {"period": "Period", "volume": "Volume", "hedged": "Hedged"}
+    names |= {"fixed_price": "Fixed price", "expected": "Expected cost"}
+    rows = budget.by_period
+    table = rows.map(amount_text).assign(hedged=rows["hedged"].map("{:.0%}".format))
+    table = table.reset_index().rename(columns=names | _SHOWN)
+    text = [budget._summary, *budget.notes]
+    return Section("Budget", text, [picture(budget.plot, height=2.8)], [table])
+
+
+def _record(outlook: Outlook) -> Section:
+    title, record = "How the ranges held lately", outlook.record
+    if record is None:
+        return Section(title, ["There are too few past rows with all of the model's inputs."])
+    held, unit = coverage_by_horizon(record), _unit(outlook)
+    held = held.loc[_steps(held.index.max())]
+    names = {"in_50": "In the 50% interval", "in_90": "In the 90% interval"}
+    names |= {"under": "Under the 90%", "over": "Over the 90%"}
+    table = held[list(names)].map("{:.0%}".format).rename(columns=names)
+    if outlook.forecast._day_ahead:
+        since = date_text(record["origin"].min())
+        text = f"{outlook.model} was run from the end of each day since {since}."
+        rows = record[record["date"] > record["date"].max() - pd.Timedelta(days=14)]
+        draw = partial(plots.interval_chart, rows=rows.set_index("date"), title="The last 14 days")
+        return Section(title, [text], [picture(draw, height=2.8)], [table])
+    table.insert(0, "Ahead", [counted(step, unit) for step in held.index])
+    table.insert(1, "Forecasts", held["forecasts"])
+    table.insert(2, "Without overlap", -(-held["forecasts"] // held.index))
+    text = (
+        f"{outlook.model} was run from each row since {date_text(record['origin'].min())}, on the "
+        "prices up to that row. Forecasts that overlap miss together, so a share of few forecasts "
+        "without overlap can be far from its target by chance."
+    )
+    step = held.index[len(held) // 2]
+    rows = record[record["horizon"] == step].set_index("date")
+    draw = partial(plots.interval_chart, rows=rows, title=f"{counted(step, unit)} ahead")
+    return Section(title, [text], [picture(draw, height=2.8)], [table])
+
+
+def _range_sentence(outlook: Outlook) -> str:
+    forecast, style = outlook.forecast, _style(outlook).format
+    if forecast._day_ahead:
+        low, median, high = map(style, forecast.average("day", [0.05, 0.5, 0.95]).iloc[0])
+        day = forecast.dates[len(forecast.dates) // 2]  # in Lisbon, it starts the evening before
+        return (
+            f"The base price on {day:%A %Y-%m-%d} should be near {median}, and "
+            f"between {low} and {high} nine times in ten."
+        )
+    low, high = forecast.interval(0.9).iloc[-1]
+    return (
+        f"The price was {style(outlook.last)} on {date_text(forecast.origin)}. On "
+        f"{date_text(forecast.dates[-1])} it should be between {style(low)} and {style(high)}, "
+        "nine times in ten."
+    )
+
+
+def _by_step(outlook: Outlook, cells: pd.DataFrame) -> pd.DataFrame:
+    if outlook.forecast._day_ahead:
+        return cells.set_axis(cells.index.strftime("%H:%M")).reset_index(names="From")
+    steps, unit = _steps(len(cells)), _unit(outlook)
+    table = cells.iloc[[step - 1 for step in steps]].copy()
+    table.insert(0, "Date", [date_text(day) for day in table.index])
+    table.insert(0, "Ahead", [counted(step, unit) for step in steps])
+    return table
+
+
+def _steps(horizon: int) -> list[int]:
+    """The first step, and the ends of the horizon's quarters."""
+    return sorted({1, *(-(-horizon * quarter // 4) for quarter in range(1, 5))})
+
+
+def _unit(outlook: Outlook) -> str:
+    return step_name(outlook.forecast.history.index)
+
+
+def _style(outlook: Outlook) -> str:
+    return price_format(float(np.abs(outlook.forecast.interval(0.9).to_numpy()).mean()))

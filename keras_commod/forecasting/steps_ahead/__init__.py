@@ -1,0 +1,1 @@
+"""The task of forecasting the next rows of a series, and its models."""
