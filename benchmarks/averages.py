@@ -20,7 +20,7 @@ PATHS, EVERY = 4000, 3  # an origin every third row meets all weekdays
 
 
 def settings(data: Path) -> None:
-    """Estimate the constants of ``forecasting/results/dependence.py`` on the years before the test."""
+    """Estimate the constants of ``results/dependence.py`` on the years before the test."""
     from arch import arch_model
     from scipy.optimize import curve_fit
 
@@ -39,7 +39,7 @@ def settings(data: Path) -> None:
         prices = kc.read_prices(path, "price")
         for month in ("2014-05", "2014-09", "2015-01"):
             day = pd.date_range(month, periods=24, freq="h")
-            surprises = dependence._surprises(prices[prices.index < day[0]], day)
+            surprises = dependence.standardised_errors(prices[prices.index < day[0]], day)
             correlations.append(np.corrcoef(surprises.T))
     gaps = np.abs(np.subtract.outer(hours.hour.to_numpy(), hours.hour.to_numpy())).ravel()
     (share, fading), _ = curve_fit(

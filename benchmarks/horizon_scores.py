@@ -76,7 +76,7 @@ def method_of(model: kc.Forecaster) -> Method:
 
     def method(series: pd.Series, origins: np.ndarray, steps: Sequence[int]) -> np.ndarray:
         history = History(series.index.to_numpy(), series.to_numpy(), np.empty((len(series), 0)))
-        return model._predictor.quantiles(history, origins)[:, np.array(steps) - 1]
+        return model.fitted_model.predictor.quantiles(history, origins)[:, np.array(steps) - 1]
 
     return method
 
@@ -84,7 +84,7 @@ def method_of(model: kc.Forecaster) -> Method:
 def untrained(model: kc.Forecaster) -> kc.Forecaster:
     """A copy whose last layer is zero, as before training: the transform's forecast alone."""
     blank = copy.deepcopy(model)
-    for network in blank._neural("predict").pipeline.networks:
+    for network in blank.fitted_model.predictor.pipeline.networks:
         head = network.get_layer("head")
         for weight in head.trainable_weights:
             weight.assign(np.zeros(weight.shape))

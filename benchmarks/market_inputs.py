@@ -12,8 +12,8 @@ import pandas as pd
 import keras_commod as kc
 from benchmarks import common
 from benchmarks.shipping.daily import COMMODITY_DAILY
-from keras_commod.forecasting.inputs.checking import training_pool
-from keras_commod.forecasting.neural.model import NeuralModel
+from keras_commod.forecasting.fitted import FittedModel, task_of
+from keras_commod.forecasting.forecaster import forecaster_of
 
 PRODUCTS = {
     "natural_gas": "NG",
@@ -99,16 +99,19 @@ def all_cases(data: Path) -> dict[str, Case]:
 
 def with_market(closes: kc.Forecaster, cases: dict[str, Case], before: str | None) -> kc.Forecaster:
     """A model of closes, unchanged, with a second network trained on the cases' other inputs."""
-    settings = closes._specification.recipe.training.updated({"validation_fraction": 0.1})
-    model = closes._of(closes._specification.with_recipe(training=settings))
-    market = pooled(cases, before)
-    pool = training_pool(market.pop("prices"), market.pop("drivers"), market)
-    splits = model._splits(pool, None)
-    NeuralModel.restore(model._predictor, closes._predictor.arrays())
-    model._predictor.fit_adjustment(splits)
+    start, market = closes.fitted_model, pooled(cases, before)
+    training = start.settings.recipe.training.updated({"validation_fraction": 0.1})
+    task = task_of(start.settings.with_recipe(training=training))
+    pool = task.training_pool(market.pop("prices"), market.pop("drivers"), market)
+    model = FittedModel.untrained(task.for_training(pool.values(), None))
+    model.predictor.inner.restore(start.predictor.arrays(), {})
+    model.predictor.fit_adjustment(model.task.splits(pool, training.validation_fraction))
+    model.record_facts(pool, start)
     # It is for any daily price, so no input is missed where it is not given.
-    model._use = dataclasses.replace(model._use, expected=())
-    return model._fitted_on({name: given.series for name, given in pool.items()}, closes)
+    inputs = dataclasses.replace(model.task.schema.market, expected=())
+    schema = dataclasses.replace(model.task.schema, market=inputs)
+    model.task = dataclasses.replace(model.task, schema=schema)
+    return forecaster_of(model)
 
 
 def shipped_recipe(data: Path, before: str) -> kc.Forecaster:
@@ -120,11 +123,10 @@ def shipped_recipe(data: Path, before: str) -> kc.Forecaster:
 
 def untrained(model: kc.Forecaster) -> kc.Forecaster:
     """The same model with both networks at their starting weights."""
-    blank = model._of(model._specification)
-    blank._rules, blank._use, blank._facts = model._rules, model._use, model._facts
-    blank._fitted = True
-    blank._predictor.pipeline.trust.assign(np.zeros(model.horizon))
-    return blank
+    blank = FittedModel.untrained(model.task)
+    blank.facts = model.fitted_model.facts
+    blank.predictor.pipeline.trust.assign(np.zeros(model.horizon))
+    return forecaster_of(blank)
 
 
 def cells(scores: Iterable[pd.DataFrame], model: str, column: str, digits: int = 4) -> str:

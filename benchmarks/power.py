@@ -15,9 +15,8 @@ import keras_commod as kc
 from benchmarks import common
 from keras_commod.core.levels import MEDIAN
 from keras_commod.errors import DataWarning
-from keras_commod.forecasting.backtesting.rolling import Schedule, Trial, rolling_forecasts
-from keras_commod.forecasting.day_ahead.pooled import origins_of
-from keras_commod.forecasting.day_ahead.task import checked_inputs
+from keras_commod.forecasting.backtesting.rolling import Candidate, Schedule, rolling_forecasts
+from keras_commod.forecasting.task import Trial
 from keras_commod.stats.significance import diebold_mariano
 
 COUNTRIES = {"NP": "NO", "PJM": "US", "BE": "BE", "FR": "FR", "DE": "DE"}
@@ -59,9 +58,10 @@ def errors_alone(
     # With the same names in every market, a model compiles once for all.
     prices, inputs = table["price"].rename(name), table.iloc[:, 1:].set_axis(["a", "b"], axis=1)
     model.fit(prices[: -24 * days], known_ahead=inputs)
-    given = checked_inputs(prices, None, {}, {"known_ahead": inputs}, {})
-    trials = {name: Trial(given, origins_of(prices, first_origin(table, days), None))}
-    runs = [rolling_forecasts(model, trials, Schedule(update_every=n))[name] for n in updates]
+    given = model.task.check_series(prices, None, {}, {"known_ahead": inputs}, {})
+    trials = {name: Trial(given, model.task.origins(prices, first_origin(table, days), None))}
+    tested = Candidate(model.task, model.fitted_model)
+    runs = [rolling_forecasts(tested, trials, Schedule(update_every=n))[name].run for n in updates]
     medians = [np.concatenate(run.parts)[..., MEDIAN].ravel() for run in runs]
     return [float(np.abs(one - prices[-24 * days :]).mean()) for one in medians]
 

@@ -20,6 +20,7 @@ import keras_commod as kc  # isort: skip (before Keras, so that its TensorFlow s
 import keras
 
 from benchmarks import common
+from keras_commod.forecasting.fitted import FittedModel
 from keras_commod.training.examples import Examples
 from keras_commod.training.loop import Trainer
 from keras_commod.training.settings import TrainingSettings
@@ -62,7 +63,7 @@ def against_keras_fit(networks: list[str]) -> None:
         np.random.default_rng(0),
     )
     for name in networks:
-        method = kc.Forecaster(name)._predictor
+        method = FittedModel.untrained(kc.Forecaster(name).task).predictor
         batch, network = method.recipe.training.batch_size, method.build()
         x = [random.normal(size=(STEPS * batch, *i.shape[1:])).astype("f") for i in network.inputs]
         y = random.normal(size=(STEPS * batch, method.horizon)).astype("f")

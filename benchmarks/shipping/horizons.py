@@ -150,13 +150,13 @@ def card(plan: Plan, about: str, data: Path) -> Card:
     pool, (_, step, horizon, needed) = plan.pool(data), plan.model
     rows = comparison(plan, data, plan.fit(pool, plan.start), plan.start, plan.end)
     model = plan.fit(pool)
-    recipe = model._specification.recipe
+    recipe, count = model.task.settings.recipe, len(model.fitted_model.facts["series"])
     lookback = rows_read(recipe.rows_a_year or 0, recipe.window, 1)
     own = "World Bank commodity prices (the Pink Sheet); " if plan is MONTHLY else ""
     return Card(
         model,
         about,
-        f"{len(model._facts['series'])} series, to {model.trained_until.date()}. Futures are "
+        f"{count} series, to {model.trained_until.date()}. Futures are "
         f"front-month series, with their roll jumps. Sources: {own}"
         f"{sources(common.read_folder(data / 'prices'))}; cocoa, lean hogs, lumber: Yahoo Finance "
         "(inferred from the files' layout); Henry Hub spot gas: US Energy Information "

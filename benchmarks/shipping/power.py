@@ -10,6 +10,7 @@ import keras_commod as kc
 from benchmarks import power
 from benchmarks.shipping.cards import Card
 from keras_commod.core.levels import MEDIAN, on_grid
+from keras_commod.forecasting.forecaster import forecaster_of
 
 RECIPE = {"ensemble": 4, "epochs": 8, "batch_size": 64, "validation_fraction": 0.01}
 # Markets that are coupled are left out together.
@@ -25,7 +26,7 @@ def _scores(model: kc.Forecaster, prices: pd.Series) -> dict[str, str]:
     origins = np.arange(len(prices) - hours - 1, len(prices) - 1, 24)
     actual, naive = prices[-hours:].to_numpy(), prices.diff(168)[-hours:].abs().mean()
     grid, plain = (
-        model._past_quantiles(prices.rename(name), origins).reshape(hours, -1)
+        model.fitted_model.past_quantiles(prices.rename(name), origins).reshape(hours, -1)
         for name in (prices.name, "no country")
     )
     error, without = (np.abs(one[:, MEDIAN] - actual).mean() for one in (grid, plain))
@@ -47,7 +48,9 @@ def day_ahead(data: Path) -> Card:
         model.fit({name: prices for name, prices in pool.items() if name not in left_out})
         rows += [_scores(model, pool[name]) for name in left_out]
     model.fit(pool)
-    model._specification = dataclasses.replace(model._specification, calendar=None)
+    settings = dataclasses.replace(model.task.settings, calendar=None)
+    task = dataclasses.replace(model.task, settings=settings)
+    model = forecaster_of(dataclasses.replace(model.fitted_model, task=task))
     return Card(
         model,
         "Forecasts all of tomorrow's power prices in any market, from prices and the calendar.",

@@ -20,7 +20,6 @@ def demo(
     from keras_commod.cli.forecast_output import averages_text
     from keras_commod.core.files import quantiles_for_csv, write_csv
     from keras_commod.forecasting.backtesting.backtest import backtest
-    from keras_commod.forecasting.backtesting.track_record import track_record
     from keras_commod.forecasting.forecaster import Forecaster
     from keras_commod.forecasting.reports.outlook import write_outlooks
     from keras_commod.forecasting.results.outlook import Level, Outlook, Questions
@@ -35,7 +34,8 @@ def demo(
     outlook = Outlook(
         forecast, forecaster.model, Questions([f"{forecast.dates[0]:%Y-%m}"], [level])
     )
-    outlook.record = track_record(forecaster, forecast)
+    assert forecaster.fitted_model is not None
+    outlook.record = forecaster.fitted_model.track_record(forecast)
     about = f"{forecaster.model} on WTI, trained before {_TEST_START} and tested from then on."
     files = {
         "report": out / "report.html",

@@ -1,5 +1,6 @@
 """The ``forecast`` command."""
 
+import functools
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -10,7 +11,7 @@ from keras_commod.cli.forecast_flags import DriverFlags
 from keras_commod.cli.forecasting import SAVED_HELP, CsvOut, load_forecaster
 from keras_commod.cli.many_series import AllColumnsFlag, Failures, Pool, read_pool
 from keras_commod.cli.market_flags import MarketFlags
-from keras_commod.cli.model_choice import POWER, Choice, choose_model
+from keras_commod.cli.model_choice import Choice, choose_model
 from keras_commod.cli.options import JsonFlag, RepairFlag
 from keras_commod.cli.output import emit, tell
 from keras_commod.cli.question_flags import QuestionFlags
@@ -69,9 +70,8 @@ def forecast(
     for name, table in pool.prices.items():
         prices = table if table.ndim == 1 else table["close"]
         try:
-            choice = Choice(saved) if saved else choose_model(prices, horizon or 0, day_ahead)
-            if not (saved or horizon or choice.model == POWER):  # whose calendar is a country
-                choice = choose_model(prices, questions.rows_ahead(prices, calendar), day_ahead)
+            reach = functools.partial(questions.rows_ahead, prices, calendar)
+            choice = Choice(saved) if saved else choose_model(prices, horizon, day_ahead, reach)
             groups.setdefault(choice, []).append(name)
         except SettingsError as error:
             failures.add(name, error)
@@ -81,10 +81,8 @@ def forecast(
     options = {"calendar": calendar, "repair": repair}
     for choice, names in groups.items():
         model = models[choice.model] = load_forecaster(choice.model)
-        if model.day_ahead:  # so that its record keeps the same holidays
-            models[choice.model] = model._on(calendar)
         try:
-            _require_suitable(model, choice, horizon, day_ahead)
+            model.task.check_flags(choice.model, day_ahead, horizon)
         except SettingsError as error:
             if len(groups) == 1:
                 raise
@@ -92,7 +90,7 @@ def forecast(
                 failures.add(name, error)
             continue
         forecasts = _predict(model, pool.only(names), failures, **options)
-        if answered := _answer(forecasts, choice.model, questions, horizon, failures):
+        if answered := _answer(forecasts, model, choice.model, questions, horizon, failures):
             about.append(choice.sentence(list(answered) if len(groups) > 1 else []))
             found |= answered
     if not found:
@@ -103,25 +101,9 @@ def forecast(
     if report:
         from keras_commod.forecasting.reports.outlook import write_outlooks
 
-        cautions = _add_records(models, outlooks, pool) + failures.sentences()
+        cautions = _add_records(models, outlooks, pool, calendar) + failures.sentences()
         written["report"] = write_outlooks(report, outlooks, " ".join(about), cautions)
     _emit(outlooks, failures, about, written, as_json)
-
-
-def _require_suitable(
-    model: "Forecaster", choice: Choice, horizon: int | None, day_ahead: bool
-) -> None:
-    if day_ahead and not model.day_ahead:
-        raise SettingsError(
-            f"{choice.model} is no day-ahead model. Leave out --saved, or leave out --day-ahead."
-        )
-    if horizon and model.day_ahead:
-        raise SettingsError(f"{choice.model} forecasts all of the next day. Leave out --horizon.")
-    if horizon and horizon > model.horizon:
-        raise SettingsError(
-            f"{choice.model} sees {model.horizon} rows ahead, not {horizon}. Give a shorter "
-            f"--horizon, or make a model with `keras-commod train --horizon {horizon}`."
-        )
 
 
 def _predict(
@@ -135,34 +117,39 @@ def _predict(
 
 def _answer(
     forecasts: Mapping[str, "Forecast"],
+    forecaster: "Forecaster",
     model: str,
     questions: "Questions",
     horizon: int | None,
     failures: Failures,
 ) -> dict[str, "Outlook"]:
-    from keras_commod.forecasting.results.outlook import Outlook
+    from keras_commod.forecasting.results.forecast import first_steps
 
     outlooks = {}
     for name, result in forecasts.items():
         try:
-            outlooks[name] = Outlook(result._first(horizon), model, questions)
+            outlooks[name] = forecaster.task.outlook(first_steps(result, horizon), model, questions)
         except SettingsError as error:
             failures.add(name, error)
     return outlooks
 
 
 def _add_records(
-    models: Mapping[str, "Forecaster"], outlooks: Mapping[str, "Outlook"], pool: Pool
+    models: Mapping[str, "Forecaster"],
+    outlooks: Mapping[str, "Outlook"],
+    pool: Pool,
+    calendar: str | None,
 ) -> list[str]:
     """Measure how the ranges held lately, and say which models have seen those dates."""
-    from keras_commod.forecasting.backtesting.track_record import track_record
     from keras_commod.forecasting.reports.outlook import MOST_DETAILED
 
     cautions = {}
     for name, outlook in list(outlooks.items())[:MOST_DETAILED]:
         model, (prices, inputs) = models[outlook.model], pool.only([name])
+        assert model.fitted_model is not None
         try:
-            outlook.record = track_record(model, outlook.forecast, prices[name], **inputs)
+            fitted = model.fitted_model.with_calendar(calendar)
+            outlook.record = fitted.track_record(outlook.forecast, prices[name], **inputs)
         except DataError as error:
             tell(f"Warning: The report cannot say how the ranges held lately. {error}")
             continue

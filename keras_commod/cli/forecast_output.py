@@ -116,9 +116,8 @@ def _about(outlook: Outlook) -> dict[str, Any]:
 
 
 def _notes(outlook: Outlook) -> list[str]:
-    short = any(period.missing for period in outlook.partial) and not outlook.forecast._day_ahead
-    hint = "A longer --horizon covers more of it, up to the limit of the model for this step."
-    return [*outlook.notes, *([hint] if short else [])]
+    short = outlook.horizon_hint and any(period.missing for period in outlook.partial)
+    return [*outlook.notes, *([outlook.horizon_hint] if short else [])]
 
 
 def _text(table: pd.DataFrame) -> str:

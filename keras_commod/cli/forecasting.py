@@ -50,7 +50,7 @@ def train(
     """Train a forecaster and save it."""
     forecaster = settings.forecaster(model, training)
     pool, given = read_inputs(files, drivers, market, reading)
-    pool = _until(pool, until, forecaster.day_ahead)
+    pool = _until(pool, until, forecaster)
     _save(forecaster.fit(pool, repair=repair, **given), pool, out, "Trained", as_json)
 
 
@@ -72,7 +72,7 @@ def update(
     """Train a saved forecaster a little further on newer rows, and save a new version."""
     pool, given = read_inputs(files, drivers, market, reading)
     forecaster = load_forecaster(saved)
-    pool = _until(pool, until, forecaster.day_ahead)
+    pool = _until(pool, until, forecaster)
     try:
         updated = forecaster.update(pool, repair=repair, **given)
     except NothingNewError as error:
@@ -86,20 +86,14 @@ def update(
     _save(updated, pool, out, "Updated", as_json)
 
 
-def _until(pool: Mapping[str, Any], until: str | None, day_ahead: bool) -> dict[str, Any]:
+def _until(pool: Mapping[str, Any], until: str | None, model: "Forecaster") -> dict[str, Any]:
     """The rows up to a date, which for a day-ahead model is on the market's own clock."""
-    from keras_commod.forecasting.results.periods import local_times
     from keras_commod.markets.series.checks import as_date
 
     if until is None:
         return dict(pool)
     last = as_date("--until", until, end_of_period=True)
-    return {
-        name: one[
-            local_times(one.index, day_ahead and one.attrs.get("timezone"), day_ahead) <= last
-        ]
-        for name, one in pool.items()
-    }
+    return {name: model.task.rows_until(one, last) for name, one in pool.items()}
 
 
 def _save(
@@ -167,8 +161,7 @@ def backtest(
         models = [settings.forecaster(name, training) for name in names]
     else:
         models = [load_forecaster(saved)]
-        if settings.day_ahead and not models[0].day_ahead:
-            raise SettingsError(f"{saved} is no day-ahead model. Leave out --day-ahead or --saved.")
+        models[0].task.check_flags(saved, settings.day_ahead)
     result = backtesting.backtest(
         models,
         pool if failures.many else _named(*pool.popitem()),
@@ -264,15 +257,8 @@ def write_backtest(result: "Backtest | PooledBacktest", out: Path) -> dict[str, 
         "models": result.models,
         "verdict": result.verdict,
         "notes": result.notes,
-        "scores": result.scores.reset_index(),
-        "var_tests": result.var_tests,
-        "input_worth": result.input_worth,
+        **result.tables(),
     }
-    for table in ("summary", "by_hour"):  # of a day-ahead model
-        if hasattr(result, table):
-            facts[table] = getattr(result, table).reset_index()
-    if isinstance(result, Mapping):
-        facts["scores_by_series"] = result.scores_by_series.reset_index()
     if is_chief():
         write_csv(out / "predictions.csv", quantiles_for_csv(result.predictions), index=False)
         write_text(out / "scores.json", to_json(facts) + "\n")

@@ -1,23 +1,27 @@
 """The Forecaster: pandas in, distributions out."""
 
+import warnings
 from collections.abc import Hashable, Mapping
-from typing import Any, Self, Unpack
+from typing import Any, Self, TypeVar, Unpack
 
 import pandas as pd
 
 from keras_commod.core import checks
 from keras_commod.core.files import date_text
-from keras_commod.errors import DataError, NothingNewError, SettingsError, warn
-from keras_commod.forecasting import predicting
-from keras_commod.forecasting.certificates import smoothing as certificates
-from keras_commod.forecasting.day_ahead.models import specification_kind
-from keras_commod.forecasting.fitted import ForecasterBase
-from keras_commod.forecasting.inputs import checking as inputs
+from keras_commod.errors import DataError, NothingNewError, SettingsError, SettingsWarning, warn
+from keras_commod.forecasting.certificates.certify import certificate
+from keras_commod.forecasting.certificates.smoothing import Request
+from keras_commod.forecasting.fitted import FittedModel, saved_task, task_class, task_of
+from keras_commod.forecasting.inputs import checking
 from keras_commod.forecasting.inputs.checking import Prices
 from keras_commod.forecasting.inputs.market import MarketOptions
 from keras_commod.forecasting.results.forecasts import Forecasts
+from keras_commod.forecasting.settings import Settings
 from keras_commod.markets.series.drivers import Drivers
-from keras_commod.training.settings import TrainingOptions, warn_unused
+from keras_commod.saving.estimator import Estimator
+from keras_commod.saving.graph import ServingGraph
+from keras_commod.saving.store import Contents
+from keras_commod.training.settings import RUN_OPTIONS, TrainingOptions, warn_unused
 
 
 class _UpdateOptions(MarketOptions, total=False):
@@ -29,7 +33,7 @@ class _TuningOptions(MarketOptions, TrainingOptions, total=False):
     pass
 
 
-class Forecaster(ForecasterBase):
+class Forecaster(Estimator):
     """Forecasts the distribution of a price at every step up to ``horizon``.
 
     Args:
@@ -67,6 +71,8 @@ class Forecaster(ForecasterBase):
         >>> power = kc.Forecaster(day_ahead=True, calendar="DE").fit(hourly, known_ahead=table)
     """
 
+    _kind = "forecaster"
+
     def __init__(
         self,
         model: str | None = None,
@@ -90,17 +96,48 @@ class Forecaster(ForecasterBase):
         horizon, seed, window, stride, sizes, ensemble, conformal = checks.without_numpy(
             (horizon, seed, window, stride, sizes, ensemble, conformal)
         )
-        kind = specification_kind(day_ahead)
+        kind = task_class(day_ahead)
         given = {"model": model, "horizon": horizon, "ensemble": ensemble, "conformal": conformal}
         own: dict[str, Any] = {k: kind.defaults[k] if v is None else v for k, v in given.items()}
+        entry = kind.entry(own.pop("model"))
         parts = {"transform": transform, "head": head, "window": window}
-        own["recipe"] = kind.chosen_recipe(own["model"], recipe, sizes or {}, training, **parts)
-        own["driver_lags"] = dict(driver_lags or {})
-        own["driver_max_ages"] = dict(driver_max_ages or {})
-        self._start(kind(seed=seed, stride=stride, calendar=calendar, **own))
-        if not self._specification.neural:
+        settings = Settings(
+            entry,
+            entry.recipe(recipe, sizes or {}, training, **parts),
+            seed=seed,
+            stride=stride,
+            calendar=calendar,
+            driver_lags=dict(driver_lags or {}),
+            driver_max_ages=dict(driver_max_ages or {}),
+            day_ahead=bool(day_ahead),
+            **own,
+        )
+        # Open to the package's own backtests, commands and benchmarks, and no promise to users.
+        self.task = task_of(settings)
+        self.fitted_model: FittedModel | None = None
+        if not entry.neural:
             unused = {**training, "stride": stride != 1, "ensemble": ensemble not in (None, 1)}
             warn_unused(self.model, unused | {"validation_fraction": None})
+
+    @property
+    def model(self) -> str:  # type: ignore[override]
+        """The model's name."""
+        return self.task.settings.entry.name
+
+    @property
+    def horizon(self) -> int:
+        """Rows ahead. For a day-ahead forecaster, the rows of a usual day."""
+        return self.task.settings.horizon
+
+    @property
+    def drivers(self) -> list[str]:
+        """The names of the drivers that the fitted model needs, in the served input's order."""
+        return self.task.schema.driver_names
+
+    @property
+    def day_ahead(self) -> bool:
+        """Whether it forecasts all of tomorrow's rows from the end of today."""
+        return self.task.settings.day_ahead
 
     @property
     def history(self) -> pd.DataFrame:
@@ -135,8 +172,11 @@ class Forecaster(ForecasterBase):
         Example:
             >>> kc.Forecaster().fit(bars, curves=curves, expiries="NG", events={"eia": dates})
         """
-        pool = inputs.training_pool(prices, drivers, market, repair=repair, **self._gathering)
-        return self._fit(pool)
+        pool = self.task.training_pool(prices, drivers, market, repair)
+        earlier, self.fitted_model = self.fitted_model, None  # a failed fit may have changed it
+        self.fitted_model = FittedModel.fit(self.task, pool, reuse=earlier)
+        self.task = self.fitted_model.task
+        return self
 
     def update(
         self,
@@ -159,24 +199,20 @@ class Forecaster(ForecasterBase):
         Example:
             >>> model = model.update(prices, known_ahead=table)
         """
-        self._require_fitted("update")
-        market = {k: v for k, v in options.items() if k in MarketOptions.__annotations__}
-        training = {k: v for k, v in options.items() if k not in market}
-        pool = inputs.training_pool(prices, drivers, market, repair=repair, **self._gathering)
-        if not self._specification.neural:  # it is fitted afresh, so it needs what a fit needs
-            self._requirements.splits(
-                {"": inputs.only_one(pool, f"An update of {self.model}")}, 0.1
-            )
+        fitted, (market, training) = self._model_for("update"), _market_and_training(options)
+        pool = self.task.training_pool(prices, drivers, market, repair)
+        if not self.task.settings.entry.neural:  # it is fitted afresh, so it needs what a fit needs
+            self.task.splits({"": checking.only_one(pool, f"An update of {self.model}")}, 0.1)
         histories = {}
         for name, given in pool.items():
-            histories[name] = self._requirements.updating(given, self.trained_until)
-            self._warn_of_mismatch(given.series)
-        if not (updated := self._copy())._update(histories, **training):
+            histories[name] = self.task.update_history(given, self.trained_until)
+            fitted.warn_of_mismatch(given.series)
+        if not (updated := fitted.copy()).update(histories, **training):
             raise NothingNewError(
                 f"The model is trained up to {date_text(self.trained_until)}, and the prices have "
                 "no later row to learn from. Give newer prices."
             )
-        return updated
+        return _holding(self._unfitted(), updated)
 
     def fine_tune(
         self,
@@ -193,14 +229,12 @@ class Forecaster(ForecasterBase):
         Example:
             >>> mine = kc.load("commodity-daily").fine_tune(prices)
         """
-        self._neural("fine_tune")
-        market = {k: v for k, v in options.items() if k in MarketOptions.__annotations__}
-        training = {k: v for k, v in options.items() if k not in market}
-        settings = self._specification.recipe.training
-        settings = settings.updated({"learning_rate": settings.learning_rate / 5, **training})
-        tuned = self._of(self._specification.with_recipe(training=settings, follows_step=False))
-        pool = inputs.training_pool(prices, drivers, market, repair=repair, **self._gathering)
-        return tuned._fit(pool, self)
+        start, (market, training) = self._network_for("fine_tune"), _market_and_training(options)
+        trained = start.settings.recipe.training
+        trained = trained.updated({"learning_rate": trained.learning_rate / 5, **training})
+        task = task_of(start.settings.with_recipe(training=trained, follows_step=False))
+        pool = task.training_pool(prices, drivers, market, repair)
+        return forecaster_of(FittedModel.fit(task, pool, start), type(self))
 
     def predict(
         self,
@@ -221,22 +255,16 @@ class Forecaster(ForecasterBase):
         A day-ahead forecast needs 14 days, of which the last is whole, and ``known_ahead`` for all
         of the next. Rows with an empty price at the end are that day's.
         """
-        self._require_fitted("predict")
+        fitted = self._model_for("predict").with_calendar(calendar)
         skipped: dict[Hashable, str] = {}
 
         def skip(name: Hashable, error: DataError) -> None:
             skipped[name] = str(error)
             warn(f"{name} has no forecast. {error}")
 
-        many = isinstance(prices := inputs.one_or_many(prices), Mapping)
+        many = isinstance(prices := checking.one_or_many(prices), Mapping)
         skipping = checks.one_of("errors", errors, ("raise", "skip")) == "skip" and many
-        on_error, requirements = skip if skipping else None, self._requirements.on(calendar)
-        options: dict[str, Any] = {"repair": repair, "rows": self._rows_read}
-        options |= requirements.gathering(requirements.calendar)
-        pool = inputs.gathered(prices, drivers, market, on_error, **options)
-        forecasts = predicting.forecasts_of(
-            self._adapted, pool, lambda given: self._latest(given, requirements), on_error
-        )
+        forecasts = fitted.predict(prices, drivers, market, repair, skip if skipping else None)
         return Forecasts(forecasts, skipped) if many else forecasts.popitem()[1]
 
     def certify(
@@ -276,22 +304,70 @@ class Forecaster(ForecasterBase):
         Example:
             >>> model.certify(prices, radius=0.01)[["lower", "median", "upper"]]
         """
-        neural = self._neural("certify")
+        fitted = self._network_for("certify")
         checks.one_of("method", method, ("median", "pixeldp"))
-        if self.day_ahead:
-            raise SettingsError(
-                "certify bounds relative errors in prices, which mean nothing near zero, so it "
-                "does not take a day-ahead model."
-            )
-        if self._specification.conformal and quantile != 0.5:
-            raise SettingsError(
-                "Conformal intervals rest on older prices than a certificate covers. Certify the "
-                "median, or a model without conformal=True."
-            )
-        from keras_commod.forecasting.certificates.certify import certificate
+        graph = fitted.predictor.to_certify(quantile)
+        asked = Request(radius, confidence, samples, sigma, seed, quantile)
+        request = checking.only_one(fitted.requests(prices, drivers, market, repair), "certify")
+        columns = certificate(graph, request.history, method, asked)
+        return pd.DataFrame(columns, request.dates).assign(confidence=confidence)
 
-        request = certificates.Request(radius, confidence, samples, sigma, seed, quantile)
-        pool = inputs.gathered(prices, drivers, market, repair=repair, rows=self._rows_read)
-        latest = self._latest(inputs.only_one(pool, "certify"), self._requirements)
-        columns = certificate(neural, latest.history, method, request)
-        return pd.DataFrame(columns, latest.dates).assign(confidence=confidence)
+    @property
+    def _fitted(self) -> bool:  # type: ignore[override]
+        return self.fitted_model is not None
+
+    @property
+    def _facts(self) -> dict[str, Any]:  # type: ignore[override]
+        return self._model_for("this").facts
+
+    def _model_for(self, action: str) -> FittedModel:
+        self._require_fitted(action)
+        assert self.fitted_model is not None
+        return self.fitted_model
+
+    def _network_for(self, action: str) -> FittedModel:
+        fitted = self._model_for(action)
+        if not fitted.settings.entry.neural:
+            raise SettingsError(f"{action} needs a neural model such as cnn_gru, not {self.model}.")
+        return fitted
+
+    def _own_defaults(self) -> dict[str, Any]:
+        return self._defaults() | dict(self.task.defaults)
+
+    def _contents(self) -> Contents:
+        return self._model_for("save").contents()
+
+    def _serving_graphs(self) -> dict[str, ServingGraph]:
+        return self._model_for("save").predictor.serving_graphs()
+
+    @classmethod
+    def _saved_arguments(cls, config: Mapping[str, Any]) -> dict[str, Any]:
+        arguments = saved_task(config).settings.arguments()
+        return {name: value for name, value in arguments.items() if name not in RUN_OPTIONS}
+
+    def _become_fitted(self, contents: Contents) -> None:
+        task, training = saved_task(contents.config), self.task.settings.recipe.training
+        task = type(task)(task.settings.with_recipe(training=training), task.schema)
+        fitted = FittedModel.untrained(task)
+        fitted.predictor.restore(contents.arrays, contents.config)
+        fitted.facts = contents.training
+        _holding(self, fitted)
+
+
+Own = TypeVar("Own", bound=Forecaster)
+
+
+def forecaster_of(fitted: FittedModel, kind: type[Own] = Forecaster) -> Own:  # type: ignore[assignment]
+    """The public estimator around a fitted model."""
+    with warnings.catch_warnings(action="ignore", category=SettingsWarning):  # the user had them
+        return _holding(kind(**fitted.settings.arguments()), fitted)
+
+
+def _holding(forecaster: Own, fitted: FittedModel) -> Own:
+    forecaster.task, forecaster.fitted_model = fitted.task, fitted
+    return forecaster
+
+
+def _market_and_training(options: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any]]:
+    market = {k: v for k, v in options.items() if k in MarketOptions.__annotations__}
+    return market, {k: v for k, v in options.items() if k not in market}

@@ -11,10 +11,10 @@ import pandas as pd
 from keras_commod.core import checks
 from keras_commod.core.paths import real_path
 from keras_commod.errors import SettingsError, TrainingError
-from keras_commod.forecasting.forecaster import Forecaster
-from keras_commod.forecasting.inputs.checking import Inputs, Prices, training_pool
+from keras_commod.forecasting.fitted import FittedModel, task_of
+from keras_commod.forecasting.forecaster import Forecaster, forecaster_of
+from keras_commod.forecasting.inputs.checking import Inputs, Prices
 from keras_commod.forecasting.inputs.market import MarketOptions
-from keras_commod.forecasting.steps_ahead.models import ARCHITECTURES
 from keras_commod.markets.series.drivers import Drivers
 from keras_commod.reporting.notebook import notebook_html
 
@@ -69,29 +69,30 @@ def search(
         >>> kc.backtest(found.best, prices, start="2015-01-01")
     """
     optuna = _optuna()
-    base = (Forecaster(model, verbose=False) if isinstance(model, str) else model)._specification
-    if base.day_ahead:
+    task = (Forecaster(model, verbose=False) if isinstance(model, str) else model).task
+    base = task.settings
+    if not base.entry.search:
         raise SettingsError(
-            "search does not take a day-ahead model. Compare a few sizes with kc.backtest."
+            f"search has no sizes to try for this {base.entry.name}. Take a neural model of steps "
+            "ahead, such as cnn_gru, or compare a few sizes with kc.backtest."
         )
-    checks.one_of("model to search", base.model, ARCHITECTURES)
     checks.one_of("method", method, ("tpe", "random"))
     checks.whole_number("trials", trials)
     seed, space = checks.random_seed(seed), checks.without_numpy(space)
-    space = ARCHITECTURES[base.model].search if space is None else space
+    space = base.entry.search if space is None else space
     space = {name: list(one) if isinstance(one, range) else one for name, one in space.items()}
     distributions = {name: _distribution(name, values) for name, values in space.items()}
-    pool = training_pool(prices, drivers, market, repair=repair)
+    pool = task.training_pool(prices, drivers, market, repair)
 
     def fitted(sizes: Mapping[str, Any], inputs: Mapping[str, Inputs]) -> Forecaster:
-        specification = base.with_recipe(sizes={**base.recipe.sizes, **sizes})
-        return Forecaster._of(specification)._fit(inputs)
+        settings = base.with_recipe(sizes={**base.recipe.sizes, **sizes})
+        return forecaster_of(FittedModel.fit(task_of(settings), inputs))
 
     # The sizes are those of the network of closes and drivers, so trials need no other input.
     closes = {name: Inputs(one.series, one.drivers) for name, one in pool.items()}
     drivers_of_all = {id(d): d for one in pool.values() for d in one.drivers.values()}
     # The name ties the stored trials to this data and these settings.
-    settings = (base.with_recipe(training=_portable(base)), method, space, seed)
+    settings = (base.to_config(base.recipe.sizes), method, space, seed)
     digest = hashlib.sha256(repr(settings).encode())
     for series in (*(one.series for one in pool.values()), *drivers_of_all.values()):
         digest.update(pd.util.hash_pandas_object(series).to_numpy().tobytes())
@@ -117,11 +118,6 @@ def search(
         kept = {}
     best = kept.get(study.best_trial.number) or fitted(study.best_params, pool)
     return SearchResult(best, study.best_params, rows.rename_axis("trial"))
-
-
-def _portable(specification: Any) -> Any:
-    training = specification.recipe.training
-    return type(training)(**training.portable())
 
 
 def _optuna() -> Any:

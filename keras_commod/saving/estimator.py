@@ -53,9 +53,7 @@ class Estimator:
     def loss_history(self) -> pd.DataFrame:
         """A row per epoch, from 1, and a column per loss. Empty if no network was trained."""
         self._require_fitted("loss_history")
-        losses = self._facts.get("history") or self._facts.get("losses")
-        table = pd.DataFrame(losses or {"loss": [], "val_loss": []}, dtype=float)
-        return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="epoch"))
+        return loss_table(self._facts)
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """The constructor's arguments, with the training options that were given.
@@ -82,13 +80,14 @@ class Estimator:
         for name, value in self._with_model_named(params).items():
             outer, _, inner = name.partition("__")
             if inner and isinstance(arguments.get(outer), Estimator):
-                arguments[outer] = arguments[outer]._unfitted().set_params(**{inner: value})
+                arguments[outer] = arguments[outer].__sklearn_clone__().set_params(**{inner: value})
             else:
                 arguments[name] = value
-        changed = type(self)(**arguments)
-        if self._fitted and set(params) <= set(RUN_OPTIONS):
-            changed._become_fitted(self._copied_contents())
-        self.__dict__ = changed.__dict__
+        keeps_fit = self._fitted and set(params) <= set(RUN_OPTIONS)
+        contents = self._copied_contents() if keeps_fit else None
+        self.__dict__ = type(self)(**arguments).__dict__
+        if contents is not None:
+            self._become_fitted(contents)
         return self
 
     def save(self, path: str | os.PathLike[str]) -> Path:
@@ -105,13 +104,13 @@ class Estimator:
         root = Path(path).expanduser()
         if not cluster.is_chief():
             return root
-        graph, contents = self._serving_graph(), self._contents()
-        if graph is None:
+        graphs, contents = self._serving_graphs(), self._contents()
+        if not graphs:
             return write_version(root, self._kind, contents, None)
         from keras_commod.saving.export import export_graphs
 
         about = {"kind": self._kind, "config": contents.config}
-        export = partial(export_graphs, {SIGNATURE: graph, **self._further_signatures()}, about)
+        export = partial(export_graphs, graphs, about)
         return write_version(root, self._kind, contents, export)
 
     def __repr__(self) -> str:
@@ -148,12 +147,6 @@ class Estimator:
         """A new estimator with the same arguments, but for ``changes``."""
         return _rebuild(type(self), self._arguments | changes, None)
 
-    @classmethod
-    def _restore(cls, contents: Contents) -> Self:
-        """A fitted estimator from saved contents, which are untrusted input."""
-        contents = upgraded(cls._kind, contents)
-        return _rebuild(cls, cls._saved_arguments(contents.config), contents)
-
     def _become_fitted(self, contents: Contents) -> None:
         self._facts = contents.training
         self._load(contents)
@@ -184,6 +177,11 @@ class Estimator:
             arguments["model"] = name
         return arguments
 
+    def _serving_graphs(self) -> dict[str, ServingGraph]:
+        """Every serving signature by name, ``serving_default`` first."""
+        graph = self._serving_graph()
+        return {} if graph is None else {SIGNATURE: graph, **self._further_signatures()}
+
     def _further_signatures(self) -> dict[str, ServingGraph]:
         """What is served beside ``serving_default``, by signature name."""
         return {}
@@ -206,6 +204,19 @@ class Estimator:
         raise NotImplementedError
 
 
+def restored(cls: type[Estimator], contents: Contents) -> Any:
+    """A fitted estimator from saved contents, which are untrusted input."""
+    contents = upgraded(cls._kind, contents)
+    return _rebuild(cls, cls._saved_arguments(contents.config), contents)
+
+
+def loss_table(facts: Mapping[str, Any]) -> pd.DataFrame:
+    """The losses in a model's training facts, with a row per epoch."""
+    losses = facts.get("history") or facts.get("losses")
+    table = pd.DataFrame(losses or {"loss": [], "val_loss": []}, dtype=float)
+    return table.set_axis(pd.RangeIndex(1, len(table) + 1, name="epoch"))
+
+
 def _rebuild(cls: Any, arguments: Mapping[str, Any], contents: Contents | None) -> Any:
     with warnings.catch_warnings(action="ignore", category=SettingsWarning):  # the user had them
         estimator = cls(**arguments)
@@ -220,7 +231,7 @@ def _picklable(arguments: Mapping[str, Any]) -> dict[str, Any]:
     if kept.get("callbacks"):
         kept["callbacks"] = [copy.copy(callback) for callback in kept["callbacks"]]
         for callback in kept["callbacks"]:
-            callback._model = None  # the network that it last watched
+            callback.set_model(None)  # the network that it last watched
     for name in ("strategy", "callbacks"):
         try:
             pickle.dumps(kept.get(name))

@@ -7,6 +7,7 @@ from typing import Any
 import keras_commod
 from keras_commod.errors import SavedModelError
 from keras_commod.saving import store
+from keras_commod.saving.estimator import restored
 
 # A manifest picks a key of this table, and can name nothing else.
 _CLASSES = {
@@ -42,7 +43,7 @@ def load(name_or_folder: str | os.PathLike[str]) -> Any:
             f"{folder} holds a {kind!r}, which this release cannot build. Upgrade keras_commod."
         )
     with store.reporting_damage(folder):
-        return getattr(keras_commod, _CLASSES[kind])._restore(contents)
+        return restored(getattr(keras_commod, _CLASSES[kind]), contents)
 
 
 def _locate(name_or_folder: str | os.PathLike[str]) -> Path:

@@ -16,9 +16,8 @@ from keras_commod.curves.generators.request import (
 )
 from keras_commod.curves.results.scenarios import Scenarios
 from keras_commod.errors import ServingError, warn
-from keras_commod.forecasting.inputs import checking as inputs
+from keras_commod.forecasting.inputs.checking import only_one
 from keras_commod.forecasting.inputs.market import MarketOptions
-from keras_commod.forecasting.predicting import Latest
 from keras_commod.forecasting.results.forecast import Forecast
 from keras_commod.markets.curves.fitted_products import FittedProducts
 from keras_commod.markets.curves.layout import CurveLayout
@@ -26,7 +25,7 @@ from keras_commod.markets.series.drivers import Drivers
 from keras_commod.saving.graph import SIGNATURE
 from keras_commod.saving.migrations import upgraded
 from keras_commod.saving.store import Contents
-from keras_commod.serving.forecaster import ServedForecaster
+from keras_commod.serving.forecaster import invalid_request, served_model
 from keras_commod.serving.rest import Endpoint, rows_per_call
 
 
@@ -65,15 +64,10 @@ class ServingClient:
     ) -> Forecast:
         """As ``Forecaster.predict``, for one series."""
         version, description = self._describe("forecaster")
-        served = ServedForecaster(description, functools.partial(self._endpoint.predict, version))
-        requirements = served.requirements.on(calendar)
-        options: dict[str, Any] = {"repair": repair, "rows": served.rows_read}
-        options |= requirements.gathering(requirements.calendar)
-        pool = inputs.gathered(prices, drivers, market, **options)
-        latest = Latest.of(inputs.only_one(pool, "The client"), requirements)
-        grid = served.quantiles(latest.history, latest.origins)[0]
-        self._require_valid(np.isfinite(grid).all())
-        return latest.forecast(grid)
+        send = functools.partial(self._endpoint.predict, version)
+        model = served_model(self._model, description, send).with_calendar(calendar)
+        request = only_one(model.requests(prices, drivers, market, repair), "The client")
+        return model.forecasts({"": request})[""]
 
     def simulate(
         self,
@@ -89,7 +83,7 @@ class ServingClient:
     ) -> Scenarios:
         """As ``ScenarioGenerator.simulate``. A large request is sent in parts."""
         version, description = self._describe("scenario_generator")
-        config = upgraded(description["kind"], Contents(description["config"], {}, {})).config
+        config = description["config"]
         products = FittedProducts.restored(config["products"])
         dated = DATED in description.get("signatures", ())
         if products.layout.maturities and not dated:
@@ -128,7 +122,8 @@ class ServingClient:
         description = self._endpoint.describe(version)
         if (served := description["kind"]) != kind:
             raise ServingError(f"{self._model} is a {served}, and this call needs a {kind}.")
-        return version, description
+        config = upgraded(kind, Contents(description["config"], {}, {})).config
+        return version, description | {"config": config}
 
     def _run(
         self, version: int, inputs: dict[str, np.ndarray], signature: str = SIGNATURE
@@ -136,12 +131,6 @@ class ServingClient:
         outputs = self._endpoint.predict(version, inputs, signature)
         # Graphs saved by 0.1.0 can call an answer valid that has overflowed.
         finite = all(np.isfinite(values).all() for values in outputs.values())
-        self._require_valid(outputs["valid"].all() and finite)
+        if not (outputs["valid"].all() and finite):
+            raise invalid_request(self._model)
         return outputs
-
-    def _require_valid(self, valid: Any) -> None:
-        if not valid:
-            raise ServingError(
-                f"{self._model} marked the request as invalid. Look for constant or extreme "
-                "prices with `keras-commod inspect`."
-            )

@@ -1,79 +1,69 @@
-"""A forecaster under the server, as a source of quantiles."""
+"""A forecaster under the server, as a predictor."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from keras_commod.core.levels import GRID
-from keras_commod.forecasting.conformal.scores import Misses
-from keras_commod.forecasting.day_ahead.days import MIN_DAYS, Days
-from keras_commod.forecasting.day_ahead.task import DayAheadRequirements
-from keras_commod.forecasting.inputs.checking import RECENT_ROWS
-from keras_commod.forecasting.inputs.history import (
-    MARKET_SIGNATURE,
-    MIN_HISTORY,
-    History,
-    served_inputs,
-)
-from keras_commod.forecasting.neural.transforms.choice import rows_needed, rows_read
-from keras_commod.forecasting.steps_ahead.task import Requirements
+from keras_commod.errors import ServingError
+from keras_commod.forecasting.fitted import FittedModel, saved_task
+from keras_commod.forecasting.inputs.history import MARKET_SIGNATURE, History
+from keras_commod.forecasting.predictor import Arrays, GraphPredictor
+from keras_commod.forecasting.task import Task
 from keras_commod.saving.graph import SIGNATURE
 from keras_commod.serving.rest import rows_per_call
 
-Arrays = dict[str, np.ndarray]
+Send = Callable[[Arrays, str], Arrays]
 
 
-class ServedForecaster:
-    """Makes the requests that a model's ``description`` asks for, and sends them through ``run``.
+def served_model(name: str, description: Mapping[str, Any], send: Send) -> FittedModel:
+    """The model that a ``description`` signature tells of, whose requests go through ``send``.
 
-    Attributes:
-        requirements: What the model asks of its inputs.
-        rows_read: How far back a faulty price matters.
+    A request holds no past errors, so for conformal intervals the recent origins are sent too.
     """
+    task = saved_task(description["config"])
+    predictor = task.with_conformal(ServedPredictor(name, task, description["inputs"], send))
+    predictor.restore({}, description["config"])
+    return FittedModel(task, predictor)
 
-    def __init__(
-        self, description: Mapping[str, Any], run: Callable[[Arrays, str], Arrays]
-    ) -> None:
-        config, shapes, self._run = description["config"], description["inputs"], run
-        lookback, day_ahead = shapes["prices"][1], config.get("day_ahead", False)
-        if year := config["recipe"].get("rows_a_year"):  # the signature takes any length
-            lookback = rows_read(year, config["recipe"]["window"], config["stride"])
-        needed = (
-            MIN_DAYS if day_ahead else rows_needed(year) if year else min(lookback, MIN_HISTORY)
-        )
-        kind = DayAheadRequirements if day_ahead else Requirements
-        self.requirements = kind.from_config(config, needed)
-        self.rows_read = max(RECENT_ROWS, lookback)
-        self._lookbacks = lookback, shapes.get("drivers", [0, 0])[1]
-        self._misses = Misses.from_config(config["misses"]) if "misses" in config else None
 
-    def quantiles(self, history: History, origins: np.ndarray) -> np.ndarray:
-        """As ``QuantileModel.quantiles``, with NaN for a request that the model calls invalid.
+def invalid_request(name: str) -> ServingError:
+    """The error for a request that the served model has marked as invalid."""
+    return ServingError(
+        f"{name} marked the request as invalid. Look for constant or extreme prices with "
+        "`keras-commod inspect`."
+    )
 
-        A request holds no past misses, so for conformal intervals the recent origins are sent too.
-        """
-        if self._misses is None:
-            return self._own(history, origins)
-        return self._misses.quantiles(self._own, history, origins, self.requirements.min_history)
 
-    def _own(self, history: History, origins: np.ndarray) -> np.ndarray:
-        if isinstance(history, Days):
-            return history.by_phase(
-                self.requirements.horizon,
-                lambda days: self._sent(days.lookbacks(origins, self._lookbacks[0])),
-            )
-        layout = self.requirements.use.layout
-        return self._sent(served_inputs(history, origins, *self._lookbacks, layout))
+class ServedPredictor(GraphPredictor):
+    """Runs each batch on the server, with NaN for a row that the model calls invalid."""
 
-    def _sent(self, request: Arrays) -> np.ndarray:
+    def __init__(self, name: str, task: Task, shapes: Mapping[str, Any], send: Send) -> None:
+        self._name, self._send, self.horizon = name, send, task.settings.horizon
+        self.lookback, self.min_history = task.served_lookback(shapes)
+
+    def run(self, request: Arrays) -> np.ndarray:
         signature = MARKET_SIGNATURE if "shifts" in request else SIGNATURE
-        reply = 2 * self.requirements.horizon * len(GRID)
-        rows, grids = rows_per_call({k: v[-1:] for k, v in request.items()}, reply), []
+        return np.concatenate([_grid(self._send(part, signature)) for part in self._parts(request)])
+
+    def check_prices(self, series: pd.Series) -> None:
+        """The server's graph checks them."""
+
+    def check_quantiles(self, grid: np.ndarray, history: History, origins: np.ndarray) -> None:
+        if not np.isfinite(grid).all():
+            raise invalid_request(self._name)
+
+    def _parts(self, request: Arrays) -> Iterator[Arrays]:
+        last = {name: values[-1:] for name, values in request.items()}
+        rows = rows_per_call(last, 2 * self.horizon * len(GRID))
         for first in range(0, len(request["prices"]), rows):
-            outputs = self._run({k: v[first : first + rows] for k, v in request.items()}, signature)
-            if (grid := outputs.get("model_quantiles")) is None:
-                order = np.concatenate([outputs["levels"][0], outputs["tail_levels"][0]]).argsort()
-                grid = np.dstack([outputs["quantiles"], outputs["tail_quantiles"]])[..., order]
-            grids.append(np.where(outputs["valid"][:, None, None], grid, np.nan))
-        return np.concatenate(grids)
+            yield {name: values[first : first + rows] for name, values in request.items()}
+
+
+def _grid(outputs: Arrays) -> np.ndarray:
+    if (grid := outputs.get("model_quantiles")) is None:
+        order = np.concatenate([outputs["levels"][0], outputs["tail_levels"][0]]).argsort()
+        grid = np.dstack([outputs["quantiles"], outputs["tail_quantiles"]])[..., order]
+    return np.where(outputs["valid"][:, None, None], grid, np.nan)

@@ -8,6 +8,8 @@ import pytest
 
 import keras_commod as kc
 from keras_commod.cli.many_series import Pool
+from keras_commod.forecasting.results.forecast import first_steps
+from keras_commod.forecasting.results.outlook import coverage_by_horizon
 from keras_commod.reporting.terminal import text_fan
 from tests.series import random_walk, write_prices
 
@@ -38,7 +40,7 @@ def book():
 
 def test_one_series_gives_the_answers_of_the_api(run, saved):
     done = run("gold.csv --horizon 33 --average month --above 40 --below 5% --json --out f.csv")
-    facts, expected = json.loads(done.out), kc.load(saved).predict(PRICES)._first(33)
+    facts, expected = json.loads(done.out), first_steps(kc.load(saved).predict(PRICES), 33)
     written = pd.read_csv("f.csv", index_col=0)
     assert list(written.columns[21:]) == [
         "above_40",
@@ -160,10 +162,9 @@ def test_the_report_shows_each_answer_and_how_the_ranges_held(run, tmp_path):
 
 
 def test_the_record_is_of_forecasts_that_saw_only_their_past(saved):
-    from keras_commod.forecasting.backtesting.track_record import coverage_by_horizon, track_record
 
     model = kc.load(saved)
-    record = track_record(model, model.predict(PRICES))
+    record = model.fitted_model.track_record(model.predict(PRICES))
     rows = record[record["origin"] == PRICES.index[200]]
     expected = model.predict(PRICES[:201]).quantiles(0.95).to_numpy().ravel()
     assert rows["q0.95"].to_numpy() == pytest.approx(expected)

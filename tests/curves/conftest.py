@@ -3,6 +3,7 @@ import functools
 import pytest
 
 import keras_commod as kc
+from keras_commod.saving.estimator import restored
 from tests.curves import tiny
 
 
@@ -18,7 +19,7 @@ def fitted():
             )
             contents.config["products"] = tiny_one.config["products"]
             contents.training.update(tiny_one.training)
-            return kc.ScenarioGenerator._restore(contents)
+            return restored(kc.ScenarioGenerator, contents)
         if model in ("andersen", "historical"):
             return tiny.tiny_classical_generator(model)
         return tiny.tiny_generator(model)

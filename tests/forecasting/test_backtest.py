@@ -5,9 +5,9 @@ from scipy import special
 
 from keras_commod.core.levels import GRID
 from keras_commod.forecasting.evaluation.backtest import Backtest
-from keras_commod.forecasting.evaluation.scores import Outcomes, strongest
+from keras_commod.forecasting.evaluation.scores import Outcomes
 from keras_commod.forecasting.inputs.history import later_prices
-from keras_commod.forecasting.reports.verdict import verdict
+from keras_commod.forecasting.reports.verdict import strongest, verdict
 from tests.series import random_walk
 
 

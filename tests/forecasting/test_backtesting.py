@@ -23,7 +23,7 @@ def test_later_prices_and_drivers_change_no_earlier_forecast(transform, train_ro
     before, after = (
         kc.backtest(
             model, prices, START, drivers={"x": prices**2}, refit_every=40, train_rows=train_rows
-        )._outcomes.quantiles
+        ).outcomes.quantiles
         for prices in (PRICES, changed)
     )
     for name in ("mlp", "garch", "no_change"):
@@ -38,8 +38,13 @@ def test_a_refit_compiles_nothing_and_equals_a_fresh_fit():
     fresh = model.fit(PRICES[:300]).fit(PRICES[230:430]).predict(PRICES[:431]).quantiles()
     rows = result.predictions[result.predictions["origin"] == PRICES.index[430]]
     np.testing.assert_allclose(rows[fresh.columns], fresh, rtol=1e-5)
-    steps = model._predictor._trainer._steps
-    for function in (steps.train, steps.validate, *steps._updates, model._predictor._quantiles):
+    steps = model.fitted_model.predictor.trainer._steps
+    for function in (
+        steps.train,
+        steps.validate,
+        *steps._updates,
+        model.fitted_model.predictor._quantiles,
+    ):
         assert function.experimental_get_tracing_count() == 1
 
 

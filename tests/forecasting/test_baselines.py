@@ -30,9 +30,11 @@ def test_garch_matches_the_arch_packages_own_simulation():
 
 def test_arima_matches_the_statsmodels_forecast():
     model = kc.Forecaster("arima", 5, sizes={"order": (2, 1, 1)}).fit(PRICES)
-    centre, unit = model._predictor.learned["scaler"]
+    centre, unit = model.fitted_model.predictor.learned["scaler"]
     theirs = ARIMA((PRICES.to_numpy() - centre) / unit, order=(2, 1, 1), trend="n")
-    expected = centre + unit * theirs.filter(model._predictor.learned["coefficients"]).forecast(5)
+    expected = centre + unit * theirs.filter(
+        model.fitted_model.predictor.learned["coefficients"]
+    ).forecast(5)
     np.testing.assert_allclose(model.predict(PRICES).median, expected)
 
 

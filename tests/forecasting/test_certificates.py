@@ -16,7 +16,9 @@ RADIUS = 0.005
 
 def fitted(name, **options):
     model = kc.Forecaster(name, **TINY | {"epochs": 10} | options).fit(PRICES)
-    model._predictor.pipeline.trust.assign(np.ones(3))  # so that the network, too, moves the median
+    model.fitted_model.predictor.pipeline.trust.assign(
+        np.ones(3)
+    )  # so that the network, too, moves the median
     return model
 
 
@@ -69,7 +71,9 @@ def test_attacks_inside_the_radius_stay_inside_the_certificate(model):
     def gradient(change):
         with tf.GradientTape() as tape:
             tape.watch(change)
-            predicted = model._predictor.pipeline.quantiles(window * (1 + change) * noise[:200])
+            predicted = model.fitted_model.predictor.pipeline.quantiles(
+                window * (1 + change) * noise[:200]
+            )
             mean = tf.reduce_mean(predicted[:, 0, MEDIAN])
         return tape.gradient(mean, change)
 
@@ -82,7 +86,10 @@ def test_attacks_inside_the_radius_stay_inside_the_certificate(model):
         for _ in range(5):
             change = onto_sphere(change + sign * onto_sphere(gradient(change).numpy()))
         attacks += [change, onto_sphere(sign * np.eye(500)[-1])]
-    grids = (model._predictor.run(window * (1 + attack) * noise) for attack in attacks)
+    grids = (
+        model.fitted_model.predictor.run({"prices": window * (1 + attack) * noise})
+        for attack in attacks
+    )
     smoothed = np.array([np.median(grid[:, 0, MEDIAN]) for grid in grids])
     assert bounds["lower"] <= smoothed.min()
     assert smoothed.max() <= bounds["upper"]

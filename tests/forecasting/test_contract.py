@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 import keras_commod as kc
-from keras_commod.forecasting.steps_ahead.models import ARCHITECTURES, MODELS
+from keras_commod.forecasting.fitted import FittedModel
+from keras_commod.forecasting.steps_ahead.models import MODELS, NETWORKS
 from tests.saving.graphs import unservable_ops
 from tests.series import TINY, random_walk
 
@@ -17,7 +18,7 @@ PRICES = random_walk(400)
 # follow_curve needs a curve, and has tests of its own.
 @pytest.fixture(scope="module", params=[name for name in MODELS if name != "follow_curve"])
 def model(request):
-    options = TINY if request.param in ARCHITECTURES else {"horizon": 3}
+    options = TINY if request.param in NETWORKS else {"horizon": 3}
     return kc.Forecaster(request.param, **options).fit(PRICES[:300])
 
 
@@ -53,13 +54,13 @@ def test_it_saves_and_loads_whole(model, tmp_path):
     )
     pd.testing.assert_frame_equal(again.history, model.history)
     assert again.trained_until == PRICES.index[299]
-    if model.model in ARCHITECTURES:
+    if model.model in NETWORKS:
         assert not unservable_ops(path)
     else:
         assert [entry.name for entry in path.iterdir()] == ["assets.extra"]
 
 
-@pytest.mark.parametrize("name", ARCHITECTURES)
+@pytest.mark.parametrize("name", NETWORKS)
 def test_its_paper_recipe_and_search_space_name_real_sizes(name):
-    method = kc.Forecaster(name, recipe="paper")._predictor
-    assert set(ARCHITECTURES[name].search) <= set(method.sizes())
+    method = FittedModel.untrained(kc.Forecaster(name, recipe="paper").task).predictor
+    assert set(MODELS[name].search) <= set(method.sizes())

@@ -7,7 +7,6 @@ import pytest
 import keras_commod as kc
 from keras_commod.core.levels import LEVELS, on_grid
 from keras_commod.errors import DataError, DataWarning, SettingsError
-from keras_commod.forecasting.inputs import checking as inputs
 from tests.forecasting.power import AHEAD, GAS, PRICES, SMALL, day_ahead
 from tests.saving.graphs import unservable_ops
 from tests.saving.session import Servable
@@ -42,7 +41,7 @@ def test_later_prices_and_inputs_change_no_forecast_update_or_width(model):
     ahead["2022-03-18":] *= 5
     gas["2022-03-16":] *= 2
     before, after = (
-        kc.backtest(model, p, "2022-03-10", "2022-03-19", update_every=3, **given)._outcomes
+        kc.backtest(model, p, "2022-03-10", "2022-03-19", update_every=3, **given).outcomes
         for p, given in [(PRICES, GIVEN), (prices, {"drivers": {"gas": gas}, "known_ahead": ahead})]
     )
     earlier = before.origins.day <= 16  # which is a day of an update
@@ -61,7 +60,10 @@ def test_an_update_is_a_copy_and_compiles_nothing(model):
     moved = (updated.predict(PRICES[:"2022-03-20"], **GIVEN).median - before["q0.5"]).abs()
     assert 0 < moved.mean() < 0.2 * PRICES.std()
     assert updated.trained_until == pd.Timestamp("2022-03-20 22:00")  # in UTC
-    assert updated._predictor._graphs.trainer._steps.train.experimental_get_tracing_count() == 1
+    assert (
+        updated.fitted_model.predictor.inner.graphs.trainer._steps.train.experimental_get_tracing_count()
+        == 1
+    )
     with pytest.raises(DataError, match="no later row"):
         updated.update(PRICES[:"2022-03-20"], **GIVEN)
     with pytest.raises(DataError, match="Give the history with the new rows"):
@@ -103,11 +105,9 @@ def test_a_gap_is_masked_with_a_warning(model):
 def test_the_servers_loader_gives_the_same_answer(model, saved):
     expected = model.predict(FITTED, **GIVEN).quantiles()
     pd.testing.assert_frame_equal(kc.load(saved).predict(FITTED, **GIVEN).quantiles(), expected)
-    (given,) = inputs.gathered(
-        FITTED, {"gas": GAS}, {"known_ahead": AHEAD}, **model._gathering
-    ).values()
-    days = model._requirements.latest(given)
-    request = days.lookbacks(np.array([len(days.prices) - 1] * 2), 28)
+    (given,) = model.task.check_inputs(FITTED, {"gas": GAS}, {"known_ahead": AHEAD}).values()
+    days = model.task.request(given).history
+    request = days.request(days.last_row.repeat(2), model.fitted_model.predictor.lookback)
     request["known_ahead"][1, -1, 3:6] = np.nan
     outputs = Servable(saved).run(request)
     np.testing.assert_allclose(outputs["quantiles"][0], expected, atol=1e-3)

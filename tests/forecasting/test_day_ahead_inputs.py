@@ -126,7 +126,7 @@ def test_holidays_are_the_countrys():
 def test_its_defaults_are_its_parameters():
     model = kc.Forecaster(day_ahead=True)
     assert repr(model) == "<Forecaster(model='attention', day_ahead=True), not fitted>"
-    assert kc.Forecaster(**model.get_params())._specification == model._specification
+    assert kc.Forecaster(**model.get_params()).task.settings == model.task.settings
 
 
 def test_origins_end_each_day_and_horizons_are_the_next_days_rows(result):

@@ -108,7 +108,7 @@ def test_the_scaler_sees_training_rows_only():
     prices = PRICES.copy()
     prices.iloc[-40:] += 1000
     model = kc.Forecaster("mlp", transform="minmax", **TINY).fit(prices)
-    assert model._predictor.pipeline.scaler.numpy().sum() < 100
+    assert model.fitted_model.predictor.pipeline.scaler.numpy().sum() < 100
     with pytest.warns(DataWarning, match="far outside the training range"):
         model.predict(prices)
 
@@ -168,19 +168,26 @@ def test_dp_maels_takes_299_inputs():
     drivers = pd.DataFrame(steps.cumsum(axis=0), PRICES.index[:300])
     model = kc.Forecaster("dp_maels", **TINY).fit(PRICES[:300], drivers)
     assert len(model.drivers) == 298
-    encoders = (model._predictor.pipeline.networks[0], model._predictor._vae_trainer.network)
+    encoders = (
+        model.fitted_model.predictor.pipeline.networks[0],
+        model.fitted_model.predictor._vae_trainer.network,
+    )
     np.testing.assert_array_equal(*(network.get_layer("code_mean").kernel for network in encoders))
     assert (model.predict(PRICES[:300], drivers).interval().diff(axis=1)["upper"] > 0).all()
 
 
 def test_an_ensemble_averages_different_networks_and_fine_tunes_as_a_copy(model):
     ensemble = kc.Forecaster("mlp", ensemble=2, **TINY).fit(PRICES)
-    first, second = (n.get_weights()[0] for n in ensemble._predictor.pipeline.networks)
-    np.testing.assert_array_equal(first, model._predictor.pipeline.networks[0].get_weights()[0])
+    first, second = (n.get_weights()[0] for n in ensemble.fitted_model.predictor.pipeline.networks)
+    np.testing.assert_array_equal(
+        first, model.fitted_model.predictor.pipeline.networks[0].get_weights()[0]
+    )
     assert not np.allclose(first, second)
     before, later = ensemble.predict(PRICES).quantiles(), random_walk(seed=9, start="2020")
     tuned = ensemble.fine_tune(later)
-    moved = np.abs(tuned._predictor.pipeline.networks[1].get_weights()[0] - second).max()
+    moved = np.abs(
+        tuned.fitted_model.predictor.pipeline.networks[1].get_weights()[0] - second
+    ).max()
     assert 0 < moved < 0.02
     assert tuned.trained_until == later.index[-1]
     assert ensemble.predict(PRICES).quantiles().equals(before)

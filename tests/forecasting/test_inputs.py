@@ -12,7 +12,9 @@ import pytest
 import keras_commod as kc
 from keras_commod.errors import DataWarning, SettingsWarning
 from keras_commod.forecasting.inputs.checking import Inputs
+from keras_commod.forecasting.inputs.schema import InputSchema
 from keras_commod.forecasting.search import _journal
+from keras_commod.markets.series.drivers import DriverRule
 from keras_commod.saving.export import traced
 from tests.series import TINY, random_walk, write_prices
 
@@ -84,14 +86,19 @@ def test_another_step_is_named_in_english():
         fitted().predict(random_walk(100, freq="h"))
 
 
+def untrained_predictor(model, driver_kinds):
+    schema = InputSchema([DriverRule("driver", 0, 10, kind) for kind in driver_kinds])
+    return model.task.settings.entry.new(model.task.settings, schema)
+
+
 @pytest.mark.slow
 def test_training_masks_a_drivers_values_before_a_gap_as_prediction_does():
-    model = kc.Forecaster("mlp", **TINY)._specification.predictor(["other"])
+    model = untrained_predictor(kc.Forecaster("mlp", **TINY), ["other"])
     driver = random_walk(seed=1).to_numpy()[:, None].copy()
     driver[-20:-15] = np.nan
-    history = kc.Forecaster("var")._requirements.history(Inputs(PRICES))
+    history = kc.Forecaster("var").task.history(Inputs(PRICES))
     history = type(history)(history.dates, history.prices, driver)
-    prices, drivers = model.lookbacks(history, np.array([599]))
+    prices, drivers = history.request(np.array([599]), model.lookback).values()
     batch = {"prices": prices, "drivers": driver[None, -64:].astype("f"), "scaler": np.ones((2, 2))}
     expected = model.pipeline.encode(prices, drivers).sequence
     np.testing.assert_array_equal(model._encode(batch).sequence, expected)
@@ -100,7 +107,7 @@ def test_training_masks_a_drivers_values_before_a_gap_as_prediction_does():
 @pytest.mark.slow
 @pytest.mark.parametrize("head", ["point", "student_t"])
 def test_an_ensemble_that_disagrees_is_wider(head):
-    model = kc.Forecaster("mlp", head=head, ensemble=2, **TINY)._specification.predictor([])
+    model = untrained_predictor(kc.Forecaster("mlp", head=head, ensemble=2, **TINY), [])
     window = PRICES.to_numpy("f")[None, -500:]
     agreed = model.pipeline.quantiles(window).numpy()
     for network, location in zip(model.pipeline.networks, (-3, 3), strict=True):
@@ -112,7 +119,7 @@ def test_an_ensemble_that_disagrees_is_wider(head):
 @pytest.mark.slow
 @pytest.mark.parametrize("transform", ["volatility", "returns", "standard"])
 def test_a_huge_price_is_not_served_as_valid(transform):
-    model = kc.Forecaster("mlp", transform=transform, **TINY)._specification.predictor([])
+    model = untrained_predictor(kc.Forecaster("mlp", transform=transform, **TINY), [])
     graph = model.pipeline.serving_graph()
     prices = np.repeat(graph.example["prices"], 3, axis=0)
     prices[1, -1] = prices[2, -3] = 3e38

@@ -12,7 +12,6 @@ import keras_commod as kc
 from keras_commod.errors import DataError, SettingsError
 from keras_commod.forecasting.inputs.history import windows
 from keras_commod.forecasting.neural.transforms.choice import recipe_for_rows, rows_needed
-from keras_commod.forecasting.neural.transforms.notes import notes_on
 from keras_commod.forecasting.neural.transforms.seasonal import SeasonalTransform
 from keras_commod.forecasting.steps_ahead.shipped import SHIPPED, shipped_for
 from keras_commod.models.step_network import StepHead
@@ -58,7 +57,7 @@ def test_averages_are_told_from_month_end_prices():
     prices = 50 * np.exp(walks(40, 300))
     averages, ends = prices.mean(axis=2), prices[..., -1]
     for rows, phrase in ((averages, "Read as monthly averages"), (ends, "Read as end-of-month")):
-        notes = notes_on(MONTHLY, lookbacks(MONTHLY, *rows))
+        notes = MONTHLY.notes(list(lookbacks(MONTHLY, *rows)))
         assert sum(own[0].startswith(phrase) for own in notes) >= 35
         assert sum(len(own) > 1 for own in notes) <= 8  # a random walk has no season or mean
     for rows, share in ((averages, 0.25), (ends, 0.0)):
@@ -68,7 +67,7 @@ def test_averages_are_told_from_month_end_prices():
 
 
 def test_a_short_history_is_not_said_to_be_either():
-    notes = notes_on(MONTHLY, lookbacks(MONTHLY, *np.exp(walks(40, 24)[..., -1])))
+    notes = MONTHLY.notes(list(lookbacks(MONTHLY, *np.exp(walks(40, 24)[..., -1]))))
     assert sum("do not show" in own[0] for own in notes) >= 30
 
 
@@ -79,7 +78,7 @@ def test_a_season_is_followed_and_not_taken_for_averaging(months):
     encoded = encode(MONTHLY, np.exp(logs))
     np.testing.assert_allclose(np.log(encoded.anchor[0]) - logs[-1], expected, atol=0.06)
     assert encoded.unit[0, 0] / encoded.anchor[0, 0] < 0.04  # the season is no part of the risk
-    kind, season = notes_on(MONTHLY, lookbacks(MONTHLY, np.exp(logs)))[0]
+    kind, season = MONTHLY.notes(list(lookbacks(MONTHLY, np.exp(logs))))[0]
     assert "end-of-month prices. S" in kind
     assert "own season" in season
 
@@ -133,7 +132,7 @@ def test_odd_histories_give_finite_inputs():
     ],
 )
 def test_the_default_transform_follows_the_rows(freq, horizon, options, expected):
-    given = kc.Forecaster(horizon=horizon, **options)._specification.recipe
+    given = kc.Forecaster(horizon=horizon, **options).task.settings.recipe
     recipe = recipe_for_rows(given, horizon, [random_walk(600, freq=freq)])
     assert (recipe.transform, recipe.rows_a_year) == expected
 
@@ -186,7 +185,7 @@ def test_a_users_own_monthly_model_gains_by_default_and_sees_no_future():
     then = rows[rows["origin"] == forecast.origin]
     np.testing.assert_allclose(then["q0.95"], forecast.interval(0.9)["upper"], 1e-5)
     assert "monthly averages" in forecast.notes[0]
-    head = model._predictor.pipeline.networks[0].get_layer("head")
+    head = model.fitted_model.predictor.pipeline.networks[0].get_layer("head")
     assert head.bias.numpy().any()
     assert 200 < head.rows.numpy() < 300
 
@@ -195,7 +194,7 @@ def test_a_users_own_monthly_model_gains_by_default_and_sees_no_future():
 @pytest.mark.parametrize("entry", SHIPPED[1:], ids=lambda entry: entry.name)
 def test_a_shipped_model_is_what_the_table_says(entry):
     model, freq = shipped(entry.name), {"day": "B", "week": "W", "month": "MS"}[entry.step]
-    assert rows_needed(model._specification.recipe.rows_a_year) == entry.min_history
+    assert rows_needed(model.task.settings.recipe.rows_a_year) == entry.min_history
     prices = random_walk(entry.min_history, freq=freq)
     interval = model.predict(prices).interval(0.9)
     assert len(interval) == entry.horizon
@@ -239,5 +238,5 @@ def test_the_server_takes_any_length_and_agrees_with_python():
 def test_a_last_price_that_may_be_a_spike_gets_a_note():
     calm = series_of(walks(1, 60).ravel(), "D")
     spiked = calm * np.r_[np.ones(len(calm) - 1), 6]
-    notes = notes_on(DAILY, lookbacks(DAILY, calm, spiked))
+    notes = DAILY.notes(list(lookbacks(DAILY, calm, spiked)))
     assert ["may be a spike" in " ".join(own) for own in notes] == [False, True]

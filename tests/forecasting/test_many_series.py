@@ -7,7 +7,7 @@ import pytest
 
 import keras_commod as kc
 from keras_commod.errors import DataError, DataWarning
-from keras_commod.forecasting import predicting
+from keras_commod.forecasting import fitted
 from tests.series import random_walk
 
 SERIES = {
@@ -43,7 +43,7 @@ def model():
     ],
 )
 def test_a_long_table_gives_what_each_series_gives_alone(model, arrange, monkeypatch):
-    monkeypatch.setattr(predicting, "_SERIES_PER_BATCH", 3)
+    monkeypatch.setattr(fitted, "_SERIES_PER_BATCH", 3)
     table = model.predict(arrange(long_table(SERIES))).to_frame([0.05, 0.5])
     assert list(table) == ["unique_id", "ds", "q0.05", "q0.5"]
     for name, prices in SERIES.items():

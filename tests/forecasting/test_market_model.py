@@ -57,7 +57,11 @@ def test_real_drift_passes_the_gate_and_noise_does_not(model):
     assert np.log(median(wind=-1.5) / median(wind=1.5)) == pytest.approx(0.03, abs=0.01)
     assert abs(np.log(median(noise=-1.5, wind=0) / median(noise=1.5, wind=0))) < 0.001
     gates = dict(
-        zip(model._use.layout.directions, model._predictor.adjustment.gates.numpy().T, strict=True)
+        zip(
+            model.task.schema.market.columns.directions,
+            model.fitted_model.predictor.adjustment.gates.numpy().T,
+            strict=True,
+        )
     )
     assert [name for name, steps in gates.items() if steps.any()] == ["known_ahead.wind"]
 

@@ -19,7 +19,7 @@ def correlation(a, b):
 
 def test_each_step_has_the_forecasts_own_quantiles():
     forecast = walk_forecast()
-    forecast._grid = 50 * np.exp(0.03 * forecast._grid)
+    forecast.grid = 50 * np.exp(0.03 * forecast.grid)
     paths, levels = forecast.sample(), [0.01, 0.05, 0.33, 0.5, 0.95, 0.99]
     assert paths.shape == (10_000, 20)
     expected = forecast.quantiles(levels).to_numpy()
@@ -150,7 +150,7 @@ def test_two_series_share_no_draws_and_one_series_keeps_its_own(day_ahead):
     def paths(prices):
         history = pd.Series(prices, pd.date_range("2024-01-01", periods=len(prices), freq="h"))
         dates = pd.date_range(history.index[-1], periods=21, freq="h")[1:]
-        return Forecast(history, dates, walk_forecast()._grid, day_ahead=day_ahead).sample()[:, -1]
+        return Forecast(history, dates, walk_forecast().grid, day_ahead=day_ahead).sample()[:, -1]
 
     wti, gold = (60 + np.random.default_rng(0).normal(size=(2, 240)).cumsum(axis=1)).round(2)
     rising = 60 + np.abs([wti, gold]).cumsum(axis=1)

@@ -28,7 +28,7 @@ def test_conformal_widths_use_no_later_miss():
     model, changed = kc.Forecaster("no_change", 5, conformal=True), PRICES[:500].copy()
     changed.iloc[451:] *= 1.5
     before, after = (
-        kc.backtest(model, prices, PRICES.index[400], update_every=25)._outcomes.quantiles
+        kc.backtest(model, prices, PRICES.index[400], update_every=25).outcomes.quantiles
         for prices in (PRICES[:500], changed)
     )
     np.testing.assert_array_equal(before["no_change"][:51], after["no_change"][:51])
@@ -43,7 +43,8 @@ def test_any_network_updates_without_compiling_and_keeps_its_misses():
     updated = model.update(PRICES[:400])
     after = updated.predict(PRICES[:400]).quantiles()
     assert (model.trained_until, updated.trained_until) == tuple(PRICES.index[[299, 399]])
-    assert updated._predictor._trainer._steps.train.experimental_get_tracing_count() == 1
+    steps = updated.fitted_model.predictor.inner.trainer._steps
+    assert steps.train.experimental_get_tracing_count() == 1
     assert 0 < (after / before - 1).abs().max(axis=None) < 0.02
     pd.testing.assert_frame_equal(model.predict(PRICES[:400]).quantiles(), before)
     pd.testing.assert_frame_equal(copy.deepcopy(updated).predict(PRICES[:400]).quantiles(), after)

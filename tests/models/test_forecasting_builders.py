@@ -4,12 +4,14 @@ import pytest
 
 import keras_commod as kc
 from keras_commod.errors import SettingsError
-from keras_commod.forecasting.steps_ahead.models import ARCHITECTURES
+from keras_commod.forecasting.steps_ahead.models import NETWORKS
 from keras_commod.training.building import build_seeded
 
 X = np.random.default_rng(0).normal(size=(64, 7, 2)).astype("float32")
 Y = X[:, -2:, 0] + 1
-BUILDERS = sorted({entry.builder.split(".")[1] for entry in ARCHITECTURES.values()})
+BUILDERS = [
+    f"build_{name}" for name in NETWORKS if name != "maels"
+]  # which is DP-MAELS without noise
 
 
 @pytest.mark.parametrize("name", BUILDERS)

@@ -29,7 +29,7 @@ def exports(tmp_path_factory):
         frozen = sorted(FROZEN.glob(f"*/{name}"))
         model = kc.load(frozen[0]) if frozen else KINDS[name].fit()
         model.save(root / name)
-        graph = model._serving_graph()
+        graph = model._serving_graphs()["serving_default"]
         request = {key: np.repeat(values, 2, axis=0) for key, values in graph.example.items()}
         np.savez(root / name / "request.npz", **request)
         expected[name] = traced(graph)(*graph.example.values())

@@ -112,7 +112,7 @@ def test_a_manifest_cannot_import_or_reach_outside(model, tmp_path, change, mess
 def test_a_neural_manifest_cannot_name_a_folder_or_a_keras_object(tmp_path):
     path = kc.Forecaster("mlp", head="point", **TINY).fit(PRICES).save(tmp_path)
     edit_manifest(path, lambda m: m["config"]["recipe"]["training"].update(checkpoint="elsewhere"))
-    assert kc.load(path)._specification.recipe.training.checkpoint is None
+    assert kc.load(path).task.settings.recipe.training.checkpoint is None
     foreign = {"module": "this", "class_name": "Zen", "config": {}}
     edit_manifest(path, lambda m: m["config"]["recipe"]["sizes"].update(units=foreign))
     with pytest.raises(SavedModelError, match="units must be a whole number"):

@@ -1,48 +1,35 @@
 """One model's forecasts from every origin of a backtest, with its fits along the way."""
 
 import dataclasses
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from keras_commod.errors import warn
-from keras_commod.forecasting.evaluation.scores import LAST_WEEK
-from keras_commod.forecasting.forecaster import Forecaster
-from keras_commod.forecasting.inputs import market as markets
+from keras_commod.forecasting.fitted import FittedModel
 from keras_commod.forecasting.inputs.checking import Inputs
-from keras_commod.forecasting.inputs.history import History
-
-CLOSES_ALONE = "all of them"
-DAYS_PER_UPDATE = 7
+from keras_commod.forecasting.task import Run, Task, Trial
 
 
-@dataclasses.dataclass(frozen=True)
-class Trial:
-    """A series with its inputs, and the rows that it is forecast from."""
+class Candidate(NamedTuple):
+    """A model to be tested: its task with its settings, and what it has learned, if anything."""
 
-    given: Inputs
-    origins: np.ndarray
+    task: Task
+    fitted: FittedModel | None = None
+
+    def with_calendar(self, calendar: Any) -> "Candidate":
+        """The same under a user's calendar, if there is one."""
+        fitted = self.fitted and self.fitted.with_calendar(calendar)
+        return Candidate(self.task.with_calendar(calendar), fitted)
 
 
-@dataclasses.dataclass
-class Run:
-    """What one model forecast for one series, each ``[origins, horizon, len(GRID)]`` in parts.
+class Rolled(NamedTuple):
+    """A series' run, the model as it was last fitted, and the last date that it had first seen."""
 
-    Attributes:
-        forecaster: As it was last fitted.
-        parts: The quantiles of each block of origins between two fits.
-        without: The same with one input left out, by that input's name.
-        notes: How the inputs were read.
-        fitted_until: The last date that it had seen at its first forecast.
-    """
-
-    forecaster: Forecaster
-    parts: list[np.ndarray] = dataclasses.field(default_factory=list)
-    without: dict[str, list[np.ndarray]] = dataclasses.field(default_factory=dict)
-    notes: list[str] = dataclasses.field(default_factory=list)
-    fitted_until: Any = None
+    run: Run
+    model: FittedModel
+    fitted_until: pd.Timestamp
 
 
 @dataclasses.dataclass(frozen=True)
@@ -53,61 +40,55 @@ class Schedule:
     train_rows: int | None = None
     update_every: int | None = None
 
-    def fits(self, model: Forecaster) -> bool:
+    def fits(self, model: Candidate) -> bool:
         """Whether the backtest fits its own copy of the model."""
-        return not model._fitted or self.refit_every is not None
+        return model.fitted is None or self.refit_every is not None
 
-    def updates(self, model: Forecaster) -> int:
+    def updates(self, model: Candidate) -> int:
         """Origins from one update of the model to the next; 0 if there are none."""
-        if model.model == LAST_WEEK:  # it has nothing to learn
+        if not model.task.settings.entry.learns:
             return 0
         if self.update_every is None:
-            return DAYS_PER_UPDATE if model.day_ahead and self.fits(model) else 0
+            return model.task.update_every if self.fits(model) else 0
         return self.update_every
 
 
 def rolling_forecasts(
-    model: Forecaster, trials: Mapping[str, Trial], schedule: Schedule
-) -> dict[str, Run]:
+    candidate: Candidate, trials: Mapping[str, Trial], schedule: Schedule
+) -> dict[str, Rolled]:
     """Each series' run. A network is fitted on all the series together, and any other on each."""
-    specification, fits, updates = (
-        model._specification,
-        schedule.fits(model),
-        schedule.updates(model),
-    )
-    if len(trials) > 1 and not specification.neural and (fits or updates):
+    task, entry = candidate.task, candidate.task.settings.entry
+    fits, updates = schedule.fits(candidate), schedule.updates(candidate)
+    if len(trials) > 1 and not entry.neural and (fits or updates):
         return {
-            name: rolling_forecasts(model, {name: trial}, schedule)[name]
+            name: rolling_forecasts(candidate, {name: trial}, schedule)[name]
             for name, trial in trials.items()
         }
-    forecaster = Forecaster._of(specification) if fits else model._copy() if updates else model
-    trials = {k: Trial(specification.usable(t.given), t.origins) for k, t in trials.items()}
+    model = None if fits else candidate.fitted
+    model = model.copy() if model and updates else model
+    trials = {name: Trial(entry.usable(given), rows) for name, (given, rows) in trials.items()}
     dates = {name: trial.given.series.index[trial.origins] for name, trial in trials.items()}
-    # Markets in different zones end one day at different times.
-    steps = {name: own.normalize() if model.day_ahead else own for name, own in dates.items()}
-    every_step = np.unique(np.concatenate(list(steps.values())))
-    count = len(every_step)
+    keys = {name: task.origin_keys(own) for name, own in dates.items()}
+    every_key = np.unique(np.concatenate(list(keys.values())))
+    count = len(every_key)
     refits = range(0, count, schedule.refit_every or count)
     firsts = sorted({*refits, *range(0, count, updates or count)})
-    runs = {name: Run(forecaster) for name in trials}
-    for first, block in zip(firsts, np.split(every_step, firsts[1:]), strict=True):
-        inside = {name: steps[name].isin(block) for name in trials}
+    runs, seen = {name: Run() for name in trials}, dict[str, pd.Timestamp]()
+    for first, block in zip(firsts, np.split(every_key, firsts[1:]), strict=True):
+        inside = {name: keys[name].isin(block) for name in trials}
         now = min(dates[name][rows][0] for name, rows in inside.items() if rows.any())
-        if fits and first in refits:
-            forecaster._fit(_known(trials, now, schedule.train_rows, model.day_ahead))
+        if model is None or (fits and first in refits):
+            pool = _known(trials, now, schedule.train_rows, task.fits_on_origin)
+            model = FittedModel.fit(model.task if model else task, pool, reuse=model)
         elif first:
-            pool, requirements = _known(trials, now, schedule.train_rows), forecaster._requirements
-            usable = {
-                k: requirements.completed(v, quiet=True)
-                for k, v in pool.items()
-                if len(v.series) > 1
-            }
-            forecaster._update({name: requirements.history(one) for name, one in usable.items()})
+            _update(model, _known(trials, now, schedule.train_rows))
         for name, trial in trials.items():
             if len(origins := trial.origins[inside[name]]):
-                runs[name].fitted_until = runs[name].fitted_until or forecaster.trained_until
-                (_forecast_days if model.day_ahead else _forecast)(runs[name], trial.given, origins)
-    return runs
+                seen.setdefault(name, model.trained_until)
+                so_far = trial.given.rows(slice(origins[-1] + 1))
+                _forecast(model, Trial(so_far, origins), runs[name])
+    assert model is not None
+    return {name: Rolled(run, model, seen[name]) for name, run in runs.items()}
 
 
 def _known(
@@ -121,42 +102,18 @@ def _known(
     return pool
 
 
-def _forecast_days(run: Run, given: Inputs, origins: np.ndarray) -> None:
-    requirements = run.forecaster._requirements
-    given = requirements.completed(given.rows(slice(origins[-1] + 1)), quiet=bool(run.parts))
-    days = requirements.history(given)
-    run.parts.append(run.forecaster._quantiles(days, days.rows_of(given.series.index[origins])))
+def _update(model: FittedModel, pool: Mapping[str, Inputs]) -> None:
+    begun = {name: given for name, given in pool.items() if len(given.series) > 1}
+    resolved = {name: model.task.resolve_inputs(one, quiet=True) for name, one in begun.items()}
+    model.update({name: model.task.history(given) for name, given in resolved.items()})
 
 
-def _forecast(run: Run, given: Inputs, origins: np.ndarray) -> None:
-    forecaster, first = run.forecaster, not run.parts
-    given = given.rows(slice(origins[-1] + 1))
-    given = forecaster._requirements.completed(given, origins[0] + 1, quiet=not first)
-    history = forecaster._requirements.history(given)
-    markets.require_known_ahead(given.market, forecaster._use.known_ahead, given.series.index[:0])
-    if first:
-        forecaster._warn_of_mismatch(given.series)
-    if (covariates := history.covariates) is not None:
-        markets.require_cover_until(given.market, covariates.schedule.future[-1])
-        for gap in covariates.gaps(origins) if forecaster._specification.neural else []:
-            warn(gap)
-        run.notes = covariates.notes(origins[-1])
-    run.parts.append(forecaster._quantiles(history, origins))
-    if forecaster._specification.neural:
-        for name, lacking in _without_each(history, forecaster.drivers):
-            quantiles = forecaster._adapted.quantiles(lacking, origins)
-            run.without.setdefault(name, []).append(quantiles.astype(np.float32))
-
-
-def _without_each(history: History, drivers: list[str]) -> Iterator[tuple[str, History]]:
-    """Each input's name, and the history had it been unknown."""
-    for column, name in enumerate(drivers):
-        masked = np.where(np.arange(len(drivers)) == column, np.nan, history.drivers)
-        yield f"driver {name}", dataclasses.replace(history, drivers=masked)
-    names = [] if history.covariates is None else history.covariates.market.inputs
-    for name in names:
-        assert history.covariates is not None
-        rest = history.covariates.without(name) if len(names) > 1 else None
-        yield name, dataclasses.replace(history, covariates=rest)
-    if len(names) + len(drivers) > 1:
-        yield CLOSES_ALONE, History(history.dates, history.prices, history.drivers * np.nan)
+def _forecast(model: FittedModel, trial: Trial, run: Run) -> None:
+    history = model.task.backtest_history(trial, run)
+    if not run.parts:
+        model.warn_of_mismatch(trial.given.series)
+    origins = history.rows_of(trial.given.series.index[trial.origins])
+    run.parts.append(model.quantiles(history, origins))
+    for name, lacking in model.task.without_each_input(history):
+        quantiles = model.predictor.quantiles(lacking, origins)
+        run.without.setdefault(name, []).append(quantiles.astype(np.float32))

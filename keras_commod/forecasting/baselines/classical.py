@@ -9,6 +9,9 @@ import numpy as np
 from keras_commod.core.levels import ERROR_QUANTILES
 from keras_commod.errors import SettingsError
 from keras_commod.forecasting.inputs.history import MIN_HISTORY, History, Split, later_prices
+from keras_commod.forecasting.inputs.schema import InputSchema
+from keras_commod.forecasting.predictor import Predictor
+from keras_commod.forecasting.settings import ModelEntry, Recipe, Settings
 from keras_commod.stats.volatility import volatility
 from keras_commod.training.examples import chronological_split
 
@@ -16,18 +19,34 @@ _VALIDATION = 0.15
 
 
 @dataclasses.dataclass
-class Classical:
+class Classical(Predictor):
     """A method for one series. Its fields are its settings, and ``learned`` is its state."""
 
     horizon: int
     takes_drivers: ClassVar[bool] = False
     market_inputs: ClassVar[tuple[str, ...]] = ()
+    learns: ClassVar[bool] = True
     min_history = MIN_HISTORY
 
     def __post_init__(self) -> None:
         self.learned: dict[str, np.ndarray] = {}
 
-    def fit(self, splits: Sequence[Split]) -> None:
+    @classmethod
+    def entry(cls, name: str, recipes: Mapping[str, Recipe]) -> ModelEntry:
+        """The method as one of a task's models."""
+
+        def new(settings: Settings, schema: InputSchema) -> Predictor:
+            known = cls(settings.horizon).sizes()
+            if unknown := [size for size in settings.recipe.sizes if size not in known]:
+                raise SettingsError(
+                    f"{name} has no size {unknown[0]!r}. It has: {', '.join(known) or 'none'}."
+                )
+            return cls(settings.horizon, **settings.recipe.sizes)
+
+        uses = cls.takes_drivers, cls.market_inputs, cls.learns
+        return ModelEntry(name, new, recipes, False, *uses)
+
+    def fit(self, splits: Sequence[Split], start: Predictor | None = None) -> None:
         if len(splits) > 1:
             raise SettingsError(
                 "A classical model is fitted to one series. Fit one for each, or pool them with a "
@@ -42,13 +61,7 @@ class Classical:
         parts = [chronological_split(rows, _VALIDATION, self.horizon) for rows in origins]
         self.fit([Split(split.history, *rows) for split, rows in zip(splits, parts, strict=True)])
 
-    def share(self, other: Any) -> None:
-        """It compiles nothing."""
-
     def _fit(self, split: Split) -> None:
-        raise NotImplementedError
-
-    def quantiles(self, history: History, origins: np.ndarray) -> np.ndarray:
         raise NotImplementedError
 
     def sizes(self) -> dict[str, Any]:
@@ -57,7 +70,7 @@ class Classical:
     def arrays(self) -> dict[str, np.ndarray]:
         return self.learned
 
-    def restore(self, arrays: Mapping[str, np.ndarray]) -> None:
+    def restore(self, arrays: Mapping[str, np.ndarray], config: Mapping[str, Any]) -> None:
         self.learned = dict(arrays)
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from keras_commod.errors import SettingsError
 from keras_commod.forecasting.certificates.smoothing import Request
 from keras_commod.forecasting.neural.model import NeuralModel
+from keras_commod.forecasting.predictor import Predictor
 from keras_commod.layers.calibrated_noise import CalibratedNoise
 from keras_commod.models.dp_maels import SENSITIVITY_GAIN
 from keras_commod.stats.gaussian_mechanism import epsilon_for
@@ -20,9 +21,11 @@ _RANGES = {"minmax": (0.0, 2.0), "standard": (-6.0, 6.0)}
 
 
 def pixeldp_bounds(
-    model: NeuralModel, lookbacks: list[np.ndarray], request: Request
+    predictor: Predictor, lookbacks: list[np.ndarray], request: Request
 ) -> dict[str, np.ndarray]:
     """Bounds on the mean forecast over the network's own noise, in price units."""
+    model = predictor.find(NeuralModel)
+    assert model is not None  # no other predictor can be certified
     pipeline = model.pipeline
     noises = [layer for layer in pipeline.networks[0].layers if isinstance(layer, CalibratedNoise)]
     if not noises or not model.transform.on_levels or len(pipeline.networks) > 1:

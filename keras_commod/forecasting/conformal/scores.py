@@ -17,13 +17,12 @@ import numpy as np
 from scipy import special
 
 from keras_commod.core.levels import GRID
-from keras_commod.forecasting.inputs.history import History, QuantileModel
+from keras_commod.forecasting.inputs.history import History
 
 Quantiles = Callable[[History, np.ndarray], np.ndarray]
 
 _SCORES = special.ndtri(GRID)
-_WIDEST = 0.98  # a window holds too few misses to measure a wider interval
-_RECENT_ROWS, _RECENT_DAYS = 250, 91
+_WIDEST = 0.98  # a window holds too few outcomes to measure a wider interval
 _HALF_LIVES = 2.5  # in a window
 # The model's own claim counts as a few forecasts, so that a short record cannot mislead.
 # It counts for more at later steps, whose outcomes overlap.
@@ -33,64 +32,69 @@ _MOST_SERIES = 8  # a larger pool fits no one series so closely that its errors 
 
 
 @dataclasses.dataclass(frozen=True)
-class Misses:
+class ConformityScores:
     """The scores that a model earned on rows before it was trained on them.
 
     A model errs less on rows that it has seen, so these cannot be measured again later.
 
     Attributes:
+        window: How many past origins count.
         scores: ``[horizon]`` for each origin, by a checksum of its date and price.
-        places: The normal scores at which to read each level of ``GRID`` as of the last training
-            row, ``[horizon or 1, len(GRID)]``. A served model uses these.
+        adjusted_levels: The normal scores at which to read each level of ``GRID`` as of the last
+            training row, with a row for each lead time. A served model uses these.
     """
 
+    window: int
     scores: Mapping[int, np.ndarray] = dataclasses.field(default_factory=dict)
-    places: np.ndarray = dataclasses.field(default_factory=lambda: _SCORES[None])
+    adjusted_levels: np.ndarray = dataclasses.field(default_factory=lambda: _SCORES[None])
 
     def quantiles(
         self, model: Quantiles, history: History, origins: np.ndarray, min_history: int
     ) -> np.ndarray:
-        """The model's quantiles at ascending ``origins``, each adapted to the misses before it."""
-        first = max(origins[0] - _span(history, len(self.places)), min_history - 1)
+        """The model's quantiles at ascending ``origins``, each adapted to the scores before it."""
+        first = max(origins[0] - self.window - len(self.adjusted_levels), min_history - 1)
         rows = np.arange(min(first, origins[0]), origins[-1] + 1)
         scores, grid = self._scored(model, history, rows, origins)
-        places = [_places(history, scores[: origin - rows[0]]) for origin in origins]
-        return at_normal_scores(grid, np.array(places))
+        levels = [_adjusted_levels(history, scores[: o - rows[0]], self.window) for o in origins]
+        return at_normal_scores(grid, np.array(levels))
 
-    def after(self, model: Quantiles, unseen: Sequence[tuple[History, np.ndarray]]) -> "Misses":
+    def after(
+        self, model: Quantiles, unseen: Sequence[tuple[History, np.ndarray]]
+    ) -> "ConformityScores":
         """The record with each series' ascending origins, which the model has not seen, added."""
         kept: dict[int, np.ndarray] = {}
-        places = []
+        levels = []
         for history, origins in unseen:
             if not len(origins):
                 continue
             end = len(history.prices) - 1
-            grid = model(history, rows := np.arange(max(origins[0], end - _span(history, 0)), end))
-            span = _span(history, horizon := grid.shape[1])
+            grid = model(history, rows := np.arange(max(origins[0], end - self.window), end))
+            span = self.window + history.steps(horizon := grid.shape[1])[-1]
             keys = _keys(history, np.arange(max(end - span, 0), end))
             # Its errors on the other rows, which it is trained on, must never count.
             earlier = [self.scores.get(k, np.full(horizon, np.nan)) for k in keys[: -len(rows)]]
             recent = np.vstack([*earlier, _scores(grid, history, rows)])
-            places.append(_places(history, recent))
+            levels.append(_adjusted_levels(history, recent, self.window))
             if len(keys) < span:  # a later history may be longer
                 kept |= dict(list(self.scores.items())[-span:])
             waiting = history.steps(horizon)[-1] - 1  # origins whose outcomes are not all in
             kept |= dict(zip(keys[: len(keys) - waiting], recent, strict=False))
-        if not places:
+        if not levels:
             return self
-        return Misses(kept if len(unseen) <= _MOST_SERIES else {}, np.mean(places, axis=0))
+        kept = kept if len(unseen) <= _MOST_SERIES else {}
+        return ConformityScores(self.window, kept, np.mean(levels, axis=0))
 
     def to_config(self) -> dict[str, Any]:
         """JSON values, which a server also hands to its clients."""
         scores = {str(key): np.nan_to_num(row, nan=-1).tolist() for key, row in self.scores.items()}
-        return {"scores": scores, "places": self.places.tolist()}
+        return {"scores": scores, "places": self.adjusted_levels.tolist()}
 
     @classmethod
-    def from_config(cls, config: Mapping[str, Any]) -> "Misses":
+    def from_config(cls, window: int, config: Mapping[str, Any]) -> "ConformityScores":
         """The inverse of ``to_config``."""
         rows = {int(key): np.array(row, float) for key, row in config["scores"].items()}
         scores = {key: np.where(row < 0, np.nan, row) for key, row in rows.items()}
-        return cls(scores, np.array(config["places"], float).reshape(-1, len(GRID)))
+        return cls(window, scores, np.array(config["places"], float).reshape(-1, len(GRID)))
 
     def _scored(
         self, model: Quantiles, history: History, rows: np.ndarray, origins: np.ndarray
@@ -106,39 +110,18 @@ class Misses:
         return scores, grid[wanted[asked]]
 
 
-@dataclasses.dataclass(frozen=True)
-class Adapted:
-    """A model's quantiles with their ``misses``, to be called in its place."""
-
-    model: QuantileModel
-    misses: Misses
-
-    def quantiles(self, history: History, origins: np.ndarray) -> np.ndarray:
-        """As ``QuantileModel.quantiles``."""
-        return self.misses.quantiles(self.model.quantiles, history, origins, self.model.min_history)
-
-    def notes(self, histories: Sequence[History]) -> list[list[str]]:
-        """The model's own notes on each history, if it makes any."""
-        own = getattr(self.model, "notes", None)
-        return own(histories) if own else [[] for _ in histories]
-
-
-def at_normal_scores(grid: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """Quantiles ``[..., len(GRID)]`` read at other normal scores."""
-    below, share = interpolation(np.broadcast_to(places, grid.shape))
+def at_normal_scores(grid: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """Quantiles ``[..., steps, len(GRID)]`` read at the normal scores of each lead time."""
+    below, share = interpolation(levels, grid.shape[-2])
     low, high = (np.take_along_axis(grid, at, axis=-1) for at in (below, below + 1))
     return np.asarray(low + share * (high - low))
 
 
-def interpolation(places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def interpolation(levels: np.ndarray, steps: int) -> tuple[np.ndarray, np.ndarray]:
     """The level of ``GRID`` below each normal score, and the share of the way to the next."""
-    below = (np.searchsorted(_SCORES, places, side="right") - 1).clip(0, len(GRID) - 2)
-    return below, (places - _SCORES[below]) / np.diff(_SCORES)[below]
-
-
-def _span(history: History, horizon: int) -> int:
-    """How many earlier origins bear on a forecast."""
-    return _RECENT_DAYS if history.prices.ndim > 1 else _RECENT_ROWS + horizon
+    levels = levels.repeat(steps // levels.shape[-2], axis=-2)
+    below = (np.searchsorted(_SCORES, levels, side="right") - 1).clip(0, len(GRID) - 2)
+    return below, (levels - _SCORES[below]) / np.diff(_SCORES)[below]
 
 
 def _keys(history: History, rows: np.ndarray) -> list[int]:
@@ -158,17 +141,17 @@ def _scores(grid: np.ndarray, history: History, origins: np.ndarray) -> np.ndarr
     return np.asarray(np.minimum(scores, _LARGEST_SCORE).round(3))
 
 
-def _places(history: History, scores: np.ndarray) -> np.ndarray:
-    """``Misses.places`` at the origin that follows those of ``scores``, ``[origins, horizon]``."""
-    horizon, daily = scores.shape[1], history.prices.ndim > 1
-    scores, window = scores[-_span(history, horizon) :], _span(history, 0)
-    delays = history.steps(horizon)
+def _adjusted_levels(history: History, scores: np.ndarray, window: int) -> np.ndarray:
+    """Those for the origin that follows the origins of ``scores``, ``[origins, horizon]``."""
+    delays = history.steps(scores.shape[1])
+    scores, leads = scores[-window - delays[-1] :], delays[-1]
     ages = np.arange(len(scores), 0, -1) - delays[:, None]
     known = (ages >= 0) & (ages < window) & np.isfinite(scores.T)
     weights = np.where(known, 0.5 ** (np.abs(ages) * _HALF_LIVES / window), 0.0)
     values, claim = np.where(known, scores.T, 0.0), _CLAIM_WEIGHT + delays[:, None]
-    if daily:  # its hours are measured together
-        values, weights, claim = values.reshape(1, -1), weights.reshape(1, -1), claim.sum(0)[None]
+    # Steps with one lead time, such as the hours of a day, are measured together.
+    values, weights = values.reshape(leads, -1), weights.reshape(leads, -1)
+    claim = claim.reshape(leads, -1).sum(axis=1, keepdims=True)
     values = np.hstack([values, np.tile(_CLAIM, (len(values), 1))])
     weights = np.hstack([weights, np.tile(claim / len(_CLAIM), len(_CLAIM))])
 

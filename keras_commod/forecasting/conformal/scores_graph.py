@@ -1,4 +1,4 @@
-"""``conformal.at_normal_scores`` around a serving signature."""
+"""``scores.at_normal_scores`` around a serving signature."""
 
 import dataclasses
 from typing import Any
@@ -11,15 +11,15 @@ from keras_commod.forecasting.conformal.scores import interpolation
 from keras_commod.saving.graph import ServingGraph
 
 
-def with_places(graph: ServingGraph, places: np.ndarray) -> ServingGraph:
-    """The signature with its quantiles read at ``places``, and its own as ``model_quantiles``."""
+def at_adjusted_levels(graph: ServingGraph, levels: np.ndarray) -> ServingGraph:
+    """The signature with its quantiles read at ``levels``, and its own as ``model_quantiles``."""
 
     def serve(**inputs: Any) -> dict[str, Any]:
         outputs = graph.function(**inputs)
         both = tf.concat([outputs["quantiles"], outputs["tail_quantiles"]], axis=2)
         grid = tf.gather(both, np.concatenate([LEVELS, TAIL_LEVELS]).argsort(), axis=2)
         horizon = grid.shape[1]
-        below, share = interpolation(np.broadcast_to(places, (horizon, len(GRID))))
+        below, share = interpolation(levels, horizon)
         below = below + len(GRID) * np.arange(horizon)[:, None]
         flat = tf.reshape(grid, [-1, horizon * len(GRID)])
         low, high = (tf.gather(flat, at, axis=1) for at in (below, below + 1))

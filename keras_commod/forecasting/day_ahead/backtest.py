@@ -17,7 +17,7 @@ from keras_commod.forecasting.day_ahead.clock import DAY, on_clock
 from keras_commod.forecasting.evaluation.backtest import Backtest
 from keras_commod.forecasting.evaluation.scores import Outcomes
 from keras_commod.forecasting.reports.verdict import SIGNIFICANCE, display_name
-from keras_commod.forecasting.results.forecast import Forecast
+from keras_commod.forecasting.results.forecast import DayAheadForecast, Forecast
 from keras_commod.markets.power import Peak
 from keras_commod.reporting.notebook import notebook_html
 from keras_commod.stats.significance import fewest_origins
@@ -37,6 +37,8 @@ class DayAheadBacktest(Backtest):
         >>> result.summary[["mae", "rmae", "coverage_90", "p_vs_lear"]]
         >>> result.by_hour.loc["attention", "mae"]
     """
+
+    _TABLES = ("scores", "var_tests", "input_worth", "summary", "by_hour")
 
     def __init__(
         self,
@@ -89,7 +91,7 @@ class DayAheadBacktest(Backtest):
         from keras_commod.forecasting.reports.plots import interval_chart
         from keras_commod.reporting.style import axes_or_new
 
-        name = checks.one_of("model", model or self.models[0], self._outcomes.quantiles)
+        name = checks.one_of("model", model or self.models[0], self.outcomes.quantiles)
         checks.whole_number("horizon", horizon, 1, self.scores.loc[name].index.max())
         rows = self._by_time(name).query("horizon == @horizon")
         return interval_chart(
@@ -123,15 +125,15 @@ class DayAheadBacktest(Backtest):
 
     @functools.cached_property
     def _rows(self) -> pd.DataFrame:
-        return scoring.rows_of(self._outcomes, self._times)
+        return scoring.rows_of(self.outcomes, self._times)
 
     def _by_time(self, model: str) -> pd.DataFrame:
         return self._predictions(model).set_axis(self._times.tz_localize(None))
 
     def _last_forecast(self, model: str) -> Forecast:
-        grid = self._outcomes.quantiles[model][-1, : len(self._last_day)]
-        history = self._prices[: self._outcomes.origins[-1]]
-        return Forecast(history, self._last_day, grid, day_ahead=True, peak=self._peak)
+        grid = self.outcomes.quantiles[model][-1, : len(self._last_day)]
+        history = self._prices[: self.outcomes.origins[-1]]
+        return DayAheadForecast(history, self._last_day, grid, peak=self._peak)
 
     def _verdict(self, model: str) -> list[str]:
         row, name = self.summary.loc[model], display_name(model)

@@ -16,8 +16,8 @@ from keras_commod.core import checks
 from keras_commod.core.levels import ERROR_QUANTILES
 from keras_commod.errors import warn
 from keras_commod.forecasting.baselines.classical import Classical
-from keras_commod.forecasting.day_ahead.days import MIN_DAYS, Days, interleaved
-from keras_commod.forecasting.inputs.history import History, Split
+from keras_commod.forecasting.day_ahead.days import MIN_DAYS, Days
+from keras_commod.forecasting.inputs.history import History, Split, interleaved
 
 _HOURS, _WEEK = 24, 7
 _DAYS_PER_PENALTY = 182  # choosing the penalties costs ten times a refit
@@ -56,6 +56,8 @@ class PointByDay(Classical):
 
 class LastWeek(PointByDay):
     """Each hour as it was seven days before."""
+
+    learns = False
 
     def _point(self, days: Days, origins: np.ndarray) -> np.ndarray:
         return _filled(days.prices)[origins + 1 - _WEEK]

@@ -175,3 +175,12 @@ def spans(rows: pd.DatetimeIndex, step: pd.Timedelta, most: int = 4) -> str:
         end = f"{last:%H:%M}" if last.date() == first.date() else f"{last:%Y-%m-%d %H:%M}"
         words.append(f"{first:%Y-%m-%d %H:%M}" + (f" to {end}" if last > first else ""))
     return ", ".join(words) + (" and later" if len(runs) > most else "")
+
+
+def are_whole_days(dates: pd.DatetimeIndex) -> bool:
+    """Whether the rows fill whole days, weekends too, as a futures session's do not."""
+    step = typical_step(dates)
+    if step / pd.Timedelta(minutes=1) not in (15, 30, 60):
+        return False
+    recent = dates[dates > dates[-1] - pd.Timedelta(days=14)]
+    return bool(recent.hour.nunique() == 24 and recent.day_of_week.nunique() == 7)

@@ -1,14 +1,15 @@
 """A power market as arrays with a row per local day."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from keras_commod.errors import DataError
-from keras_commod.forecasting.inputs.history import History, windows
+from keras_commod.forecasting.inputs.history import History, Lookback, windows
 
-MIN_DAYS = 14
+MIN_DAYS, DAYS_TO_FIT = 14, 42
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -44,8 +45,12 @@ class Days(History):
         priced = np.isfinite(self.prices).any(axis=1)
         return np.convolve(priced, np.ones(MIN_DAYS))[: len(priced)] >= MIN_DAYS / 2
 
-    def lookbacks(self, origins: np.ndarray, window: int) -> dict[str, np.ndarray]:
-        """The served signature's inputs at each origin: ``window`` days, and tomorrow."""
+    def require_drivers(self, origins: np.ndarray, rules: Sequence[Any]) -> None:
+        """A backtest masks gaps, and the task checks a live forecast."""
+
+    def request(self, origins: np.ndarray, lookback: Lookback) -> dict[str, np.ndarray]:
+        """The served signature's inputs at each origin: so many days, and tomorrow."""
+        window = lookback.prices
         inputs = {
             "prices": windows(self.prices, origins, window),
             "calendar": windows(self.calendar, origins + 1, window + 1),
@@ -70,12 +75,3 @@ class Days(History):
             )
             for k in range(count)
         ]
-
-    def by_phase(self, slots: int, forecast: Callable[["Days"], np.ndarray]) -> np.ndarray:
-        """A forecast ``[origins, rows of a day, ...]`` from one for ``slots`` rows a day."""
-        return interleaved([forecast(phase) for phase in self.phases(slots)])
-
-
-def interleaved(phases: list[np.ndarray]) -> np.ndarray:
-    """The inverse of ``Days.phases``, for forecasts ``[origins, slots, ...]``."""
-    return np.stack(phases, axis=2).reshape(len(phases[0]), -1, *phases[0].shape[2:])

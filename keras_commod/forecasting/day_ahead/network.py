@@ -14,14 +14,15 @@ from keras_commod.core.levels import GRID
 from keras_commod.errors import SettingsError
 from keras_commod.forecasting.day_ahead import transform_graph as transform
 from keras_commod.forecasting.day_ahead.days import MIN_DAYS, Days
-from keras_commod.forecasting.inputs.history import History, Split
+from keras_commod.forecasting.inputs.history import Lookback, Split
 from keras_commod.forecasting.neural.pipeline import served_quantiles
 from keras_commod.forecasting.neural.updating import Update, chances_by_age
-from keras_commod.forecasting.steps_ahead.models import Recipe
+from keras_commod.forecasting.predictor import Arrays, GraphPredictor, Predictor
+from keras_commod.forecasting.settings import Recipe
 from keras_commod.models.arguments import all_sizes
 from keras_commod.models.day_ahead import build_day_ahead
 from keras_commod.saving import guards
-from keras_commod.saving.graph import ServingGraph
+from keras_commod.saving.graph import SIGNATURE, ServingGraph
 from keras_commod.saving.store import in_order, numbered
 from keras_commod.stats.heads import HEADS
 from keras_commod.training.building import build_seeded
@@ -61,8 +62,10 @@ class Graphs:
             known_ahead=np.repeat(waves[..., None], known, axis=2),
             calendar=np.column_stack([days % 7, days + 1, 0.0 * days]),
         )
-        self.example = made_up.lookbacks(days[-2:-1], recipe.window)
-        specs = {k: tf.TensorSpec([None, *v.shape[1:]]) for k, v in self.example.items()}
+        self.example = made_up.request(days[-2:-1], Lookback(recipe.window))
+        self._specs = specs = {
+            k: tf.TensorSpec([None, *v.shape[1:]]) for k, v in self.example.items()
+        }
 
         def encode(lookbacks: dict[str, Any]) -> dict[str, Any]:
             return transform.encode(**lookbacks)
@@ -73,7 +76,7 @@ class Graphs:
     def encoded(self, days: Days, origins: np.ndarray) -> list[dict[str, Any]]:
         """The transform's outputs at the origins, in batches."""
         batches = np.split(origins, range(_DAYS_PER_BATCH, len(origins), _DAYS_PER_BATCH))
-        return [self._encode(days.lookbacks(rows, self._recipe.window)) for rows in batches]
+        return [self._encode(days.request(rows, Lookback(self._recipe.window))) for rows in batches]
 
     def tables(self, pool: Sequence[Days]) -> list[dict[str, np.ndarray]]:
         """Each market's inputs at the end of every day but its last, and the next day's prices.
@@ -113,17 +116,17 @@ class Graphs:
 
     @functools.cached_property
     def quantiles(self) -> Callable[..., Any]:
-        """From weights and encoded look-backs to prices."""
+        """From weights and a request to prices."""
         network = self.network
 
-        def quantiles(weights: list[Any], encoded: dict[str, Any]) -> Any:
+        def quantiles(weights: list[Any], request: dict[str, Any]) -> Any:
+            encoded = transform.encode(**request)
             with keras.StatelessScope(list(zip(network.weights, weights, strict=True))):
                 members = network([encoded[name] for name in _INPUTS], training=False)
             return self.prices(encoded, members)
 
         weights = [tf.TensorSpec(weight.shape) for weight in network.weights]
-        encoded = {name: tf.TensorSpec(value.shape) for name, value in self._encoded.items()}
-        return graph_function(quantiles, input_signature=[weights, encoded])
+        return graph_function(quantiles, input_signature=[weights, self._specs])
 
     @functools.cached_property
     def trainer(self) -> Trainer:
@@ -141,102 +144,106 @@ class Graphs:
         return dict(self._encode.get_concrete_function().structured_outputs)
 
 
-class DayAheadNetwork:
-    """A ``QuantileModel`` of ``Days``, whose horizon is the rows of the next day."""
+class DayAheadNetwork(GraphPredictor):
+    """A predictor of ``Days``, whose horizon is the rows of the next day."""
 
     min_history = MIN_DAYS
 
     def __init__(
         self, block: str, recipe: Recipe, shape: tuple[int, int, int], members: int, seed: int
     ) -> None:
-        self.horizon, self._window, self._seed = shape[0], recipe.window, seed
+        self.horizon, self.lookback, self._seed = shape[0], Lookback(recipe.window), seed
         self._settings = recipe.training
         self._sizes = all_sizes("The day-ahead network", build_day_ahead, _FIXED, recipe.sizes)
-        self._graphs = Graphs(shape, recipe, seed, block=block, members=members, **self._sizes)
-        self._weights: list[np.ndarray] = []
-        self._kept: tuple[list[np.ndarray], dict[bytes, np.ndarray]] = (self._weights, {})
+        self.graphs = Graphs(shape, recipe, seed, block=block, members=members, **self._sizes)
+        self.weights: list[np.ndarray] = []
+        self._kept: tuple[list[np.ndarray], dict[bytes, np.ndarray]] = (self.weights, {})
         self.runs: list[Progress] = []
 
-    def fit(self, splits: Sequence[Split], start: "DayAheadNetwork | None" = None) -> None:
-        """Train from scratch, or on from the weights of ``start``."""
+    def fit(self, splits: Sequence[Split], start: Predictor | None = None) -> None:
+        earlier = None if start is None else start.find(DayAheadNetwork)
         tables, (training, validation), ages = self._tables(splits)
         chances, draws = 0.5 ** (ages[training] / _HALF_LIFE_DAYS), max(len(training), _LEAST_DRAWS)
         examples = Examples(tables, training, {}, {"blends": _BLENDS}, chances, draws)
         held_out = Examples(dict(tables), validation, {}, {"blends": 0 * _BLENDS})
-        weights = self._graphs.network.get_weights() if start is None else start._weights
-        trainer = self._graphs.trainer
+        weights = self.graphs.network.get_weights() if earlier is None else earlier.weights
+        trainer = self.graphs.trainer
         self.runs = [trainer.fit(examples, held_out, weights=weights)]
-        self._weights = trainer.network.get_weights()
+        self.weights = trainer.network.get_weights()
 
     def update(self, splits: Sequence[Split], **options: Any) -> None:
         update, trainer = (
             Update.of(splits, self._settings, self._seed, _UPDATE | options),
-            self._graphs.trainer,
+            self.graphs.trainer,
         )
         tables, parts, ages = self._tables(splits)
         chances = chances_by_age(ages[rows := np.concatenate(parts)])
         examples = Examples(tables, rows, {}, {"blends": _BLENDS}, chances, update.draws)
-        trainer.fit(examples, seed=update.seed, weights=self._weights, **update.settings)
-        self._weights = trainer.network.get_weights()
+        trainer.fit(examples, seed=update.seed, weights=self.weights, **update.settings)
+        self.weights = trainer.network.get_weights()
 
-    def share(self, other: "DayAheadNetwork") -> None:
-        self._graphs = other._graphs
+    def share_compiled(self, other: "DayAheadNetwork") -> None:
+        self.graphs = other.graphs
 
-    def quantiles(self, history: History, origins: np.ndarray) -> np.ndarray:
-        def forecast(days: Days) -> np.ndarray:
-            if not 1 < len(origins) <= _DAYS_PER_BATCH:
-                return self._run(days, origins)
-            return np.concatenate([self._past(days, origins[:-1]), self._run(days, origins[-1:])])
+    def run(self, request: Arrays) -> np.ndarray:
+        if not 1 < len(request["prices"]) <= _DAYS_PER_BATCH:
+            return self._run(request, slice(None))
+        # The last runs alone, so that its rounding does not depend on what earlier calls kept.
+        return np.concatenate([self._earlier_rows(request), self._run(request, slice(-1, None))])
 
-        return cast(Days, history).by_phase(self.horizon, forecast).astype(float)
+    def _run(self, request: Arrays, rows: Any) -> np.ndarray:
+        return self.graphs.quantiles(self.weights, {k: v[rows] for k, v in request.items()}).numpy()
 
-    def _run(self, days: Days, origins: np.ndarray) -> np.ndarray:
-        batches = self._graphs.encoded(days, origins)
-        return np.concatenate([self._graphs.quantiles(self._weights, one) for one in batches])
-
-    def _past(self, days: Days, origins: np.ndarray) -> np.ndarray:
-        """``_run``, kept by look-back: conformal widths ask for the same 91 days at each call."""
-        if self._kept[0] is not self._weights or len(self._kept[1]) > _DAYS_KEPT:
-            self._kept = (self._weights, {})
-        kept, parts = self._kept[1], days.lookbacks(origins, self._window).values()
-        rows = np.hstack([part.reshape(len(origins), -1) for part in parts])
-        keys = [hashlib.sha256(row.tobytes()).digest() for row in rows]
+    def _earlier_rows(self, request: Arrays) -> np.ndarray:
+        """Kept by look-back, as conformal intervals ask for the same 91 days at each call."""
+        if self._kept[0] is not self.weights or len(self._kept[1]) > _DAYS_KEPT:
+            self._kept = (self.weights, {})
+        rows = np.hstack([part.reshape(len(part), -1) for part in request.values()])[:-1]
+        kept, keys = self._kept[1], [hashlib.sha256(row.tobytes()).digest() for row in rows]
         if new := [at for at, key in enumerate(keys) if key not in kept]:
-            kept.update(zip([keys[at] for at in new], self._run(days, origins[new]), strict=True))
+            kept.update(zip([keys[at] for at in new], self._run(request, new), strict=True))
         return np.stack([kept[key] for key in keys])
 
-    def serving_graph(self) -> ServingGraph:
-        """The ``serving_default`` signature."""
-        network = build_seeded(self._graphs.build)
-        network.set_weights(self._weights)
+    def to_certify(self, level: float) -> GraphPredictor:
+        raise SettingsError(
+            "certify bounds relative errors in prices, which mean nothing near zero, so it does "
+            "not take a day-ahead model."
+        )
+
+    def losses(self) -> Mapping[str, Sequence[float]]:
+        return self.runs[0].history if self.runs else {}
+
+    def serving_graphs(self) -> dict[str, ServingGraph]:
+        network = build_seeded(self.graphs.build)
+        network.set_weights(self.weights)
 
         def serve(**inputs: Any) -> dict[str, Any]:
             inputs = {name: guards.exactly_shaped(values) for name, values in inputs.items()}
             encoded = transform.encode(**inputs)
             members = network([encoded[name] for name in _INPUTS], training=False)
-            grid = self._graphs.prices(encoded, members)
+            grid = self.graphs.prices(encoded, members)
             return served_quantiles(grid, _is_complete(**inputs), *inputs.values())
 
-        return ServingGraph(serve, self._graphs.example, [network])
+        return {SIGNATURE: ServingGraph(serve, self.graphs.example, [network])}
 
     def sizes(self) -> dict[str, Any]:
         return dict(self._sizes)
 
     def arrays(self) -> dict[str, np.ndarray]:
-        return numbered("network", self._weights)
+        return numbered("network", self.weights)
 
-    def restore(self, arrays: Mapping[str, np.ndarray]) -> None:
+    def restore(self, arrays: Mapping[str, np.ndarray], config: Mapping[str, Any]) -> None:
         weights = in_order("network", arrays)
-        if [w.shape for w in weights] != [tuple(w.shape) for w in self._graphs.network.weights]:
+        if [w.shape for w in weights] != [tuple(w.shape) for w in self.graphs.network.weights]:
             raise SettingsError("Its weights do not have the shapes of its network.")
-        self._weights = weights
+        self.weights = weights
 
     def _tables(
         self, splits: Sequence[Split]
     ) -> tuple[dict[str, np.ndarray], list[np.ndarray], np.ndarray]:
         """All series' examples end to end; the training and validation rows; each row's age."""
         pairs = [(d, s) for s in splits for d in cast(Days, s.history).phases(self.horizon)]
-        tables = self._graphs.tables([days for days, _ in pairs])
+        tables = self.graphs.tables([days for days, _ in pairs])
         counts = [len(table["targets"]) for table in tables]
         starts = list(zip(np.cumsum([0, *counts]), (split for _, split in pairs), strict=False))
         return (

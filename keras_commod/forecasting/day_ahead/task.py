@@ -1,19 +1,24 @@
-"""From what a user passes to a day-ahead forecaster to checked ``Days``."""
+"""The task of forecasting all of tomorrow's power prices."""
 
 import dataclasses
-import functools
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
 import keras_commod.markets.series.drivers as joining
+from keras_commod.core import checks
 from keras_commod.core.wording import counted
 from keras_commod.errors import DataError, SettingsError, warn
+from keras_commod.forecasting.day_ahead import evaluation
+from keras_commod.forecasting.day_ahead.backtest import DayAheadBacktest
+from keras_commod.forecasting.day_ahead.baselines import BASELINES
 from keras_commod.forecasting.day_ahead.clock import (
     DAY,
+    SLOTS,
     Clock,
+    are_whole_days,
     ends_local_day,
     in_utc,
     local,
@@ -21,82 +26,141 @@ from keras_commod.forecasting.day_ahead.clock import (
     spans,
     zone_that_changes_on,
 )
-from keras_commod.forecasting.day_ahead.days import MIN_DAYS, Days
+from keras_commod.forecasting.day_ahead.days import DAYS_TO_FIT, MIN_DAYS, Days
 from keras_commod.forecasting.day_ahead.days_off import calendar_table, checked_country
+from keras_commod.forecasting.day_ahead.models import MODELS, RECIPE
+from keras_commod.forecasting.day_ahead.outlook import DayAheadOutlook
 from keras_commod.forecasting.day_ahead.placeholders import warn_if_filled, warn_if_unusual
+from keras_commod.forecasting.day_ahead.pooled import PooledDayAhead
 from keras_commod.forecasting.day_ahead.zones import in_one_zone, with_times
 from keras_commod.forecasting.inputs import checking as inputs
 from keras_commod.forecasting.inputs import market as markets
 from keras_commod.forecasting.inputs import splitting
 from keras_commod.forecasting.inputs.checking import Inputs
-from keras_commod.forecasting.inputs.history import History, Split
-from keras_commod.forecasting.results.forecast import Forecast
-from keras_commod.forecasting.steps_ahead.task import Requirements
+from keras_commod.forecasting.inputs.history import History, Lookback, Split
+from keras_commod.forecasting.inputs.schema import InputSchema, MarketInputs, driver_rules
+from keras_commod.forecasting.results.forecast import DayAheadForecast, Forecast
+from keras_commod.forecasting.results.periods import local_times
+from keras_commod.forecasting.settings import ModelEntry, Settings
+from keras_commod.forecasting.task import Request, Run, Task, Trial
 from keras_commod.markets.power import Peak, auction_zone, peak_of, zone_of
 from keras_commod.markets.series.bars import price_columns
 from keras_commod.markets.series.checks import as_series, series_label, to_pandas
-from keras_commod.markets.series.steps import typical_step
+from keras_commod.markets.series.steps import row_phrase, typical_step
+from keras_commod.stats.heads import HEADS
 
-DAYS_TO_FIT = 42
 
+class DayAhead(Task):
+    """Forecasts all of tomorrow's rows from the end of today. Its histories are ``Days``.
 
-def checked_inputs(
-    prices: Any,
-    name: str | None,
-    drivers: Mapping[str, pd.Series],
-    market: Mapping[str, Any],
-    fault_options: Mapping[str, Any],
-    calendar: Any = None,
-) -> Inputs:
-    """One market's ``Inputs``. Its inputs known ahead are put on its auction's clock.
-
-    Nothing is looked for in the prices: spikes, zeros and changes of sign are what power does.
+    In its settings ``horizon`` is the rows of a day, ``window`` is in days, and ``calendar`` is a
+    country, or a dict of them by series.
     """
-    given = [key for key, value in market.items() if key != "known_ahead" and value is not None]
-    if unusable := given + ["repair"] * bool(fault_options.get("repair")):
-        raise SettingsError(
-            f"A day-ahead forecast does not take {unusable[0]}. Its inputs are known_ahead, "
-            "drivers and the calendar."
-        )
-    if isinstance(prices := to_pandas(prices, "The table of prices"), pd.DataFrame):
-        name = name or prices.columns.name  # an auction's results may come with volumes
-        prices = as_series(price_columns(prices), "The table of prices")
-    if not isinstance(prices, pd.Series):
-        raise DataError(
-            f"Prices must be a pandas Series on a DatetimeIndex, not a {type(prices).__name__}. "
-            "Pick the column of prices, and pass the others as known_ahead."
-        )
-    prices = prices if name is None else prices.rename(name)
-    ahead = joining.named_drivers(market.get("known_ahead"), "input known ahead", with_times)
-    prices = with_times(prices, series_label(prices))
-    series, ahead = in_one_zone(prices, ahead, _country(calendar, prices))
-    if len(series) < 2:
-        raise DataError(f"{series_label(series)} has {counted(len(series), 'price')}. Give more.")
-    clock = Clock.of(series.index, series_label(series))
-    ahead = {key: values.set_axis(clock.wall(values.index)) for key, values in ahead.items()}
-    if ahead:
-        markets.require_other_than_price(ahead, series.set_axis(clock.wall(series.index)))
-    return Inputs(in_utc(series), drivers, markets.Market(known_ahead=ahead))
 
+    models: ClassVar[Mapping[str, ModelEntry]] = MODELS
+    defaults: ClassVar[Mapping[str, Any]] = {
+        "model": "attention",
+        "horizon": 24,
+        "ensemble": 8,
+        "conformal": True,
+    }
+    conformal_window = 91
+    trains_on_validation = True  # the newest days matter most, so they are not left held out
+    update_every, origin_name, fits_on_origin = 7, "day", True
+    outlook, pooled_backtest = DayAheadOutlook, PooledDayAhead
 
-@dataclasses.dataclass(frozen=True)
-class DayAheadRequirements(Requirements):
-    """``Requirements`` whose histories are ``Days``. ``calendar`` is a country, or a dict."""
+    @classmethod
+    def entry(cls, model: Any) -> ModelEntry:
+        return cls.models[checks.one_of("day-ahead model", model, cls.models)]
 
-    calendar: Any = None
+    @classmethod
+    def checked_settings(cls, settings: Settings) -> Settings:
+        recipe = settings.recipe
+        checks.one_of("day-ahead transform", recipe.transform, [RECIPE.transform])
+        checks.one_of("day-ahead head", recipe.head, [h for h in HEADS if h != "point"])
+        checks.whole_number("window, in days,", recipe.window, MIN_DAYS, 366)
+        if settings.horizon not in SLOTS or settings.stride != 1:
+            raise SettingsError(
+                "A day-ahead forecast is of all tomorrow's rows. Leave out horizon and stride."
+            )
+        return dataclasses.replace(settings, calendar=checked_country(settings.calendar))
 
-    @staticmethod
-    def gathering(calendar: Any) -> Mapping[str, Any]:
-        return {"check": functools.partial(checked_inputs, calendar=calendar)}
+    @classmethod
+    def shipped_model(cls, dates: pd.DatetimeIndex, horizon: Callable[[], int]) -> tuple[str, str]:
+        seen = f"the prices have {row_phrase(dates)}, around the clock"
+        return "power-day-ahead", seen if are_whole_days(dates) else "--day-ahead was given"
 
-    def on(self, calendar: Any) -> "DayAheadRequirements":
-        return dataclasses.replace(self, calendar=checked_country(calendar) or self.calendar)
+    def check_flags(self, name: str, day_ahead: bool, horizon: int | None = None) -> None:
+        if horizon:
+            raise SettingsError(f"{name} forecasts all of the next day. Leave out --horizon.")
 
-    def completed(
+    def settings_for(self, model: Any) -> Settings:
+        return dataclasses.replace(super().settings_for(model), calendar=self.settings.calendar)
+
+    def served_lookback(self, shapes: Mapping[str, Sequence[Any]]) -> tuple[Lookback, int]:
+        return Lookback(shapes["prices"][1]), MIN_DAYS
+
+    def check_series(
+        self,
+        prices: Any,
+        name: str | None,
+        drivers: Mapping[str, pd.Series],
+        market: Mapping[str, Any],
+        fault_options: Mapping[str, Any],
+    ) -> Inputs:
+        """One market's ``Inputs``. Its inputs known ahead are put on its auction's clock.
+
+        Nothing is looked for in the prices: spikes, zeros and changes of sign are what power does.
+        """
+        given = [key for key, value in market.items() if key != "known_ahead" and value is not None]
+        if unusable := given + ["repair"] * bool(fault_options.get("repair")):
+            raise SettingsError(
+                f"A day-ahead forecast does not take {unusable[0]}. Its inputs are known_ahead, "
+                "drivers and the calendar."
+            )
+        if isinstance(prices := to_pandas(prices, "The table of prices"), pd.DataFrame):
+            name = name or prices.columns.name  # an auction's results may come with volumes
+            prices = as_series(price_columns(prices), "The table of prices")
+        if not isinstance(prices, pd.Series):
+            raise DataError(
+                f"Prices must be a pandas Series on a DatetimeIndex, not a "
+                f"{type(prices).__name__}. Pick the column of prices, and pass the others as "
+                "known_ahead."
+            )
+        prices = prices if name is None else prices.rename(name)
+        ahead = joining.named_drivers(market.get("known_ahead"), "input known ahead", with_times)
+        prices = with_times(prices, series_label(prices))
+        series, ahead = in_one_zone(prices, ahead, _country(self.settings.calendar, prices))
+        if len(series) < 2:
+            raise DataError(
+                f"{series_label(series)} has {counted(len(series), 'price')}. Give more."
+            )
+        clock = Clock.of(series.index, series_label(series))
+        ahead = {key: values.set_axis(clock.wall(values.index)) for key, values in ahead.items()}
+        if ahead:
+            markets.require_other_than_price(ahead, series.set_axis(clock.wall(series.index)))
+        return Inputs(in_utc(series), drivers, markets.Market(known_ahead=ahead))
+
+    def rows_until(self, prices: Any, last: pd.Timestamp) -> Any:
+        return prices[local_times(prices.index, prices.attrs.get("timezone"), True) <= last]
+
+    def for_training(self, pool: Collection[Inputs], start: InputSchema | None) -> Self:
+        if start is not None:  # its one network has a place for each input, and for no other
+            return type(self)(self.settings, start)
+        # The market whose rows are longest sets the horizon. Shorter rows are split up.
+        slots = [on_clock(one.series)[1].slots for one in pool]
+        own = dataclasses.replace(self.settings, horizon=min(slots))
+        limits = own.driver_lags, own.driver_max_ages
+        rules = driver_rules(pool, *limits) if own.entry.takes_drivers else []
+        return type(self)(own, InputSchema(rules, MarketInputs.of([one.market for one in pool])))
+
+    def resolve_inputs(
         self, given: Inputs, rows: int | None = None, quiet: bool = False, expecting: bool = True
     ) -> Inputs:
-        markets.require_known_ahead(given.market, self.use.known_ahead, given.series.index[:0])
-        used = [*self.use.known_ahead, *(rule.name for rule in self.drivers)]
+        markets.require_known_ahead(
+            given.market, self.schema.market.known_ahead, given.series.index[:0]
+        )
+        used = [*self.schema.market.known_ahead, *(rule.name for rule in self.schema.drivers)]
         unused = [name for name in (*given.market.known_ahead, *given.drivers) if name not in used]
         if unused and not quiet:
             warn(f"This model was not trained with {', '.join(unused)}, and does not use it.")
@@ -108,8 +172,8 @@ class DayAheadRequirements(Requirements):
     def _days(self, given: Inputs, series: pd.Series, clock: Clock) -> Days:
         first, last = clock.day_of(series.index[0]), clock.day_of(series.index[-1])
         days = pd.date_range(first, last + DAY)
-        ahead = np.empty((len(days), clock.slots, len(self.use.known_ahead)))
-        for column, name in enumerate(self.use.known_ahead):
+        ahead = np.empty((len(days), clock.slots, len(self.schema.market.known_ahead)))
+        for column, name in enumerate(self.schema.market.known_ahead):
             ahead[..., column] = _table(given.market.known_ahead[name], clock, days)
         ends = clock.midnights(days[1:]) - clock.step
         stamps = ends if ends.tz is None else ends.tz_convert(None)
@@ -118,13 +182,13 @@ class DayAheadRequirements(Requirements):
         return Days(
             stamps.to_numpy(),
             clock.table(series, first, len(days) - 1),
-            joining.align(given.drivers, self.drivers, known_by),
+            joining.align(given.drivers, self.schema.drivers, known_by),
             known_ahead=ahead,
-            calendar=calendar_table(days, _country(self.calendar, series)),
+            calendar=calendar_table(days, _country(self.settings.calendar, series)),
         )
 
-    def training(self, given: Inputs) -> Days:
-        days, label = self.history(self.completed(given)), series_label(given.series)
+    def _training_history(self, given: Inputs) -> Days:
+        days, label = self.history(self.resolve_inputs(given)), series_label(given.series)
         if (count := len(days.origins(1, 1))) < DAYS_TO_FIT - 1:
             raise DataError(
                 f"{label} has prices on {counted(count + 1, 'day')}, and fitting needs at least "
@@ -132,7 +196,9 @@ class DayAheadRequirements(Requirements):
                 f"needs no fitting and forecasts from {MIN_DAYS} days."
             )
         inputs.require_movement(given.series.to_numpy(), label)
-        for name, table in zip(self.use.known_ahead, days.known_ahead[:-1].T, strict=True):
+        for name, table in zip(
+            self.schema.market.known_ahead, days.known_ahead[:-1].T, strict=True
+        ):
             if np.isnan(table).all():
                 raise DataError(
                     f"The input known ahead {name!r} has no value on any training date. Give its "
@@ -143,12 +209,12 @@ class DayAheadRequirements(Requirements):
         return days
 
     def splits(self, pool: Mapping[str, Inputs], fraction: float) -> list[Split]:
-        histories = {name: self.training(given) for name, given in pool.items()}
-        joining.report_gaps([days.drivers for days in histories.values()], self.drivers)
+        histories = {name: self._training_history(given) for name, given in pool.items()}
+        joining.report_gaps([days.drivers for days in histories.values()], self.schema.drivers)
         return splitting.split_by_date(histories, self.min_history, 1, fraction)
 
-    def updating(self, given: Inputs, seen: pd.Timestamp) -> Days:
-        days, label = self.history(self.completed(given)), series_label(given.series)
+    def update_history(self, given: Inputs, seen: pd.Timestamp) -> Days:
+        days, label = self.history(self.resolve_inputs(given)), series_label(given.series)
         if not len(days.origins(MIN_DAYS, 1)):
             raise DataError(
                 f"{label} has {counted(len(days.prices), 'day')}, and an update needs the "
@@ -159,9 +225,9 @@ class DayAheadRequirements(Requirements):
         self.warn_of_gaps(given, days, int(days.dates.searchsorted(seen, "right")), "the update")
         return days
 
-    def latest(self, given: Inputs) -> Days:
+    def request(self, given: Inputs) -> Request:
         series, clock = on_clock(given.series)
-        days, label = self._days(self.completed(given), series, clock), series_label(series)
+        days, label = self._days(self.resolve_inputs(given), series, clock), series_label(series)
         today = clock.day_of(series.index[-1])
         hint = ""
         if clock.zone is None:
@@ -192,7 +258,9 @@ class DayAheadRequirements(Requirements):
                 f"{label} has prices on {priced} of its last {MIN_DAYS} days, and a forecast needs "
                 f"{MIN_DAYS} days of history. Give more."
             )
-        for name, table in zip(self.use.known_ahead, days.known_ahead[-1:].T, strict=True):
+        for name, table in zip(
+            self.schema.market.known_ahead, days.known_ahead[-1:].T, strict=True
+        ):
             if len(missing := lacking(_missing(table.T, clock, today + DAY), today + DAY)):
                 raise DataError(
                     f"The input known ahead {name!r} has no value for {spans(missing, clock.step)}"
@@ -200,18 +268,18 @@ class DayAheadRequirements(Requirements):
                     + hint
                     * (len(missing) < clock.slots)
                 )
-        for name, table in zip(self.use.known_ahead, days.known_ahead[-366:].T, strict=True):
+        for name, table in zip(
+            self.schema.market.known_ahead, days.known_ahead[-366:].T, strict=True
+        ):
             warn_if_unusual(name, table.T)
         inputs.require_movement(series.to_numpy()[-MIN_DAYS * clock.slots :], label)
         warn_if_filled(label, days.prices)
-        joining.require_fresh(days.drivers[-1:], self.drivers, days.dates[-1:])
+        joining.require_fresh(days.drivers[-1:], self.schema.drivers, days.dates[-1:])
         self.warn_of_gaps(given, days, len(days.prices) - 7, "this forecast")
-        return days
+        return Request(given.series, days, _next_day(series, clock))
 
-    def forecast(
-        self, series: pd.Series, dates: pd.DatetimeIndex, grid: np.ndarray, notes: Sequence[str]
-    ) -> Forecast:
-        series, clock = on_clock(series)
+    def forecast(self, request: Request, grid: np.ndarray, notes: Sequence[str]) -> Forecast:
+        (series, clock), dates = on_clock(request.series), request.dates
         grid, notes = grid[clock.slots_of(dates)], [*notes, *self._notes(series, clock)]
         if clock.zone is None and (zone := zone_that_changes_on(dates[0])):
             notes.append(
@@ -219,18 +287,18 @@ class DayAheadRequirements(Requirements):
                 "zone, so the day has its usual rows. If this market's clocks change too, give its "
                 "zone on the index, or as --timezone."
             )
-        return Forecast(series, dates, grid, notes, day_ahead=True, peak=self.peak(series))
+        return DayAheadForecast(series, dates, grid, notes, peak=self.peak(series))
 
     def peak(self, series: pd.Series) -> Peak:
         """This market's peak hours."""
-        return peak_of(local(series).index.tz, _country(self.calendar, series))
+        return peak_of(local(series).index.tz, _country(self.settings.calendar, series))
 
     def notes_on(self, series: pd.Series) -> list[str]:
         """What a reader should know of any forecast of this market."""
         return self._notes(*on_clock(series))
 
     def _notes(self, series: pd.Series, clock: Clock) -> list[str]:
-        notes, country = [], _country(self.calendar, series)
+        notes, country = [], _country(self.settings.calendar, series)
         if country is None:
             notes.append(
                 "The only holidays known are 1 January and 25 December. Give the country as "
@@ -245,11 +313,44 @@ class DayAheadRequirements(Requirements):
             )
         return notes
 
-    def dates_after(self, series: pd.Series, history: History) -> pd.DatetimeIndex:
-        series, clock = on_clock(series)
-        tomorrow = clock.day_of(series.index[-1]) + DAY
-        rows = clock.rows(tomorrow).as_unit(series.index.unit)
-        return rows.tz_convert(series.index.tz) if rows.tz else rows
+    def origins(self, series: pd.Series, start: Any, end: Any) -> np.ndarray:
+        return evaluation.origins(series, start, end)
+
+    def origin_keys(self, dates: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        return dates.normalize()  # markets in different zones end one day at different times
+
+    def baselines(self, trial: Trial) -> list[str]:
+        return list(BASELINES)
+
+    def backtest_history(self, trial: Trial, run: Run) -> History:
+        return self.history(self.resolve_inputs(trial.given, quiet=bool(run.parts)))
+
+    def backtest(
+        self,
+        trial: Trial,
+        runs: Mapping[str, Run],
+        models: list[str],
+        latest: Callable[[Inputs], Forecast | None],
+        **about: Any,
+    ) -> DayAheadBacktest:
+        series, origins = trial.given.series, trial.origins
+        days = self.history(tested := trial.given.rows(slice(origins[-1] + 1)))
+        first = int(days.rows_of(series.index[origins[:1]])[0]) + 1
+        about["notes"] += self.warn_of_gaps(tested, days, first, "the backtest")
+        about["notes"] += self.notes_on(series)
+        slots = days.prices.shape[1]  # a market may have moved to shorter rows meanwhile
+        grids = {
+            name: np.concatenate(
+                [part.repeat(slots // part.shape[1], axis=1) for part in run.parts]
+            )
+            for name, run in runs.items()
+        }
+        return DayAheadBacktest(series, origins, grids, models, self.peak(series), **about)
+
+    def track_record(
+        self, forecast: Forecast, quantiles: Callable[[np.ndarray], np.ndarray]
+    ) -> pd.DataFrame:
+        return evaluation.track_record(forecast.history, quantiles)
 
     def warn_of_gaps(self, given: Inputs, days: Days, first: int, where: str) -> list[str]:
         """Say which prices and inputs are missing from the day at row ``first`` on, if any."""
@@ -259,7 +360,7 @@ class DayAheadRequirements(Requirements):
         series, clock = on_clock(given.series)
         start = clock.day_of(series.index[0]) + first * DAY
         ahead = np.moveaxis(days.known_ahead[:-1], 2, 0)
-        names = ["the price", *map(repr, self.use.known_ahead)]
+        names = ["the price", *map(repr, self.schema.market.known_ahead)]
         gaps = []
         for name, table in zip(names, [days.prices, *ahead], strict=True):
             if not len(missing := _missing(table[first:], clock, start)):
@@ -274,6 +375,12 @@ class DayAheadRequirements(Requirements):
             return []
         warn(note := f"{series_label(series)} lacks {'; '.join(gaps)}. They are masked in {where}.")
         return [note]
+
+
+def _next_day(series: pd.Series, clock: Clock) -> pd.DatetimeIndex:
+    tomorrow = clock.day_of(series.index[-1]) + DAY
+    rows = clock.rows(tomorrow).as_unit(series.index.unit)
+    return rows.tz_convert(series.index.tz) if rows.tz else rows
 
 
 def _country(calendar: Any, series: pd.Series) -> str | None:

@@ -23,7 +23,7 @@ def encode(
 ) -> dict[str, Any]:
     """The network's ``hours``, ``history`` and ``context``, and the ``centre`` and ``scale``.
 
-    The arguments are those of ``Days.lookbacks``.
+    The arguments are those of ``Days.request``.
     """
     prices = _filled(prices[..., None])[..., 0]
     centre, scale = _centre_and_scale(prices)

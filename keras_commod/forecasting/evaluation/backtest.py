@@ -13,11 +13,12 @@ from keras_commod.core import checks
 from keras_commod.core.files import date_text
 from keras_commod.core.levels import LEVELS, level_name, on_grid
 from keras_commod.core.wording import counted
-from keras_commod.forecasting.evaluation import scores as scoreboard
+from keras_commod.forecasting.evaluation import scores
 from keras_commod.forecasting.reports.verdict import (
     display_name,
     main_horizons,
     main_rows,
+    strongest,
     verdicts,
 )
 from keras_commod.forecasting.results.forecast import Forecast
@@ -46,10 +47,12 @@ class Backtest:
         >>> result.scores.loc["cnn_gru", ["ratio_to_garch", "coverage_90"]]
     """
 
+    _TABLES: tuple[str, ...] = ("scores", "var_tests", "input_worth")
+
     def __init__(
         self,
         prices: pd.Series,
-        outcomes: scoreboard.Outcomes,
+        outcomes: scores.Outcomes,
         models: Sequence[str],
         *,
         method: str,
@@ -58,8 +61,8 @@ class Backtest:
         latest: Forecast | None,
     ) -> None:
         self.models, self.baselines = list(models), list(outcomes.baselines)
-        self.scores, self.notes = scoreboard.score_table(outcomes), list(notes)
-        self._prices, self._outcomes, self.step = prices, outcomes, step_name(prices.index)
+        self.scores, self.notes = scores.score_table(outcomes), list(notes)
+        self._prices, self.outcomes, self.step = prices, outcomes, step_name(prices.index)
         self.method, self._histories, self._latest = method, histories, latest
 
     @functools.cached_property
@@ -74,13 +77,13 @@ class Backtest:
     @functools.cached_property
     def var_tests(self) -> pd.DataFrame:
         """Breaches of the 95% and 99% value at risk, with Kupiec and Christoffersen p-values."""
-        return var_table(scoreboard.var_breaches(self._outcomes))
+        return var_table(scores.var_breaches(self.outcomes))
 
     @functools.cached_property
     def input_worth(self) -> pd.DataFrame:
         """What each input was worth to a network: ``model``, ``input``, ``horizon``, the ``ratio``
         of its pinball loss to that of the same network with the input left out, and its ``p``."""
-        return scoreboard.worth_table([self._outcomes])
+        return scores.worth_table([self.outcomes])
 
     @property
     def verdict(self) -> str:
@@ -92,7 +95,7 @@ class Backtest:
         from keras_commod.forecasting.reports.plots import interval_chart
         from keras_commod.reporting.style import axes_or_new
 
-        name = checks.one_of("model", model or self.models[0], self._outcomes.quantiles)
+        name = checks.one_of("model", model or self.models[0], self.outcomes.quantiles)
         checks.whole_number("horizon", horizon, 1, self.scores.loc[name].index.max())
         rows = self._predictions(name).query("horizon == @horizon")
         dates = self._prices.index
@@ -100,15 +103,20 @@ class Backtest:
         title = f"{display_name(name)}, {counted(horizon, self.step)} ahead"
         return interval_chart(axes_or_new(ax), rows, title)
 
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Each table of scores by name, with its index as columns."""
+        tables = {name: getattr(self, name) for name in self._TABLES}
+        return {name: t.reset_index() if any(t.index.names) else t for name, t in tables.items()}
+
     def to_html(self, path: str | os.PathLike[str]) -> Path:
         """Write a report in one self-contained file."""
         from keras_commod.forecasting.reports import backtest as report
         from keras_commod.reporting.page import Section, picture, write_page
 
-        unit, origins = self.step, self._outcomes.origins
+        unit, origins = self.step, self.outcomes.origins
         horizons = main_horizons(self.scores.index.unique("horizon").max())
-        best = scoreboard.strongest(self.scores, self.baselines)
-        curves = {h: scoreboard.calibration(self._outcomes, self.models[0], h) for h in horizons}
+        best = strongest(self.scores, self.baselines)
+        curves = {h: scores.calibration(self.outcomes, self.models[0], h) for h in horizons}
         through_time = picture(functools.partial(self.plot, horizons[len(horizons) // 2]))
         sections = [
             *report.outlook(self._latest, self._prices.iloc[-1], unit),
@@ -128,7 +136,7 @@ class Backtest:
         return write_page(path, title, subtitle, sections, summary=summary, warnings=self.notes)
 
     def _predictions(self, model: str) -> pd.DataFrame:
-        outcomes = self._outcomes
+        outcomes = self.outcomes
         origin, step = np.nonzero(np.isfinite(outcomes.actual))
         quantiles = outcomes.quantiles[model][origin, step][:, on_grid(LEVELS)]
         columns = {"origin": outcomes.origins[origin], "horizon": step + 1}
@@ -136,7 +144,7 @@ class Backtest:
         return pd.DataFrame(columns | dict(zip(map(level_name, LEVELS), quantiles.T, strict=True)))
 
     def _summary(self) -> list[str]:
-        return [f"Backtest on {len(self._outcomes.origins):,} origins", *self.notes, self.verdict]
+        return [f"Backtest on {len(self.outcomes.origins):,} origins", *self.notes, self.verdict]
 
     def __repr__(self) -> str:
         return "\n".join(self._summary())

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from keras_commod.forecasting.evaluation import scores as scoreboard
+from keras_commod.forecasting.evaluation import scores
 from keras_commod.forecasting.evaluation.backtest import Backtest
 from keras_commod.forecasting.reports.verdict import main_rows, verdicts
 from keras_commod.markets.series.long_tables import SERIES
@@ -30,6 +30,8 @@ class PooledBacktest(Mapping[str, Backtest]):
         >>> result["corn"].scores
     """
 
+    _TABLES: tuple[str, ...] = ("scores", "var_tests", "input_worth", "scores_by_series")
+
     def __init__(self, series: Mapping[str, Backtest], notes: Sequence[str] = ()) -> None:
         self._series, first = dict(series), next(iter(series.values()))
         self.models, self._unit = first.models, first.step
@@ -37,8 +39,8 @@ class PooledBacktest(Mapping[str, Backtest]):
             b for b in first.baselines if all(b in r.baselines for r in self.values())
         ]
         self.notes = list(dict.fromkeys([*notes, *(n for r in self.values() for n in r.notes)]))
-        self._outcomes = [result._outcomes for result in self.values()]
-        self.scores = scoreboard.pooled_table(self._outcomes, self.models, self.baselines)
+        self.outcomes = [result.outcomes for result in self.values()]
+        self.scores = scores.pooled_table(self.outcomes, self.models, self.baselines)
 
     def __getitem__(self, name: str) -> Backtest:
         return self._series[name]
@@ -67,13 +69,18 @@ class PooledBacktest(Mapping[str, Backtest]):
     @functools.cached_property
     def input_worth(self) -> pd.DataFrame:
         """As ``Backtest.input_worth``, each input over the series that have it."""
-        return scoreboard.worth_table(self._outcomes)
+        return scores.worth_table(self.outcomes)
 
     @property
     def verdict(self) -> str:
         """Whether each model beat the baselines over all the series."""
         lines = verdicts(self.scores, self.models, self.baselines, self._unit)
         return "\n".join([f"Pooled over {len(self):,} series.", *lines])
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Each table of scores by name, with its index as columns."""
+        tables = {name: getattr(self, name) for name in self._TABLES}
+        return {name: t.reset_index() if any(t.index.names) else t for name, t in tables.items()}
 
     def to_html(self, path: str | os.PathLike[str]) -> Path:
         """Write a report in one self-contained file."""

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from keras_commod.core.levels import GRID, LEVELS, MEDIAN, on_grid
+from keras_commod.forecasting.reports.verdict import BASELINES
 from keras_commod.stats import metrics
 from keras_commod.stats.significance import diebold_mariano
 
-BASELINES = ("no_change", "garch")
 FOLLOW_CURVE, SEASONAL, LAST_WEEK = "follow_curve", "seasonal", "last_week"
+EVERY_BASELINE = (*BASELINES, FOLLOW_CURVE, SEASONAL, LAST_WEEK, "lear")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -144,11 +145,6 @@ def _compared(
     by_date = [np.bincount(day, side) / np.bincount(day) for side in np.hstack(pairs)]
     ratio = np.exp(np.mean([np.log(pair[0].mean()) for pair in pairs]))
     return float(ratio), *diebold_mariano(by_date[0], by_date[1], pool[0].overlap(step + 1))
-
-
-def strongest(scores: pd.DataFrame, baselines: Sequence[str]) -> str:
-    """The baseline with the lowest relative pinball loss over all horizons."""
-    return min(baselines, key=lambda name: scores.loc[name, "relative_pinball"].mean())
 
 
 def var_breaches(outcomes: Outcomes) -> dict[tuple[str, int, str, float], np.ndarray]:

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,9 +14,10 @@ from keras_commod.markets.series.checks import clean_prices, series_label, to_pa
 from keras_commod.markets.series.drivers import named_drivers
 from keras_commod.markets.series.long_tables import is_long, split_long
 from keras_commod.markets.series.price_faults import checked
-from keras_commod.markets.series.steps import step_name
 
 Prices: TypeAlias = pd.Series | pd.DataFrame | Mapping[Any, pd.Series | pd.DataFrame]
+OnError: TypeAlias = Callable[[Hashable, DataError], None]
+Item = TypeVar("Item")
 
 RECENT_ROWS = 500  # what the default transform reads, and most of any volatility filter's weight
 
@@ -50,21 +51,20 @@ def one_or_many(prices: Any) -> Any:
     return {name: _trimmed(part) for name, part in parts.items()}
 
 
-def gathered(
+def check_inputs(
     prices: Any,
     drivers: Any,
     market: Mapping[str, Any],
-    on_error: Callable[[Hashable, DataError], None] | None = None,
-    check: Callable[..., Inputs] | None = None,
+    check: Callable[..., Inputs],
+    on_error: OnError | None = None,
     **fault_options: Any,
 ) -> dict[Any, Inputs]:
     """The ``Inputs`` of each series of ``one_or_many``, by its key.
 
     ``drivers`` and each of the ``market`` options are for all series, or a dict by series. A series
-    that cannot be used goes to ``on_error``, if there is one. ``check`` replaces the checks of each
+    that cannot be used goes to ``on_error``, if there is one. ``check`` is the task's check of one
     series. See ``price_faults.checked`` for the other options.
     """
-    check = check or _checked
     if unknown := [name for name in market if name not in MarketOptions.__annotations__]:
         known = ", ".join(MarketOptions.__annotations__)
         raise SettingsError(f"Unknown argument {unknown[0]!r}. The market's inputs are: {known}.")
@@ -90,14 +90,10 @@ def gathered(
     return pool
 
 
-def training_pool(
-    prices: Any, drivers: Any, market: Mapping[str, Any], **options: Any
-) -> dict[str, Inputs]:
-    """``gathered`` by name, after a warning if the series have different steps."""
-    pool = {str(k): one for k, one in gathered(prices, drivers, market, **options).items()}
-    if len(steps := sorted({step_name(one.series.index) for one in pool.values()})) > 1:
-        warn(f"The pooled series have different steps ({', '.join(steps)}); a row is a step.")
-    return pool
+def closes_alone(drivers: Any, market: Mapping[str, Any]) -> bool:
+    """Whether nothing was passed beside the prices."""
+    known = market.keys() <= MarketOptions.__annotations__.keys()
+    return known and drivers is None and all(value is None for value in market.values())
 
 
 def newest_dates(pool: Iterable[pd.Series]) -> pd.DatetimeIndex:
@@ -105,8 +101,8 @@ def newest_dates(pool: Iterable[pd.Series]) -> pd.DatetimeIndex:
     return max((series.index for series in pool), key=lambda index: list(index[-1:]))
 
 
-def only_one(pool: Mapping[Any, Inputs], action: str) -> Inputs:
-    """The one series of ``gathered``."""
+def only_one(pool: Mapping[Any, Item], action: str) -> Item:
+    """The one series of a pool."""
     if len(pool) > 1:
         raise DataError(f"{action} takes one series, and was given {len(pool)}. Pick one column.")
     return next(iter(pool.values()))
@@ -121,13 +117,14 @@ def require_movement(prices: np.ndarray, label: str) -> None:
         )
 
 
-def _checked(
+def check_closes(
     prices: Any,
     name: str | None,
     drivers: Mapping[str, pd.Series],
     market: Mapping[str, Any],
     fault_options: Mapping[str, Any],
 ) -> Inputs:
+    """One series of closes or bars as ``Inputs``, with its faults warned of or repaired."""
     label, bars = None if name is None else f"The series {name!r}", None
     if isinstance(prices := to_pandas(prices, "The table of prices"), pd.DataFrame):
         name = name or prices.columns.name  # of bars, whose own columns say only "close"

@@ -1,16 +1,31 @@
-"""The arrays that every forecasting model works on, and what it must offer."""
+"""The arrays that every predictor works on."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
-from typing import Any, Protocol
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from keras_commod.forecasting.inputs.features.columns import FeatureColumns
 from keras_commod.forecasting.inputs.features.covariates import Covariates
+from keras_commod.markets.series.drivers import DriverRule, require_fresh
 
 MIN_HISTORY = 60
 MARKET_SIGNATURE = "with_market"
+
+
+class Lookback(NamedTuple):
+    """What a graph reads: so many rows of prices and of drivers, and any market features."""
+
+    prices: int
+    drivers: int = 0
+    columns: FeatureColumns | None = None
+    driver_count: int = 0
+
+    @property
+    def values(self) -> int:
+        """About how many numbers one origin takes."""
+        return self.prices + self.drivers * self.driver_count
 
 
 @dataclasses.dataclass(frozen=True)
@@ -22,6 +37,11 @@ class History:
     prices: np.ndarray
     drivers: np.ndarray
     covariates: Covariates | None = None
+
+    @property
+    def last_row(self) -> np.ndarray:
+        """The origins of a live forecast."""
+        return np.array([len(self.prices) - 1])
 
     def steps(self, horizon: int) -> np.ndarray:
         """How many rows after its origin each outcome of a forecast is known."""
@@ -43,6 +63,28 @@ class History:
         """Whether each origin has every input that a live forecast must have."""
         return np.asarray(np.isfinite(self.drivers[origins]).all(axis=1))
 
+    def require_drivers(self, origins: np.ndarray, rules: Sequence[DriverRule]) -> None:
+        """Stop if a driver is unknown or stale at one of the origins."""
+        require_fresh(self.drivers[origins], rules, self.dates[origins])
+
+    def phases(self, horizon: int) -> Sequence["History"]:
+        """The series that a model of this horizon forecasts one by one: usually just this one."""
+        return [self]
+
+    def request(self, origins: np.ndarray, lookback: Lookback) -> dict[str, np.ndarray]:
+        """A signature's inputs at each origin: ``MARKET_SIGNATURE``'s if there are covariates."""
+        covariates, further = self.covariates, {}
+        if covariates is None or lookback.columns is None:
+            inputs = {"prices": windows(self.prices, origins, lookback.prices)}
+        else:
+            continuous = windows(covariates.continuous, origins, lookback.prices)
+            inputs = {"prices": covariates.lookbacks(continuous, origins)}
+            further["shifts"] = covariates.shifts(origins)
+            further["features"] = covariates.features(origins, lookback.columns)
+        if self.drivers.shape[1]:
+            inputs["drivers"] = driver_windows(self.drivers, origins, lookback.drivers)
+        return {name: values.astype(np.float32) for name, values in (inputs | further).items()}
+
 
 @dataclasses.dataclass(frozen=True)
 class Split:
@@ -51,34 +93,6 @@ class Split:
     history: History
     training: np.ndarray
     validation: np.ndarray
-
-
-class QuantileModel(Protocol):
-    """A way to forecast, classical or neural."""
-
-    horizon: int
-    min_history: int
-
-    def fit(self, splits: Sequence[Split]) -> None:
-        """Learn from scratch."""
-
-    def update(self, splits: Sequence[Split], **options: Any) -> None:
-        """Learn a little further. The validation origins are those that it has not seen."""
-
-    def share(self, other: Any) -> None:
-        """Use the compiled steps of another model of the same specification."""
-
-    def quantiles(self, history: History, origins: np.ndarray) -> np.ndarray:
-        """Prices ``[origins, horizon, len(GRID)]``, each from the rows up to its origin only."""
-
-    def sizes(self) -> dict[str, Any]:
-        """Every setting, spelled out."""
-
-    def arrays(self) -> dict[str, np.ndarray]:
-        """All that was learned."""
-
-    def restore(self, arrays: Mapping[str, np.ndarray]) -> None:
-        """The inverse of ``arrays``."""
 
 
 def later_prices(prices: np.ndarray, origins: np.ndarray, horizon: int) -> np.ndarray:
@@ -97,25 +111,11 @@ def windows(values: np.ndarray, origins: np.ndarray, length: int) -> np.ndarray:
     return cut
 
 
-def served_inputs(
-    history: History,
-    origins: np.ndarray,
-    lookback: int,
-    driver_lookback: int,
-    layout: FeatureColumns | None = None,
-) -> dict[str, np.ndarray]:
-    """A request's inputs at each origin: for ``MARKET_SIGNATURE`` if there are covariates."""
-    covariates, further = history.covariates, {}
-    if covariates is None or layout is None:
-        inputs = {"prices": windows(history.prices, origins, lookback)}
-    else:
-        continuous = windows(covariates.continuous, origins, lookback)
-        inputs = {"prices": covariates.lookbacks(continuous, origins)}
-        further["shifts"] = covariates.shifts(origins)
-        further["features"] = covariates.features(origins, layout)
-    if history.drivers.shape[1]:
-        inputs["drivers"] = driver_windows(history.drivers, origins, driver_lookback)
-    return {name: values.astype(np.float32) for name, values in (inputs | further).items()}
+def interleaved(phases: Sequence[np.ndarray]) -> np.ndarray:
+    """The inverse of ``History.phases``, for forecasts ``[origins, steps, ...]``."""
+    if len(phases) == 1:
+        return phases[0]
+    return np.stack(phases, axis=2).reshape(len(phases[0]), -1, *phases[0].shape[2:])
 
 
 def driver_windows(drivers: np.ndarray, origins: np.ndarray, length: int) -> np.ndarray:

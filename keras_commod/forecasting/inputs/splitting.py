@@ -6,11 +6,7 @@ import numpy as np
 import pandas as pd
 
 from keras_commod.errors import DataError, warn
-from keras_commod.forecasting.inputs.checking import require_movement
 from keras_commod.forecasting.inputs.history import History, Split
-from keras_commod.forecasting.steps_ahead.shipped import shipped_for
-from keras_commod.markets.series.checks import series_label
-from keras_commod.markets.series.steps import step_name
 
 _MIN_EXAMPLES = 50
 
@@ -20,27 +16,16 @@ def rows_to_fit(min_history: int, horizon: int) -> int:
     return min_history + 2 * horizon + _MIN_EXAMPLES
 
 
-def require_trainable(series: pd.Series, min_history: int, horizon: int) -> None:
-    """Stop if the series is too short, or never moves."""
-    if len(series) < (needed := rows_to_fit(min_history, horizon)):
-        raise DataError(
-            f"{series_label(series)} has {len(series)} rows, and fitting with a horizon of "
-            f"{horizon} needs at least {needed}. Give a longer history"
-            f"{_or_shipped(series, horizon)}."
-        )
-    require_movement(series.to_numpy(), series_label(series))
-
-
-def _or_shipped(series: pd.Series, horizon: int) -> str:
-    """The rest of the remedy, if a shipped model can forecast this series."""
-    model = shipped_for(step_name(series.index), horizon)
-    if model is None or len(series) < model.min_history:
-        return ""
-    return (
-        f", or use the shipped {model.name}, which needs no fitting and forecasts {model.horizon} "
-        f'{model.step}s from {model.min_history} rows: kc.load("{model.name}").predict(prices), or '
-        f"`keras-commod forecast FILE --saved {model.name}`"
-    )
+def with_new_origins(
+    histories: Mapping[str, History], min_history: int, horizon: int, seen: pd.Timestamp
+) -> list[Split]:
+    """Splits whose validation origins are those with an outcome after the date ``seen``."""
+    splits = []
+    for history in histories.values():
+        rows = history.origins(min_history, horizon)
+        new = history.dates[rows + history.steps(horizon)[-1]] > seen.to_datetime64()
+        splits.append(Split(history, rows[~new], rows[new]))
+    return splits
 
 
 def split_by_date(

@@ -1,11 +1,10 @@
-"""A neural forecaster that also reads what the market knows.
+"""The wrapper that lets a network of closes read what the market knows too.
 
-Its network of closes is trained as ever. A second, small network then learns what that one gets
+The network of closes is trained as ever. A second, small network then learns what that one gets
 wrong. So a model that was given more still forecasts from closes alone, and every architecture,
 transform and head takes the same inputs in the same way.
 """
 
-import dataclasses
 import functools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
@@ -14,65 +13,66 @@ import numpy as np
 import tensorflow as tf
 
 from keras_commod.forecasting.inputs.features.columns import FeatureColumns
-from keras_commod.forecasting.inputs.history import History, Split, later_prices, served_inputs
+from keras_commod.forecasting.inputs.history import MARKET_SIGNATURE, History, Split, later_prices
 from keras_commod.forecasting.neural.adjustment import Adjustment, quartile_width
 from keras_commod.forecasting.neural.adjustment_training import AdjustmentTraining, Errors
 from keras_commod.forecasting.neural.model import NeuralModel
 from keras_commod.forecasting.neural.transforms.transform import Encoded
+from keras_commod.forecasting.predictor import Arrays, GraphPredictor, Predictor, Wrapper
 from keras_commod.saving.graph import ServingGraph
 from keras_commod.training.tracing import graph_function
 
-_STEPS_PER_BATCH = 40_000
 
+class MarketAdjusted(Wrapper, GraphPredictor):
+    """Moves and stretches a ``NeuralModel``'s quantiles by the features in ``columns``."""
 
-class MarketModel(NeuralModel):
-    """A ``NeuralModel`` with an ``Adjustment`` for the features of ``layout``."""
+    inner: NeuralModel
 
-    def __init__(self, layout: FeatureColumns, *arguments: Any, **keywords: Any) -> None:
-        super().__init__(*arguments, **keywords)
-        self.layout, self.adjustment = layout, Adjustment(layout, self.horizon)
-        self._training = AdjustmentTraining(self.adjustment, self.recipe.training, self._seeds[0])
+    def __init__(self, inner: NeuralModel, columns: FeatureColumns) -> None:
+        super().__init__(inner)
+        self.pipeline, self.lookback = inner.pipeline, inner.lookback._replace(columns=columns)
+        self.columns, self.adjustment = columns, Adjustment(columns, self.horizon)
+        self._training = AdjustmentTraining(self.adjustment, inner.recipe.training, inner.seeds[0])
 
-    def fit(self, splits: Sequence[Split], start: NeuralModel | None = None) -> None:
-        closes = [
-            dataclasses.replace(s, history=dataclasses.replace(s.history, covariates=None))
-            for s in splits
-        ]
-        super().fit(closes, start)
+    def fit(self, splits: Sequence[Split], start: Predictor | None = None) -> None:
+        self.inner.fit(splits, start)
         self.fit_adjustment(splits, start)
 
-    def fit_adjustment(self, splits: Sequence[Split], start: NeuralModel | None = None) -> None:
+    def fit_adjustment(self, splits: Sequence[Split], start: Predictor | None = None) -> None:
         """Train the second network alone, on from that of ``start`` if it has the same columns."""
-        earlier = None
-        if isinstance(start, MarketModel) and start.layout.columns == self.layout.columns:
-            earlier = start.adjustment
-            self.adjustment.restore(earlier.arrays())
+        earlier = None if start is None else start.find(MarketAdjusted)
+        if earlier and earlier.columns.columns != self.columns.columns:
+            earlier = None
+        if earlier:
+            self.adjustment.restore(earlier.adjustment.arrays())
         if with_inputs := [split for split in splits if split.history.covariates is not None]:
             self._training.fit(with_inputs, self._errors, tuning=earlier is not None)
 
-    def run(self, *lookbacks: np.ndarray) -> np.ndarray:
-        if len(lookbacks) == 1 + bool(self.transform.drivers):
-            return super().run(*lookbacks)
-        return self._traced_quantiles(*lookbacks).numpy()
+    def run(self, request: Arrays) -> np.ndarray:
+        if "features" not in request:
+            return self.inner.run(request)
+        return self._traced_quantiles(*request.values()).numpy()
 
-    def lookbacks(self, history: History, origins: np.ndarray) -> list[np.ndarray]:
-        lengths = self.transform.lookback, self.transform.driver_lookback
-        return list(served_inputs(history, origins, *lengths, self.layout).values())
+    def to_certify(self, level: float) -> GraphPredictor:
+        return self
 
-    def serving_graph(self) -> ServingGraph:
+    def serving_graphs(self) -> dict[str, ServingGraph]:
+        return self.inner.serving_graphs() | {MARKET_SIGNATURE: self._serving_graph()}
+
+    def arrays(self) -> Arrays:
+        return super().arrays() | self.adjustment.arrays()
+
+    def restore(self, arrays: Mapping[str, np.ndarray], config: Mapping[str, Any]) -> None:
+        super().restore(arrays, config)
+        self.adjustment.restore(arrays)
+
+    def _serving_graph(self) -> ServingGraph:
         """The signature that takes ``shifts`` and ``features`` beside the default's inputs."""
         example = dict(self.pipeline.serving_graph().example)
         example["shifts"] = np.zeros((1, self.horizon), np.float32)
-        example["features"] = np.zeros((1, self.horizon, len(self.layout.columns)), np.float32)
+        example["features"] = np.zeros((1, self.horizon, len(self.columns.columns)), np.float32)
         serve = functools.partial(self.pipeline.answer, self._adjusted_quantiles)
         return ServingGraph(serve, example, [self.pipeline, self.adjustment])
-
-    def arrays(self) -> dict[str, np.ndarray]:
-        return super().arrays() | self.adjustment.arrays()
-
-    def restore(self, arrays: Mapping[str, np.ndarray]) -> None:
-        super().restore(arrays)
-        self.adjustment.restore(arrays)
 
     def _adjusted_quantiles(
         self, prices: Any, drivers: Any = None, *, shifts: Any, features: Any
@@ -82,14 +82,16 @@ class MarketModel(NeuralModel):
         outputs = self.adjustment.adjusted(outputs, _drift_unit(encoded, outputs), features)
         moves = encoded.prices(outputs) - encoded.anchor[..., None]
         grid = (encoded.anchor + shifts)[..., None] + moves * _stretch(encoded, shifts)[..., None]
-        if self.transform.name != "volatility":  # no other look-back gives the plain volatility
+        if (
+            self.inner.transform.name != "volatility"
+        ):  # no other look-back gives the plain volatility
             return grid
         return self.adjustment.pooled(grid, prices, encoded, features)
 
     def _errors(self, history: History, origins: np.ndarray) -> Iterator[Errors]:
-        for rows in self._batches(origins):
+        for rows in self.batches(origins):
             later = later_prices(history.prices, rows, self.horizon).astype(np.float32)
-            *lookbacks, features = self.lookbacks(history, rows)
+            *lookbacks, features = history.request(rows, self.lookback).values()
             measured = (part.numpy() for part in self._traced_errors(later, *lookbacks))
             yield Errors(*measured, features, history.dates[rows])  # type: ignore[call-arg]
 
@@ -113,12 +115,7 @@ class MarketModel(NeuralModel):
 
     @property
     def _specs(self) -> list[tf.TensorSpec]:
-        return [tf.TensorSpec([None, *a.shape[1:]]) for a in self.serving_graph().example.values()]
-
-    def _batches(self, rows: np.ndarray) -> Iterator[np.ndarray]:
-        size = max(_STEPS_PER_BATCH // self.horizon, 1)
-        for batch in super()._batches(rows):
-            yield from (batch[first : first + size] for first in range(0, len(batch), size))
+        return [tf.TensorSpec([None, *a.shape[1:]]) for a in self._serving_graph().example.values()]
 
 
 def _stretch(encoded: Encoded, shifts: Any) -> Any:

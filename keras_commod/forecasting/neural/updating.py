@@ -5,10 +5,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from keras_commod.errors import SettingsError
-from keras_commod.forecasting.inputs.history import History, Split
+from keras_commod.forecasting.inputs.history import Split
 from keras_commod.training.settings import TrainingSettings
 
 UPDATE_OPTIONS = ("epochs", "learning_rate")
@@ -56,18 +55,6 @@ class Update:
         steps = min(2 + 2 * new // 3, _MOST_STEPS_AN_EPOCH)
         last = max(split.history.dates[-1] for split in splits).astype("M8[h]").astype(np.int64)
         return cls(steps * fitted.batch_size, int(seed + last) % 2**31, settings | dict(options))
-
-
-def with_new_origins(
-    histories: Mapping[str, History], min_history: int, horizon: int, seen: pd.Timestamp
-) -> list[Split]:
-    """Splits whose validation origins are those with an outcome after the date ``seen``."""
-    splits = []
-    for history in histories.values():
-        rows = history.origins(min_history, horizon)
-        new = history.dates[rows + history.steps(horizon)[-1]] > seen.to_datetime64()
-        splits.append(Split(history, rows[~new], rows[new]))
-    return splits
 
 
 def ages_of(splits: Sequence[Split]) -> np.ndarray:

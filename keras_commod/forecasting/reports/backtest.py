@@ -8,9 +8,13 @@ import pandas as pd
 
 from keras_commod.core.files import date_text
 from keras_commod.core.wording import counted, price_format
-from keras_commod.forecasting.evaluation.scores import strongest
 from keras_commod.forecasting.reports import plots
-from keras_commod.forecasting.reports.verdict import display_name, main_horizons, main_rows
+from keras_commod.forecasting.reports.verdict import (
+    display_name,
+    main_horizons,
+    main_rows,
+    strongest,
+)
 from keras_commod.forecasting.results.forecast import Forecast
 from keras_commod.markets.series.long_tables import SERIES
 from keras_commod.reporting.page import Section, picture

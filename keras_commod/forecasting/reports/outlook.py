@@ -6,17 +6,14 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from keras_commod.core.files import date_text
-from keras_commod.core.wording import amount_text, chance_text, counted, price_format
-from keras_commod.forecasting.backtesting.track_record import coverage_by_horizon
+from keras_commod.core.wording import amount_text, chance_text
 from keras_commod.forecasting.reports import plots
 from keras_commod.forecasting.results.budget import Budget
-from keras_commod.forecasting.results.outlook import Outlook
-from keras_commod.markets.series.steps import step_name
+from keras_commod.forecasting.results.outlook import Outlook, coverage_by_horizon
 from keras_commod.reporting.page import Section, picture, write_page
 
 MOST_DETAILED = 30  # series that get pictures; each takes about a second and 0.2 MB
@@ -33,7 +30,7 @@ def write_outlooks(
     if len(outlooks) == 1:
         ((name, outlook),) = outlooks.items()
         title, sections = f"{name}: forecast", _sections(outlook)
-        summary = [_range_sentence(outlook), *outlook.chance_sentences(), *outlook.forecast.notes]
+        summary = [outlook.range_sentence(), *outlook.chance_sentences(), *outlook.forecast.notes]
         return write_page(path, title, subtitle, sections, summary=summary, warnings=warnings)
     text = ["Ranges and chances are for each forecast's last date."]
     if len(outlooks) > MOST_DETAILED:
@@ -41,7 +38,7 @@ def write_outlooks(
     sections = [Section("All series", text, tables=[_overview(outlooks)])]
     for name, outlook in list(outlooks.items())[:MOST_DETAILED]:
         fan, *rest = _sections(outlook)
-        text = [_range_sentence(outlook), *outlook.forecast.notes]
+        text = [outlook.range_sentence(), *outlook.forecast.notes]
         sections.append(dataclasses.replace(fan, title=name, text=text))
         sections += [dataclasses.replace(s, title=f"{name}: {s.title.lower()}") for s in rest]
     title = f"Forecasts of {len(outlooks):,} series"
@@ -52,7 +49,7 @@ def _overview(outlooks: Mapping[str, Outlook]) -> pd.DataFrame:
     """A formatted row per series."""
     rows = []
     for name, outlook in outlooks.items():
-        forecast, style = outlook.forecast, _style(outlook).format
+        forecast, style = outlook.forecast, outlook.style.format
         row = {"Series": name, "From": date_text(forecast.origin), "Last": style(outlook.last)}
         row["To"] = date_text(forecast.dates[-1])
         ends = forecast.quantiles([0.05, 0.5, 0.95]).iloc[-1]
@@ -73,7 +70,7 @@ def _averages(outlook: Outlook) -> list[Section]:
     names = {"period": "Period", "hours": "Hours", "known_rows": "Rows known"}
     names["forecast_rows"] = "Rows forecast"
     table = rows.filter(names).rename(columns=names)
-    table[list(_SHOWN.values())] = rows[list(_SHOWN)].map(_style(outlook).format).to_numpy()
+    table[list(_SHOWN.values())] = rows[list(_SHOWN)].map(outlook.style.format).to_numpy()
     for level in outlook.levels:
         table[level.text(outlook.last)] = rows[level.name].map(chance_text)
     text = ["The average price of each period. Rows that are already known count as they were."]
@@ -91,7 +88,7 @@ def _chances(outlook: Outlook) -> list[Section]:
         for level in outlook.levels
     }
     headings = [name for level in curves for name in (level, f"Touch {level.lower()}")]
-    table = _by_step(outlook, chances.map(chance_text).set_axis(headings, axis=1))
+    table = outlook.by_step(chances.map(chance_text).set_axis(headings, axis=1))
     text = (
         "A touch is the price being beyond the level on any row up to that date. Highs and lows "
         "between the rows do not count."
@@ -103,7 +100,7 @@ def _chances(outlook: Outlook) -> list[Section]:
 def _sections(outlook: Outlook) -> list[Section]:
     forecast = outlook.forecast
     quantiles = forecast.quantiles()[list(_SHOWN)].rename(columns=_SHOWN)
-    table = _by_step(outlook, quantiles.map(_style(outlook).format))
+    table = outlook.by_step(quantiles.map(outlook.style.format))
     return [
         Section("The range ahead", (), [picture(partial(_fan, outlook=outlook))], [table]),
         *_averages(outlook),
@@ -124,7 +121,7 @@ def _budget(budget: Budget) -> Section:
     rows = budget.by_period
     table = rows.map(amount_text).assign(hedged=rows["hedged"].map("{:.0%}".format))
     table = table.reset_index().rename(columns=names | _SHOWN)
-    text = [budget._summary, *budget.notes]
+    text = [budget.summary, *budget.notes]
     return Section("Budget", text, [picture(budget.plot, height=2.8)], [table])
 
 
@@ -132,66 +129,6 @@ def _record(outlook: Outlook) -> Section:
     title, record = "How the ranges held lately", outlook.record
     if record is None:
         return Section(title, ["There are too few past rows with all of the model's inputs."])
-    held, unit = coverage_by_horizon(record), _unit(outlook)
-    held = held.loc[_steps(held.index.max())]
-    names = {"in_50": "In the 50% interval", "in_90": "In the 90% interval"}
-    names |= {"under": "Under the 90%", "over": "Over the 90%"}
-    table = held[list(names)].map("{:.0%}".format).rename(columns=names)
-    if outlook.forecast._day_ahead:
-        since = date_text(record["origin"].min())
-        text = f"{outlook.model} was run from the end of each day since {since}."
-        rows = record[record["date"] > record["date"].max() - pd.Timedelta(days=14)]
-        draw = partial(plots.interval_chart, rows=rows.set_index("date"), title="The last 14 days")
-        return Section(title, [text], [picture(draw, height=2.8)], [table])
-    table.insert(0, "Ahead", [counted(step, unit) for step in held.index])
-    table.insert(1, "Forecasts", held["forecasts"])
-    table.insert(2, "Without overlap", -(-held["forecasts"] // held.index))
-    text = (
-        f"{outlook.model} was run from each row since {date_text(record['origin'].min())}, on the "
-        "prices up to that row. Forecasts that overlap miss together, so a share of few forecasts "
-        "without overlap can be far from its target by chance."
-    )
-    step = held.index[len(held) // 2]
-    rows = record[record["horizon"] == step].set_index("date")
-    draw = partial(plots.interval_chart, rows=rows, title=f"{counted(step, unit)} ahead")
+    text, table, rows, shown = outlook.record_summary(record)
+    draw = partial(plots.interval_chart, rows=rows, title=shown)
     return Section(title, [text], [picture(draw, height=2.8)], [table])
-
-
-def _range_sentence(outlook: Outlook) -> str:
-    forecast, style = outlook.forecast, _style(outlook).format
-    if forecast._day_ahead:
-        low, median, high = map(style, forecast.average("day", [0.05, 0.5, 0.95]).iloc[0])
-        day = forecast.dates[len(forecast.dates) // 2]  # in Lisbon, it starts the evening before
-        return (
-            f"The base price on {day:%A %Y-%m-%d} should be near {median}, and "
-            f"between {low} and {high} nine times in ten."
-        )
-    low, high = forecast.interval(0.9).iloc[-1]
-    return (
-        f"The price was {style(outlook.last)} on {date_text(forecast.origin)}. On "
-        f"{date_text(forecast.dates[-1])} it should be between {style(low)} and {style(high)}, "
-        "nine times in ten."
-    )
-
-
-def _by_step(outlook: Outlook, cells: pd.DataFrame) -> pd.DataFrame:
-    if outlook.forecast._day_ahead:
-        return cells.set_axis(cells.index.strftime("%H:%M")).reset_index(names="From")
-    steps, unit = _steps(len(cells)), _unit(outlook)
-    table = cells.iloc[[step - 1 for step in steps]].copy()
-    table.insert(0, "Date", [date_text(day) for day in table.index])
-    table.insert(0, "Ahead", [counted(step, unit) for step in steps])
-    return table
-
-
-def _steps(horizon: int) -> list[int]:
-    """The first step, and the ends of the horizon's quarters."""
-    return sorted({1, *(-(-horizon * quarter // 4) for quarter in range(1, 5))})
-
-
-def _unit(outlook: Outlook) -> str:
-    return step_name(outlook.forecast.history.index)
-
-
-def _style(outlook: Outlook) -> str:
-    return price_format(float(np.abs(outlook.forecast.interval(0.9).to_numpy()).mean()))

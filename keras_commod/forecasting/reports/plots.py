@@ -1,35 +1,14 @@
-"""Plots of forecasts and backtests."""
+"""The plots of the reports."""
 
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator, PercentFormatter, StrMethodFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from keras_commod.forecasting.reports.verdict import display_name
 from keras_commod.reporting.style import ACCENT, ALERT, COLOURS, INK, finish
-
-_BANDS = (
-    ("q0.01", "q0.99", "98%", 0.12),
-    ("q0.05", "q0.95", "90%", 0.2),
-    ("q0.25", "q0.75", "50%", 0.35),
-)
-
-
-def fan_chart(ax: Axes, history: pd.Series, quantiles: pd.DataFrame, title: str) -> Axes:
-    """Recent prices, then the median and three intervals, which open from the last price."""
-    start = pd.DataFrame(history.iloc[-1], history.index[-1:], quantiles.columns)
-    fan = pd.concat([start, quantiles])
-    ax.plot(history.index, history, color=INK, linewidth=1.2, label="Price")
-    ax.plot(fan.index, fan["q0.5"], color=ACCENT, linewidth=1.6, label="Median")
-    for low, high, name, alpha in reversed(_BANDS):
-        label = f"{name} interval"
-        ax.fill_between(
-            fan.index, fan[low], fan[high], color=ACCENT, alpha=alpha, lw=0, label=label
-        )
-    return finish(ax, title, y="Price", dates=True)
 
 
 def mark_levels(ax: Axes, levels: Mapping[str, float]) -> Axes:
@@ -43,23 +22,6 @@ def mark_levels(ax: Axes, levels: Mapping[str, float]) -> Axes:
                 name, (1, price), xycoords=edge, color=ALERT, size=9, ha="right", va="bottom"
             )
     return ax
-
-
-def cost_chart(ax: Axes, costs: np.ndarray, unhedged: np.ndarray) -> Axes:
-    """Histograms of a budget's total cost, with its mean and its 95% quantile."""
-    span = np.quantile(np.append(costs, unhedged), [0.0005, 0.998])
-    edges = np.histogram_bin_edges(costs, 70, tuple(span))
-    shown = [(costs, ACCENT, "As planned")]
-    if not np.allclose(costs, unhedged):
-        shown.insert(0, (unhedged, COLOURS[1], "Without the hedge"))
-    for values, colour, label in shown:
-        shares = np.histogram(values, edges)[0] / len(values)
-        ax.stairs(shares, edges, fill=True, color=colour, alpha=0.5, label=label)
-    ax.axvline(costs.mean(), color=INK, linewidth=1.2, label="Expected")
-    ax.axvline(np.quantile(costs, 0.95), color=ALERT, linewidth=1.2, label="Exceeded 1 time in 20")
-    ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
-    ax.yaxis.set_major_formatter(PercentFormatter(1))
-    return finish(ax, "Total cost", y="Share of paths")
 
 
 def chance_chart(ax: Axes, curves: Mapping[str, tuple[pd.Series, pd.Series]]) -> Axes:

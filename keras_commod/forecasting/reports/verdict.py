@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from keras_commod.core.wording import counted
-from keras_commod.forecasting.evaluation.scores import BASELINES
 from keras_commod.stats.significance import fewest_origins
 
+BASELINES = ("no_change", "garch")  # of every backtest of steps ahead
 SIGNIFICANCE = 0.05
 _LARGE_GAP = 0.1  # of the loss; a short test can miss even this
 _DISPLAY = {
@@ -24,6 +24,11 @@ _DISPLAY = {
 def display_name(model: str) -> str:
     """How reports name a model."""
     return _DISPLAY.get(model, model)
+
+
+def strongest(scores: pd.DataFrame, baselines: Sequence[str]) -> str:
+    """The baseline with the lowest relative pinball loss over all horizons."""
+    return min(baselines, key=lambda name: scores.loc[name, "relative_pinball"].mean())
 
 
 def main_horizons(longest: int) -> list[int]:

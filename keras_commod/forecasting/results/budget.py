@@ -62,13 +62,13 @@ class Budget:
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the distribution of the total cost, beside the one without the hedge."""
-        from keras_commod.forecasting.reports.plots import cost_chart
+        from keras_commod.forecasting.results.plots import cost_chart
         from keras_commod.reporting.style import axes_or_new
 
         return cost_chart(axes_or_new(ax), self.costs, self.unhedged_costs)
 
     @property
-    def _summary(self) -> str:
+    def summary(self) -> str:
         low, high = map(amount_text, self.quantiles([0.05, 0.95]))
         return (
             f"The expected cost is {amount_text(self.expected)}, and nine times in ten it is "
@@ -76,11 +76,11 @@ class Budget:
         )
 
     def _repr_html_(self) -> str:
-        return notebook_html("Budget", self._summary, *self.notes, self.by_period)
+        return notebook_html("Budget", self.summary, *self.notes, self.by_period)
 
     def __repr__(self) -> str:
         table = self.by_period.to_string(float_format=amount_text, na_rep="-")
-        return "\n".join([self._summary, table, *self.notes])
+        return "\n".join([self.summary, table, *self.notes])
 
 
 def purchase_plan(

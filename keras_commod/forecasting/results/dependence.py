@@ -68,7 +68,7 @@ def power_day_draws(
     hours = ((times - times.normalize()) / pd.Timedelta(hours=1)).to_numpy()
     fading = np.exp(-np.abs(hours[:, None] - hours) / FADING_HOURS)
     prior = COMMON_SHARE + (1 - COMMON_SHARE) * fading
-    surprises = _surprises(history, times)
+    surprises = standardised_errors(history, times)
     covariance = surprises.T @ surprises + _PRIOR_DAYS * prior + 1e-2 * np.eye(len(times))
     normal = np.linalg.cholesky(covariance) @ random.standard_normal((len(times), paths))
     return np.asarray(normal / np.sqrt(random.chisquare(FREEDOM, paths)))
@@ -117,7 +117,7 @@ def _reversion(variances: np.ndarray, usual: np.ndarray, momentum: float) -> tup
     return float(keep[best]), float(np.exp(sizes[best]))
 
 
-def _surprises(history: pd.Series, times: pd.DatetimeIndex) -> np.ndarray:
+def standardised_errors(history: pd.Series, times: pd.DatetimeIndex) -> np.ndarray:
     """Normal scores ``[days, times]`` of what earlier days did not tell of each recent day."""
     history = history[history.index >= times[0].normalize() - pd.Timedelta(days=_DAYS + 7)]
     days = history.index.normalize()

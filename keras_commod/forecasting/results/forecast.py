@@ -1,5 +1,6 @@
 """What ``Forecaster.predict`` returns."""
 
+import copy
 import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -45,6 +46,9 @@ class Forecast:
         >>> forecast.probability(above=90, touch=True)
     """
 
+    def __new__(cls, *values: Any, day_ahead: bool = False, **keywords: Any) -> Any:
+        return super().__new__({False: cls, True: DayAheadForecast}[bool(day_ahead)])
+
     def __init__(
         self,
         history: pd.Series,
@@ -55,9 +59,9 @@ class Forecast:
         day_ahead: bool = False,
         peak: Peak | None = None,
     ) -> None:
-        self.history, self._grid = history, np.asarray(grid, float)
+        self.history, self.grid = history, np.asarray(grid, float)
         self.dates, self.notes = dates, list(notes)
-        self.origin, self._day_ahead = history.index[-1], day_ahead
+        self.origin = history.index[-1]
         self._peak = peak
 
     @property
@@ -68,7 +72,7 @@ class Forecast:
     @property
     def median(self) -> pd.Series:
         """The median at each date."""
-        return pd.Series(self._grid[:, MEDIAN], self.dates, name="median")
+        return pd.Series(self.grid[:, MEDIAN], self.dates, name="median")
 
     def quantiles(self, levels: float | Sequence[float] | np.ndarray | None = None) -> pd.DataFrame:
         """A row per date, and a column per level, named like ``q0.05``.
@@ -76,7 +80,7 @@ class Forecast:
         Levels run from 0.0001 to 0.9999. The default is 0.01, 0.05, 0.1 ... 0.95, 0.99.
         """
         wanted = checked_levels(levels)
-        values = at_levels(self._grid, wanted)
+        values = at_levels(self.grid, wanted)
         return pd.DataFrame(values, self.dates, [level_name(level) for level in wanted])
 
     def interval(self, coverage: float = 0.9) -> pd.DataFrame:
@@ -98,13 +102,7 @@ class Forecast:
         """
         checks.whole_number("paths", paths, 1, _MAX_VALUES // len(self.dates))
         count, random = max(paths, _MIN_PATHS), series_random(seed, self.history.to_numpy())
-        if self._day_ahead:
-            zone = self.history.attrs.get("timezone")
-            history = self.history.set_axis(local_times(self.history.index, zone, auction=True))
-            times = local_times(self.dates, zone, auction=True)
-            draws = dependence.power_day_draws(history, times, count, random)
-        else:
-            draws = dependence.price_draws(self.history.to_numpy(), self._grid, count, random)
+        draws = self._draws(count, random)
         scores = special.ndtri((np.arange(count) + 0.5) / count)
         for step, prices in zip(draws, self._fine_grid(), strict=True):
             step[step.argsort()] = np.interp(scores, _SCORES, prices)
@@ -220,32 +218,31 @@ class Forecast:
             >>> budget = forecast.budget(1000, hedged=0.6, fixed_price=71.5)
             >>> budget.expected, budget.cost_at_risk(0.95)
         """
-        timeline = Timeline(self.history, self.dates, hours, self.peak, self._day_ahead)
+        timeline = self._timeline(hours)
         periods, plan = purchase_plan(timeline, volumes, hedged, fixed_price, period)
         return Budget(periods, plan, self.sample(paths, seed))
 
     def plot(self, ax: "Axes | None" = None, history: int | None = None) -> "Axes":
         """Draw a fan chart after the last ``history`` prices (by default, five horizons' worth)."""
-        from keras_commod.forecasting.reports.plots import fan_chart
+        from keras_commod.forecasting.results.plots import fan_chart
         from keras_commod.reporting.style import axes_or_new
 
         rows = max(5 * len(self.dates), 30) if history is None else history
         recent = self.history.iloc[-checks.whole_number("history", rows) :]
         return fan_chart(axes_or_new(ax), recent, self.quantiles(), self._title)
 
-    def _first(self, steps: int | None) -> "Forecast":
-        """The same forecast with a shorter horizon."""
-        dates, grid = self.dates[:steps], self._grid[:steps]
-        return Forecast(
-            self.history, dates, grid, self.notes, day_ahead=self._day_ahead, peak=self._peak
-        )
+    def _draws(self, paths: int, random: np.random.Generator) -> np.ndarray:
+        return dependence.price_draws(self.history.to_numpy(), self.grid, paths, random)
+
+    def _timeline(self, hours: Hours) -> Timeline:
+        return Timeline(self.history, self.dates, hours, self.peak)
 
     def _fine_grid(self) -> np.ndarray:
         """Prices ``[horizon, scores]`` at ``_SCORES``, close enough to be joined by lines."""
-        return at_levels(self._grid, special.ndtr(_SCORES))
+        return at_levels(self.grid, special.ndtr(_SCORES))
 
     def _periods(self, period: Any, hours: Hours = "base") -> list[Period]:
-        return Timeline(self.history, self.dates, hours, self.peak, self._day_ahead).periods(period)
+        return self._timeline(hours).periods(period)
 
     @property
     def _title(self) -> str:
@@ -257,6 +254,26 @@ class Forecast:
     def __repr__(self) -> str:
         table = self.quantiles([0.05, 0.5, 0.95])
         return "\n".join([f"Forecast of {len(self.dates)} steps", str(table), *self.notes])
+
+
+class DayAheadForecast(Forecast):
+    """A forecast of power prices, whose days and hours are those of the auction."""
+
+    def _draws(self, paths: int, random: np.random.Generator) -> np.ndarray:
+        zone = self.history.attrs.get("timezone")
+        history = self.history.set_axis(local_times(self.history.index, zone, auction=True))
+        times = local_times(self.dates, zone, auction=True)
+        return dependence.power_day_draws(history, times, paths, random)
+
+    def _timeline(self, hours: Hours) -> Timeline:
+        return Timeline(self.history, self.dates, hours, self.peak, True)
+
+
+def first_steps(forecast: Forecast, steps: int | None) -> Forecast:
+    """The same forecast with a shorter horizon."""
+    shorter = copy.copy(forecast)
+    shorter.dates, shorter.grid = forecast.dates[:steps], forecast.grid[:steps]
+    return shorter
 
 
 def _labels(periods: Sequence[Period]) -> pd.Index:

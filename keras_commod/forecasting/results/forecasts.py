@@ -34,7 +34,7 @@ class Forecasts(dict[Any, Forecast]):
         columns = [level_name(level) for level in wanted]
         if not self:
             return pd.DataFrame(columns=[SERIES, DATE, *columns])
-        grid = np.concatenate([forecast._grid for forecast in forecasts])
+        grid = np.concatenate([forecast.grid for forecast in forecasts])
         table = pd.DataFrame(at_levels(grid, wanted), columns=columns)
         names = pd.Index(list(self), tupleize_cols=False)
         table.insert(0, SERIES, names.repeat([len(forecast.dates) for forecast in forecasts]))

@@ -2,21 +2,21 @@
 
 import dataclasses
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from keras_commod.core.files import date_text
 from keras_commod.core.levels import LEVELS, level_name
-from keras_commod.core.wording import chance_text
+from keras_commod.core.wording import chance_text, counted, price_format
 from keras_commod.forecasting.results.budget import Budget, period_of
 from keras_commod.forecasting.results.forecast import Forecast
 from keras_commod.forecasting.results.periods import FREQUENCIES, Period, Timeline
-from keras_commod.markets.series.steps import future_dates
+from keras_commod.markets.series.steps import future_dates, step_name
 
 _FURTHEST = 1000  # rows ahead among which given dates are looked for
-_BLOCKS = ("base", "peak", "offpeak")
+RECORD_LEVELS = [0.05, 0.25, 0.75, 0.95]  # of a track record
 
 
 class Level(NamedTuple):
@@ -66,10 +66,16 @@ class Outlook:
     Attributes:
         chances: By date, a column for each level, and one named ``touch_...`` for touching it.
         averages: A row per period: its dates, how many rows are known and forecast, whether it is
-            whole, the quantiles, and the chance of each level. A power day has base, peak and
-            off-peak rows.
+            whole, the quantiles, and the chance of each level.
         record: How the model's ranges held lately, where that was measured.
     """
+
+    # Each block of hours gets a row of averages, for the periods asked for or else for these.
+    blocks: ClassVar[Sequence[str]] = ("base",)
+    usual_periods: ClassVar[Sequence[str]] = ()
+    horizon_hint = (
+        "A longer --horizon covers more of it, up to the limit of the model for this step."
+    )
 
     def __init__(self, forecast: Forecast, model: str, questions: Questions) -> None:
         self.forecast, self.model, self.levels = forecast, model, questions.levels
@@ -82,9 +88,9 @@ class Outlook:
             self.chances[f"touch_{level.name}"] = forecast.probability(**asked, touch=True).round(4)
         periods = [
             (hours, period)
-            for wanted in questions.periods or (["day"] if forecast._day_ahead else [])
-            for hours in (_BLOCKS if forecast._day_ahead else _BLOCKS[:1])
-            for period in forecast._periods(wanted, hours)
+            for wanted in questions.periods or self.usual_periods
+            for hours in self.blocks
+            for period in self.timeline(hours).periods(wanted)
         ]
         paths = forecast.sample() if periods else np.empty(0)
         self.averages = pd.DataFrame([self._average(*pair, paths) for pair in periods])
@@ -99,6 +105,54 @@ class Outlook:
         peak = [str(self.forecast.peak)] if "hours" in self.averages else []
         return [*self.forecast.notes, *dict.fromkeys(one.note for one in self.partial), *peak]
 
+    @property
+    def unit(self) -> str:
+        """What a row is, such as ``day``."""
+        return step_name(self.forecast.history.index)
+
+    @property
+    def style(self) -> str:
+        """The format of a price."""
+        return price_format(float(np.abs(self.forecast.interval(0.9).to_numpy()).mean()))
+
+    def timeline(self, hours: str) -> Timeline:
+        """The known and forecast rows in a block of hours."""
+        return Timeline(self.forecast.history, self.forecast.dates, hours, self.forecast.peak)
+
+    def range_sentence(self) -> str:
+        """The forecast's main range, in words."""
+        forecast, style = self.forecast, self.style.format
+        low, high = forecast.interval(0.9).iloc[-1]
+        return (
+            f"The price was {style(self.last)} on {date_text(forecast.origin)}. On "
+            f"{date_text(forecast.dates[-1])} it should be between {style(low)} and {style(high)}, "
+            "nine times in ten."
+        )
+
+    def by_step(self, cells: pd.DataFrame) -> pd.DataFrame:
+        """The rows of a table by date that a report shows, with their labels."""
+        steps = _main_steps(len(cells))
+        table = cells.iloc[[step - 1 for step in steps]].copy()
+        table.insert(0, "Date", [date_text(day) for day in table.index])
+        table.insert(0, "Ahead", [counted(step, self.unit) for step in steps])
+        return table
+
+    def record_summary(self, record: pd.DataFrame) -> tuple[str, pd.DataFrame, pd.DataFrame, str]:
+        """Of a track record: its method in words, its coverages, the rows to plot, their title."""
+        held = coverage_by_horizon(record)
+        table = coverage_table(held := held.loc[_main_steps(held.index.max())])
+        table.insert(0, "Ahead", [counted(step, self.unit) for step in held.index])
+        table.insert(1, "Forecasts", held["forecasts"])
+        table.insert(2, "Without overlap", -(-held["forecasts"] // held.index))
+        text = (
+            f"{self.model} was run from each row since {date_text(record['origin'].min())}, on the "
+            "prices up to that row. Forecasts that overlap miss together, so a share of few "
+            "forecasts without overlap can be far from its target by chance."
+        )
+        step = held.index[len(held) // 2]
+        rows = record[record["horizon"] == step].set_index("date")
+        return text, table, rows, f"{counted(step, self.unit)} ahead"
+
     def chance_sentences(self) -> list[str]:
         """The chances of each level at the horizon."""
         end, final = date_text(self.forecast.dates[-1]), self.chances.iloc[-1]
@@ -111,7 +165,7 @@ class Outlook:
     def _average(self, hours: str, period: Period, paths: np.ndarray) -> dict[str, Any]:
         means = period.average(paths)
         row: dict[str, Any] = {"period": period.label}
-        row |= {"hours": hours} if self.forecast._day_ahead else {}
+        row |= {"hours": hours} if len(self.blocks) > 1 else {}
         row |= {"start": period.start, "end": period.end, "whole": period.whole}
         row |= {"known_rows": len(period.known), "forecast_rows": len(period.steps)}
         row |= dict(zip(map(level_name, LEVELS), np.quantile(means, LEVELS), strict=True))
@@ -119,3 +173,29 @@ class Outlook:
             beyond = np.greater if level.side == "above" else np.less
             row[level.name] = beyond(means, level.price(self.last)).mean()
         return row
+
+
+def coverage_by_horizon(record: pd.DataFrame) -> pd.DataFrame:
+    """By horizon: the ``forecasts``, and shares ``in_50``, ``in_90``, ``under`` and ``over``."""
+    actual = record["actual"]
+    held = pd.DataFrame(
+        {
+            "in_50": actual.between(record["q0.25"], record["q0.75"]),
+            "in_90": actual.between(record["q0.05"], record["q0.95"]),
+            "under": actual < record["q0.05"],
+            "over": actual > record["q0.95"],
+        }
+    ).groupby(record["horizon"])
+    return held.mean().assign(forecasts=held.size())
+
+
+def coverage_table(held: pd.DataFrame) -> pd.DataFrame:
+    """``coverage_by_horizon`` as a report shows it."""
+    names = {"in_50": "In the 50% interval", "in_90": "In the 90% interval"}
+    names |= {"under": "Under the 90%", "over": "Over the 90%"}
+    return held[list(names)].map("{:.0%}".format).rename(columns=names)
+
+
+def _main_steps(horizon: int) -> list[int]:
+    """The first step, and the ends of the horizon's quarters."""
+    return sorted({1, *(-(-horizon * quarter // 4) for quarter in range(1, 5))})

@@ -1,9 +1,9 @@
-"""The list of forecasting models, with the default recipe and the paper's for each.
+"""The models that forecast steps ahead, with the default recipe and the paper's for each.
 
 Adding an architecture takes a builder in ``models/`` and one entry here.
 """
 
-import dataclasses
+import importlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,49 +15,43 @@ from keras_commod.forecasting.baselines.no_change import NoChange
 from keras_commod.forecasting.baselines.seasonal import Seasonal
 from keras_commod.forecasting.baselines.svr import SupportVectors
 from keras_commod.forecasting.baselines.var import VectorAutoregression
+from keras_commod.forecasting.inputs.schema import InputSchema
+from keras_commod.forecasting.predictor import Predictor
+from keras_commod.forecasting.settings import ModelEntry, Recipe, Settings
 from keras_commod.training.settings import TrainingSettings
 
 RECIPES = ("default", "paper")
 TRANSFORMS = ("volatility", "returns", "standard", "minmax", "seasonal")
 
-DEFAULT_TRAINING = TrainingSettings(
-    epochs=200, batch_size=128, learning_rate=1e-3, learning_rate_decay=0.02, patience=4
-)
 
+def network(
+    name: str,
+    builder: str,
+    default: Recipe,
+    paper: Recipe,
+    search: Mapping[str, Any],
+    pretrained: bool = False,
+) -> ModelEntry:
+    """The entry of a network, whose ``builder`` is ``"file.function"`` under ``models/``.
 
-@dataclasses.dataclass(frozen=True)
-class Recipe:
-    """A transform, a head, a window, the builder's sizes and how to train.
-
-    With ``follows_step``, each fit chooses the transform from the rows' step and the horizon. The
-    ``seasonal`` one needs ``rows_a_year``, which the fit measures.
+    If it is ``pretrained``, its encoder comes from a mixture VAE.
     """
 
-    transform: str = "volatility"
-    head: str = "student_t"
-    window: int = 20
-    sizes: Mapping[str, Any] = dataclasses.field(default_factory=dict)
-    training: TrainingSettings = DEFAULT_TRAINING
-    follows_step: bool = False
-    rows_a_year: float | None = None
+    def new(settings: Settings, schema: InputSchema) -> Predictor:
+        from keras_commod.forecasting.neural.market import MarketAdjusted
+        from keras_commod.forecasting.neural.model import NeuralModel
+
+        file, function = builder.split(".")
+        build = getattr(importlib.import_module(f"keras_commod.models.{file}"), function)
+        model = NeuralModel(build, settings, schema.driver_kinds, pretrained)
+        columns = schema.market.columns
+        return model if columns is None else MarketAdjusted(model, columns)
+
+    return ModelEntry(name, new, {"default": default, "paper": paper}, search=search)
 
 
-@dataclasses.dataclass(frozen=True)
-class Architecture:
-    """A network.
-
-    Attributes:
-        builder: ``"file.function"`` under ``keras_commod.models``.
-        search: The values that ``kc.search`` tries for each size. A pair of floats is a range on
-            a log scale.
-        pretrained: Whether its encoder comes from a mixture VAE.
-    """
-
-    builder: str
-    default: Recipe
-    paper: Recipe
-    search: Mapping[str, Any]
-    pretrained: bool = False
+def _classical(name: str, method: type[Classical], **paper: Any) -> ModelEntry:
+    return method.entry(name, {"default": Recipe(), "paper": Recipe(sizes=paper)})
 
 
 def _default(window: int = 20, **sizes: Any) -> Recipe:
@@ -86,8 +80,9 @@ _PLAIN = {"units": _WIDTHS, "dropout": _DROPOUT}
 _SKIP = {**_PLAIN, "skip_units": [2, 4, 8], "period": [5, 12, 24], "attention": [False, True]}
 _FIFTY = {"filters": 50, "units": 50}
 
-ARCHITECTURES = {
-    "cnn_gru": Architecture(
+_NETWORKS = [
+    network(
+        "cnn_gru",
         "cnn_gru.build_cnn_gru",
         _default(),
         _paper("returns", "normal", 20, TrainingSettings(100, 64, patience=10), l1=1e-5),
@@ -99,71 +94,78 @@ ARCHITECTURES = {
             "l2": (1e-6, 1e-2),
         },
     ),
-    "rsar": Architecture(
+    network(
+        "rsar",
         "rsar.build_rsar",
         _default(10, units=16, filters=16, dropout=0.1),
         _as_rsar(),
         {**_PLAIN, "filters": _WIDTHS, "lstm_layers": [1, 2], "penalty": (1e-6, 1e-2)},
     ),
-    "dp_maels": Architecture(
+    network(
+        "dp_maels",
         "dp_maels.build_dp_maels",
         _default(48),
         _as_dp_maels(**_FIFTY, latent=8, sensitivity=0.001),
         {**_SKIP, "latent": [2, 4, 8], "components": [1, 2, 4, 8]},
         pretrained=True,
     ),
-    "maels": Architecture(
+    network(
+        "maels",
         "dp_maels.build_dp_maels",
         _default(48, epsilon=None),
         _as_dp_maels(**_FIFTY, latent=8, epsilon=None),
         {**_SKIP, "latent": [2, 4, 8], "components": [1, 2, 4, 8]},
         pretrained=True,
     ),
-    "lstm_skip": Architecture(
-        "dp_maels.build_lstm_skip", _default(48), _as_dp_maels(**_FIFTY), _SKIP
-    ),
-    "vrnn": Architecture(
+    network("lstm_skip", "dp_maels.build_lstm_skip", _default(48), _as_dp_maels(**_FIFTY), _SKIP),
+    network(
+        "vrnn",
         "vrnn.build_vrnn",
         _default(10, units=16),
         _paper("minmax", "normal", 5, TrainingSettings(600, 32, 5e-4, patience=150)),
         {"units": _WIDTHS, "latent": [2, 4, 8], "elbo_weight": (0.01, 1.0)},
     ),
-    "seq2seq": Architecture(
+    network(
+        "seq2seq",
         "seq2seq.build_seq2seq",
         _default(units=16, layers=1),
         _paper("standard", "point", 42, TrainingSettings(60, 64, patience=8)),
         {**_PLAIN, "layers": [1, 2]},
     ),
-    "mlp": Architecture("plain_networks.build_mlp", _default(units=16), _as_rsar(), _PLAIN),
-    "cnn": Architecture(
+    network("mlp", "plain_networks.build_mlp", _default(units=16), _as_rsar(), _PLAIN),
+    network(
+        "cnn",
         "plain_networks.build_cnn",
         _default(filters=16),
         _as_rsar(filters=64),
         {"filters": _WIDTHS, "dropout": _DROPOUT},
     ),
-    "rnn": Architecture(
-        "plain_networks.build_rnn", _default(units=16), _as_dp_maels(units=50), _PLAIN
+    network("rnn", "plain_networks.build_rnn", _default(units=16), _as_dp_maels(units=50), _PLAIN),
+    network(
+        "lstm",
+        "plain_networks.build_lstm",
+        _default(units=16, layers=1),
+        _as_rsar(units=64),
+        _PLAIN,
     ),
-    "lstm": Architecture(
-        "plain_networks.build_lstm", _default(units=16, layers=1), _as_rsar(units=64), _PLAIN
-    ),
-    "lstm_cnn": Architecture(
+    network(
+        "lstm_cnn",
         "plain_networks.build_lstm_cnn",
         _default(units=16, filters=16),
         _as_rsar(units=64, filters=64),
         {**_PLAIN, "filters": _WIDTHS},
     ),
-}
+]
 
-# Each classical method, with the settings of its paper recipe.
-CLASSICAL: dict[str, tuple[type[Classical], Mapping[str, Any]]] = {
-    "no_change": (NoChange, {}),
-    "follow_curve": (FollowCurve, {}),
-    "seasonal": (Seasonal, {}),
-    "garch": (Garch, {}),
-    "arima": (Arima, {}),
-    "var": (VectorAutoregression, {}),
-    "svr": (SupportVectors, {"levels": True, "rows": 20_000, "c": 1.0}),
-}
+_CLASSICAL = [
+    _classical("no_change", NoChange),
+    _classical("follow_curve", FollowCurve),
+    _classical("seasonal", Seasonal),
+    _classical("garch", Garch),
+    _classical("arima", Arima),
+    _classical("var", VectorAutoregression),
+    _classical("svr", SupportVectors, levels=True, rows=20_000, c=1.0),
+]
 
-MODELS = (*ARCHITECTURES, *CLASSICAL)
+MODELS = {entry.name: entry for entry in (*_NETWORKS, *_CLASSICAL)}
+NETWORKS = [entry.name for entry in _NETWORKS]

@@ -1,140 +1,122 @@
-"""What a fitted forecaster asks of its inputs, and the arrays that it makes of them."""
+"""The task of forecasting each of the next rows of a series."""
 
 import dataclasses
-from collections.abc import Collection, Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
-import keras_commod.markets.series.drivers as joining
+from keras_commod.core import checks
 from keras_commod.core.files import date_text
 from keras_commod.errors import DataError, SettingsError, warn
+from keras_commod.forecasting.evaluation.backtest import Backtest
+from keras_commod.forecasting.inputs import checking, schema, splitting
 from keras_commod.forecasting.inputs import market as markets
-from keras_commod.forecasting.inputs import splitting
-from keras_commod.forecasting.inputs.checking import Inputs, newest_dates, require_movement
-from keras_commod.forecasting.inputs.driver_kinds import in_percent, related_rule, with_kind
-from keras_commod.forecasting.inputs.features.columns import FeatureColumns
+from keras_commod.forecasting.inputs.checking import Inputs, require_movement
 from keras_commod.forecasting.inputs.features.covariates import Covariates
 from keras_commod.forecasting.inputs.features.schedule import likely_calendar
-from keras_commod.forecasting.inputs.history import History, Split
-from keras_commod.forecasting.inputs.market import Market
+from keras_commod.forecasting.inputs.history import MIN_HISTORY, History, Lookback, Split
+from keras_commod.forecasting.inputs.panel import ordinary_series
+from keras_commod.forecasting.inputs.schema import InputSchema, with_related_drivers
+from keras_commod.forecasting.neural.transforms import choice
 from keras_commod.forecasting.results.forecast import Forecast
+from keras_commod.forecasting.settings import ModelEntry, Settings
+from keras_commod.forecasting.steps_ahead import evaluation, shipped
+from keras_commod.forecasting.steps_ahead.models import MODELS, TRANSFORMS
+from keras_commod.forecasting.task import Request, Run, Task, Trial
 from keras_commod.markets.products.settlement import check_calendar
-from keras_commod.markets.rolling.expiries import restored_expiries, saved_expiries
+from keras_commod.markets.rolling.expiries import restored_expiries
+from keras_commod.markets.series import drivers as joining
 from keras_commod.markets.series.checks import require_rows, series_label
-from keras_commod.markets.series.drivers import DriverRule
-from keras_commod.markets.series.steps import future_dates
+from keras_commod.markets.series.steps import future_dates, row_phrase, step_name
+from keras_commod.stats.heads import HEADS
 
-_FIELD_OF_KIND = {"price": "futures", "implied_volatility": "implied_volatility"}
-_UNMISSED = ("seasons", "known_ahead")  # the first follows from others; the second is required
+# No warning says that these are lacking: the first follows from others, and the second is required.
+_NEVER_LACKING = ("seasons", "known_ahead")
 
 
-@dataclasses.dataclass(frozen=True)
-class MarketUse:
-    """The fields of a ``Market`` that a model was trained with.
+class StepsAhead(Task):
+    """Forecasts the ``horizon`` rows after each origin, and every row is an origin."""
 
-    Attributes:
-        inputs: Those that any training series had. The model can use these.
-        expected: Those that all had. A forecast without one gets a warning.
-        known_ahead: The names of the inputs known ahead, which a forecast must have.
-        expiries: The saved expiries of a model of one series, so that nobody need repeat them.
-        spikes: Whether a spot price's spikes are forecast apart. Older saved models lack this.
-    """
+    models: ClassVar[Mapping[str, ModelEntry]] = MODELS
+    defaults: ClassVar[Mapping[str, Any]] = {
+        "model": "cnn_gru",
+        "horizon": 20,
+        "ensemble": 1,
+        "conformal": False,
+    }
+    conformal_window = 250
 
-    inputs: Sequence[str] = ()
-    expected: Sequence[str] = ()
-    known_ahead: Sequence[str] = ()
-    expiries: Any = None
-    spikes: bool = False
+    @property
+    def horizon(self) -> int:
+        """Rows ahead."""
+        return self.settings.horizon
 
     @classmethod
-    def of(cls, pool: Sequence[Market]) -> "MarketUse":
-        """The use that training on these markets makes."""
-        inputs = _in_order(market.given for market in pool)
-        if "curves" in inputs and "futures" not in inputs:
-            inputs.append("futures")  # a curve teaches the basis too
-        return cls(
-            inputs,
-            [name for name in inputs if all(name in market.given for market in pool)],
-            _in_order(market.known_ahead for market in pool),
-            saved_expiries(pool[0].expiries) if len(pool) == 1 else None,
-            spikes=True,
-        )
+    def checked_settings(cls, settings: Settings) -> Settings:
+        checks.one_of("transform", settings.recipe.transform, TRANSFORMS)
+        checks.one_of("head", settings.recipe.head, HEADS)
+        if settings.recipe.rows_a_year is not None:
+            checks.number("rows_a_year", settings.recipe.rows_a_year, 3, 420)
+        return dataclasses.replace(settings, calendar=check_calendar(settings.calendar))
 
-    def tuned(
-        self, own: "MarketUse", pool: Iterable[Inputs], drivers: Sequence[str]
-    ) -> "MarketUse":
-        """The use after fine-tuning on a ``pool`` that has its ``own``. Closes change nothing."""
-        related = _FIELD_OF_KIND.values()
-        if new := _in_order(with_related_drivers(one, drivers, related)[1] for one in pool):
+    @classmethod
+    def shipped_model(cls, dates: pd.DatetimeIndex, horizon: Callable[[], int]) -> tuple[str, str]:
+        rows = row_phrase(dates)
+        if model := shipped.shipped_for(step_name(dates), horizon()):
+            return model.name, f"the prices have {rows}, and it sees {model.horizon} ahead"
+        return shipped.SHIPPED[0].name, f"no shipped model is made for {rows}"
+
+    def check_flags(self, name: str, day_ahead: bool, horizon: int | None = None) -> None:
+        if day_ahead:
             raise SettingsError(
-                f"Fine-tuning cannot add the driver {', '.join(new)}. Fit a new Forecaster with it."
+                f"{name} is no day-ahead model. Leave out --saved, or leave out --day-ahead."
             )
-        return own if own.inputs else self
+        if horizon and horizon > self.horizon:
+            raise SettingsError(
+                f"{name} sees {self.horizon} rows ahead, not {horizon}. Give a shorter "
+                f"--horizon, or make a model with `keras-commod train --horizon {horizon}`."
+            )
 
-    @property
-    def takes_closes_alone(self) -> bool:
-        """Whether closes alone need no warning, and bring no other input with them."""
-        return not self.expected and self.expiries is None and list(self.inputs) != ["seasons"]
+    def require_same_question(self, other: Settings) -> None:
+        super().require_same_question(other)
+        if len(horizons := sorted({self.horizon, other.horizon})) > 1:
+            raise SettingsError(f"The models have the horizons {horizons}. Give them all one.")
 
-    @property
-    def layout(self) -> FeatureColumns | None:
-        """The columns of the features, if the model has any."""
-        return FeatureColumns(self.known_ahead) if self.inputs else None
+    def served_lookback(self, shapes: Mapping[str, Sequence[Any]]) -> tuple[Lookback, int]:
+        recipe, rows = self.settings.recipe, shapes["prices"][1]
+        if year := recipe.rows_a_year:  # the signature takes any length
+            rows = choice.rows_read(year, recipe.window, self.settings.stride)
+        _, driver_rows, drivers = shapes.get("drivers", [0, 0, 0])
+        lookback = Lookback(rows, driver_rows, self.schema.market.columns, drivers)
+        return lookback, choice.rows_needed(year) if year else min(rows, MIN_HISTORY)
 
+    check_series = staticmethod(checking.check_closes)
 
-@dataclasses.dataclass(frozen=True)
-class Requirements:
-    """A fitted forecaster's side of its inputs. The client makes one from a served manifest."""
+    def rows_until(self, prices: Any, last: pd.Timestamp) -> Any:
+        return prices[prices.index <= last]
 
-    drivers: Sequence[DriverRule]
-    use: MarketUse
-    horizon: int
-    min_history: int
-    calendar: str | None = None
-
-    @staticmethod
-    def gathering(calendar: Any) -> Mapping[str, Any]:
-        """What ``inputs.gathered`` needs to check a user's arguments for this kind of model."""
-        return {}
-
-    @classmethod
-    def from_config(cls, config: Mapping[str, Any], min_history: int) -> "Requirements":
-        """From a saved forecaster's ``config``."""
-        rules = [DriverRule(**rule) for rule in config["drivers"]]
-        use = MarketUse(**config.get("market", {}))
-        return cls(rules, use, config["horizon"], min_history, config["calendar"])
-
-    def on(self, calendar: str | None) -> "Requirements":
-        """The same with a user's calendar, if there is one, in place of the model's."""
-        return dataclasses.replace(self, calendar=check_calendar(calendar) or self.calendar)
-
-    def completed(
+    def resolve_inputs(
         self, given: Inputs, rows: int | None = None, quiet: bool = False, expecting: bool = True
     ) -> Inputs:
-        """The inputs as this model will use them, judged from their first ``rows`` rows.
-
-        Unless ``quiet``, it warns of each input that the model cannot use, and if ``expecting``
-        them, of those that it had in training and lacks now.
-        """
-        trained = [rule.name for rule in self.drivers]
+        trained, use = self.schema.driver_names, self.schema.market
         closes_alone = not given.market.given and len(given.drivers) <= len(trained)
-        if closes_alone and self.use.takes_closes_alone:
+        if closes_alone and use.optional:
             return given
-        market, unused = with_related_drivers(given, trained, self.use.inputs, rows)
-        as_trained = market.curves is not None or "curves" not in self.use.inputs
+        market, unused = with_related_drivers(given, trained, use.inputs, rows)
+        as_trained = market.curves is not None or "curves" not in use.inputs
         if market.expiries is None and as_trained:
-            market = dataclasses.replace(market, expiries=restored_expiries(self.use.expiries))
+            market = dataclasses.replace(market, expiries=restored_expiries(use.expiries))
         # Commands pass bars unasked, so only other inputs are worth a word.
-        extra = [name for name in market.given if name not in self.use.inputs]
+        extra = [name for name in market.given if name not in use.inputs]
         unused += [name for name in extra if name != "bars" and name != "known_ahead"]
-        unused += [name for name in market.known_ahead if name not in self.use.known_ahead]
+        unused += [name for name in market.known_ahead if name not in use.known_ahead]
         market = market.without(extra)
-        if market.seasons is None and "seasons" in self.use.inputs:
-            wanted = bool(market.given) or list(self.use.inputs) == ["seasons"]
+        if market.seasons is None and "seasons" in use.inputs:
+            wanted = bool(market.given) or list(use.inputs) == ["seasons"]
             market = dataclasses.replace(market, seasons=wanted)
-        lacking = [name for name in self.use.expected if name not in (*market.given, *_UNMISSED)]
+        lacking = [name for name in use.expected if name not in (*market.given, *_NEVER_LACKING)]
         if unused and not quiet:
             warn(f"This model was not trained with {', '.join(unused)}, and does not use it.")
         if lacking and expecting and not quiet:
@@ -144,23 +126,52 @@ class Requirements:
             )
         if market.given:
             calendar = (
-                self.calendar or market.calendar or likely_calendar(given.series.index[:rows])
+                self.settings.calendar
+                or market.calendar
+                or likely_calendar(given.series.index[:rows])
             )
             market = dataclasses.replace(market, calendar=calendar)
         return dataclasses.replace(given, market=market)
 
     def history(self, given: Inputs) -> History:
-        """The arrays of ``completed`` inputs."""
         series, market = given.series, given.market
-        table = joining.align(given.drivers, self.drivers, series.index)
-        covariates = (
-            Covariates(series, market, self.horizon, self.use.spikes) if market.given else None
-        )
+        table = joining.align(given.drivers, self.schema.drivers, series.index)
+        spikes = self.schema.market.spikes
+        covariates = Covariates(series, market, self.horizon, spikes) if market.given else None
         return History(series.index.values, series.values, table, covariates)
 
-    def training(self, given: Inputs) -> History:
+    def warn_of_step(self, series: pd.Series, trained: str) -> None:
+        if step_name(series.index) != trained and len(series) > 1:
+            warn(
+                f"This model was trained on {row_phrase(trained)}, and these prices have "
+                f"{row_phrase(series.index)}. Its intervals may be off; backtest it, or train "
+                "one on them."
+            )
+
+    def for_training(self, pool: Collection[Inputs], start: InputSchema | None) -> Self:
+        own, curves = self.settings, any(given.market.curves is not None for given in pool)
+        series = [given.series for given in pool]
+        recipe = choice.recipe_for_rows(own.recipe, own.horizon, series, curves)
+        limits = own.driver_lags, own.driver_max_ages
+        takes = own.entry.takes_drivers  # if not, it may be one of several that share these limits
+        rules = start.drivers if start else schema.driver_rules(pool, *limits) if takes else []
+        names = [rule.name for rule in rules]
+        market = schema.market_inputs(pool, names, own.entry.neural)
+        market = start.market.after_tuning(market, pool, names) if start else market
+        return type(self)(dataclasses.replace(own, recipe=recipe), InputSchema(rules, market))
+
+    def _require_trainable(self, series: pd.Series) -> None:
+        if len(series) < (needed := splitting.rows_to_fit(self.min_history, self.horizon)):
+            raise DataError(
+                f"{series_label(series)} has {len(series)} rows, and fitting with a horizon of "
+                f"{self.horizon} needs at least {needed}. Give a longer history"
+                f"{shipped.as_remedy(series, self.horizon)}."
+            )
+        require_movement(series.to_numpy(), series_label(series))
+
+    def _training_history(self, given: Inputs) -> History:
         """The checked arrays of a series to train on."""
-        history = self.history(self.completed(given, expecting=False))
+        history = self.history(self.resolve_inputs(given, expecting=False))
         if (covariates := history.covariates) is not None:
             for name, values in covariates.market.known_ahead.items():
                 if np.isnan(markets.values_on(values, given.series.index)).all():
@@ -173,26 +184,27 @@ class Requirements:
         return history
 
     def splits(self, pool: Mapping[str, Inputs], fraction: float) -> list[Split]:
-        """Each series' checked arrays, with the newest ``fraction`` of all origins held out."""
         for given in pool.values():
-            splitting.require_trainable(given.series, self.min_history, self.horizon)
-        histories = {name: self.training(given) for name, given in pool.items()}
-        joining.report_gaps([history.drivers for history in histories.values()], self.drivers)
+            self._require_trainable(given.series)
+        histories = {name: self._training_history(given) for name, given in pool.items()}
+        joining.report_gaps(
+            [history.drivers for history in histories.values()], self.schema.drivers
+        )
         return splitting.split_by_date(histories, self.min_history, self.horizon, fraction)
 
-    def updating(self, given: Inputs, seen: pd.Timestamp) -> History:
-        """The checked arrays of a series whose rows after ``seen`` are to be trained on."""
+    def update_history(self, given: Inputs, seen: pd.Timestamp) -> History:
         rows, label = self.min_history + self.horizon, series_label(given.series)
         require_rows(given.series, rows, label, "an update")
         require_movement(given.series.to_numpy(), label)
-        markets.require_known_ahead(given.market, self.use.known_ahead, given.series.index[:0])
-        return self.history(self.completed(given, expecting=False))
+        markets.require_known_ahead(
+            given.market, self.schema.market.known_ahead, given.series.index[:0]
+        )
+        return self.history(self.resolve_inputs(given, expecting=False))
 
-    def latest(self, given: Inputs) -> History:
-        """The checked arrays of a forecast from the last row."""
+    def request(self, given: Inputs) -> Request:
         series, label = given.series, series_label(given.series)
         require_rows(series, self.min_history, label, "a forecast")
-        given = self.completed(given)
+        given = self.resolve_inputs(given)
         curves = given.market.curves
         if curves is not None and np.isnan(curves.iloc[-1, 0]):
             warn(
@@ -203,10 +215,10 @@ class Requirements:
             )
             given = dataclasses.replace(given, market=given.market.without(["curves"]))
         history = self.history(given)
-        joining.require_fresh(history.drivers[-1:], self.drivers, history.dates[-1:])
-        if history.covariates is not None or self.use.known_ahead:
-            dates = self.dates_after(series, history)
-            markets.require_known_ahead(given.market, self.use.known_ahead, dates)
+        history.require_drivers(history.last_row, self.schema.drivers)
+        dates = self._dates_after(series, history)
+        if history.covariates is not None or self.schema.market.known_ahead:
+            markets.require_known_ahead(given.market, self.schema.market.known_ahead, dates)
             markets.require_cover_until(given.market, dates[-1])
         if history.covariates is not None:
             history.covariates.warn_of_unmodelled_spike()
@@ -216,72 +228,70 @@ class Requirements:
                 f"{markets.in_a_sentence(label)} follows on {date_text(date)}, so the forecast "
                 "leaves out that roll. Add the contract's price."
             )
-        return history
+        return Request(series, history, dates)
 
-    def dates_after(self, series: pd.Series, history: History) -> pd.DatetimeIndex:
-        """The dates of a forecast from the last row."""
-        if history.covariates is None or self.calendar is not None:
-            return future_dates(series.index, self.horizon, self.calendar)
+    def requests_as_array(self, prices: Mapping[Any, Any]) -> dict[Any, Request]:
+        if self.schema.drivers or not self.schema.market.optional:
+            return {}
+        requests = {}
+        for group in ordinary_series(prices, self.min_history):
+            # The first is checked in full, and what holds for its dates holds for the others'.
+            one = next(iter(group.values()))
+            try:
+                first = self.request(self.check_series(one, one.name, {}, {}, {}))
+            except DataError:
+                continue
+            dates, no_drivers = first.history.dates, first.history.drivers
+            for name, series in group.items():
+                history = History(dates, series.values, no_drivers)
+                requests[name] = Request(series, history, first.dates)
+        return requests
+
+    def _dates_after(self, series: pd.Series, history: History) -> pd.DatetimeIndex:
+        if history.covariates is None or self.settings.calendar is not None:
+            return future_dates(series.index, self.horizon, self.settings.calendar)
         return history.covariates.schedule.future
 
-    def forecast(
-        self, series: pd.Series, dates: pd.DatetimeIndex, grid: np.ndarray, notes: Sequence[str]
-    ) -> Forecast:
-        """The result on the ``dates_after`` the series, from a model's quantiles."""
-        return Forecast(series, dates, grid, notes)
+    def forecast(self, request: Request, grid: np.ndarray, notes: Sequence[str]) -> Forecast:
+        covariates = request.history.covariates
+        notes = notes if covariates is None else [*notes, *covariates.notes(-1)]
+        return Forecast(request.series, request.dates, grid, notes)
 
+    def origins(self, series: pd.Series, start: Any, end: Any) -> np.ndarray:
+        return evaluation.origins(series, start, end, self.horizon)
 
-def with_related_drivers(
-    given: Inputs, trained: Collection[str], fields: Collection[str], rows: int | None = None
-) -> tuple[Market, list[str]]:
-    """The market with the drivers that no network reads by name, and the names of those left over.
+    def baselines(self, trial: Trial) -> list[str]:
+        return evaluation.baselines(trial)
 
-    Such a driver still serves as the price's futures or its implied volatility, if its first
-    ``rows`` rows show it to be one and that is among the ``fields``.
-    """
-    market, series, unused = given.market, given.series, []
-    for name, driver in given.drivers.items():
-        if name in trained:
-            continue
-        rule = related_rule(name, driver, series.iloc[:rows])
-        field = rule and _FIELD_OF_KIND[rule.kind]
-        if not rule or not field or field not in fields or field in market.given:
-            unused.append(name)
-            continue
-        values = joining.align({name: driver}, [rule], series.index)[:, 0]
-        values = in_percent(values) if field == "implied_volatility" else values
-        filled: dict[str, Any] = {field: pd.Series(values, series.index, name=name)}
-        market = dataclasses.replace(market, **filled)
-    return market, unused
+    def backtest_history(self, trial: Trial, run: Run) -> History:
+        given = self.resolve_inputs(trial.given, trial.origins[0] + 1, quiet=bool(run.parts))
+        history, known_ahead = self.history(given), self.schema.market.known_ahead
+        markets.require_known_ahead(given.market, known_ahead, given.series.index[:0])
+        if (covariates := history.covariates) is not None:
+            markets.require_cover_until(given.market, covariates.schedule.future[-1])
+            for gap in covariates.gaps(trial.origins) if self.settings.entry.neural else []:
+                warn(gap)
+            run.notes = covariates.notes(trial.origins[-1])
+        return history
 
+    def without_each_input(self, history: History) -> Iterator[tuple[str, History]]:
+        if self.settings.entry.neural:  # a network is trained to do without any one of them
+            yield from evaluation.without_each_input(history, self.schema.driver_names)
 
-def driver_rules(
-    pool: Collection[Inputs], lags: Mapping[str, float], ages: Mapping[str, float]
-) -> list[DriverRule]:
-    """The rules of the drivers that every series has, which a model reads by name."""
-    dates = newest_dates(one.series for one in pool)
-    if not len(dates):
-        return []
-    newest = next(one for one in pool if one.series.index is dates).drivers
-    shared = {k: driver for k, driver in newest.items() if all(k in one.drivers for one in pool)}
-    return [
-        with_kind(rule, [(one.drivers[rule.name], one.series) for one in pool])
-        for rule in joining.rules_for(shared, dates, lags, ages)
-    ]
+    def backtest(
+        self,
+        trial: Trial,
+        runs: Mapping[str, Run],
+        models: list[str],
+        latest: Callable[[Inputs], Forecast | None],
+        **about: Any,
+    ) -> Backtest:
+        shown = trial.given.rows(slice(trial.origins[-1] + self.horizon + 1))
+        outcomes = evaluation.outcomes(trial, runs, models, self.horizon)
+        return Backtest(shown.series, outcomes, models, latest=latest(shown), **about)
 
-
-def market_use(pool: Iterable[Inputs], trained: Collection[str], neural: bool) -> MarketUse:
-    """What a model that is trained on ``pool`` will use."""
-    if not neural:
-        return MarketUse.of([one.market for one in pool])
-    found = [with_related_drivers(one, trained, _FIELD_OF_KIND.values())[0] for one in pool]
-    return MarketUse.of(
-        [
-            m if m.seasons is not None else dataclasses.replace(m, seasons=bool(m.given))
-            for m in found
-        ]
-    )
-
-
-def _in_order(groups: Iterable[Iterable[str]]) -> list[str]:
-    return list(dict.fromkeys(name for group in groups for name in group))
+    def track_record(
+        self, forecast: Forecast, quantiles: Callable[[np.ndarray], np.ndarray]
+    ) -> pd.DataFrame:
+        series, horizon = forecast.history, len(forecast.dates)
+        return evaluation.track_record(series, horizon, self.min_history, quantiles)

@@ -7,7 +7,7 @@ several rows, among other large moves. A fault is one clean step between ordinar
 import dataclasses
 import itertools
 from collections.abc import Iterator
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -73,18 +73,18 @@ def find_faults(values: np.ndarray, days_per_row: float) -> list[Fault]:
     return sorted(faults, key=lambda fault: fault.start)
 
 
-def is_unremarkable(values: np.ndarray) -> bool:
+def is_unremarkable(values: np.ndarray) -> Any:
     """Whether two or more prices are too ordinary to hold a fault at any step: a quick first test.
 
     They are positive, with no large move, and no run long enough to be stale. A missing-value code
-    is fivefold its neighbours, so it makes a large move too.
+    is fivefold its neighbours, so it makes a large move too. A table gets an answer for each row.
     """
-    if not values.min() > 0:
-        return False
-    ratios = values[1:] / values[:-1]
-    calm = ratios.max() < _LARGE_MOVE and ratios.min() > 1 / _LARGE_MOVE
-    repeats, span = np.flatnonzero(ratios == 1), _SHORTEST_STALE_RUN - 2
-    return bool(calm and not (repeats[span:] - repeats[:-span] == span).any())
+    with np.errstate(all="ignore"):  # a zero or a gap fails the first test
+        ratios = values[..., 1:] / values[..., :-1]
+    calm = (ratios.max(axis=-1) < _LARGE_MOVE) & (ratios.min(axis=-1) > 1 / _LARGE_MOVE)
+    repeats, span = (ratios == 1).cumsum(axis=-1, dtype=np.int32), _SHORTEST_STALE_RUN - 2
+    in_span = repeats[..., span:] - repeats[..., :-span] + (ratios[..., :-span] == 1)
+    return (values.min(axis=-1) > 0) & calm & (in_span <= span).all(axis=-1)
 
 
 def _limits(days_per_row: float) -> _Limits:

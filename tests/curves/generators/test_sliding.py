@@ -8,6 +8,7 @@ import keras_commod as kc
 from keras_commod.markets.curves.columns import constant_maturities
 from keras_commod.markets.curves.history import clean_history
 from keras_commod.markets.rolling.sliding import slid_curves
+from keras_commod.saving.estimator import restored
 
 NEARBY, EXPIRIES = kc.datasets.synthetic_curves(900, 20, seasonality=0.25)
 DAYS = np.arange(60, 541, 30)
@@ -40,7 +41,7 @@ def test_a_column_is_expected_at_a_later_maturitys_price_and_that_is_no_gain(mod
 def test_so_it_is_with_a_gan(fitted):
     contents = fitted("wgan_gp")._copied_contents()
     contents.config["products"] = [{"name": "", "tenors": list(CURVES)[:4], "expiries": None}]
-    assert_slides(kc.ScenarioGenerator._restore(contents), CURVES.iloc[:, :4])
+    assert_slides(restored(kc.ScenarioGenerator, contents), CURVES.iloc[:, :4])
 
 
 def test_a_slide_is_no_move():

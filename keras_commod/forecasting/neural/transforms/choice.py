@@ -8,7 +8,7 @@ import pandas as pd
 
 from keras_commod.errors import SettingsError
 from keras_commod.forecasting.inputs.history import MIN_HISTORY
-from keras_commod.forecasting.steps_ahead.models import Recipe
+from keras_commod.forecasting.settings import Recipe
 from keras_commod.markets.series.steps import row_phrase, step_name
 
 LONG_HORIZON = 40  # daily rows

@@ -3,11 +3,11 @@
 A note's first sentence has no figure, so that a summary of many series can give it once.
 """
 
+from typing import Any, NamedTuple
+
 import numpy as np
-import tensorflow as tf
 
 from keras_commod.forecasting.neural.transforms.choice import is_daily
-from keras_commod.forecasting.neural.transforms.seasonal import SeasonalTransform
 
 _SURE = 0.8
 _NOTABLE_SEASON = 0.25  # of the error at the same step
@@ -15,22 +15,32 @@ _SPIKE = 2.0  # a ratio, either way
 _NOTABLE_WIDTH = 0.8  # of a random walk's
 
 
-def notes_on(transform: SeasonalTransform, prices: np.ndarray) -> list[list[str]]:
-    """The notes for each look-back of ``[batch, lookback]``."""
-    reading = tf.nest.map_structure(np.asarray, transform.read(tf.constant(prices)))
-    found, year = reading.persistence, transform.rows_a_year
+class Findings(NamedTuple):
+    """The statistics that notes speak of: two ``[batch, horizon]``, and the rest ``[batch]``."""
+
+    season: Any
+    width: Any
+    size: Any
+    curvature: Any
+    usual_move: Any
+    averages: Any
+    correlation: Any
+    reverts: Any
+
+
+def notes_on(found: Findings, prices: np.ndarray, year: float) -> list[list[str]]:
+    """The notes for each look-back of ``[batch, lookback]``, with ``year`` rows in a year."""
     step = "day" if is_daily(year) else "week" if year > 12 else "month" if year > 4 else "quarter"
-    usual = np.abs(reading.moves).sum(axis=1) / reading.known.sum(axis=1)
     notes: list[list[str]] = [[] for _ in prices]
     for row, own in enumerate(notes):
         if step != "day":
-            own.append(_kind_of_rows(step, found.averages[row, 0], found.correlation[row, 0]))
-        season = reading.season.ahead[row]
-        if (np.abs(season) > _NOTABLE_SEASON * usual[row] * found.width[row]).any():
-            span = np.ptp(np.r_[0, season]) * reading.size[row, 0]
+            own.append(_kind_of_rows(step, found.averages[row], found.correlation[row]))
+        season = found.season[row]
+        if (np.abs(season) > _NOTABLE_SEASON * found.usual_move[row] * found.width[row]).any():
+            span = np.ptp(np.r_[0, season]) * found.size[row]
             own.append(
                 "The forecast follows the series' own season. Its high is about "
-                f"{_amount(span, reading.curvature[row, 0])} above its low."
+                f"{_amount(span, found.curvature[row])} above its low."
             )
         if jump := _jump(prices[row], max(round(year / 12), 3)):
             own.append(
@@ -38,8 +48,8 @@ def notes_on(transform: SeasonalTransform, prices: np.ndarray) -> list[list[str]
                 "before, and the forecast takes much of that to last. If it will not, forecast "
                 "from the prices before it."
             )
-        narrowing = found.width[row, -1] / np.sqrt(transform.horizon)
-        if found.reverts[row, 0] > _SURE and narrowing < _NOTABLE_WIDTH:
+        narrowing = found.width[row, -1] / np.sqrt(len(season))
+        if found.reverts[row] > _SURE and narrowing < _NOTABLE_WIDTH:
             own.append(
                 "This price has tended to return to its mean, so the median does too, and the "
                 "range grows more slowly than a random walk's."

@@ -45,7 +45,7 @@ def season_of(moves: Any, known: Any, rows_a_year: float, horizon: int) -> Seaso
 
     ratios = _power_over_noise(softened, waves, times, cycles, rows_a_year) * seen_twice
     strength = tf.reduce_mean(ratios[:, : len(yearly)], 1, keepdims=True)
-    # The harmonics of one season vouch for each other. A week is seen so often that, once past
+    # A season's harmonics are shrunk as one group. A week is seen so often that, once past
     # its bar, it needs little shrinking.
     weekly = tf.square(ratios / _WEEKLY_BAR)
     evidence = tf.where(is_yearly > 0, (ratios + strength) / 2 / _YEARLY_BAR, weekly)

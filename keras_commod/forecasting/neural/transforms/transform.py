@@ -5,9 +5,10 @@ look-back at a time, so they cannot see the future. NaN on the left is padding.
 """
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
+import keras
 import numpy as np
 import tensorflow as tf
 
@@ -65,7 +66,7 @@ class Encoded:
 
 
 class Transform:
-    """One of ``architectures.TRANSFORMS``, for one shape of network.
+    """One of the ``TRANSFORMS``, for one shape of network: its features, and its decoder.
 
     ``scaler`` is ``[2, 1 + drivers]``: a centre and a spread for the price and each driver, from
     training rows. Only the level transforms use it.
@@ -86,6 +87,31 @@ class Transform:
         self.n_context = N_CONTEXT if name == "volatility" else 0
         self.driver_kinds = tuple(driver_kinds) if self.n_context else ()
         self.n_context += context_width(self.driver_kinds)
+
+    @property
+    def origin_stride(self) -> int:
+        """Training takes every so-manyth origin."""
+        return 1
+
+    @property
+    def tests_drift(self) -> bool:
+        """Whether the network's direction is used only as far as the validation rows confirm it."""
+        return self.name == "volatility"
+
+    def network(self, build: Callable[..., keras.Model], head: str) -> keras.Model:
+        """The network to train, from a builder that still needs its horizon and head."""
+        return build(self.horizon, head=head)
+
+    def encoder(self, network: keras.Model) -> keras.Model:
+        """The builder's own model within ``network``."""
+        return network
+
+    def count_training_rows(self, network: keras.Model, rows: int) -> None:
+        """Tell a decoder that has a prior how much data weighs against it."""
+
+    def notes(self, prices: Sequence[np.ndarray]) -> list[list[str]]:
+        """For each series, what the transform found in its last look-back."""
+        return [[] for _ in prices]
 
     def encode(self, prices: Any, drivers: Any | None, scaler: Any) -> Encoded:
         """Encode prices ``[batch, lookback]`` and drivers ``[batch, driver_lookback, drivers]``."""
