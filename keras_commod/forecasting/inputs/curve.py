@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from keras_commod.errors import DataError
-from keras_commod.forecasting.inputs.features.surprises import ewma_at
+from keras_commod.forecasting.inputs.surprises import ewma_at
 from keras_commod.markets.rolling.shift import shifted
 from keras_commod.stats.volatility import HALF_LIVES, ewma
 

@@ -12,7 +12,7 @@ from keras_commod.core.files import date_text
 from keras_commod.core.wording import counted
 from keras_commod.errors import DataError, warn
 from keras_commod.forecasting.inputs.curve import require_same_market
-from keras_commod.forecasting.inputs.features.schedule import whole_days
+from keras_commod.forecasting.inputs.schedule import whole_days
 from keras_commod.markets.curves.cleaning import as_curves, check_rolls
 from keras_commod.markets.curves.columns import column_kind
 from keras_commod.markets.curves.tenors import tenor_numbers, with_every_tenor

@@ -15,9 +15,9 @@ from keras_commod.forecasting.inputs import checking, schema, splitting
 from keras_commod.forecasting.inputs import market as markets
 from keras_commod.forecasting.inputs.checking import Inputs, require_movement
 from keras_commod.forecasting.inputs.features.covariates import Covariates
-from keras_commod.forecasting.inputs.features.schedule import likely_calendar
 from keras_commod.forecasting.inputs.history import MIN_HISTORY, History, Lookback, Split
 from keras_commod.forecasting.inputs.panel import ordinary_series
+from keras_commod.forecasting.inputs.schedule import likely_calendar
 from keras_commod.forecasting.inputs.schema import InputSchema, with_related_drivers
 from keras_commod.forecasting.neural.transforms import choice
 from keras_commod.forecasting.results.forecast import Forecast

@@ -10,8 +10,8 @@ import keras_commod as kc
 from keras_commod.errors import DataError, DataWarning, SettingsError
 from keras_commod.forecasting.inputs.features.columns import FeatureColumns
 from keras_commod.forecasting.inputs.features.covariates import Covariates
-from keras_commod.forecasting.inputs.features.schedule import Schedule, likely_calendar
 from keras_commod.forecasting.inputs.market import checked_market
+from keras_commod.forecasting.inputs.schedule import Schedule, likely_calendar
 from keras_commod.markets.series.bars import bars_of
 from tests.forecasting.markets import BARS, CURVES, EXPIRIES, FRONT, REPORTS, SPOT, WIND
 from tests.series import random_walk

@@ -10,7 +10,6 @@ from keras_commod.errors import DataError, warn
 from keras_commod.forecasting.inputs.curve import Curve
 from keras_commod.forecasting.inputs.features.basis import Basis
 from keras_commod.forecasting.inputs.features.columns import FeatureColumns
-from keras_commod.forecasting.inputs.features.schedule import Schedule
 from keras_commod.forecasting.inputs.features.spikes import Spikes
 from keras_commod.forecasting.inputs.features.table import FeatureTable
 from keras_commod.forecasting.inputs.market import (
@@ -19,6 +18,7 @@ from keras_commod.forecasting.inputs.market import (
     require_rolls,
     values_on,
 )
+from keras_commod.forecasting.inputs.schedule import Schedule
 from keras_commod.markets.rolling.expiries import front_positions
 from keras_commod.markets.series.checks import series_label
 from keras_commod.markets.series.steps import typical_step

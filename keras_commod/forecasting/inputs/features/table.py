@@ -10,14 +10,14 @@ import pandas as pd
 from keras_commod.forecasting.inputs.driver_kinds import annual_volatility
 from keras_commod.forecasting.inputs.features.basis import Basis
 from keras_commod.forecasting.inputs.features.columns import FeatureColumns
-from keras_commod.forecasting.inputs.features.surprises import (
+from keras_commod.forecasting.inputs.market import values_on
+from keras_commod.forecasting.inputs.surprises import (
     ewma_at,
     mean_so_far,
     means_by_kind,
     means_of_own_kind,
     widening,
 )
-from keras_commod.forecasting.inputs.market import values_on
 from keras_commod.markets.series.steps import step_name, typical_step
 from keras_commod.stats.volatility import HALF_LIVES, ewma
 
