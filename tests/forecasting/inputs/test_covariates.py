@@ -195,3 +195,14 @@ def test_a_roll_into_a_contract_without_a_price_gets_a_warning(follower):
 def test_the_price_is_not_known_ahead():
     with pytest.raises(DataError, match="'copy' is the price itself"):
         checked_market(FRONT, None, False, known_ahead={"copy": FRONT, "wind": WIND})
+
+
+@pytest.mark.parametrize("series", [FRONT, SPOT], ids=["front", "spot"])
+def test_an_origin_gets_the_same_features_alone_as_among_others(series):
+    bars = pd.DataFrame({"high": 1.01 * series, "low": 0.98 * series, "volume": BARS["volume"]})
+    found = covariates(series, bars, known_ahead=WIND, events=REPORTS, **WITH_CURVE)
+    every = np.arange(len(series))
+    features, shifts = found.features(every, LAYOUT), found.shifts(every)
+    for origins in (every[[5]], every[[700]], every[-1:], every[900::50]):
+        np.testing.assert_allclose(found.features(origins, LAYOUT), features[origins], atol=1e-5)
+        np.testing.assert_allclose(found.shifts(origins), shifts[origins], atol=1e-9)

@@ -42,7 +42,7 @@ class FeatureTable:
         """``[origins, horizon, columns]``."""
         inputs, origins = self._inputs, self._origins
         table = np.zeros((len(origins), inputs.horizon, len(layout.columns)), np.float32)
-        with np.errstate(divide="ignore", invalid="ignore"):
+        with np.errstate(all="ignore"):
             for name, features in self._by_input(layout):
                 given = features.get("given", np.ones(len(origins))).reshape(len(origins), -1)
                 if name != "closes":
