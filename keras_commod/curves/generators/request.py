@@ -70,7 +70,9 @@ class ScenarioRequest:
 
     def seeded_by_curves(self) -> "ScenarioRequest":
         """The same request with seeds that no other product's curves share."""
-        random = series_random(int(self.seeds[0]), self.recent.prices[-LEAST_ROWS:, 0])
+        # By the oldest ups and downs alone, so a corrected or stressed history keeps its draws.
+        directions = np.sign(np.diff(self.recent.prices[:LEAST_ROWS, 0]))
+        random = series_random(int(self.seeds[0]), np.cumsum(directions))
         seeds = (random.integers(2**31) + np.arange(len(self.seeds))) % 2**31
         return dataclasses.replace(self, seeds=seeds.astype(np.int32))
 
