@@ -138,10 +138,8 @@ class CurveCompressor(Estimator):
             raise DataError(
                 f"The products have different numbers of tenors: {widths}. Give each the same."
             )
-        self._products, needed = (
-            {},
-            max(_LEAST_ROWS, 5 * self.specification.window, self.factors + 2),
-        )
+        self._products = {}
+        needed = max(_LEAST_ROWS, 5 * self.specification.window, self.factors + 2)
         for number, (name, schedule) in enumerate(zip(list(tables), schedules, strict=True)):
             tables[name] = table = cleaned(tables[name], name, schedule, self._log_returns, repair)
             require_rows(table, needed, table_label(name), "fitting this compressor")

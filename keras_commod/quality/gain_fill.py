@@ -70,6 +70,14 @@ class ServedFill:
         free = {"prices": [1], "rolls": [1]}
         return ServingGraph(self._serve, example, [self.network.generator], free)
 
+    def _train_on(
+        self, x: np.ndarray, rows: np.ndarray, settings: TrainingSettings, seed: int
+    ) -> dict[str, Any]:
+        trainer = Trainer(self._build, settings, seed, label="Training GAIN")
+        history = trainer.fit(Examples({"x": x}, rows)).history
+        self.network, self._run = trainer.network, None
+        return history
+
     def _from_first_price(self, filled: Any, table: Any) -> Any:
         """A causal fill leaves the cells before each column's first price empty."""
         if not self.causal:
@@ -82,6 +90,13 @@ class ServedFill:
 
     def _serve(self, prices: Any, rolls: Any, seed: Any) -> dict[str, Any]:
         raise NotImplementedError
+
+
+def noise_by_seed(draw: Any, shape: list[Any], seeds: Any) -> Any:
+    """One stateless ``draw`` of ``shape`` for each of ``seeds``, stacked."""
+    return tf.map_fn(
+        lambda one: draw(shape, [one, 0], alg="philox"), seeds, fn_output_signature=tf.float32
+    )
 
 
 class GainFill(ServedFill):
@@ -99,10 +114,7 @@ class GainFill(ServedFill):
         scaled = moves / self._scales(tf.constant(moves[None], tf.float32)).numpy()[0]
         if len(rows) < _FEWEST_EXAMPLES:  # each pass over a short table hides other cells
             rows = np.resize(rows, min(_FEWEST_EXAMPLES, 4 * len(rows)))
-        trainer = Trainer(self._build, settings, seed, label="Training GAIN")
-        history = trainer.fit(Examples({"x": scaled}, rows)).history
-        self.network, self._run = trainer.network, None
-        return history
+        return self._train_on(scaled, rows, settings, seed)
 
     def _build(self) -> Any:
         return build_gain(len(self.sizes), self.units)
@@ -120,11 +132,7 @@ class GainFill(ServedFill):
         cells = CellDistribution(*(tf.reshape(part, tf.shape(moves)) * scales for part in flat))
         variance = cells.own**2 + cells.shared**2
         shape = [tf.shape(prices)[1], len(self.sizes) + 1]
-        noise = tf.map_fn(
-            lambda one: tf.random.stateless_normal(shape, [one, 0], alg="philox"),
-            seed,
-            fn_output_signature=tf.float32,
-        )
+        noise = noise_by_seed(tf.random.stateless_normal, shape, seed)
         answers = {}
         for name, steps in {"filled": cells.mean, "draw": cells.draw(noise)}.items():
             path = self._through_gaps(levels, rolls, steps, variance)

@@ -103,10 +103,8 @@ class Imputer(Estimator):
         """
         frame = self._checked_prices(table, [], repair)
         self._fitted = False
-        fitted, (first, last) = (
-            FittedTable.of(frame, self._usable_expiries(expiries)),
-            frame.index[[0, -1]],
-        )
+        fitted = FittedTable.of(frame, self._usable_expiries(expiries))
+        first, last = frame.index[[0, -1]]
         self._filler = Filler(self.model, self.recipe, self.causal, fitted, last)
         rolls = calendar_of(frame, fitted.expiries).rolls
         self.history = self._filler.fit(frame, rolls, self.settings, self.seed)

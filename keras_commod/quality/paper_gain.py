@@ -11,10 +11,8 @@ from keras import layers, ops
 from keras_commod.layers import randomness
 from keras_commod.models.autoencoders import dense_stack
 from keras_commod.models.phases import MultiNetworkModel, Phase
-from keras_commod.quality.gain_fill import ServedFill
+from keras_commod.quality.gain_fill import ServedFill, noise_by_seed
 from keras_commod.saving import guards
-from keras_commod.training.examples import Examples
-from keras_commod.training.loop import Trainer
 from keras_commod.training.settings import TrainingSettings
 
 _HINT_RATE = 0.1
@@ -85,10 +83,7 @@ class PaperGainFill(ServedFill):
         self.means, spread = np.nanmean(prices, 0).astype(np.float32), np.nanstd(prices, 0)
         self.sizes = np.where(spread > 0, spread, 1).astype(np.float32)
         windows = self._windows(tf.constant(prices[None], tf.float32)).numpy()
-        trainer = Trainer(self._build, settings, seed, label="Training GAIN")
-        history = trainer.fit(Examples({"x": windows}, np.arange(len(windows)))).history
-        self.network, self._run = trainer.network, None
-        return history
+        return self._train_on(windows, np.arange(len(windows)), settings, seed)
 
     def _build(self) -> Any:
         return PaperGAIN(self._rows * len(self.sizes), self.units)
@@ -105,11 +100,7 @@ class PaperGainFill(ServedFill):
         valid = tf.reduce_all(tf.reduce_any(tf.math.is_finite(prices), axis=1), 1)
         valid &= tf.reduce_all(tf.reshape(rolls, tf.shape(prices)[:2]) >= 0, 1)
         shape = [tf.shape(prices)[1], self._rows * len(self.sizes)]
-        noise = tf.map_fn(
-            lambda one: tf.random.stateless_uniform(shape, [one, 0], alg="philox"),
-            seed,
-            fn_output_signature=tf.float32,
-        )
+        noise = noise_by_seed(tf.random.stateless_uniform, shape, seed)
         tables = prices + tf.zeros_like(noise[..., :1])  # one table may come with many seeds
         windows, answers = self._windows(tables), {}
         for name, z in {"filled": 0.5, "draw": tf.reshape(noise, tf.shape(windows))}.items():

@@ -71,6 +71,17 @@ def level_and_spreads(logs: Any, grid: Grid) -> Any:
     return tf.where(grid.is_first[:, None], levels, logs - tf.roll(logs, 1, axis=2))
 
 
+def past_moves(request: Request, grid: Grid) -> tuple[Any, Any, Any]:
+    """Log prices over today's front, each contract's moves, and 1 where those are not padding."""
+    logs = tf.math.log(request.curves / request.curves[:, -1:, :1])
+    known = tf.cast(tf.math.is_finite(logs[:, :-1, :1]), tf.float32)
+    return (
+        logs,
+        tf.math.multiply_no_nan(grid.changes(logs, request.past_rolls[:, 1:]), known),
+        known,
+    )
+
+
 def states(request: Request, steps: Any = None) -> State:
     """The state at every step of ``request``, or only at ``steps`` ``[rows, k]``, from 1."""
     grid, terms = Grid(request.columns), request.terms
@@ -83,9 +94,7 @@ def states(request: Request, steps: Any = None) -> State:
     within_year = shifts % tf.maximum(grid.year, 1)[:, None]
     source = _earlier_slots(grid, within_year)
 
-    logs = tf.math.log(request.curves / request.curves[:, -1:, :1])
-    known = tf.cast(tf.math.is_finite(logs[:, :-1, :1]), tf.float32)
-    moves = tf.math.multiply_no_nan(grid.changes(logs, request.past_rolls[:, 1:]), known)
+    logs, moves, known = past_moves(request, grid)
     by_place = level_and_spreads(moves, grid)
     since = tf.cumsum(request.past_rolls[:, 1:], axis=1, exclusive=True, reverse=True)
     own = tf.gather(by_place, _earlier_slots(grid, grid.by_column(since)), batch_dims=2)

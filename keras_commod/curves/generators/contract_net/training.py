@@ -12,7 +12,11 @@ import keras
 import numpy as np
 import tensorflow as tf
 
-from keras_commod.curves.generators.contract_net import features as contract_state
+from keras_commod.curves.generators.contract_net.features import (
+    CALENDAR,
+    FARTHEST_STEP,
+    states_in_history,
+)
 from keras_commod.curves.generators.contract_net.paths import (
     FEATURE_SCALES,
     PERSISTENCE,
@@ -26,7 +30,7 @@ from keras_commod.markets.curves.history import CurveHistory
 from keras_commod.markets.rolling.sliding import interpolate
 from keras_commod.training.examples import Examples, chronological_split
 
-HORIZONS = np.array([1, 5, 21, 42, contract_state.FARTHEST_STEP])
+HORIZONS = np.array([1, 5, 21, 42, FARTHEST_STEP])
 _STRETCHES = np.diff(HORIZONS, prepend=0)
 _HORIZON_WEIGHTS = np.array([1.0, 1.0, 1.0, 1.0, 0.3], np.float32)
 _APART = (0, 1, 6)  # a portfolio is a contract, less the one that is so many columns nearer
@@ -122,9 +126,9 @@ def _example_tables(
 ) -> dict[str, np.ndarray]:
     """One product's tables, with a row for each origin, padded to ``tenors``."""
     steps = HORIZONS - random.integers(_STRETCHES, size=(len(origins), len(HORIZONS)))
-    blocks = zip(*contract_state.states_in_history(history, origins, steps), strict=True)
+    blocks = zip(*states_in_history(history, origins, steps), strict=True)
     features, deviation, root, source = map(np.concatenate, blocks)
-    features[random.random(len(origins)) < _UNDATED_SHARE, ..., contract_state.CALENDAR] = 0
+    features[random.random(len(origins)) < _UNDATED_SHARE, ..., CALENDAR] = 0
 
     width, logs = history.prices.shape[1], np.log(history.prices)
     places, passed = history.layout.grid(history.expiries)[:, 1], history.shifts[:, 0].cumsum()

@@ -10,7 +10,7 @@ from typing import Any
 
 import tensorflow as tf
 
-from keras_commod.curves.generators.contract_net.features import NAMES, State
+from keras_commod.curves.generators.contract_net.features import NAMES, State, past_moves
 from keras_commod.curves.generators.path_graph import Request
 from keras_commod.markets.rolling.sliding_graph import Grid
 
@@ -34,9 +34,7 @@ def widened(law: Any, state: State, request: Request) -> Any:
 
 def _rally(request: Request, grid: Grid) -> Any:
     """From 0 to 1, how far each product's contracts are above their mean: ``[rows, 1, tenors]``."""
-    logs = tf.math.log(request.curves / request.curves[:, -1:, :1])
-    known = tf.cast(tf.math.is_finite(logs[:, :-1, :1]), tf.float32)
-    moves = tf.math.multiply_no_nan(grid.changes(logs, request.past_rolls[:, 1:]), known)
+    _, moves, known = past_moves(request, grid)
     level = moves @ grid.same / tf.reduce_sum(grid.same, axis=1, keepdims=True)
     gain_since = known * tf.cumsum(level, axis=1, reverse=True)
     gain, size = (tf.reduce_sum(x, axis=1, keepdims=True) for x in (gain_since, tf.abs(level)))

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import tensorflow as tf
 
-from keras_commod.curves.generators.contract_net import features as contract_state
+from keras_commod.curves.generators.contract_net.features import NAMES, states, states_in_history
 from keras_commod.curves.generators.gan.chaining import chained, each_path
 from keras_commod.curves.generators.gan.shocks import FLOOR, LARGEST
 from keras_commod.curves.generators.gan.training import STRIDE, WINDOW, FactorGan, Windows
@@ -27,7 +27,7 @@ TO_UNIT = 0.75  # from mean absolute moves to about standard deviations
 _TODAY = ("own", "own_fast", "spreads_recent", "spread", "spread_size")
 _AHEAD = ("level_year_ago", "year_ago", "expiring")
 _SEASON = ("season_sin", "season_cos")
-_COLUMNS = [contract_state.NAMES.index(name) for name in (*_TODAY, *_AHEAD, *_SEASON)]
+_COLUMNS = [NAMES.index(name) for name in (*_TODAY, *_AHEAD, *_SEASON)]
 _UNDATED = 5  # one origin in so many hides its season, as a request without dates does
 _LEAST_SCALE, _LIMIT = 0.05, 3.0
 _SLOW, _DAYS = 250, LOOKBACK - 1
@@ -50,15 +50,15 @@ class Conditions:
     ) -> tuple["Conditions", list[Windows]]:
         """Also each history's windows. ``codes`` are the standardised factors of its shocks."""
         origins = [np.arange(WINDOW - 1, len(run) - WINDOW, STRIDE) for run in codes]
-        states = [
+        features = [
             _states(history, rows + len(history) - len(run))
             for history, run, rows in zip(histories, codes, origins, strict=True)
         ]
-        table = np.concatenate(states).reshape(-1, len(_COLUMNS))
+        table = np.concatenate(features).reshape(-1, len(_COLUMNS))
         offset, scale = table.mean(axis=0), np.maximum(table.std(axis=0), _LEAST_SCALE)
         offset[-len(_SEASON) :], scale[-len(_SEASON) :] = 0, 0.5**0.5  # unknown stays zero
         conditions = cls(offset, scale, np.ones(codes[0].shape[1]))
-        return conditions, list(map(conditions._windows, histories, codes, origins, states))
+        return conditions, list(map(conditions._windows, histories, codes, origins, features))
 
     def draw(
         self, gan: FactorGan, request: Request, returns: Any, codes: Any, known: Any
@@ -69,7 +69,7 @@ class Conditions:
         them, which count where ``known`` is 1.
         """
         steps = tf.shape(request.rolls)[1]
-        state = self._scaled(_mean_over_tenors(contract_state.states(request).features))
+        state = self._scaled(_mean_over_tenors(states(request).features))
         state = tf.pad(state, [[0, 0], [0, -steps % WINDOW], [0, 0]])
         lasting = (np.arange(len(_COLUMNS)) >= len(_TODAY)).astype(np.float32)
         past, to_slow = last_window(returns, codes, known)
@@ -133,7 +133,7 @@ def last_window(returns: Any, codes: Any, known: Any) -> tuple[Any, Any]:
 
 def _states(history: CurveHistory, origins: np.ndarray) -> np.ndarray:
     steps = np.tile(np.arange(1, WINDOW + 1), (len(origins), 1))
-    blocks = contract_state.states_in_history(history, origins, steps)
+    blocks = states_in_history(history, origins, steps)
     return np.concatenate([_mean_over_tenors(state.features) for state in blocks])
 
 
