@@ -6,6 +6,7 @@ The weight at age k is ``w[k] = (1 - d) d**k``, with ``d = 0.5 ** (1 / half_life
 ``volatility_graph`` computes the same for tensors.
 """
 
+import functools
 from collections.abc import Sequence
 
 import numpy as np
@@ -64,16 +65,23 @@ def ewma(
 
 def _plain_ewma(sizes: np.ndarray, half_life: HalfLife) -> np.ndarray:
     """``ewma`` of one column with no options, which a forecast with a curve takes many of."""
+    known, half_lives = np.isfinite(sizes), tuple(np.atleast_1d(half_life).tolist())
+    sums = _filtered(np.where(known, sizes, 0.0), half_lives)
+    with np.errstate(invalid="ignore"):
+        return np.asarray(sums / _total_weights(known.tobytes(), half_lives))
+
+
+@functools.lru_cache(maxsize=16)
+def _total_weights(known: bytes, half_lives: tuple[float, ...]) -> np.ndarray:
+    """Cached, since most columns of one series are known on the same rows."""
+    return _filtered(np.frombuffer(known, bool).astype(float), half_lives)
+
+
+def _filtered(values: np.ndarray, half_lives: tuple[float, ...]) -> np.ndarray:
     from scipy.signal import lfilter
 
-    known = np.isfinite(sizes)
-    terms = np.array([np.where(known, sizes, 0.0), known], float)
-    first, *others = (0.5 ** (1 / rows) for rows in np.atleast_1d(half_life).tolist())
-    sums = lfilter([1 - first], [1, -first], terms)
-    for decay in others:
-        sums += lfilter([1 - decay], [1, -decay], terms)
-    with np.errstate(invalid="ignore"):
-        return np.asarray(sums[0] / sums[1])
+    decays = (0.5 ** (1 / rows) for rows in half_lives)
+    return np.asarray(sum(lfilter([1 - decay], [1, -decay], values) for decay in decays))
 
 
 def volatility(values: np.ndarray) -> np.ndarray:

@@ -40,9 +40,11 @@ class Curve:
     @classmethod
     def of(cls, series: np.ndarray, prices: np.ndarray, expired: np.ndarray) -> "Curve":
         """Tell from the prices which contract, if any, ``series`` ``[n]`` is."""
+        nearest = np.zeros(len(series), int)
+        if np.array_equal(prices[:, 0], series):  # the usual front month
+            return cls(prices, expired, nearest, nearest, nearest == 0)
         matches = _matches(series, np.ascontiguousarray(prices[:, : _FOLLOWED_TENORS + 1].T))
         if _only_by_chance(matches):
-            nearest = np.zeros(len(series), int)
             return cls(prices, expired, nearest, nearest, nearest > 0)
         shares = _match_shares(matches[:_FOLLOWED_TENORS])
         tenor = shares.argmax(axis=0)
@@ -114,6 +116,8 @@ def require_same_market(series: pd.Series, prices: np.ndarray, label: str) -> No
             f"The curves share no date with {label}, which runs from {series.index[0].date()} to "
             f"{series.index[-1].date()}. Give curves for those dates, or leave them out."
         )
+    if np.array_equal(values[shared], front[shared]):
+        return
     own, theirs = np.median(np.abs(values[shared])), np.median(np.abs(front[shared]))
     if not 0.5 * own <= theirs <= 2 * own:
         raise DataError(
@@ -170,9 +174,6 @@ def _match_shares(matches: np.ndarray) -> np.ndarray:
     shares = np.zeros(matches.shape)
     for tenor in np.flatnonzero((matches > 0).any(axis=1)):
         shares[tenor] = np.fmax(ewma(matches[tenor], _MATCH_HALF_LIFE), 0)
-        # No later tenor can come first if this one matches on every row that has any price.
-        if not tenor and np.array_equal(matches[0] > 0, (matches >= 0).any(axis=0)):
-            return shares[:1]
     return shares
 
 

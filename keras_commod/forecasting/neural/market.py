@@ -82,9 +82,8 @@ class MarketAdjusted(Wrapper, GraphPredictor):
         outputs = self.adjustment.adjusted(outputs, _drift_unit(encoded, outputs), features)
         moves = encoded.prices(outputs) - encoded.anchor[..., None]
         grid = (encoded.anchor + shifts)[..., None] + moves * _stretch(encoded, shifts)[..., None]
-        if (
-            self.inner.transform.name != "volatility"
-        ):  # no other look-back gives the plain volatility
+        # No other look-back gives the plain volatility.
+        if self.inner.transform.name != "volatility":
             return grid
         return self.adjustment.pooled(grid, prices, encoded, features)
 
