@@ -46,6 +46,9 @@ def forecast(
     day_ahead: Annotated[
         bool, typer.Option("--day-ahead", help="Forecast all of tomorrow's power prices.")
     ] = False,
+    days: Annotated[
+        int | None, typer.Option(metavar="N", min=1, max=7, help="Forecast N days of power prices.")
+    ] = None,
     out: CsvOut = None,
     averages_out: Annotated[
         Path | None, typer.Option(metavar="CSV", help="Write the averages here.")
@@ -71,7 +74,9 @@ def forecast(
         prices = table if table.ndim == 1 else table["close"]
         try:
             reach = functools.partial(questions.rows_ahead, prices, calendar)
-            choice = Choice(saved) if saved else choose_model(prices, horizon, day_ahead, reach)
+            choice = (
+                Choice(saved) if saved else choose_model(prices, horizon, day_ahead, days, reach)
+            )
             groups.setdefault(choice, []).append(name)
         except SettingsError as error:
             failures.add(name, error)
@@ -82,7 +87,7 @@ def forecast(
     for choice, names in groups.items():
         model = models[choice.model] = load_forecaster(choice.model)
         try:
-            model.task.check_flags(choice.model, day_ahead, horizon)
+            model.task.check_flags(choice.model, day_ahead, horizon, days)
         except SettingsError as error:
             if len(groups) == 1:
                 raise
@@ -90,7 +95,8 @@ def forecast(
                 failures.add(name, error)
             continue
         forecasts = _predict(model, pool.only(names), failures, **options)
-        if answered := _answer(forecasts, model, choice.model, questions, horizon, failures):
+        forecasts = {k: model.task.shortened(one, horizon, days) for k, one in forecasts.items()}
+        if answered := _answer(forecasts, model, choice.model, questions, failures):
             about.append(choice.sentence(list(answered) if len(groups) > 1 else []))
             found |= answered
     if not found:
@@ -120,15 +126,12 @@ def _answer(
     forecaster: "Forecaster",
     model: str,
     questions: "Questions",
-    horizon: int | None,
     failures: Failures,
 ) -> dict[str, "Outlook"]:
-    from keras_commod.forecasting.results.forecast import first_steps
-
     outlooks = {}
     for name, result in forecasts.items():
         try:
-            outlooks[name] = forecaster.task.outlook(first_steps(result, horizon), model, questions)
+            outlooks[name] = forecaster.task.outlook(result, model, questions)
         except SettingsError as error:
             failures.add(name, error)
     return outlooks

@@ -60,6 +60,7 @@ class ModelFlags:
             "--day-ahead", help="Forecast all of tomorrow's power prices.", rich_help_panel="Model"
         ),
     ] = False
+    days: Annotated[int, _flag("Model", "N", "With --day-ahead, the days ahead: up to 7.")] = 1
     conformal: Annotated[
         bool | None,
         typer.Option(

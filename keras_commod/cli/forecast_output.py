@@ -57,7 +57,7 @@ def one_series_text(outlook: Outlook, written: bool) -> list[str]:
     parts = [f"{title}:\n{_text(table.reset_index())}", fan]
     if len(outlook.averages):
         parts.append(f"Averages:\n{averages_text(outlook.averages)}")
-    budget = repr(outlook.budget) if outlook.budget else ""
+    budget = "\n\n".join(repr(plan) for plan in (outlook.budget, outlook.battery) if plan)
     return [*parts, "\n".join(outlook.chance_sentences()), budget, "\n".join(_notes(outlook))]
 
 
@@ -75,6 +75,7 @@ def many_series_text(outlooks: Mapping[str, Outlook], failed: list[str]) -> list
     parts = [f"Each forecast's last date:\n{_text(pd.DataFrame(rows))}"]
     if any(len(outlook.averages) for outlook in outlooks.values()):
         parts.append(f"Averages:\n{averages_text(long_table(outlooks, lambda o: o.averages))}")
+    parts += [f"{name}: {one.battery!r}" for name, one in outlooks.items() if one.battery]
     notes = []
     for opening, by_name in alike.items():  # where the details differ, --json has them
         wordings = set(by_name.values())
@@ -112,6 +113,9 @@ def _about(outlook: Outlook) -> dict[str, Any]:
             "by_period": budget.by_period.reset_index(),
             "notes": budget.notes,
         }
+    if plan := outlook.battery:
+        schedule = {"schedule": plan.schedule.reset_index()}
+        about["battery"] = {"expected": plan.expected, **plan.quantiles().to_dict(), **schedule}
     return about
 
 

@@ -11,6 +11,7 @@ from keras_commod.cli.many_series import AllColumnsFlag, Failures, read_pool, ti
 from keras_commod.cli.market_flags import MarketFlags
 from keras_commod.cli.options import JsonFlag, RepairFlag, TrainingFlags, Until
 from keras_commod.cli.output import emit, tell
+from keras_commod.cli.question_flags import BatteryFlag, battery_sizes
 from keras_commod.cli.reading import ReadFlags
 from keras_commod.errors import NothingNewError, SettingsError
 
@@ -139,6 +140,7 @@ def backtest(
             show_default="7 with --day-ahead, else 0",
         ),
     ] = None,
+    battery: BatteryFlag = None,
     repair: RepairFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
@@ -154,6 +156,7 @@ def backtest(
             "--saved tests a model as it was trained. Leave out --model and the model and "
             "training flags, or leave out --saved."
         )
+    sizes = battery_sizes(battery)
     failures = Failures(many=all_columns or len(file) > 1, fate="is left out")
     pool, given = read_pool(file, drivers, market, reading, all_columns, failures)
     if saved is None:
@@ -161,7 +164,8 @@ def backtest(
         models = [settings.forecaster(name, training) for name in names]
     else:
         models = [load_forecaster(saved)]
-        models[0].task.check_flags(saved, settings.day_ahead)
+        models[0].task.check_flags(saved, settings.day_ahead, None, None)
+    models[0].task.check_flags(saved or models[0].model, bool(sizes), None, None)
     result = backtesting.backtest(
         models,
         pool if failures.many else _named(*pool.popitem()),
@@ -175,8 +179,10 @@ def backtest(
         **given,
     )
     result.notes += failures.sentences()
-    facts = write_backtest(result, out)
-    lines = [*result.notes, result.verdict, f"The report is {out / 'report.html'}"]
+    profits = {"battery": result.battery(*sizes).reset_index()} if sizes else {}
+    facts = write_backtest(result, out, **profits)
+    shown = [f"Battery:\n{table.round(3).to_string(index=False)}" for table in profits.values()]
+    lines = [*result.notes, result.verdict, *shown, f"The report is {out / 'report.html'}"]
     emit(as_json, facts, "\n".join(lines))
 
 
@@ -248,7 +254,7 @@ def read_inputs(
     return pool, given
 
 
-def write_backtest(result: "Backtest | PooledBacktest", out: Path) -> dict[str, Any]:
+def write_backtest(result: "Backtest | PooledBacktest", out: Path, **more: Any) -> dict[str, Any]:
     """Write ``predictions.csv``, ``scores.json`` and ``report.html``, and return the scores."""
     from keras_commod.core.files import quantiles_for_csv, to_json, write_csv, write_text
     from keras_commod.training.cluster import is_chief
@@ -258,6 +264,7 @@ def write_backtest(result: "Backtest | PooledBacktest", out: Path) -> dict[str, 
         "verdict": result.verdict,
         "notes": result.notes,
         **result.tables(),
+        **more,
     }
     if is_chief():
         write_csv(out / "predictions.csv", quantiles_for_csv(result.predictions), index=False)

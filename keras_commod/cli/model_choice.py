@@ -22,7 +22,11 @@ class Choice(NamedTuple):
 
 
 def choose_model(
-    prices: "pd.Series", horizon: int | None, day_ahead: bool, reach: Callable[[], int]
+    prices: "pd.Series",
+    horizon: int | None,
+    day_ahead: bool,
+    days: int | None,
+    reach: Callable[[], int],
 ) -> Choice:
     """The shipped model for these prices that sees to ``horizon``, or else to ``reach()``."""
     from keras_commod.forecasting.day_ahead.clock import are_whole_days
@@ -30,5 +34,5 @@ def choose_model(
     from keras_commod.forecasting.results.periods import local_times
 
     dates = local_times(prices.index, prices.attrs.get("timezone"))
-    task = task_class(day_ahead or are_whole_days(dates))
-    return Choice(*task.shipped_model(dates, lambda: horizon or reach()))
+    task = task_class(day_ahead or bool(days) or are_whole_days(dates))
+    return Choice(*task.shipped_model(dates, lambda: horizon or reach(), days))

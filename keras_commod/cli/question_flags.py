@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -20,6 +21,26 @@ def _flag(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text, rich_help_panel="Averages, chances, budget")
 
 
+BatteryFlag = Annotated[
+    str | None,
+    _flag("MW,MWH,SHARE", "A battery's power, capacity and efficiency, such as 1,2,0.9."),
+]
+
+
+def battery_sizes(text: str | None) -> list[float]:
+    """The checked numbers of ``--battery``; none without it."""
+    from keras_commod.forecasting.results.battery import Battery
+
+    if text is None:
+        return []
+    if not re.fullmatch(r"\s*\d*\.?\d+\s*(,\s*\d*\.?\d+\s*){1,2}", text):
+        raise SettingsError(
+            f"--battery takes its power, capacity and efficiency, such as 1,2,0.9, not {text!r}."
+        )
+    Battery(*(sizes := [float(part) for part in text.split(",")]))
+    return sizes
+
+
 @dataclasses.dataclass(frozen=True)
 class QuestionFlags:
     """What is asked besides the quantiles."""
@@ -28,7 +49,7 @@ class QuestionFlags:
         list[str] | None,
         _flag(
             "PERIOD",
-            "day, week, month, quarter, year or horizon; or 2025-03, 2025Q2 or "
+            "day, weekend, week, month, quarter, year or horizon; or 2025-03, 2025Q2 or "
             "2025-03-26..2025-04-25. Repeat it.",
         ),
     ] = None
@@ -43,19 +64,22 @@ class QuestionFlags:
     ] = None
     hedged: Annotated[float | None, _flag("SHARE", "The share bought at --fixed-price.")] = None
     fixed_price: Annotated[float | None, _flag("X", "The price of the hedged share.")] = None
+    battery: BatteryFlag = None
 
     def read(self, reading: ReadFlags) -> "Questions":
         """The checked questions."""
         from keras_commod.forecasting.results.outlook import Questions
-        from keras_commod.forecasting.results.periods import FREQUENCIES, period_bounds
+        from keras_commod.forecasting.results.periods import NAMED_PERIODS, period_bounds
 
         periods = list(dict.fromkeys(self.average or []))
         for period in periods:
-            if period not in (*FREQUENCIES, "horizon"):
+            if period not in NAMED_PERIODS:
                 period_bounds(period)  # stops before any model is loaded
         sides = {"above": self.above or [], "below": self.below or []}
         levels = dict.fromkeys(_level(side, text) for side in sides for text in sides[side])
-        return Questions(periods, list(levels), self._purchases(reading))
+        return Questions(
+            periods, list(levels), self._purchases(reading), battery_sizes(self.battery)
+        )
 
     def _purchases(self, reading: ReadFlags) -> dict[str, Any] | None:
         from keras_commod.core.checks import one_of

@@ -46,6 +46,8 @@ class Forecaster(Estimator):
             hours or quarter hours. The models are then ``attention`` (the default), ``mlp``,
             ``skip_gru``, ``lear`` and ``last_week``; ``window`` is in days, and ``calendar`` is
             the country whose holidays the market keeps, such as ``"DE"``, or a dict by series.
+        days: With ``day_ahead``, how many days are forecast, up to 7. Inputs known ahead must
+            cover the first, and may end before the last.
         conformal: Widen or narrow each interval by the model's recent misses on that series. On
             by default for a day-ahead forecast.
         seed: On a CPU, one seed gives one result.
@@ -79,6 +81,7 @@ class Forecaster(Estimator):
         horizon: int | None = None,
         *,
         day_ahead: bool = False,
+        days: int = 1,
         conformal: bool | None = None,
         seed: int = 0,
         recipe: str = "default",
@@ -110,6 +113,7 @@ class Forecaster(Estimator):
             driver_lags=dict(driver_lags or {}),
             driver_max_ages=dict(driver_max_ages or {}),
             day_ahead=bool(day_ahead),
+            days=checks.without_numpy(days),
             **own,
         )
         # Open to the package's own backtests, commands and benchmarks, and no promise to users.

@@ -112,6 +112,7 @@ class Settings:
     conformal: bool = False
     mixture: bool = True
     day_ahead: bool = False
+    days: int = 1
 
     def __post_init__(self) -> None:
         checks.whole_number("horizon", self.horizon, 1, 2000)
@@ -119,8 +120,14 @@ class Settings:
         checks.whole_number("window", self.recipe.window, 1, 5000)
         checks.whole_number("stride", self.stride, 1, 1000)
         checks.whole_number("ensemble", self.ensemble, 1, 100)
+        checks.whole_number("days", self.days, 1, 7)
         if not isinstance(self.conformal, bool):
             raise SettingsError(f"conformal must be True or False, not {self.conformal!r}.")
+
+    @property
+    def steps(self) -> int:
+        """The rows of one forecast, over all its days."""
+        return self.horizon * self.days
 
     @classmethod
     def from_config(cls, entry: ModelEntry, config: Mapping[str, Any]) -> Self:

@@ -18,7 +18,7 @@ from keras_commod.forecasting.inputs.checking import Inputs, OnError
 from keras_commod.forecasting.inputs.history import History, Lookback, Split
 from keras_commod.forecasting.inputs.schema import InputSchema
 from keras_commod.forecasting.predictor import Predictor
-from keras_commod.forecasting.results.forecast import Forecast
+from keras_commod.forecasting.results.forecast import Forecast, first_steps
 from keras_commod.forecasting.results.outlook import Outlook
 from keras_commod.forecasting.settings import ModelEntry, Settings
 from keras_commod.markets.series.steps import step_name
@@ -96,15 +96,23 @@ class Task(abc.ABC):
 
     @classmethod
     @abc.abstractmethod
-    def shipped_model(cls, dates: pd.DatetimeIndex, horizon: Callable[[], int]) -> tuple[str, str]:
+    def shipped_model(
+        cls, dates: pd.DatetimeIndex, horizon: Callable[[], int], days: int | None
+    ) -> tuple[str, str]:
         """The name of the shipped model for prices on these local dates, and the reason.
 
         ``horizon`` gives the rows that it should reach, for a task that has a choice.
         """
 
     @abc.abstractmethod
-    def check_flags(self, name: str, day_ahead: bool, horizon: int | None = None) -> None:
+    def check_flags(
+        self, name: str, day_ahead: bool, horizon: int | None, days: int | None
+    ) -> None:
         """Stop unless the saved model of this name answers what a command's flags ask."""
+
+    def shortened(self, forecast: Forecast, horizon: int | None, days: int | None) -> Forecast:
+        """The part of a forecast that those flags ask for."""
+        return first_steps(forecast, horizon)
 
     def require_same_question(self, other: Settings) -> None:
         """Stop unless one backtest can hold this model and the other."""
@@ -118,7 +126,9 @@ class Task(abc.ABC):
         entry, own = self.entry(model), self.settings
         chosen = {name: self.defaults[name] for name in ("ensemble", "conformal")}
         recipe = entry.recipes["default"]
-        return Settings(entry, recipe, own.horizon, day_ahead=own.day_ahead, **chosen)
+        return Settings(
+            entry, recipe, own.horizon, day_ahead=own.day_ahead, days=own.days, **chosen
+        )
 
     def with_calendar(self, calendar: Any) -> Self:
         """The same with a user's calendar, if there is one, in place of the model's."""

@@ -31,11 +31,13 @@ def _default(saved: dict[str, Any], **values: Any) -> None:
 
 def _forecaster(contents: Contents) -> None:
     config = contents.config
-    _default(config, day_ahead=False, conformal=False, mixture=False, market={})
+    _default(config, day_ahead=False, days=1, conformal=False, mixture=False, market={})
     _default(config["recipe"], follows_step=False, rows_a_year=None)
     _default(config["market"], inputs=[], expected=[], known_ahead=[], expiries=None, spikes=False)
     for driver in config["drivers"]:
         _default(driver, kind="other")
+    if config["day_ahead"] and config["model"] in ("attention", "mlp", "skip_gru"):
+        _default(contents.arrays, lead_factors=np.ones((2, 1), np.float32))
     if "gates" in contents.arrays:  # it has a network for the market's inputs
         none = np.zeros(len(contents.arrays["gates"]), np.float32)
         _default(contents.arrays, shrinkage=none, pooling=none)

@@ -41,7 +41,7 @@ class ServedPredictor(GraphPredictor):
     """Runs each batch on the server, with NaN for a row that the model calls invalid."""
 
     def __init__(self, name: str, task: Task, shapes: Mapping[str, Any], send: Send) -> None:
-        self._name, self._send, self.horizon = name, send, task.settings.horizon
+        self._name, self._send, self.horizon = name, send, task.settings.steps
         self.lookback, self.min_history = task.served_lookback(shapes)
 
     def run(self, request: Arrays) -> np.ndarray:

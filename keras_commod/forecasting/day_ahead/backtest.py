@@ -17,6 +17,7 @@ from keras_commod.forecasting.day_ahead.clock import DAY, on_clock
 from keras_commod.forecasting.evaluation.backtest import Backtest
 from keras_commod.forecasting.evaluation.scores import Outcomes
 from keras_commod.forecasting.reports.verdict import SIGNIFICANCE, display_name
+from keras_commod.forecasting.results.battery import Battery
 from keras_commod.forecasting.results.forecast import DayAheadForecast, Forecast
 from keras_commod.markets.power import Peak
 from keras_commod.reporting.notebook import notebook_html
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
 class DayAheadBacktest(Backtest):
     """Forecasts of whole days, scored beside the same hour last week and LEAR.
 
-    A horizon in ``scores`` and ``predictions`` is a row of the next day, from 1. Losses are in the
+    A horizon in ``scores`` and ``predictions`` is a row of the forecast, from 1. Losses are in the
     price's units, and are divided by no price.
 
     Example:
@@ -38,7 +39,7 @@ class DayAheadBacktest(Backtest):
         >>> result.by_hour.loc["attention", "mae"]
     """
 
-    _TABLES = ("scores", "var_tests", "input_worth", "summary", "by_hour")
+    _TABLES = ("scores", "var_tests", "input_worth", "summary", "by_hour", "by_day")
 
     def __init__(
         self,
@@ -47,17 +48,24 @@ class DayAheadBacktest(Backtest):
         grids: Mapping[str, np.ndarray],
         models: Sequence[str],
         peak: Peak,
+        lead_days: int,
         **about: Any,
     ) -> None:
-        """``origins`` are rows of ``prices``, and ``grids`` are ``[origins, slots, len(GRID)]``."""
+        """``origins`` are rows of ``prices``, and ``grids`` are ``[origins, steps, len(GRID)]``."""
         prices, clock = on_clock(prices)
-        self._peak = peak
-        days = [clock.rows(day + DAY) for day in clock.wall(prices.index[origins]).normalize()]
+        self._peak, self._lead_days = peak, lead_days
+        days = [
+            clock.rows(day + DAY, lead_days)
+            for day in clock.wall(prices.index[origins]).normalize()
+        ]
         rows = days[0].append(days[1:])
         counts = np.array([len(day) for day in days])
         exists = np.arange(counts.max()) < counts[:, None]
         actual, slots = np.full(exists.shape, np.nan), np.zeros(exists.shape, int)
-        actual[exists], slots[exists] = prices.reindex(rows), clock.slots_of(rows)
+        actual[exists], slots[exists] = (
+            prices.reindex(rows),
+            np.hstack([clock.steps_of(day) for day in days]),
+        )
         outcomes = Outcomes(
             prices.index[origins],
             prices.to_numpy()[origins],
@@ -65,21 +73,43 @@ class DayAheadBacktest(Backtest):
             actual,
             {name: np.take_along_axis(grid, slots[..., None], 1) for name, grid in grids.items()},
             list(BASELINES),
-            overlapping=False,
+            steps_per_origin=clock.slots,
         )
-        self._times, self._last_day = rows[np.isfinite(actual[exists])], days[-1]
+        self._leads = np.where(exists, slots // clock.slots + 1, 0)
+        self._times = rows[np.isfinite(actual[exists])]
+        self._last_day = days[-1][: (self._leads[-1] == 1).sum()]
         super().__init__(prices, outcomes, models, latest=None, **about)
 
     @functools.cached_property
     def summary(self) -> pd.DataFrame:
         """A row per model, over all hours: ``mae``, ``rmae`` (over last week's), ``rmse``,
         ``bias``, ``pinball``, ``crps``, coverages, and Diebold-Mariano tests on whole days."""
-        return scoring.summary(self._rows, self.baselines)
+        return scoring.summary(self._rows, self.baselines, self._lead_days)
 
     @functools.cached_property
     def by_hour(self) -> pd.DataFrame:
         """``mae``, ``rmae``, ``bias``, ``pinball`` and ``coverage_90`` by model and hour."""
-        return scoring.by_hour(self._rows)
+        return scoring.grouped(self._rows, "hour")
+
+    @functools.cached_property
+    def by_day(self) -> pd.DataFrame:
+        """The columns of ``by_hour``, by model and ``days_ahead``."""
+        return scoring.grouped(self._rows, "days_ahead")
+
+    def battery(
+        self, power: float, capacity: float, efficiency: float = 0.9, *, cycles: float | None = None
+    ) -> pd.DataFrame:
+        """What a battery earned by each model's schedules. See ``Forecast.battery``.
+
+        Returns:
+            A row per model: the whole ``days`` traded, the ``profit`` at the real prices, that of
+            ``perfect_foresight``, and the ``share`` of it.
+
+        Example:
+            >>> result.battery(power=1, capacity=2, efficiency=0.9)["share"]
+        """
+        battery = Battery(power, capacity, efficiency, cycles)
+        return scoring.battery_profits(self.outcomes, self._leads == 1, battery)
 
     @property
     def verdict(self) -> str:
@@ -105,11 +135,13 @@ class DayAheadBacktest(Backtest):
         from keras_commod.reporting.page import write_page
 
         model, days = self.models[0], self._rows["day"]
+        tomorrow = self._rows.loc[model, "days_ahead"].to_numpy() == 1
         sections = [
             report.scores(self.summary, self.baselines),
             report.hours(self.by_hour, model),
+            *report.days(self.by_day),
             report.blocks(scoring.by_block(self._rows, self._peak), self._peak),
-            report.through_time(self._rows, self._by_time(model), model),
+            report.through_time(self._rows, self._by_time(model)[tomorrow], model),
             report.hard_hours(self._rows, model),
             report.last_day(self._last_forecast(model), self._prices, self._peak),
             *shared.training(self._histories),
@@ -125,7 +157,7 @@ class DayAheadBacktest(Backtest):
 
     @functools.cached_property
     def _rows(self) -> pd.DataFrame:
-        return scoring.rows_of(self.outcomes, self._times)
+        return scoring.rows_of(self.outcomes, self._times, self._leads)
 
     def _by_time(self, model: str) -> pd.DataFrame:
         return self._predictions(model).set_axis(self._times.tz_localize(None))

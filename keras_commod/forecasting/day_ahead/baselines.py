@@ -17,7 +17,8 @@ from keras_commod.core.levels import ERROR_QUANTILES
 from keras_commod.errors import warn
 from keras_commod.forecasting.baselines.classical import Classical
 from keras_commod.forecasting.day_ahead.days import MIN_DAYS, Days
-from keras_commod.forecasting.inputs.history import History, Split, interleaved
+from keras_commod.forecasting.day_ahead.lead_times import lead_factors, stretched
+from keras_commod.forecasting.inputs.history import History, Split, interleaved, windows
 
 _HOURS, _WEEK = 24, 7
 _DAYS_PER_PENALTY = 182  # choosing the penalties costs ten times a refit
@@ -34,22 +35,33 @@ class PointByDay(Classical):
         """Fit the point forecast, without changing the arrays already in ``learned``."""
 
     def _point(self, days: Days, origins: np.ndarray) -> np.ndarray:
-        """Prices, ``[origins, slots]``."""
+        """Prices, ``[origins, lead days * slots]``."""
         raise NotImplementedError
 
     def _fit(self, split: Split) -> None:
         days, origins = cast(Days, split.history), split.validation
         self._learn(days, split.training)
-        errors = np.abs(days.prices[origins + 1] - self._point(days, origins))
+        errors = np.abs(days.prices[origins + 1] - self._point(days.one_day(), origins))
         sizes = np.where(np.isfinite(errors), _weekly_change(days)[origins, None], 0)
         self.learned["error_size"] = np.array(np.nansum(errors) / sizes.sum())
+        if days.lead_days > 1:
+            self.learned["lead_factors"] = lead_factors(self._unstretched, [days])
 
     def update(self, splits: Sequence[Split], **options: Any) -> None:
         (split,) = splits
-        self._learn(cast(Days, split.history), np.concatenate([split.training, split.validation]))
+        days = cast(Days, split.history).one_day()
+        self._learn(days, days.origins(self.min_history, 1))
 
     def quantiles(self, history: History, origins: np.ndarray) -> np.ndarray:
-        days = cast(Days, history)
+        grid = self._unstretched(days := cast(Days, history), origins)
+        if days.lead_days == 1:
+            return grid
+        gaps = np.isnan(days.inputs_at(origins, 0))
+        lacking = 2 * gaps.sum(axis=(2, 3)) > gaps[0, 0].size
+        factors = np.where(lacking, *self.learned["lead_factors"][::-1])
+        return stretched(grid, factors.repeat(days.prices.shape[1], axis=1)[..., None])
+
+    def _unstretched(self, days: Days, origins: np.ndarray) -> np.ndarray:
         size = _weekly_change(days)[origins, None, None] * self.learned["error_size"]
         return np.asarray(self._point(days, origins)[..., None] + size * ERROR_QUANTILES)
 
@@ -60,7 +72,8 @@ class LastWeek(PointByDay):
     learns = False
 
     def _point(self, days: Days, origins: np.ndarray) -> np.ndarray:
-        return _filled(days.prices)[origins + 1 - _WEEK]
+        week = windows(_filled(days.prices), origins, _WEEK)
+        return week[:, : days.lead_days].reshape(len(origins), -1)
 
 
 @dataclasses.dataclass
@@ -85,7 +98,7 @@ class Lear(PointByDay):
         origins, today = origins[-self.days :], days.dates[origins[-1]].astype("M8[D]").astype(int)
         afresh = today - self.learned.get("chosen_on", -np.inf) >= _DAYS_PER_PENALTY
         fits = []
-        for phase, hours in enumerate(days.phases(_HOURS)):
+        for phase, hours in enumerate(days.one_day().phases(_HOURS)):
             x, y = _features(hours, origins), _filled(hours.prices)[origins + 1]
             scalers = _robust_scaler(x), _robust_scaler(y)
             x, y = _stabilised(x, scalers[0]), _stabilised(y, scalers[1])
@@ -107,12 +120,15 @@ class Lear(PointByDay):
             known_ahead=days.known_ahead / ahead,
             drivers=days.drivers / drivers,
         )
-        for phase, hours in enumerate(days.phases(_HOURS)):
+        for phase, hours in enumerate(days.phases(_HOURS * days.lead_days)):
             own = phase * len(learned["slopes"]) * _HOURS // days.prices.shape[1]
-            x = _stabilised(_features(hours, origins), learned["x_scaler"][own])
             centre, spread = learned["y_scaler"][own]
-            y = x @ learned["slopes"][own].T + learned["intercepts"][own]
-            points.append(centre + spread * np.sinh(y))
+            ahead_days: list[np.ndarray] = []
+            for _ in range(days.lead_days):
+                x = _stabilised(_features(hours, origins, ahead_days), learned["x_scaler"][own])
+                y = x @ learned["slopes"][own].T + learned["intercepts"][own]
+                ahead_days.append(centre + spread * np.sinh(y))
+            points.append(np.hstack(ahead_days))
         return np.asarray(units[0] * interleaved(points))
 
     def _units(self, days: Days, origin: int) -> np.ndarray:
@@ -133,7 +149,8 @@ class Lear(PointByDay):
 
     def _warn_if_far(self, days: Days, origin: int, unknown: np.ndarray) -> None:
         """Warn of values in unknown units that are unlike those on which the scaler was fitted."""
-        hours, recent = days.phases(_HOURS)[0], np.arange(max(origin - 27, _WEEK), origin + 1)
+        hours = days.one_day().phases(_HOURS)[0]
+        recent = np.arange(max(origin - 27, _WEEK), origin + 1)
         inputs, drivers = days.known_ahead.shape[2], days.drivers.shape[1]
         widths = [4 * _HOURS, *[3 * _HOURS] * inputs, *[1] * drivers]
         scalers = _robust_scaler(_features(hours, recent)), self.learned["x_scaler"][0]
@@ -174,11 +191,17 @@ def _weekly_change(days: Days) -> np.ndarray:
     return np.asarray(changes.fillna(prices.std(axis=1)).ffill() + 1e-9)
 
 
-def _features(days: Days, origins: np.ndarray) -> np.ndarray:
-    prices, calendar = _filled(days.prices), days.calendar[origins + 1]
-    columns = [prices[origins + 1 - lag] for lag in (1, 2, 3, _WEEK)]
-    for table in np.moveaxis(days.known_ahead, 2, 0):
-        columns += [_filled(table)[origins + 1 - lag] for lag in (0, 1, _WEEK)]
+def _features(days: Days, origins: np.ndarray, forecast: Sequence[np.ndarray] = ()) -> np.ndarray:
+    """Those of the first day after the origins and the days that are already ``forecast``."""
+    prices, lead = _filled(days.prices), len(forecast)
+    target, calendar = origins + 1 + lead, days.calendar[origins + 1 + lead]
+    columns = [forecast[-lag] if lag <= lead else prices[target - lag] for lag in (1, 2, 3, _WEEK)]
+    for table in map(_filled, np.moveaxis(days.known_ahead, 2, 0)):
+        # An input that has ended is taken from a week before, as ``_filled`` takes it.
+        ended = [days.tomorrows_inputs_only and lag < lead for lag in (0, 1, _WEEK)]
+        columns += [
+            table[target - lag - _WEEK * end] for lag, end in zip((0, 1, _WEEK), ended, strict=True)
+        ]
     drivers = pd.DataFrame(days.drivers).ffill().to_numpy()[origins]
     return np.hstack([*columns, drivers, calendar[:, :1] == np.arange(_WEEK), calendar[:, 2:]])
 

@@ -96,6 +96,11 @@ class Clock:
         times = self.wall(index).to_numpy()
         return np.asarray((times - times.astype("M8[D]")) // self.step.asm8)
 
+    def steps_of(self, index: pd.DatetimeIndex) -> np.ndarray:
+        """Each time's place among the slots of all days, from the start of the first time's."""
+        times = self.wall(index).to_numpy()
+        return np.asarray((times - times[0].astype("M8[D]")) // self.step.asm8)
+
     def midnights(self, days: pd.DatetimeIndex) -> pd.DatetimeIndex:
         """When each local day starts."""
         return days.tz_localize(self.zone, np.ones(len(days), bool), "shift_forward")

@@ -16,23 +16,44 @@ MIN_DAYS, DAYS_TO_FIT = 14, 42
 class Days(History):
     """A ``History`` whose rows are days, so that an origin is the end of a day.
 
-    ``prices`` is ``[n, slots]``, with NaN for gaps. ``known_ahead``, ``[n + 1, slots, inputs]``,
-    and ``calendar``, ``[n + 1, 3]``, reach one day further. ``dates`` are each day's last row.
+    ``prices`` is ``[n, slots]``, with NaN for gaps. ``known_ahead``, ``[n + lead_days, slots,
+    inputs]``, and ``calendar``, ``[n + lead_days, 3]``, reach over the days being forecast.
+    ``dates`` are each day's last row. With ``tomorrows_inputs_only``, no forecast sees later ones.
     """
 
     known_ahead: np.ndarray
     calendar: np.ndarray
+    tomorrows_inputs_only: bool = False
+
+    @property
+    def lead_days(self) -> int:
+        """The days of one forecast."""
+        return len(self.calendar) - len(self.prices)
+
+    def one_day(self) -> "Days":
+        """The same market for a forecast of tomorrow alone."""
+        end = len(self.prices) + 1
+        ahead, calendar = self.known_ahead[:end], self.calendar[:end]
+        return dataclasses.replace(self, known_ahead=ahead, calendar=calendar)
 
     def steps(self, horizon: int) -> np.ndarray:
-        return np.ones(self.prices.shape[1], int)
+        return np.arange(1, self.lead_days + 1).repeat(self.prices.shape[1])
 
     def outcomes(self, origins: np.ndarray, horizon: int) -> np.ndarray:
-        return np.vstack([self.prices, np.full(self.prices.shape[1], np.nan)])[origins + 1]
+        padded = np.vstack([self.prices, np.full((self.lead_days, self.prices.shape[1]), np.nan)])
+        return windows(padded, origins + self.lead_days, self.lead_days).reshape(len(origins), -1)
 
     def origins(self, min_history: int, horizon: int) -> np.ndarray:
-        rows = np.arange(min_history - 1, len(self.prices) - 1)
+        rows = np.arange(min_history - 1, len(self.prices) - self.lead_days)
         usable = np.isfinite(self.prices[rows + 1]).any(axis=1)
         return rows[usable & (self.has_history()[rows] | (rows < MIN_DAYS))]
+
+    def inputs_at(self, origins: np.ndarray, window: int) -> np.ndarray:
+        """Each origin's last so many days of inputs known ahead, and those being forecast."""
+        cut = windows(self.known_ahead, origins + self.lead_days, window + self.lead_days)
+        if self.tomorrows_inputs_only:
+            cut[:, window + 1 :] = np.nan
+        return cut
 
     def complete(self, origins: np.ndarray) -> np.ndarray:
         """Today's prices and tomorrow's inputs may lack only the hour that a clock skips."""
@@ -49,20 +70,21 @@ class Days(History):
         """A backtest masks gaps, and the task checks a live forecast."""
 
     def request(self, origins: np.ndarray, lookback: Lookback) -> dict[str, np.ndarray]:
-        """The served signature's inputs at each origin: so many days, and tomorrow."""
-        window = lookback.prices
+        """The served signature's inputs at each origin: so many days, and those being forecast."""
+        window, ahead = lookback.prices, self.lead_days
         inputs = {
             "prices": windows(self.prices, origins, window),
-            "calendar": windows(self.calendar, origins + 1, window + 1),
+            "calendar": windows(self.calendar, origins + ahead, window + ahead),
         }
         if self.known_ahead.shape[2]:
-            inputs["known_ahead"] = windows(self.known_ahead, origins + 1, window + 1)
+            inputs["known_ahead"] = self.inputs_at(origins, window)
         if self.drivers.shape[1]:
             inputs["drivers"] = windows(self.drivers, origins, window)
         return {name: values.astype(np.float32) for name, values in inputs.items()}
 
-    def phases(self, slots: int) -> list["Days"]:
-        """The market as series of ``slots`` rows a day: for hours, one for each quarter of them."""
+    def phases(self, horizon: int) -> list["Days"]:
+        """The market as series for a model of ``horizon`` rows: for hours, one for each quarter."""
+        slots = horizon // self.lead_days
         count, rest = divmod(self.prices.shape[1], slots)
         if rest:
             raise DataError(

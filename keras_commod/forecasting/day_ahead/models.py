@@ -27,7 +27,7 @@ def _network(settings: Settings, schema: InputSchema) -> Predictor:
     from keras_commod.forecasting.day_ahead.network import DayAheadNetwork
 
     block = NETWORKS[settings.entry.name]
-    shape = (settings.horizon, len(schema.market.known_ahead), len(schema.drivers))
+    shape = (settings.horizon, len(schema.market.known_ahead), len(schema.drivers), settings.days)
     return DayAheadNetwork(block, settings.recipe, shape, settings.ensemble, settings.seed)
 
 

@@ -10,10 +10,11 @@ import numpy as np
 import tensorflow as tf
 from scipy import special
 
-from keras_commod.core.levels import GRID
+from keras_commod.core.levels import GRID, MEDIAN
 from keras_commod.errors import SettingsError
 from keras_commod.forecasting.day_ahead import transform_graph as transform
 from keras_commod.forecasting.day_ahead.days import MIN_DAYS, Days
+from keras_commod.forecasting.day_ahead.lead_times import lead_factors, stretched
 from keras_commod.forecasting.inputs.history import Lookback, Split
 from keras_commod.forecasting.neural.pipeline import served_quantiles
 from keras_commod.forecasting.neural.updating import Update, chances_by_age
@@ -45,27 +46,31 @@ class Graphs:
     """The traced and compiled parts. They hold no weights, so a model's updates share them.
 
     Args:
-        shape: Rows in a day, inputs known ahead, and drivers.
+        shape: Rows in a day, inputs known ahead, drivers, and days being forecast.
     """
 
     def __init__(
-        self, shape: tuple[int, int, int], recipe: Recipe, seed: int, **options: Any
+        self, shape: tuple[int, int, int, int], recipe: Recipe, seed: int, **options: Any
     ) -> None:
-        self.slots, known, drivers = shape
+        self.slots, known, drivers, self.lead_days = shape
         self._recipe, self._seed, self._options = recipe, seed, options
-        days = np.arange(recipe.window + 1)
+        days, window = np.arange(recipe.window + self.lead_days), recipe.window
         waves = np.sin(np.arange(len(days) * self.slots).reshape(len(days), -1))
         made_up = Days(
-            days[:-1],
-            50 + waves[:-1],
-            np.ones((recipe.window, drivers)),
+            days[:window],
+            50 + waves[:window],
+            np.ones((window, drivers)),
             known_ahead=np.repeat(waves[..., None], known, axis=2),
             calendar=np.column_stack([days % 7, days + 1, 0.0 * days]),
         )
-        self.example = made_up.request(days[-2:-1], Lookback(recipe.window))
-        self._specs = specs = {
-            k: tf.TensorSpec([None, *v.shape[1:]]) for k, v in self.example.items()
-        }
+        self.example = made_up.request(made_up.last_row, Lookback(window))
+        self._specs, specs = (
+            {k: tf.TensorSpec([None, *v.shape[1:]]) for k, v in request.items()}
+            for request in (
+                self.example,
+                made_up.one_day().request(made_up.last_row, Lookback(window)),
+            )
+        )
 
         def encode(lookbacks: dict[str, Any]) -> dict[str, Any]:
             return transform.encode(**lookbacks)
@@ -104,10 +109,29 @@ class Graphs:
         options = {"window": transform.HISTORY_DAYS, "head": self._recipe.head, **self._options}
         return build_day_ahead(self.slots, hours, history, context, **options)
 
-    def prices(self, encoded: dict[str, Any], members: Any) -> Any:
-        """The members' outputs as one forecast, ``[batch, slots, len(GRID)]``."""
-        head = HEADS[self._recipe.head]
-        return transform.prices_of(encoded, head.quantiles(head.pool(members), GRID))
+    def forecast(self, network: keras.Model, factors: Any, request: dict[str, Any]) -> Any:
+        """``[batch, lead days * slots, len(GRID)]``. Each day reads the medians of those before.
+
+        ``factors`` stretch the later days: see ``lead_factors``.
+        """
+        window, head, grids = self._recipe.window, HEADS[self._recipe.head], []
+        whole, prices = dict(request), request["prices"]
+        if "known_ahead" in request and self.lead_days > 1:
+            whole["known_ahead"] = transform.with_usual_inputs(request["known_ahead"], window)
+        for lead in range(self.lead_days):
+            ahead = [name for name in ("calendar", "known_ahead") if name in whole]
+            moved = {name: whole[name][:, lead : lead + window + 1] for name in ahead}
+            encoded = transform.encode(**whole | moved | {"prices": prices})
+            members = network([encoded[name] for name in _INPUTS], training=False)
+            grid = transform.prices_of(encoded, head.quantiles(head.pool(members), GRID))
+            prices = tf.concat([prices[:, 1:], grid[:, None, :, MEDIAN]], axis=1)
+            factor = factors[0, lead]
+            if lead and "known_ahead" in request:
+                gaps = tf.cast(tf.math.is_nan(request["known_ahead"][:, window + lead]), "float32")
+                lacking = tf.reduce_mean(gaps, [1, 2], keepdims=True) > 0.5
+                factor = tf.where(lacking, factors[1, lead], factor)
+            grids.append(stretched(grid, factor) if lead else grid)
+        return tf.concat(grids, axis=1)
 
     @functools.cached_property
     def network(self) -> keras.Model:
@@ -116,17 +140,17 @@ class Graphs:
 
     @functools.cached_property
     def quantiles(self) -> Callable[..., Any]:
-        """From weights and a request to prices."""
+        """From weights, lead factors and a request to prices."""
         network = self.network
 
-        def quantiles(weights: list[Any], request: dict[str, Any]) -> Any:
-            encoded = transform.encode(**request)
+        def quantiles(weights: list[Any], factors: Any, request: dict[str, Any]) -> Any:
             with keras.StatelessScope(list(zip(network.weights, weights, strict=True))):
-                members = network([encoded[name] for name in _INPUTS], training=False)
-            return self.prices(encoded, members)
+                return self.forecast(network, factors, request)
 
         weights = [tf.TensorSpec(weight.shape) for weight in network.weights]
-        return graph_function(quantiles, input_signature=[weights, self._specs])
+        return graph_function(
+            quantiles, input_signature=[weights, tf.TensorSpec([2, self.lead_days]), self._specs]
+        )
 
     @functools.cached_property
     def trainer(self) -> Trainer:
@@ -145,14 +169,15 @@ class Graphs:
 
 
 class DayAheadNetwork(GraphPredictor):
-    """A predictor of ``Days``, whose horizon is the rows of the next day."""
+    """A predictor of ``Days``, whose horizon is the rows of the days being forecast."""
 
     min_history = MIN_DAYS
 
     def __init__(
-        self, block: str, recipe: Recipe, shape: tuple[int, int, int], members: int, seed: int
+        self, block: str, recipe: Recipe, shape: tuple[int, int, int, int], members: int, seed: int
     ) -> None:
-        self.horizon, self.lookback, self._seed = shape[0], Lookback(recipe.window), seed
+        self.horizon, self.lookback, self._seed = shape[0] * shape[3], Lookback(recipe.window), seed
+        self._factors = np.ones((2, shape[3]), np.float32)
         self._settings = recipe.training
         self._sizes = all_sizes("The day-ahead network", build_day_ahead, _FIXED, recipe.sizes)
         self.graphs = Graphs(shape, recipe, seed, block=block, members=members, **self._sizes)
@@ -170,13 +195,16 @@ class DayAheadNetwork(GraphPredictor):
         trainer = self.graphs.trainer
         self.runs = [trainer.fit(examples, held_out, weights=weights)]
         self.weights = trainer.network.get_weights()
+        self._factors, pool = np.ones_like(self._factors), [cast(Days, s.history) for s in splits]
+        self._factors = lead_factors(self.quantiles, pool).astype(np.float32)
+        self._kept = (self.weights, {})
 
     def update(self, splits: Sequence[Split], **options: Any) -> None:
         update, trainer = (
             Update.of(splits, self._settings, self._seed, _UPDATE | options),
             self.graphs.trainer,
         )
-        tables, parts, ages = self._tables(splits)
+        tables, parts, ages = self._tables(list(map(_to_the_last_day, splits)))
         chances = chances_by_age(ages[rows := np.concatenate(parts)])
         examples = Examples(tables, rows, {}, {"blends": _BLENDS}, chances, update.draws)
         trainer.fit(examples, seed=update.seed, weights=self.weights, **update.settings)
@@ -192,7 +220,9 @@ class DayAheadNetwork(GraphPredictor):
         return np.concatenate([self._earlier_rows(request), self._run(request, slice(-1, None))])
 
     def _run(self, request: Arrays, rows: Any) -> np.ndarray:
-        return self.graphs.quantiles(self.weights, {k: v[rows] for k, v in request.items()}).numpy()
+        return self.graphs.quantiles(
+            self.weights, self._factors, {k: v[rows] for k, v in request.items()}
+        ).numpy()
 
     def _earlier_rows(self, request: Arrays) -> np.ndarray:
         """Kept by look-back, as conformal intervals ask for the same 91 days at each call."""
@@ -219,10 +249,12 @@ class DayAheadNetwork(GraphPredictor):
 
         def serve(**inputs: Any) -> dict[str, Any]:
             inputs = {name: guards.exactly_shaped(values) for name, values in inputs.items()}
-            encoded = transform.encode(**inputs)
-            members = network([encoded[name] for name in _INPUTS], training=False)
-            grid = self.graphs.prices(encoded, members)
-            return served_quantiles(grid, _is_complete(**inputs), *inputs.values())
+            grid = self.graphs.forecast(network, tf.constant(self._factors), inputs)
+            tomorrow = {k: v[:, : self.lookback.prices + 1] for k, v in inputs.items()}
+            valid = _is_complete(**tomorrow) & _is_a_calendar(
+                inputs["calendar"][:, self.lookback.prices - 7 :]
+            )
+            return served_quantiles(grid, valid, *inputs.values())
 
         return {SIGNATURE: ServingGraph(serve, self.graphs.example, [network])}
 
@@ -230,19 +262,21 @@ class DayAheadNetwork(GraphPredictor):
         return dict(self._sizes)
 
     def arrays(self) -> dict[str, np.ndarray]:
-        return numbered("network", self.weights)
+        return numbered("network", self.weights) | {"lead_factors": self._factors}
 
     def restore(self, arrays: Mapping[str, np.ndarray], config: Mapping[str, Any]) -> None:
         weights = in_order("network", arrays)
         if [w.shape for w in weights] != [tuple(w.shape) for w in self.graphs.network.weights]:
             raise SettingsError("Its weights do not have the shapes of its network.")
-        self.weights = weights
+        self.weights, self._factors = weights, arrays["lead_factors"].astype(np.float32)
 
     def _tables(
         self, splits: Sequence[Split]
     ) -> tuple[dict[str, np.ndarray], list[np.ndarray], np.ndarray]:
         """All series' examples end to end; the training and validation rows; each row's age."""
-        pairs = [(d, s) for s in splits for d in cast(Days, s.history).phases(self.horizon)]
+        pairs = [
+            (d.one_day(), s) for s in splits for d in cast(Days, s.history).phases(self.horizon)
+        ]
         tables = self.graphs.tables([days for days, _ in pairs])
         counts = [len(table["targets"]) for table in tables]
         starts = list(zip(np.cumsum([0, *counts]), (split for _, split in pairs), strict=False))
@@ -254,6 +288,14 @@ class DayAheadNetwork(GraphPredictor):
             ],
             np.concatenate([np.arange(count)[::-1] for count in counts]),
         )
+
+
+def _to_the_last_day(split: Split) -> Split:
+    """With the newest origins too, of whose days only the first few have their prices yet."""
+    days = cast(Days, split.history)
+    rows = days.one_day().origins(MIN_DAYS, 1)
+    newest = rows[rows >= len(days.prices) - days.lead_days]
+    return Split(days, split.training, np.append(split.validation, newest))
 
 
 def _days_alike(days: Days, other: Days) -> int:
@@ -287,10 +329,12 @@ def _is_complete(prices: Any, calendar: Any, known_ahead: Any = None, drivers: A
     days = tf.reduce_sum(tf.cast(tf.reduce_any(known, axis=2), tf.int32), axis=1)
     valid = (days >= MIN_DAYS // 2) & lacks_at_most_an_hour(prices[:, -1, :, None])
     valid &= tf.reduce_any(tf.abs(rows[:, 1:] - rows[:, :-1]) > 0, axis=1)  # or it has no scale
-    recent = calendar[:, -8:]
-    valid &= tf.reduce_all((recent >= 0) & (recent <= [6.0, 366.0, 1.0]), axis=[1, 2])
     if known_ahead is not None:
         valid &= lacks_at_most_an_hour(known_ahead[:, -1])
     if drivers is not None:
         valid &= ~tf.reduce_any(tf.math.is_nan(drivers[:, -1]), axis=1)
     return valid
+
+
+def _is_a_calendar(calendar: Any) -> Any:
+    return tf.reduce_all((calendar >= 0) & (calendar <= [6.0, 366.0, 1.0]), axis=[1, 2])

@@ -14,7 +14,15 @@ from keras_commod.reporting.notebook import notebook_html
 class PooledDayAhead(PooledBacktest):
     """Each market's day-ahead backtest by name."""
 
-    _TABLES = ("scores", "var_tests", "input_worth", "summary", "by_hour", "scores_by_series")
+    _TABLES = (
+        "scores",
+        "var_tests",
+        "input_worth",
+        "summary",
+        "by_hour",
+        "by_day",
+        "scores_by_series",
+    )
 
     @functools.cached_property
     def summary(self) -> pd.DataFrame:
@@ -25,6 +33,11 @@ class PooledDayAhead(PooledBacktest):
     def by_hour(self) -> pd.DataFrame:
         """Every market's ``by_hour``, by ``unique_id``, model and hour."""
         return self._by_market("by_hour")
+
+    @functools.cached_property
+    def by_day(self) -> pd.DataFrame:
+        """Every market's ``by_day``, by ``unique_id``, model and days ahead."""
+        return self._by_market("by_day")
 
     @property
     def verdict(self) -> str:

@@ -51,6 +51,15 @@ def hours(by_hour: pd.DataFrame, model: str) -> Section:
     return Section("By hour", [text], [panels])
 
 
+def days(by_day: pd.DataFrame) -> list[Section]:
+    """Errors and coverage by the days ahead, if there are several."""
+    if by_day.index.unique("days_ahead").size < 2:
+        return []
+    columns = {"days_ahead": ("Days ahead", "{}"), "mae": ("MAE", PRICE)}
+    columns |= {"rmae": ("rMAE", "{:.3f}"), "coverage_90": ("In 90%", "{:.1%}")}
+    return [Section("By days ahead", tables=[formatted(by_day.reset_index(), columns)])]
+
+
 def blocks(errors: pd.DataFrame, peak: Peak) -> Section:
     """The errors of each day's averages."""
     columns = {name: (heading, PRICE) for name, heading in _BLOCKS.items()}

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Callable, Collection, Mapping, Sequence
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -39,7 +39,7 @@ from keras_commod.forecasting.inputs import splitting
 from keras_commod.forecasting.inputs.checking import Inputs
 from keras_commod.forecasting.inputs.history import History, Lookback, Split
 from keras_commod.forecasting.inputs.schema import InputSchema, MarketInputs, driver_rules
-from keras_commod.forecasting.results.forecast import DayAheadForecast, Forecast
+from keras_commod.forecasting.results.forecast import DayAheadForecast, Forecast, first_steps
 from keras_commod.forecasting.results.periods import local_times
 from keras_commod.forecasting.settings import ModelEntry, Settings
 from keras_commod.forecasting.task import Request, Run, Task, Trial
@@ -51,10 +51,10 @@ from keras_commod.stats.heads import HEADS
 
 
 class DayAhead(Task):
-    """Forecasts all of tomorrow's rows from the end of today. Its histories are ``Days``.
+    """Forecasts all rows of the next ``days`` days from the end of today.
 
-    In its settings ``horizon`` is the rows of a day, ``window`` is in days, and ``calendar`` is a
-    country, or a dict of them by series.
+    Its histories are ``Days``. In its settings ``horizon`` is the rows of a day, ``window`` is in
+    days, and ``calendar`` is a country, or a dict of them by series.
     """
 
     models: ClassVar[Mapping[str, ModelEntry]] = MODELS
@@ -86,13 +86,34 @@ class DayAhead(Task):
         return dataclasses.replace(settings, calendar=checked_country(settings.calendar))
 
     @classmethod
-    def shipped_model(cls, dates: pd.DatetimeIndex, horizon: Callable[[], int]) -> tuple[str, str]:
+    def shipped_model(
+        cls, dates: pd.DatetimeIndex, horizon: Callable[[], int], days: int | None
+    ) -> tuple[str, str]:
+        if days and days > 1:
+            return "power-week-ahead", f"{days} days were asked for"
         seen = f"the prices have {row_phrase(dates)}, around the clock"
         return "power-day-ahead", seen if are_whole_days(dates) else "--day-ahead was given"
 
-    def check_flags(self, name: str, day_ahead: bool, horizon: int | None = None) -> None:
+    def check_flags(
+        self, name: str, day_ahead: bool, horizon: int | None, days: int | None
+    ) -> None:
         if horizon:
-            raise SettingsError(f"{name} forecasts all of the next day. Leave out --horizon.")
+            raise SettingsError(f"{name} forecasts whole days. Leave out --horizon.")
+        if days and days > self.settings.days:
+            raise SettingsError(
+                f"{name} sees {counted(self.settings.days, 'day')} ahead, not {days}. Leave out "
+                f"--saved, or make a model with `keras-commod train --day-ahead --days {days}`."
+            )
+
+    def shortened(self, forecast: Forecast, horizon: int | None, days: int | None) -> Forecast:
+        clock = on_clock(forecast.history)[1]
+        wanted = clock.steps_of(forecast.dates) < (days or self.settings.days) * clock.slots
+        return first_steps(forecast, wanted.sum())
+
+    def require_same_question(self, other: Settings) -> None:
+        super().require_same_question(other)
+        if len(days := sorted({self.settings.days, other.days})) > 1:
+            raise SettingsError(f"The models forecast {days} days. Give them all the same days.")
 
     def settings_for(self, model: Any) -> Settings:
         return dataclasses.replace(super().settings_for(model), calendar=self.settings.calendar)
@@ -171,17 +192,17 @@ class DayAhead(Task):
 
     def _days(self, given: Inputs, series: pd.Series, clock: Clock) -> Days:
         first, last = clock.day_of(series.index[0]), clock.day_of(series.index[-1])
-        days = pd.date_range(first, last + DAY)
+        days = pd.date_range(first, last + self.settings.days * DAY)
         ahead = np.empty((len(days), clock.slots, len(self.schema.market.known_ahead)))
         for column, name in enumerate(self.schema.market.known_ahead):
             ahead[..., column] = _table(given.market.known_ahead[name], clock, days)
-        ends = clock.midnights(days[1:]) - clock.step
+        ends = clock.midnights(days[1 : (count := len(days) - self.settings.days) + 1]) - clock.step
         stamps = ends if ends.tz is None else ends.tz_convert(None)
         # A driver's dates may be local or in UTC. The earlier reading sees no future in either.
         known_by = pd.DatetimeIndex(np.minimum(stamps, clock.wall(ends)))
         return Days(
             stamps.to_numpy(),
-            clock.table(series, first, len(days) - 1),
+            clock.table(series, first, count),
             joining.align(given.drivers, self.schema.drivers, known_by),
             known_ahead=ahead,
             calendar=calendar_table(days, _country(self.settings.calendar, series)),
@@ -189,7 +210,7 @@ class DayAhead(Task):
 
     def _training_history(self, given: Inputs) -> Days:
         days, label = self.history(self.resolve_inputs(given)), series_label(given.series)
-        if (count := len(days.origins(1, 1))) < DAYS_TO_FIT - 1:
+        if (count := len(days.one_day().origins(1, 1))) < DAYS_TO_FIT - 1:
             raise DataError(
                 f"{label} has prices on {counted(count + 1, 'day')}, and fitting needs at least "
                 f"{DAYS_TO_FIT}. Give a longer history, or use the shipped power-day-ahead, which "
@@ -197,7 +218,7 @@ class DayAhead(Task):
             )
         inputs.require_movement(given.series.to_numpy(), label)
         for name, table in zip(
-            self.schema.market.known_ahead, days.known_ahead[:-1].T, strict=True
+            self.schema.market.known_ahead, days.known_ahead[: len(days.prices)].T, strict=True
         ):
             if np.isnan(table).all():
                 raise DataError(
@@ -211,7 +232,7 @@ class DayAhead(Task):
     def splits(self, pool: Mapping[str, Inputs], fraction: float) -> list[Split]:
         histories = {name: self._training_history(given) for name, given in pool.items()}
         joining.report_gaps([days.drivers for days in histories.values()], self.schema.drivers)
-        return splitting.split_by_date(histories, self.min_history, 1, fraction)
+        return splitting.split_by_date(histories, self.min_history, self.settings.days, fraction)
 
     def update_history(self, given: Inputs, seen: pd.Timestamp) -> Days:
         days, label = self.history(self.resolve_inputs(given)), series_label(given.series)
@@ -259,7 +280,7 @@ class DayAhead(Task):
                 f"{MIN_DAYS} days of history. Give more."
             )
         for name, table in zip(
-            self.schema.market.known_ahead, days.known_ahead[-1:].T, strict=True
+            self.schema.market.known_ahead, days.one_day().known_ahead[-1:].T, strict=True
         ):
             if len(missing := lacking(_missing(table.T, clock, today + DAY), today + DAY)):
                 raise DataError(
@@ -269,24 +290,29 @@ class DayAhead(Task):
                     * (len(missing) < clock.slots)
                 )
         for name, table in zip(
-            self.schema.market.known_ahead, days.known_ahead[-366:].T, strict=True
+            self.schema.market.known_ahead, days.one_day().known_ahead[-366:].T, strict=True
         ):
             warn_if_unusual(name, table.T)
         inputs.require_movement(series.to_numpy()[-MIN_DAYS * clock.slots :], label)
         warn_if_filled(label, days.prices)
         joining.require_fresh(days.drivers[-1:], self.schema.drivers, days.dates[-1:])
         self.warn_of_gaps(given, days, len(days.prices) - 7, "this forecast")
-        return Request(given.series, days, _next_day(series, clock))
+        return Request(given.series, days, _next_days(series, clock, self.settings.days))
 
     def forecast(self, request: Request, grid: np.ndarray, notes: Sequence[str]) -> Forecast:
         (series, clock), dates = on_clock(request.series), request.dates
-        grid, notes = grid[clock.slots_of(dates)], [*notes, *self._notes(series, clock)]
-        if clock.zone is None and (zone := zone_that_changes_on(dates[0])):
-            notes.append(
-                f"The clocks change on {dates[0].date()} in {zone}, and these prices have no time "
-                "zone, so the day has its usual rows. If this market's clocks change too, give its "
-                "zone on the index, or as --timezone."
-            )
+        grid, notes = grid[clock.steps_of(dates)], [*notes, *self._notes(series, clock)]
+        for day in dates[:: clock.slots] if clock.zone is None else ():
+            if zone := zone_that_changes_on(day):
+                notes.append(
+                    f"The clocks change on {day.date()} in {zone}, and these prices have no time "
+                    "zone, so the day has its usual rows. If this market's clocks change too, give "
+                    "its zone on the index, or as --timezone."
+                )
+        later = cast(Days, request.history).known_ahead[len(request.history.prices) :]
+        for name, table in zip(self.schema.market.known_ahead, later.T, strict=True):
+            if 0 < (known := np.isfinite(table).any(axis=0).sum()) < self.settings.days:
+                notes.append(f"{name!r} is known for {known} of the {self.settings.days} days.")
         return DayAheadForecast(series, dates, grid, notes, peak=self.peak(series))
 
     def peak(self, series: pd.Series) -> Peak:
@@ -338,14 +364,23 @@ class DayAhead(Task):
         first = int(days.rows_of(series.index[origins[:1]])[0]) + 1
         about["notes"] += self.warn_of_gaps(tested, days, first, "the backtest")
         about["notes"] += self.notes_on(series)
-        slots = days.prices.shape[1]  # a market may have moved to shorter rows meanwhile
+        if self.settings.days > 1 and self.schema.market.known_ahead:
+            about["notes"].append(
+                "Each forecast read the inputs known ahead on all its days. If they were published "
+                "only a day ahead, that flatters the later days."
+            )
+        slots = (
+            days.prices.shape[1] * self.settings.days
+        )  # a market may have moved to shorter rows meanwhile
         grids = {
             name: np.concatenate(
                 [part.repeat(slots // part.shape[1], axis=1) for part in run.parts]
             )
             for name, run in runs.items()
         }
-        return DayAheadBacktest(series, origins, grids, models, self.peak(series), **about)
+        return DayAheadBacktest(
+            series, origins, grids, models, self.peak(series), self.settings.days, **about
+        )
 
     def track_record(
         self, forecast: Forecast, quantiles: Callable[[np.ndarray], np.ndarray]
@@ -355,11 +390,14 @@ class DayAhead(Task):
     def warn_of_gaps(self, given: Inputs, days: Days, first: int, where: str) -> list[str]:
         """Say which prices and inputs are missing from the day at row ``first`` on, if any."""
         first = min(max(first, 0), len(days.prices) - 1)
-        if not (np.isnan(days.prices[first:]).any() or np.isnan(days.known_ahead[first:-1]).any()):
+        if not (
+            np.isnan(days.prices[first:]).any()
+            or np.isnan(days.known_ahead[first : len(days.prices)]).any()
+        ):
             return []
         series, clock = on_clock(given.series)
         start = clock.day_of(series.index[0]) + first * DAY
-        ahead = np.moveaxis(days.known_ahead[:-1], 2, 0)
+        ahead = np.moveaxis(days.known_ahead[: len(days.prices)], 2, 0)
         names = ["the price", *map(repr, self.schema.market.known_ahead)]
         gaps = []
         for name, table in zip(names, [days.prices, *ahead], strict=True):
@@ -377,9 +415,9 @@ class DayAhead(Task):
         return [note]
 
 
-def _next_day(series: pd.Series, clock: Clock) -> pd.DatetimeIndex:
+def _next_days(series: pd.Series, clock: Clock, days: int) -> pd.DatetimeIndex:
     tomorrow = clock.day_of(series.index[-1]) + DAY
-    rows = clock.rows(tomorrow).as_unit(series.index.unit)
+    rows = clock.rows(tomorrow, days).as_unit(series.index.unit)
     return rows.tz_convert(series.index.tz) if rows.tz else rows
 
 

@@ -55,6 +55,15 @@ def encode(
     }
 
 
+def with_usual_inputs(known_ahead: Any, window: int) -> Any:
+    """The inputs, with each gap after tomorrow as the mean of that weekday and time so far."""
+    known, later = known_ahead[:, : window + 1], []
+    for day in range(window + 1, known_ahead.shape[1]):
+        usual = _mean_of_known(known[:, day % 7 :: 7], 1)[:, 0]
+        later.append(tf.where(_is_known(known_ahead[:, day]), known_ahead[:, day], usual)[:, None])
+    return tf.concat([known, *later], axis=1)
+
+
 def targets(encoded: dict[str, Any], prices: Any) -> Any:
     """Tomorrow's prices ``[batch, slots]`` in the network's units."""
     return tf.asinh((prices - encoded["centre"]) / encoded["scale"])

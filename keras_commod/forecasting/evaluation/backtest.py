@@ -13,6 +13,7 @@ from keras_commod.core import checks
 from keras_commod.core.files import date_text
 from keras_commod.core.levels import LEVELS, level_name, on_grid
 from keras_commod.core.wording import counted
+from keras_commod.errors import SettingsError
 from keras_commod.forecasting.evaluation import scores
 from keras_commod.forecasting.reports.verdict import (
     display_name,
@@ -102,6 +103,12 @@ class Backtest:
         rows.index = dates[dates.get_indexer(rows["origin"]) + horizon]
         title = f"{display_name(name)}, {counted(horizon, self.step)} ahead"
         return interval_chart(axes_or_new(ax), rows, title)
+
+    def battery(
+        self, power: float, capacity: float, efficiency: float = 0.9, *, cycles: float | None = None
+    ) -> pd.DataFrame:
+        """For a day-ahead model, what a battery earned by its schedules."""
+        raise SettingsError("A battery trades power prices. Backtest a day-ahead model.")
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Each table of scores by name, with its index as columns."""

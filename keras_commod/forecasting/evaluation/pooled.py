@@ -4,6 +4,7 @@ import functools
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -76,6 +77,11 @@ class PooledBacktest(Mapping[str, Backtest]):
         """Whether each model beat the baselines over all the series."""
         lines = verdicts(self.scores, self.models, self.baselines, self._unit)
         return "\n".join([f"Pooled over {len(self):,} series.", *lines])
+
+    def battery(self, *sizes: float, **options: Any) -> pd.DataFrame:
+        """Every series' ``battery``, by ``unique_id`` and model."""
+        tables = {name: one.battery(*sizes, **options) for name, one in self.items()}
+        return pd.concat(tables, names=[SERIES])
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Each table of scores by name, with its index as columns."""

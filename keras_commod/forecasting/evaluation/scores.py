@@ -28,7 +28,7 @@ class Outcomes:
         quantiles: For each model, ``[n, horizon, len(GRID)]``.
         baselines: The models among them that every model is compared with.
         losses_without: By model and input, the ``losses`` with that input left out.
-        overlapping: Whether forecasts from neighbouring origins share outcomes.
+        steps_per_origin: The steps from one origin to the next, such as a day's hours.
     """
 
     origins: pd.DatetimeIndex
@@ -38,11 +38,12 @@ class Outcomes:
     quantiles: Mapping[str, np.ndarray]
     baselines: Sequence[str] = BASELINES
     losses_without: Mapping[tuple[str, str], np.ndarray] = dataclasses.field(default_factory=dict)
-    overlapping: bool = True
+    steps_per_origin: int = 1
 
     def overlap(self, horizon: int) -> int:
         """How many consecutive origins share each move."""
-        return horizon if self.overlapping else 1
+        periods = self.actual.shape[1] // self.steps_per_origin  # a day may have a 25th hour
+        return min(-(-horizon // self.steps_per_origin), max(periods, 1))
 
     def losses(self, quantiles: np.ndarray) -> np.ndarray:
         """The relative pinball loss of each forecast, ``[n, horizon]``; NaN with no outcome."""

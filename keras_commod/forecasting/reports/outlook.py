@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from keras_commod.core.files import date_text
 from keras_commod.core.wording import amount_text, chance_text
 from keras_commod.forecasting.reports import plots
+from keras_commod.forecasting.results.battery import BatterySchedule
 from keras_commod.forecasting.results.budget import Budget
 from keras_commod.forecasting.results.outlook import Outlook, coverage_by_horizon
 from keras_commod.reporting.page import Section, picture, write_page
@@ -106,6 +107,7 @@ def _sections(outlook: Outlook) -> list[Section]:
         *_averages(outlook),
         *_chances(outlook),
         *([_budget(outlook.budget)] if outlook.budget else []),
+        *([_battery(outlook.battery)] if outlook.battery else []),
         _record(outlook),
     ]
 
@@ -123,6 +125,12 @@ def _budget(budget: Budget) -> Section:
     table = table.reset_index().rename(columns=names | _SHOWN)
     text = [budget.summary, *budget.notes]
     return Section("Budget", text, [picture(budget.plot, height=2.8)], [table])
+
+
+def _battery(plan: BatterySchedule) -> Section:
+    table = plan.active.map(amount_text).rename(columns=str.title)
+    table = table.set_axis(table.index.strftime("%H:%M")).reset_index(names="From")
+    return Section("Battery", [plan.summary], tables=[table])
 
 
 def _record(outlook: Outlook) -> Section:

@@ -26,6 +26,8 @@ _MIN_VARIANCE = 0.25  # of a usual step, so that no path stands still where the 
 # A power day: the share of an error that all hours have in common, and how fast the rest fades.
 # The same command estimates them.
 COMMON_SHARE, FADING_HOURS = 0.26, 5.2
+# On later days the weather is unknown, which all hours share, and it lasts from day to day.
+_LATER_SHARE, _DAY_TO_DAY = 0.5, 0.7
 _DAYS, _PRIOR_DAYS = 120, 30
 
 
@@ -61,13 +63,15 @@ def price_draws(
 def power_day_draws(
     history: pd.Series, times: pd.DatetimeIndex, paths: int, random: np.random.Generator
 ) -> np.ndarray:
-    """Student-t draws for one day's rows, correlated as the market's own surprises lately were.
+    """Student-t draws for whole days' rows, correlated as the market's own errors lately were.
 
     ``history`` and ``times`` are on the local clock, so an hour may be missing or come twice.
     """
-    hours = ((times - times.normalize()) / pd.Timedelta(hours=1)).to_numpy()
+    hours = ((times - times[0].normalize()) / pd.Timedelta(hours=1)).to_numpy()
+    days, share = hours // 24, np.where(hours < 24, COMMON_SHARE, _LATER_SHARE)
+    common = np.sqrt(np.outer(share, share)) * _DAY_TO_DAY ** np.abs(days[:, None] - days)
     fading = np.exp(-np.abs(hours[:, None] - hours) / FADING_HOURS)
-    prior = COMMON_SHARE + (1 - COMMON_SHARE) * fading
+    prior = common + np.sqrt(np.outer(1 - share, 1 - share)) * fading
     surprises = standardised_errors(history, times)
     covariance = surprises.T @ surprises + _PRIOR_DAYS * prior + 1e-2 * np.eye(len(times))
     normal = np.linalg.cholesky(covariance) @ random.standard_normal((len(times), paths))
@@ -118,7 +122,7 @@ def _reversion(variances: np.ndarray, usual: np.ndarray, momentum: float) -> tup
 
 
 def standardised_errors(history: pd.Series, times: pd.DatetimeIndex) -> np.ndarray:
-    """Normal scores ``[days, times]`` of what earlier days did not tell of each recent day."""
+    """Normal scores ``[origins, times]`` of a simple regression's errors from recent origins."""
     history = history[history.index >= times[0].normalize() - pd.Timedelta(days=_DAYS + 7)]
     days = history.index.normalize()
     table = history.groupby([days, history.index - days]).mean().unstack()
@@ -126,16 +130,19 @@ def standardised_errors(history: pd.Series, times: pd.DatetimeIndex) -> np.ndarr
         return np.zeros((0, len(times)))
     table = table.asfreq("D").reindex(columns=times - times.normalize())
     prices = table.ffill(axis=1).bfill(axis=1).to_numpy()
-    today, yesterday, week_ago = prices[7:], prices[6:-1], prices[:-7]
-    whole = np.isfinite(today + yesterday + week_ago).all(axis=1)
+    leads = np.asarray((times.normalize() - times[0].normalize()).days)
+    origins, columns = np.arange(6, len(prices) - 1 - leads[-1]), np.arange(len(times))
+    targets = origins[:, None] + 1 + leads
+    later, last, week_ago = prices[targets, columns], prices[origins], prices[targets - 7, columns]
+    whole = np.isfinite(later + last + week_ago).all(axis=1)
     if whole.sum() < 21:
         return np.zeros((0, len(times)))
-    weekdays = table.index.day_of_week.to_numpy()[7:, None] == [0, 5, 6]
-    shared = np.column_stack([np.ones(len(today)), yesterday[:, -1], yesterday.mean(1), weekdays])
+    weekdays = table.index.day_of_week.to_numpy()[targets, None] == [0, 5, 6]
+    shared = np.column_stack([np.ones(len(last)), last[:, -1], last.mean(axis=1)])
     errors = []
-    for row in range(len(times)):
-        inputs = np.column_stack([shared, yesterday[:, row], week_ago[:, row]])[whole]
-        actual = today[whole, row]
+    for row in columns:
+        inputs = np.column_stack([shared, weekdays[:, row], last[:, row], week_ago[:, row]])[whole]
+        actual = later[whole, row]
         errors.append(actual - inputs @ np.linalg.lstsq(inputs, actual, rcond=None)[0])
     ranks = np.array(errors).T.argsort(axis=0).argsort(axis=0)
     return np.asarray(special.ndtri((ranks + 0.5) / len(ranks)))

@@ -15,6 +15,7 @@ from keras_commod.core.levels import GRID, MEDIAN, at_levels, checked_levels, le
 from keras_commod.core.seeds import series_random
 from keras_commod.errors import SettingsError
 from keras_commod.forecasting.results import dependence
+from keras_commod.forecasting.results.battery import Battery, BatterySchedule
 from keras_commod.forecasting.results.budget import Budget, ByPeriod, purchase_plan
 from keras_commod.forecasting.results.periods import Hours, Period, Timeline, local_times
 from keras_commod.markets.power import Peak, peak_of
@@ -93,7 +94,7 @@ class Forecast:
 
         Each step has this forecast's own quantiles. From step to step the paths move as prices
         do: with fat tails and clusters of large moves, with the history's momentum, and back
-        towards the median if the range stops growing. A day-ahead forecast's hours move together
+        towards the median if the range stops growing. A day-ahead forecast's rows move together
         as that market's lately did. The paths of two series are independent, whatever the seeds,
         so their sum leaves out how the series move together.
 
@@ -125,9 +126,9 @@ class Forecast:
 
         Args:
             period: ``"day"``, ``"week"``, ``"month"``, ``"quarter"`` or ``"year"`` for each one
-                ahead, or ``"horizon"`` for all forecast rows. Or one period (``"2025-03"``,
-                ``"2025Q2"``), a ``(start, end)`` tuple, or a list of those. A list of dates gives
-                one average over just those dates.
+                ahead, ``"weekend"``, or ``"horizon"`` for all forecast rows. Or one period
+                (``"2025-03"``, ``"2025Q2"``), a ``(start, end)`` tuple, or a list of those. A list
+                of dates gives one average over just those dates.
             levels: As for ``quantiles``.
             hours: For rows within the day: ``"base"`` (all), the market's ``"peak"`` or
                 ``"offpeak"``, which the notes spell out, or hours of every day such as ``(7, 23)``.
@@ -222,6 +223,34 @@ class Forecast:
         periods, plan = purchase_plan(timeline, volumes, hedged, fixed_price, period)
         return Budget(periods, plan, self.sample(paths, seed))
 
+    def battery(
+        self,
+        power: float,
+        capacity: float,
+        efficiency: float = 0.9,
+        *,
+        cycles: float | None = None,
+        paths: int = PATHS,
+        seed: int = 0,
+    ) -> BatterySchedule:
+        """For a day-ahead forecast, tomorrow's best schedule and the range of its profit.
+
+        The battery starts the day empty, takes the auction's prices, and does not move them.
+
+        Args:
+            power: The most that it takes from or gives to the grid, such as 1 (MW).
+            capacity: The energy that it holds, such as 2 (MWh).
+            efficiency: The share of what is bought that can be sold again.
+            cycles: The most times that it may discharge its capacity in the day.
+            paths, seed: As for ``sample``.
+
+        Example:
+            >>> plan = forecast.battery(power=1, capacity=2, efficiency=0.9)
+            >>> plan.schedule, plan.expected, plan.quantiles([0.05, 0.95])
+        """
+        battery, day = Battery(power, capacity, efficiency, cycles), self._first_day()
+        return BatterySchedule(battery, day.dates, day.grid, day.sample(paths, seed))
+
     def plot(self, ax: "Axes | None" = None, history: int | None = None) -> "Axes":
         """Draw a fan chart after the last ``history`` prices (by default, five horizons' worth)."""
         from keras_commod.forecasting.results.plots import fan_chart
@@ -230,6 +259,9 @@ class Forecast:
         rows = max(5 * len(self.dates), 30) if history is None else history
         recent = self.history.iloc[-checks.whole_number("history", rows) :]
         return fan_chart(axes_or_new(ax), recent, self.quantiles(), self._title)
+
+    def _first_day(self) -> "Forecast":
+        raise SettingsError("A battery trades power prices. Make a day-ahead forecast of them.")
 
     def _draws(self, paths: int, random: np.random.Generator) -> np.ndarray:
         return dependence.price_draws(self.history.to_numpy(), self.grid, paths, random)
@@ -258,6 +290,9 @@ class Forecast:
 
 class DayAheadForecast(Forecast):
     """A forecast of power prices, whose days and hours are those of the auction."""
+
+    def _first_day(self) -> Forecast:
+        return first_steps(self, len(self._periods("day")[0].steps))
 
     def _draws(self, paths: int, random: np.random.Generator) -> np.ndarray:
         zone = self.history.attrs.get("timezone")

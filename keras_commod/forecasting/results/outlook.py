@@ -12,7 +12,7 @@ from keras_commod.core.levels import LEVELS, level_name
 from keras_commod.core.wording import chance_text, counted, price_format
 from keras_commod.forecasting.results.budget import Budget, period_of
 from keras_commod.forecasting.results.forecast import Forecast
-from keras_commod.forecasting.results.periods import FREQUENCIES, Period, Timeline
+from keras_commod.forecasting.results.periods import NAMED_PERIODS, Period, Timeline
 from keras_commod.markets.series.steps import future_dates, step_name
 
 _FURTHEST = 1000  # rows ahead among which given dates are looked for
@@ -43,15 +43,16 @@ class Level(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Questions:
-    """Periods as for ``Forecast.average``, levels, and the arguments of ``Forecast.budget``."""
+    """A ``Forecast``'s periods to average, levels, and the arguments of ``budget``, ``battery``."""
 
     periods: Sequence[Any] = ()
     levels: Sequence[Level] = ()
     purchases: Mapping[str, Any] | None = None
+    battery: Sequence[float] = ()
 
     def rows_ahead(self, prices: pd.Series, calendar: str | None) -> int:
         """The horizon that reaches the last period which is named by its dates; 0 if none is."""
-        named = [one for one in self.periods if one not in (*FREQUENCIES, "horizon")]
+        named = [one for one in self.periods if one not in NAMED_PERIODS]
         if self.purchases:
             named.append(period_of(self.purchases["volumes"].index[-1], self.purchases["period"]))
         if not named:
@@ -70,9 +71,8 @@ class Outlook:
         record: How the model's ranges held lately, where that was measured.
     """
 
-    # Each block of hours gets a row of averages, for the periods asked for or else for these.
+    # Each block of hours gets a row of averages, for each period.
     blocks: ClassVar[Sequence[str]] = ("base",)
-    usual_periods: ClassVar[Sequence[str]] = ()
     horizon_hint = (
         "A longer --horizon covers more of it, up to the limit of the model for this step."
     )
@@ -88,13 +88,15 @@ class Outlook:
             self.chances[f"touch_{level.name}"] = forecast.probability(**asked, touch=True).round(4)
         periods = [
             (hours, period)
-            for wanted in questions.periods or self.usual_periods
+            for wanted in questions.periods or self.usual_periods()
             for hours in self.blocks
+            if wanted != "horizon" or self.timeline(hours).periods("year")  # a weekend has no peak
             for period in self.timeline(hours).periods(wanted)
         ]
         paths = forecast.sample() if periods else np.empty(0)
         self.averages = pd.DataFrame([self._average(*pair, paths) for pair in periods])
         self.partial = [period for _, period in periods if not period.whole]
+        self.battery = forecast.battery(*questions.battery) if questions.battery else None
         self.budget: Budget | None = None
         if questions.purchases:
             self.budget = forecast.budget(**questions.purchases)
@@ -114,6 +116,10 @@ class Outlook:
     def style(self) -> str:
         """The format of a price."""
         return price_format(float(np.abs(self.forecast.interval(0.9).to_numpy()).mean()))
+
+    def usual_periods(self) -> Sequence[str]:
+        """Those that are averaged if none is asked for."""
+        return ()
 
     def timeline(self, hours: str) -> Timeline:
         """The known and forecast rows in a block of hours."""

@@ -23,13 +23,14 @@ from keras_commod.markets.series.steps import (
 )
 
 FREQUENCIES = {"day": "D", "week": "W", "month": "M", "quarter": "Q", "year": "Y"}
+NAMED_PERIODS = (*FREQUENCIES, "weekend", "horizon")
 
 Hours = str | tuple[int, int]
 
 _DAY = pd.Timedelta(days=1)
 _HOLIDAYS, _HOLIDAY_SHARE = 2, 0.06  # the weekdays of a period on which a market may be closed
 _FORMS = (
-    f"{', '.join(FREQUENCIES)} or horizon; one period such as '2025-03' or '2025Q2'; a range such "
+    f"{', '.join(NAMED_PERIODS)}; one period such as '2025-03' or '2025Q2'; a range such "
     "as '2025-03-10..2025-04-09'; a list of such periods; or a list of dates"
 )
 
@@ -125,6 +126,11 @@ class Timeline:
         coming = self._times[len(self._prices) :]
         if isinstance(wanted, str) and wanted == "horizon":
             return [self.period((coming[0], coming[-1]))]
+        if isinstance(wanted, str) and wanted == "weekend":
+            days = coming[self._counted[len(self._prices) :]].normalize()
+            days = days[days.day_of_week >= 5]
+            saturdays = (days - pd.to_timedelta(days.day_of_week - 5, "D")).unique()
+            return [self.period((day, day + _DAY)) for day in saturdays]
         if isinstance(wanted, str) and wanted in FREQUENCIES:
             return self._each(wanted, coming[self._counted[len(self._prices) :]])
         is_range = isinstance(wanted, tuple) and len(wanted) == 2

@@ -55,6 +55,8 @@ class StepsAhead(Task):
 
     @classmethod
     def checked_settings(cls, settings: Settings) -> Settings:
+        if settings.days != 1:
+            raise SettingsError("days is for power prices. Add day_ahead=True, or give a horizon.")
         checks.one_of("transform", settings.recipe.transform, TRANSFORMS)
         checks.one_of("head", settings.recipe.head, HEADS)
         if settings.recipe.rows_a_year is not None:
@@ -62,16 +64,21 @@ class StepsAhead(Task):
         return dataclasses.replace(settings, calendar=check_calendar(settings.calendar))
 
     @classmethod
-    def shipped_model(cls, dates: pd.DatetimeIndex, horizon: Callable[[], int]) -> tuple[str, str]:
+    def shipped_model(
+        cls, dates: pd.DatetimeIndex, horizon: Callable[[], int], days: int | None
+    ) -> tuple[str, str]:
         rows = row_phrase(dates)
         if model := shipped.shipped_for(step_name(dates), horizon()):
             return model.name, f"the prices have {rows}, and it sees {model.horizon} ahead"
         return shipped.SHIPPED[0].name, f"no shipped model is made for {rows}"
 
-    def check_flags(self, name: str, day_ahead: bool, horizon: int | None = None) -> None:
-        if day_ahead:
+    def check_flags(
+        self, name: str, day_ahead: bool, horizon: int | None, days: int | None
+    ) -> None:
+        if day_ahead or days:
             raise SettingsError(
-                f"{name} is no day-ahead model. Leave out --saved, or leave out --day-ahead."
+                f"{name} is no day-ahead model. Take one, or leave out --day-ahead, --days and "
+                "--battery."
             )
         if horizon and horizon > self.horizon:
             raise SettingsError(
