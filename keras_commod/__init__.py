@@ -34,6 +34,8 @@ _HOMES = {
     "Scenarios": "curves.results.scenarios",
     "backtest_scenarios": "curves.evaluation.backtesting",
     "ScenarioBacktest": "curves.results.backtest",
+    "Book": "books.book",
+    "read_book": "books.book",
     "futures": "markets.products.registry",
     "add_futures": "markets.products.registry",
     "build_curves": "markets.curves.building",

@@ -2,19 +2,21 @@
 
 import dataclasses
 import warnings
+from collections.abc import Collection
 from pathlib import PurePath
 from typing import Any, Literal
 
 import pandas as pd
 
 from keras_commod.errors import DataError, DataWarning
+from keras_commod.reading.cells.text import as_text, is_blank
 from keras_commod.reading.extraction.events import extract_events
 from keras_commod.reading.extraction.expiries import extract_expiries
 from keras_commod.reading.extraction.prices import Want, extract, extract_bars
 from keras_commod.reading.options import Notes, Options
 from keras_commod.reading.sources.files import Source, source_name
 from keras_commod.reading.tables.daily_reports import hours_to_rows
-from keras_commod.reading.tables.finding import find_table
+from keras_commod.reading.tables.finding import find_records, find_table
 from keras_commod.reading.tables.headers import matching
 from keras_commod.reading.tables.layout import find_layout
 
@@ -128,6 +130,23 @@ def read_events(source: Source, column: str | int | None = None, **options: Any)
         A row for each event on each of its days: the column ``event``, on an index of days.
     """
     return _read(source, "events", column=column, **options)
+
+
+def read_records(
+    source: Source, names: Collection[str], options: Options
+) -> tuple[pd.DataFrame, str]:
+    """The cells, by row number, of a table whose header has ``names``; and the file's delimiter."""
+    grid, place = find_records(source, names, options)
+    header = [as_text(cell) for cell in grid.head[place]]
+    rows = dict(grid.records_from(grid.head_lines[place] + 1))
+    for line, row in rows.items():
+        if grid.delimiter and not all(map(is_blank, row[len(header) :])):
+            raise DataError(
+                f"Row {line} has more cells than the header. Put quotes around a cell that holds "
+                f"{grid.delimiter!r}."
+            )
+    cells = [[*row, *[""] * len(header)][: len(header)] for row in rows.values()]
+    return pd.DataFrame(cells, list(rows), header, dtype=object), grid.delimiter
 
 
 def _read(

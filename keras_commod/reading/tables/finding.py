@@ -2,7 +2,7 @@
 
 import collections
 import dataclasses
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from pathlib import PurePosixPath
 
 from keras_commod.errors import DataError
@@ -66,6 +66,28 @@ def find_table(source: files.Source, options: Options, notes: Notes, priced: boo
     notes.extend(part.notes)
     notes.unit = layout.grid.unit
     return layout
+
+
+def find_records(
+    source: files.Source, names: Collection[str], options: Options
+) -> tuple[Grid, int]:
+    """The one grid whose header has most of ``names``, and that header's place in its ``head``."""
+    data, was_text = files.load(source)
+    if was_text:
+        options = dataclasses.replace(options, encoding="utf-8")
+    parts, found = list(_parts(files.unpack(data), options, Notes())), []
+    for part in _parts_named(parts, options.sheet) if options.sheet else parts:
+        for grid in _grids(part, options)[0]:
+            for place, row in enumerate(grid.head):
+                count = len({as_text(cell).lower() for cell in row}.intersection(names))
+                found.append(((count, not part.hidden), part.name, grid, place))
+    best = max((score for score, *_ in found), default=(0, True))
+    if not best[0]:
+        raise DataError(f"No row names the columns {', '.join(names)}. Add such a header.")
+    found = [one for one in found if one[0] == best]
+    if len(sheets := dict.fromkeys(one[1] for one in found)) > 1:
+        raise DataError(f"{listed(sheets)} hold such a table. Choose one with {option('sheet')}.")
+    return found[0][2:]
 
 
 def _parts(members: list[files.Member], options: Options, notes: Notes) -> Iterator[_Part]:
@@ -158,21 +180,28 @@ def _choose_table(
     )
 
 
-def _table_in(part: _Part, options: Options, priced: bool) -> SheetLayout:
+def _grids(part: _Part, options: Options) -> tuple[list[Grid], bytes | None]:
+    """The ways to split a part into cells, and its text if it is a text file."""
     content = part.content
     if isinstance(content, Grid):
-        grids = [content]
-    elif content.kind == "parquet":
-        grids = [parquet_grid(content.data)]
-    else:
-        data = to_utf8(content.data, options.encoding, part.notes)
-        grids = list(text_grids(data, options.delimiter))
+        return [content], None
+    if content.kind == "parquet":
+        return [parquet_grid(content.data)], None
+    data = to_utf8(content.data, options.encoding, part.notes)
+    return list(text_grids(data, options.delimiter)), data
+
+
+def _table_in(part: _Part, options: Options, priced: bool) -> SheetLayout:
+    grids, data = _grids(part, options)
     found = _best_layout(grids, options)
     if not found or len(found[0].columns) == 1:
         # Whole lines may sit in one cell, as when a CSV file was opened in the wrong locale.
         found = _best_layout(_split_again(grids, options), options) or found
-    is_text = isinstance(content, files.Member) and content.kind == "text"
-    if is_text and options.delimiter in (None, " ") and not (found and found[0].rows[0][1:]):
+    if (
+        data is not None
+        and options.delimiter in (None, " ")
+        and not (found and found[0].rows[0][1:])
+    ):
         spaced = _best_layout((SpacedGrid(data, gap) for gap in SPACE_GAPS), options)
         if spaced and (not found or (priced and spaced[0].priced_rows)):
             found = spaced

@@ -1,0 +1,88 @@
+"""``Book`` and ``read_book``."""
+
+from typing import Any
+
+import pandas as pd
+
+from keras_commod.books.lines import COLUMNS, REQUIRED, Line, checked_lines
+from keras_commod.core.wording import amount_text, counted
+from keras_commod.errors import DataError
+from keras_commod.markets.series.checks import to_pandas
+from keras_commod.reading.options import Options
+from keras_commod.reading.readers import read_records
+from keras_commod.reading.sources.files import Source, source_name
+from keras_commod.reporting.notebook import notebook_html
+
+
+class Book:
+    """What is bought, sold and held, with a row for each line.
+
+    Args:
+        table: A DataFrame, or a list of dicts, with the columns ``market``, ``type``, ``period``
+            and ``quantity``, and optionally ``price``, ``premium``, ``label``, ``opened`` and
+            ``closed``. Errors count its rows from 1.
+
+    Attributes:
+        lines: The checked lines.
+
+    Example:
+        >>> book = kc.Book([{"market": "CL", "type": "purchase", "period": 2026, "quantity": 9000}])
+        >>> book.budget({"CL": curves}).cost_at_risk(0.95)
+    """
+
+    def __init__(self, table: Any) -> None:
+        table = to_pandas(table, "The book", date_index=False)
+        if isinstance(table, list) and table and all(isinstance(row, Line) for row in table):
+            self.lines: list[Line] = list(table)
+            return
+        try:
+            table = pd.DataFrame(table)
+        except (TypeError, ValueError) as error:
+            raise DataError(
+                f"A book is a table with a row for each line ({error}). For a file, use "
+                "kc.read_book."
+            ) from None
+        self.lines = checked_lines(table.set_axis(range(1, len(table) + 1)), Options())
+
+    def to_frame(self) -> pd.DataFrame:
+        """The lines as they were understood, by row. ``Book`` takes this table too."""
+        table = pd.DataFrame(map(vars, self.lines)).set_index("row")
+        lots = table["quantity"].map("{:.15g} lots".format)
+        quantity = table["quantity"].astype(object).mask(table["in_lots"], lots)
+        return table.assign(quantity=quantity.infer_objects())[list(COLUMNS)]
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def __repr__(self) -> str:
+        table = self.to_frame().dropna(how="all", axis=1)
+        return f"{self._title}\n{table.to_string(max_rows=30, float_format=amount_text, na_rep='')}"
+
+    def _repr_html_(self) -> str:
+        return notebook_html(self._title, self.to_frame().dropna(how="all", axis=1))
+
+    @property
+    def _title(self) -> str:
+        markets = {line.market for line in self.lines}
+        return f"Book of {counted(len(self), 'line')} on {counted(len(markets), 'market')}"
+
+
+def read_book(source: Source, **options: Any) -> Book:
+    """Read a book from delimited text or a workbook. Errors name the file's own rows.
+
+    Args:
+        source: A path or an open file. Titles may stand above the row that names the columns.
+        **options: ``sheet``, ``decimal``, ``delimiter``, ``encoding``, ``dayfirst`` and
+            ``date_format``, as for ``read_prices``.
+
+    Example:
+        >>> import io
+        >>> len(read_book(io.StringIO("market,type,period,quantity\\nCL,purchase,2026,5 lots\\n")))
+        1
+    """
+    checked = Options.checked(**options)
+    try:
+        table, delimiter = read_records(source, REQUIRED, checked)
+        return Book(checked_lines(table, checked, delimiter))
+    except DataError as error:
+        raise type(error)(f"{source_name(source)}: {error}") from None
