@@ -8,6 +8,7 @@ import tempfile
 import time
 import timeit
 import tracemalloc
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -25,7 +26,7 @@ from keras_commod.training.examples import Examples
 from keras_commod.training.loop import Trainer
 from keras_commod.training.settings import TrainingSettings
 
-PARTS = ("memory", "fit", "scaling", "peer", "many")
+PARTS = ("memory", "fit", "scaling", "peer", "one", "many")
 NETWORKS = ("cnn_gru", "rsar", "dp_maels", "vrnn")
 EPOCHS, STEPS = 6, 100
 
@@ -147,6 +148,43 @@ def many_series(peer_python: Path | None) -> None:
     in_one_call(long_table(10_000))
 
 
+def one_forecast(data: Path) -> None:
+    """Each call is from another last row, as on successive days."""
+    curves = kc.read_curves(data / "curves" / "wti.csv")
+    front, months = curves.iloc[:, 0], kc.read_prices(data / "prices" / "gold.csv").resample("MS")
+    power = kc.datasets.synthetic_power(440, timezone="Europe/Berlin")["price"]
+    days = np.flatnonzero(power.index.hour == 0)
+    names = ("commodity-daily", "commodity-year", "commodity-monthly", "power-day-ahead")
+    daily, year, monthly, tomorrow = map(kc.load, names)
+    means = months.mean()
+    calls = {
+        "From closes": (daily, lambda n: (front[-3780 - n : -n], {})),
+        "With a curve": (
+            daily,
+            lambda n: (front[-3780 - n : -n], {"curves": curves[-3780 - n : -n], "expiries": "CL"}),
+        ),
+        "A year ahead": (year, lambda n: (front[-3780 - n : -n], {})),
+        "A month ahead": (monthly, lambda n: (means[-180 - n : -n], {})),
+        "Tomorrow's power": (
+            tomorrow,
+            lambda n: (power[days[-400 - n] : days[-n]], {"calendar": "DE"}),
+        ),
+    }
+    seconds: dict[str, list[float]] = {name: [] for name in calls}
+    for back in range(36, 0, -1):  # in turns, so that a busy moment slows all alike
+        for name, (model, arguments) in calls.items():
+            prices, inputs = arguments(back)
+            with warnings.catch_warnings(action="ignore"):
+                start = time.perf_counter()
+                model.predict(prices, **inputs)
+                seconds[name].append(time.perf_counter() - start)
+    table = common.Table("One forecast by a shipped model, from 15 years or 400 days of hours")
+    for name, own in seconds.items():
+        ratio = statistics.median(own) / statistics.median(seconds["From closes"])
+        median = f"{1000 * statistics.median(own):.1f}"
+        table.add({"Forecast": name, "ms": median, "Over closes": f"{ratio:.1f}"})
+
+
 def against_nhits(data: Path, peer_python: Path | None) -> None:
     prices = {
         name: kc.read_prices(data / "prices" / f"{name}.csv").rename(name) for name in common.PANEL
@@ -190,6 +228,8 @@ def main() -> None:
         scaling()
     if "peer" in arguments.parts:
         against_nhits(arguments.data, arguments.peer_python)
+    if "one" in arguments.parts:
+        one_forecast(arguments.data)
     if "many" in arguments.parts:
         many_series(arguments.peer_python)
 

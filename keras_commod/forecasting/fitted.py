@@ -180,7 +180,7 @@ class FittedModel:
         rest, rows = prices, max(RECENT_ROWS, self.predictor.lookback.prices)
         if isinstance(prices, Mapping) and checking.closes_alone(drivers, market):
             ordinary = self.task.requests_as_array(prices)
-            rest = {name: one for name, one in prices.items() if name not in ordinary}
+            rest = {name: prices[name] for name in prices if name not in ordinary}
         pool = {}
         if not ordinary or rest:
             pool = self.task.check_inputs(rest, drivers, market, on_error, repair=repair, rows=rows)

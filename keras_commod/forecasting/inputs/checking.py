@@ -9,6 +9,7 @@ import pandas as pd
 
 from keras_commod.errors import DataError, SettingsError, warn
 from keras_commod.forecasting.inputs.market import Market, MarketOptions, checked_market
+from keras_commod.forecasting.inputs.panel import as_panel
 from keras_commod.markets.series.bars import bars_of, instruments, price_columns
 from keras_commod.markets.series.checks import clean_prices, series_label, to_pandas
 from keras_commod.markets.series.drivers import named_drivers
@@ -43,6 +44,8 @@ def one_or_many(prices: Any) -> Any:
     """
     if not isinstance(prices := to_pandas(prices, "The table of prices"), pd.DataFrame):
         return prices
+    if panel := as_panel(prices):
+        return panel
     if is_long(prices):
         return split_long(prices)
     parts = instruments(prices)

@@ -1,6 +1,7 @@
 """What ``Forecaster.predict`` returns."""
 
 import copy
+import functools
 import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -35,7 +36,6 @@ class Forecast:
 
     Attributes:
         dates: The date of each step.
-        origin: The last date that the model saw.
         history: The prices up to then, after any repair.
         notes: What a reader should know about this forecast, in plain sentences.
 
@@ -62,8 +62,12 @@ class Forecast:
     ) -> None:
         self.history, self.grid = history, np.asarray(grid, float)
         self.dates, self.notes = dates, list(notes)
-        self.origin = history.index[-1]
         self._peak = peak
+
+    @functools.cached_property
+    def origin(self) -> pd.Timestamp:
+        """The last date that the model saw."""
+        return self.history.index[-1]
 
     @property
     def peak(self) -> Peak:

@@ -48,6 +48,8 @@ class Forecasts(dict[Any, Forecast]):
 
 def _joined(dates: list[pd.DatetimeIndex]) -> pd.Index:
     """End to end, in their zone. A column has one zone, so several zones give UTC."""
+    if all(one is dates[0] for one in dates):
+        return dates[0][np.tile(np.arange(len(dates[0])), len(dates))]
     zones = {str(one.tz) for one in dates}
     if "None" in zones and len(zones) > 1:  # plain times are no instants, so each keeps its own
         return dates[0].append(dates[1:])

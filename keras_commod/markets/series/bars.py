@@ -30,6 +30,14 @@ def instruments(table: pd.DataFrame) -> dict[Any, pd.Series | pd.DataFrame]:
     }
 
 
+def are_plain_prices(table: pd.DataFrame) -> bool:
+    """Whether each column is a price of its own: none is a field of a quote, or a quantity."""
+    names = _names(table)
+    return len(set(names)) == len(names) and not (
+        quotes(names) or any(map(words.is_quantity, names))
+    )
+
+
 def bars_of(table: pd.DataFrame) -> pd.DataFrame | None:
     """The ``high``, ``low`` and ``volume`` of one instrument's quote, if it has a range or volume.
 
