@@ -146,7 +146,7 @@ def require_same_market(series: pd.Series, prices: np.ndarray, label: str) -> No
 def _mostly_same_sign(moves: np.ndarray, others: np.ndarray) -> bool:
     """A quick test that any pair with a rank correlation near ``_SAME_MOVES`` passes."""
     products = moves * others
-    return np.count_nonzero(products > 0) > 2 * np.count_nonzero(products < 0)
+    return bool(np.count_nonzero(products > 0) > 2 * np.count_nonzero(products < 0))
 
 
 def _rank_correlation(moves: np.ndarray, others: np.ndarray) -> float:
@@ -158,7 +158,7 @@ def _rank_correlation(moves: np.ndarray, others: np.ndarray) -> float:
         _, order, ties = np.unique(values, return_inverse=True, return_counts=True)
         ranks.append((np.cumsum(ties) - ties / 2)[order])
     with np.errstate(invalid="ignore", divide="ignore"):
-        return float(np.corrcoef(ranks)[0, 1])
+        return float(np.corrcoef(ranks[0], ranks[1])[0, 1])
 
 
 def _only_by_chance(matches: np.ndarray) -> bool:

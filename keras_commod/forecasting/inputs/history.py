@@ -8,6 +8,7 @@ import numpy as np
 
 from keras_commod.forecasting.inputs.features.columns import FeatureColumns
 from keras_commod.forecasting.inputs.features.covariates import Covariates
+from keras_commod.forecasting.inputs.features.table import FeatureTable
 from keras_commod.markets.series.drivers import DriverRule, require_fresh
 
 MIN_HISTORY = 60
@@ -80,7 +81,7 @@ class History:
             continuous = windows(covariates.continuous, origins, lookback.prices)
             inputs = {"prices": covariates.lookbacks(continuous, origins)}
             further["shifts"] = covariates.shifts(origins)
-            further["features"] = covariates.features(origins, lookback.columns)
+            further["features"] = FeatureTable(covariates, origins).values(lookback.columns)
         if self.drivers.shape[1]:
             inputs["drivers"] = driver_windows(self.drivers, origins, lookback.drivers)
         return {name: values.astype(np.float32) for name, values in (inputs | further).items()}

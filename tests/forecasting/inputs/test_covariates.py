@@ -10,6 +10,7 @@ import keras_commod as kc
 from keras_commod.errors import DataError, DataWarning, SettingsError
 from keras_commod.forecasting.inputs.features.columns import FeatureColumns
 from keras_commod.forecasting.inputs.features.covariates import Covariates
+from keras_commod.forecasting.inputs.features.table import FeatureTable
 from keras_commod.forecasting.inputs.market import checked_market
 from keras_commod.forecasting.inputs.schedule import Schedule, likely_calendar
 from keras_commod.markets.series.bars import bars_of
@@ -26,7 +27,9 @@ def covariates(series, bars=None, implied=None, **inputs):
 
 
 def column(found, origin, name, feature):
-    return found.features(np.array([origin]), LAYOUT)[0, :, LAYOUT.columns[name, feature]]
+    return FeatureTable(found, np.array([origin])).values(LAYOUT)[
+        0, :, LAYOUT.columns[name, feature]
+    ]
 
 
 @pytest.fixture(scope="module")
@@ -59,7 +62,7 @@ def test_nothing_after_an_origin_changes_what_it_sees(series):
         )
         origins = np.array([origin])
         past = found.continuous[: origin + 1] * found.units[origin]
-        return found.features(origins, LAYOUT), found.shifts(origins), past
+        return FeatureTable(found, origins).values(LAYOUT), found.shifts(origins), past
 
     same, changed = seen(0), seen(1)
     assert same[0].any(axis=(0, 1)).sum() > 35
@@ -202,7 +205,9 @@ def test_an_origin_gets_the_same_features_alone_as_among_others(series):
     bars = pd.DataFrame({"high": 1.01 * series, "low": 0.98 * series, "volume": BARS["volume"]})
     found = covariates(series, bars, known_ahead=WIND, events=REPORTS, **WITH_CURVE)
     every = np.arange(len(series))
-    features, shifts = found.features(every, LAYOUT), found.shifts(every)
+    features, shifts = FeatureTable(found, every).values(LAYOUT), found.shifts(every)
     for origins in (every[[5]], every[[700]], every[-1:], every[900::50]):
-        np.testing.assert_allclose(found.features(origins, LAYOUT), features[origins], atol=1e-5)
+        np.testing.assert_allclose(
+            FeatureTable(found, origins).values(LAYOUT), features[origins], atol=1e-5
+        )
         np.testing.assert_allclose(found.shifts(origins), shifts[origins], atol=1e-9)

@@ -1,4 +1,4 @@
-"""From a series and its ``Market`` to a model's prices, centres and features."""
+"""From a series and its ``Market`` to a model's prices and centres."""
 
 import functools
 
@@ -9,9 +9,7 @@ from keras_commod.core.files import date_text
 from keras_commod.errors import DataError, warn
 from keras_commod.forecasting.inputs.curve import Curve
 from keras_commod.forecasting.inputs.features.basis import Basis
-from keras_commod.forecasting.inputs.features.columns import FeatureColumns
 from keras_commod.forecasting.inputs.features.spikes import Spikes
-from keras_commod.forecasting.inputs.features.table import FeatureTable
 from keras_commod.forecasting.inputs.market import (
     Market,
     in_a_sentence,
@@ -159,10 +157,6 @@ class Covariates:
             at = (self._spikes.sizes[origins] != 0) & (anchors > 0)
             moves[at] = centres[at] * np.expm1(np.arcsinh(moves[at] / anchors[at, None, None]))
         return np.asarray(centres + moves)
-
-    def features(self, origins: np.ndarray, layout: FeatureColumns) -> np.ndarray:
-        """``[origins, horizon, columns]``, of about unit size; zero where an input is unknown."""
-        return FeatureTable(self, origins).values(layout)
 
     @functools.cached_property
     def basis(self) -> Basis | None:

@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,6 +9,7 @@ import pandas as pd
 from keras_commod.forecasting.inputs.driver_kinds import annual_volatility
 from keras_commod.forecasting.inputs.features.basis import Basis
 from keras_commod.forecasting.inputs.features.columns import FeatureColumns
+from keras_commod.forecasting.inputs.features.covariates import Covariates
 from keras_commod.forecasting.inputs.market import values_on
 from keras_commod.forecasting.inputs.surprises import (
     ewma_at,
@@ -20,9 +20,6 @@ from keras_commod.forecasting.inputs.surprises import (
 )
 from keras_commod.markets.series.steps import step_name, typical_step
 from keras_commod.stats.volatility import HALF_LIVES, ewma
-
-if TYPE_CHECKING:
-    from keras_commod.forecasting.inputs.features.covariates import Covariates
 
 Features = dict[str, np.ndarray]  # each ``[origins]`` or ``[origins, horizon]``
 
@@ -35,11 +32,11 @@ _WIDEST_BAR = 15.0  # typical moves; beyond that a high or low is more likely a 
 class FeatureTable:
     """Computes the features at ``origins``, with one method for each input."""
 
-    def __init__(self, inputs: "Covariates", origins: np.ndarray) -> None:
+    def __init__(self, inputs: Covariates, origins: np.ndarray) -> None:
         self._inputs, self._origins = inputs, origins
 
     def values(self, layout: FeatureColumns) -> np.ndarray:
-        """``[origins, horizon, columns]``."""
+        """``[origins, horizon, columns]``, of about unit size; zero where an input is unknown."""
         inputs, origins = self._inputs, self._origins
         table = np.zeros((len(origins), inputs.horizon, len(layout.columns)), np.float32)
         with np.errstate(all="ignore"):
