@@ -48,6 +48,16 @@ def market_data():
 
 
 @pytest.fixture
+def eager():
+    """No tracing, for a test that asks a network once and is not about its graph."""
+    import tensorflow as tf
+
+    tf.config.run_functions_eagerly(True)
+    yield
+    tf.config.run_functions_eagerly(False)
+
+
+@pytest.fixture
 def cli(capsys):
     """Run keras-commod in this process, and return its exit code and output."""
 

@@ -30,7 +30,9 @@ def traced(graph: ServingGraph) -> Callable[..., dict[str, Any]]:
     names, function = list(graph.example), graph.function
 
     def serve(*tensors: Any) -> dict[str, Any]:
-        return function(**dict(zip(names, tensors, strict=True)))
+        # Under tf.config.run_functions_eagerly, arrays arrive as they were given.
+        given = zip(names, tensors, specs, strict=True)
+        return function(**{name: tf.convert_to_tensor(t, spec.dtype) for name, t, spec in given})
 
     specs = [
         tf.TensorSpec(shape, tf.as_dtype(graph.example[name].dtype), name=name)

@@ -19,6 +19,7 @@ def file(tmp_path):
     return write_prices(tmp_path / "gold.csv", random_walk())
 
 
+@pytest.mark.compiled
 def test_the_demo_runs_the_main_job_with_no_noise(tmp_path):
     program = Path(sys.executable).with_name("keras-commod")
     done = subprocess.run([program, "demo", "--json"], cwd=tmp_path, capture_output=True, text=True)

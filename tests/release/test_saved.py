@@ -25,6 +25,7 @@ def test_a_released_model_gives_its_released_answer(case):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("eager")
 @pytest.mark.parametrize(("case", "network"), NETWORKS.values())
 def test_the_check_fails_when_a_networks_weights_are_off_by_a_tenth(case, network, tmp_path):
     changes = saved.changed_kernels(case.version, network, relative=0.1)
@@ -32,8 +33,11 @@ def test_the_check_fails_when_a_networks_weights_are_off_by_a_tenth(case, networ
         case.check(saved.rewritten(case.version, tmp_path, changes))
 
 
-def test_rewriting_alone_does_not_fail_the_check(tmp_path):
-    case = CASES["605d92f-forecaster"]
+@pytest.mark.slow
+@pytest.mark.usefixtures("eager")
+@pytest.mark.parametrize("name", ["dp_maels", "day_ahead", "wgan_gp", "checker", "gain"])
+def test_the_check_passes_on_a_copy_with_the_same_weights(name, tmp_path):
+    case = CASES[f"605d92f-{name}"]
     case.check(saved.rewritten(case.version, tmp_path, {}))
 
 

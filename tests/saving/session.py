@@ -1,7 +1,8 @@
 """Runs a SavedModel as TensorFlow Serving does, with no keras_commod in the process.
 
 ``python session.py FOLDER...`` answers each folder's ``request.npz`` in ``response.npz``, and
-records which inputs were refused when they were one element too long.
+records which inputs were refused when they were one element too long, and which signatures gave a
+valid answer to their warm-up request.
 """
 
 import sys
@@ -10,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import tensorflow as tf
 from tensorflow.core.protobuf import config_pb2
+from tensorflow_serving.apis import prediction_log_pb2
 
 
 class Servable:
@@ -17,7 +19,7 @@ class Servable:
         self.session = tf.compat.v1.Session(graph=tf.Graph())
         with self.session.graph.as_default():
             graph = tf.compat.v1.saved_model.load(self.session, ["serve"], str(folder))
-        self.signatures = graph.signature_def
+        self.signatures, self._callables = graph.signature_def, {}
 
     def run(self, inputs, name="serving_default"):
         signature = self.signatures[name]
@@ -32,8 +34,21 @@ class Servable:
         arrays = [
             np.asarray(inputs[k], tf.as_dtype(i.dtype).as_numpy_dtype) for k, i in feeds.items()
         ]
-        outputs = self.session._make_callable_from_options(options)(*arrays)
+        if name not in self._callables:  # making one optimises the graph, which takes a second
+            self._callables[name] = self.session._make_callable_from_options(options)
+        outputs = self._callables[name](*arrays)
         return dict(zip(fetches, outputs, strict=True))
+
+
+def warm_up(folder, servable):
+    """The answer to each warm-up request, by signature."""
+    answers, path = {}, folder / "assets.extra" / "tf_serving_warmup_requests"
+    for record in tf.data.TFRecordDataset(str(path)):
+        request = prediction_log_pb2.PredictionLog.FromString(record.numpy()).predict_log.request
+        inputs = {key: tf.make_ndarray(tensor) for key, tensor in request.inputs.items()}
+        name = request.model_spec.signature_name
+        answers[name] = servable.run(inputs, name)
+    return answers
 
 
 def refuses(servable, inputs):
@@ -66,5 +81,6 @@ if __name__ == "__main__":
     for folder in map(Path, sys.argv[1:]):
         servable, inputs = Servable(folder / "1"), dict(np.load(folder / "request.npz"))
         refused = [refuses(servable, bad) for bad in spoiled(servable, inputs)]
-        np.savez(folder / "response.npz", refused=refused, **servable.run(inputs))
+        warm = [name for name, got in warm_up(folder / "1", servable).items() if got["valid"].all()]
+        np.savez(folder / "response.npz", refused=refused, warmed_up=warm, **servable.run(inputs))
     assert not any(name.startswith("keras_commod") for name in sys.modules)

@@ -46,6 +46,7 @@ def test_a_copy_of_an_unfitted_estimator_has_its_arguments(kind, how):
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("eager")
 @pytest.mark.parametrize(
     "kind", ["forecaster", "garch", "aae", "wgan_gp", "andersen", "checker", "gain"]
 )

@@ -6,17 +6,16 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tensorflow as tf
-from tensorflow_serving.apis import prediction_log_pb2
 
 import keras_commod as kc
 from keras_commod.errors import SavedModelError
-from keras_commod.saving.export import WARM_UP_FILE, traced
 from keras_commod.saving.graph import ServingGraph
 from tests.kinds import KINDS, NEURAL
-from tests.release.surface import signatures
+from tests.release.freeze import RELEASES
+from tests.release.surface import broken_signatures, signatures
 from tests.saving.freeze import FROZEN
 from tests.saving.graphs import unservable_ops
-from tests.saving.session import Servable
+from tests.saving.session import Servable, warm_up
 
 pytestmark = pytest.mark.slow
 
@@ -26,13 +25,14 @@ def exports(tmp_path_factory):
     """Each kind, exported by today's code and run by a fresh process on two equal rows."""
     root, expected = tmp_path_factory.mktemp("exports"), {}
     for name in NEURAL:
-        frozen = sorted(FROZEN.glob(f"*/{name}"))
+        # In the first of these, the networks matter to the answer.
+        frozen = [*FROZEN.glob(f"answers-*/{name}"), *sorted(FROZEN.glob(f"format*/{name}"))]
         model = kc.load(frozen[0]) if frozen else KINDS[name].fit()
         model.save(root / name)
         graph = model._serving_graphs()["serving_default"]
         request = {key: np.repeat(values, 2, axis=0) for key, values in graph.example.items()}
         np.savez(root / name / "request.npz", **request)
-        expected[name] = traced(graph)(*graph.example.values())
+        expected[name] = graph.function(**tf.nest.map_structure(tf.constant, dict(graph.example)))
     script = Path(__file__).with_name("session.py")
     subprocess.run([sys.executable, "-I", script, *root.iterdir()], check=True)
     return root, expected
@@ -53,17 +53,6 @@ def test_a_wrong_length_or_infinity_never_gets_a_number(exports, name):
     refused = np.load(exports[0] / name / "response.npz")["refused"]
     assert len(refused) >= 2
     assert refused.all()
-
-
-def warm_up(folder, servable):
-    """The answer to each warm-up request, by signature."""
-    answers = {}
-    for record in tf.data.TFRecordDataset(str(folder / WARM_UP_FILE)):
-        request = prediction_log_pb2.PredictionLog.FromString(record.numpy()).predict_log.request
-        inputs = {key: tf.make_ndarray(tensor) for key, tensor in request.inputs.items()}
-        name = request.model_spec.signature_name
-        answers[name] = servable.run(inputs, name)
-    return answers
 
 
 def test_a_further_signature_is_served_described_and_warmed_up(tmp_path):
@@ -91,23 +80,34 @@ def test_a_further_signature_is_served_described_and_warmed_up(tmp_path):
 def test_the_graph_is_batch_first_stateless_and_warmed_up(exports, name):
     folder = exports[0] / name / "1"
     assert not unservable_ops(folder)
-    servable = Servable(folder)
+    served = signatures(folder)
     for key in ("serving_default", "description"):
-        signature = servable.signatures[key]
-        for tensor in (*signature.inputs.values(), *signature.outputs.values()):
-            assert tensor.tensor_shape.dim[0].size == -1
-    answers = warm_up(folder, servable)
-    assert set(answers) == set(servable.signatures) - {"description", "__saved_model_init_op"}
-    assert all(outputs["valid"].all() for outputs in answers.values())
+        for _, shape in (*served[key]["inputs"].values(), *served[key]["outputs"].values()):
+            assert shape[0] == -1
+    warmed_up = np.load(folder.parent / "response.npz")["warmed_up"]
+    assert set(warmed_up) == set(served) - {"description", "__saved_model_init_op"}
 
 
 @pytest.mark.parametrize("name", [name for name in NEURAL if (FROZEN / "format1" / name).exists()])
 def test_the_released_signatures_remain(exports, name):
     released = signatures(FROZEN / "format1" / name / "1")
-    current = signatures(exports[0] / name / "1")
-    for key in ("serving_default", "description"):
-        assert current[key]["inputs"] == released[key]["inputs"]
-        assert current[key]["outputs"].items() >= released[key]["outputs"].items()
+    assert not broken_signatures(released, exports[0] / name / "1")
+
+
+@pytest.mark.parametrize(
+    ("commit", "name"),
+    [
+        (c, n)
+        for c, release in RELEASES.items()
+        for n in release.get("signatures", ())
+        if n in KINDS
+    ],
+)
+def test_the_recorded_signatures_remain(exports, commit, name, tmp_path):
+    version = exports[0] / name / "1"
+    if not version.exists():
+        version = kc.load(FROZEN / f"answers-{commit}" / name).save(tmp_path)
+    assert not broken_signatures(RELEASES[commit]["signatures"][name], version)
 
 
 def test_the_graph_check_finds_what_it_looks_for(tmp_path):

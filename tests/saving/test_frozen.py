@@ -10,6 +10,7 @@ from tests.saving.freeze import FROZEN
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("eager")
 @pytest.mark.parametrize(
     "folder", sorted(FROZEN.glob("format*/*")), ids=lambda p: f"{p.parent.name}-{p.name}"
 )

@@ -33,6 +33,7 @@ def check_equals_one_device(results, answer, one_device):
     assert min(results["noise"]["dropout"], results["noise"]["ours"]) > 1e-3
 
 
+@pytest.mark.compiled
 def test_two_devices(tmp_path, one_device):
     command = [sys.executable, "-m", "tests.training.worker", "two_devices", tmp_path, "0"]
     subprocess.run(command, cwd=ROOT, check=True, timeout=600)

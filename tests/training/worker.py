@@ -1,10 +1,12 @@
 """One process of a distributed test: ``python -m tests.training.worker TASK FOLDER INDEX``."""
 
+import gc
 import json
 import os
 import signal
 import sys
 from pathlib import Path
+from unittest import mock
 
 import keras
 import numpy as np
@@ -21,8 +23,10 @@ def compare(strategy):
         "dropout": lambda: keras.layers.Dropout(0.5),
         "ours": kc.layers.CalibratedNoise,
     }
+    with mock.patch.dict(os.environ, KERAS_COMMOD_COMPILE="always"):
+        deterministic = run(strategy=strategy)
     return {
-        "deterministic": run(strategy=strategy),
+        "deterministic": deterministic,
         "noise": {name: noise_difference(strategy, layer) for name, layer in layers.items()},
     }
 
@@ -73,5 +77,7 @@ def resume(folder, index):
 
 
 if __name__ == "__main__":
+    gc.freeze()  # as in conftest.py
+    gc.set_threshold(50_000, 20, 20)
     task, folder, index = sys.argv[1], Path(sys.argv[2]), int(sys.argv[3])
     (folder / f"{task}{index}.json").write_text(json.dumps(globals()[task](folder, index)))

@@ -15,8 +15,18 @@ pytestmark = pytest.mark.slow
 PRICES = random_walk(400)
 
 
-# follow_curve needs a curve, and has tests of its own.
-@pytest.fixture(scope="module", params=[name for name in MODELS if name != "follow_curve"])
+# The layers of these are compiled as part of another network here, or by the test of two devices.
+ELSEWHERE = ("cnn_gru", "rsar", "dp_maels", "maels", "lstm_skip", "vrnn", "mlp", "cnn", "lstm")
+
+
+@pytest.fixture(
+    scope="module",
+    params=[
+        name if name in ELSEWHERE else pytest.param(name, marks=pytest.mark.compiled)
+        for name in MODELS
+        if name != "follow_curve"  # it needs a curve, and has tests of its own
+    ],
+)
 def model(request):
     options = TINY if request.param in NETWORKS else {"horizon": 3}
     return kc.Forecaster(request.param, **options).fit(PRICES[:300])
