@@ -33,7 +33,8 @@ def _forecaster(contents: Contents) -> None:
     config = contents.config
     _default(config, day_ahead=False, days=1, conformal=False, mixture=False, market={})
     _default(config["recipe"], follows_step=False, rows_a_year=None)
-    _default(config["market"], inputs=[], expected=[], known_ahead=[], expiries=None, spikes=False)
+    _default(config["market"], inputs=[], expected=[], known_ahead=[], expiries=None)
+    _default(config, spikes=config["market"].pop("spikes", False))
     for driver in config["drivers"]:
         _default(driver, kind="other")
     if config["day_ahead"] and config["model"] in ("attention", "mlp", "skip_gru"):

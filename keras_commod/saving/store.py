@@ -20,7 +20,7 @@ from keras_commod.core.files import to_json
 from keras_commod.errors import SavedModelError
 
 FORMAT_NAME = "keras_commod"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 EXTRAS = "assets.extra"
 _MANIFEST = f"{EXTRAS}/manifest.json"
 _ARRAYS = f"{EXTRAS}/weights.npz"

@@ -136,8 +136,8 @@ def check_closes(
     if market:
         _warn_of_mixed_zones(prices, market.get("known_ahead"))
     series = checked(series, series_label(series), **fault_options)
-    repair = fault_options.get("repair", False)
-    return Inputs(series, drivers, checked_market(series, bars, repair, **market))
+    repair, rows = fault_options.get("repair", False), fault_options.get("rows")
+    return Inputs(series, drivers, checked_market(series, bars, repair, rows, **market))
 
 
 def _warn_of_mixed_zones(prices: pd.Series | pd.DataFrame, known_ahead: Any) -> None:

@@ -100,13 +100,18 @@ def checked_market(
     series: pd.Series,
     bars: pd.DataFrame | None,
     repair: bool,
+    rows: int | None = None,
+    /,
     curves: Any = None,
     expiries: Any = None,
     known_ahead: Any = None,
     events: Any = None,
     seasons: bool | None = None,
 ) -> Market:
-    """A user's arguments for one clean series as a ``Market``."""
+    """A user's arguments for one clean series as a ``Market``.
+
+    Faults in the curves are warned of in their last so many ``rows``, as those in the prices are.
+    """
     if all(given is None for given in (bars, curves, expiries, known_ahead, events, seasons)):
         return _NOTHING
     table = None if expiries is None else check_expiries(expiries)
@@ -115,7 +120,7 @@ def checked_market(
     require_other_than_price(ahead, series)
     return Market(
         bars=None if bars is None else bars.reindex(series.index),
-        curves=None if curves is None or not len(series) else _curves(curves, series, repair),
+        curves=None if curves is None or not len(series) else _curves(curves, series, repair, rows),
         expiries=table,
         events=named_events(events),
         known_ahead=ahead,
@@ -210,7 +215,7 @@ def in_a_sentence(label: str) -> str:
     return label[0].lower() + label[1:]
 
 
-def _curves(curves: Any, series: pd.Series, repair: bool) -> pd.DataFrame:
+def _curves(curves: Any, series: pd.Series, repair: bool, rows: int | None) -> pd.DataFrame:
     table = as_curves(curves, "The table of curves")
     if kind := column_kind(list(table.columns)):
         raise DataError(
@@ -222,7 +227,7 @@ def _curves(curves: Any, series: pd.Series, repair: bool) -> pd.DataFrame:
         table = table.loc[:end]
     table = with_every_tenor(table, "The table of curves", _TENORS)
     if len(table):
-        table = checked(table, "The table of curves", repair=repair)
+        table = checked(table, "The table of curves", repair=repair, rows=rows)
     table = _on_dates(table, series.index)
     require_same_market(series, table.to_numpy(), in_a_sentence(series_label(series)))
     # A series that is one of the columns rolls into the next, wherever the table starts.

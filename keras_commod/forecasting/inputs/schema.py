@@ -82,11 +82,13 @@ class InputSchema:
     def from_config(cls, config: Mapping[str, Any]) -> "InputSchema":
         """The inverse of ``to_config``."""
         rules = [DriverRule(**rule) for rule in config["drivers"]]
-        return cls(rules, MarketInputs(**config["market"]))
+        return cls(rules, MarketInputs(**config["market"], spikes=config["spikes"]))
 
     def to_config(self) -> dict[str, Any]:
         """JSON values for the manifest."""
-        return {"drivers": list(map(vars, self.drivers)), "market": dataclasses.asdict(self.market)}
+        market = dataclasses.asdict(self.market)
+        spikes = market.pop("spikes")  # released clients refuse a key of "market" that they lack
+        return {"drivers": list(map(vars, self.drivers)), "market": market, "spikes": spikes}
 
     @property
     def driver_names(self) -> list[str]:

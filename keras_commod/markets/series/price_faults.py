@@ -52,7 +52,11 @@ def checked(
     corrections = None
     # A fault that several columns share is listed once, and one factor keeps the curve's shape.
     found: dict[tuple[Any, ...], tuple[Fault, str, list[str]]] = {}
+    recent = values[max(first - _CONTEXT_ROWS, 0) :].T
+    ordinary = is_unremarkable(recent) if len(values) > 1 else [False] * len(names)
     for column, name in enumerate(names):
+        if ordinary[column]:
+            continue
         kept = _rows_to_search(values[:, column], first)
         for fault in find_faults(values[kept, column], step):
             start, stop = kept[fault.start], kept[fault.stop - 1] + 1
