@@ -1,12 +1,16 @@
 """``Book`` and ``read_book``."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, Unpack
 
 import pandas as pd
 
+from keras_commod.books.budget import BookBudget
 from keras_commod.books.lines import COLUMNS, REQUIRED, Line, checked_lines
+from keras_commod.books.positions import MarketOptions, resolve
 from keras_commod.core.wording import amount_text, counted
 from keras_commod.errors import DataError
+from keras_commod.forecasting.results.forecast import PATHS
 from keras_commod.markets.series.checks import to_pandas
 from keras_commod.reading.options import Options
 from keras_commod.reading.readers import read_records
@@ -43,6 +47,33 @@ class Book:
                 "kc.read_book."
             ) from None
         self.lines = checked_lines(table.set_axis(range(1, len(table) + 1)), Options())
+
+    def budget(
+        self,
+        markets: Mapping[str, Any],
+        *,
+        paths: int = PATHS,
+        seed: int = 0,
+        models: Any = None,
+        **options: Unpack[MarketOptions],
+    ) -> BookBudget:
+        """The distribution of the book's total cost, with every line held to its end.
+
+        Args:
+            markets: By name: a price history, a history of curves, or ``(prices, curves)``, where
+                one curve is enough. A tuple may also hold the expiries. Exchange rates are named
+                like ``"EURUSD"``.
+            paths, seed: One seed gives one result.
+            models: A fitted ``Forecaster``, or a dict of them by market, in place of the shipped.
+            **options: ``currency``, that of the results, by default the markets' own; ``units``,
+                what markets are quoted in, such as ``{"ZC": "cents", "resin": "EUR"}``; ``as_of``,
+                the last date to use; ``repair``, to mend faulty prices and not only warn of them.
+
+        Example:
+            >>> plan = book.budget({"HO": curves, "EURUSD": rates}, currency="EUR")
+            >>> plan.expected, plan.cost_at_risk(0.95), plan.by("market")
+        """
+        return BookBudget(resolve(self.lines, markets, **options), paths, seed, models)
 
     def to_frame(self) -> pd.DataFrame:
         """The lines as they were understood, by row. ``Book`` takes this table too."""

@@ -82,11 +82,14 @@ class Market:
         assert self.expiries is not None
         return self.expiries.index.append(pd.Index([""]))[front_positions(dates, self.expiries)]
 
-    def forward(self, dates: pd.DatetimeIndex) -> np.ndarray:
-        """Today's price of the contract that will be first on each date; NaN past the curve."""
+    def forward(self, dates: pd.DatetimeIndex, hold: bool = False) -> np.ndarray:
+        """Today's price of the contract that will be first on each date.
+
+        Past the curve it is NaN, or with ``hold`` the last contract's.
+        """
         assert self.curve is not None and self.expiries is not None
         ahead = np.searchsorted(self.expiries[self.curve.index], dates.normalize())
-        return np.append(self.curve.to_numpy(), np.nan)[ahead]
+        return np.append(self.curve, self.curve.iloc[-1] if hold else np.nan)[ahead]
 
 
 def checked_market(
@@ -186,6 +189,8 @@ def _product(name: str, curves: pd.DataFrame | None, expiries: pd.Series | None)
     if expiries is not None and (stated := product_of(expiries)):
         return stated
     product = None if currency_pair(name) else find_futures(name)
+    if product and len(name) == 1 and name != product.code:  # B or C may well be a plain label
+        product = None
     if product and not is_common_name(name, product):
         return product
     if curves is None or expiries is not None:

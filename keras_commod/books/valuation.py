@@ -17,11 +17,16 @@ Underlying = tuple[str, pd.Timestamp, pd.Timestamp, str]
 _SLOPES = {"purchase": 1.0, "sale": -1.0, "swap": -1.0, "future": -1.0, "call": 0.0, "put": 0.0}
 
 
+def underlying(line: Line) -> Underlying:
+    """What a line settles on."""
+    return line.market, line.start, line.end, line.contract
+
+
 def by_underlying(lines: Iterable[Line]) -> dict[Underlying, list[Line]]:
     """The lines that settle on each price."""
     groups = collections.defaultdict(list)
     for line in lines:
-        groups[line.market, line.start, line.end, line.contract].append(line)
+        groups[underlying(line)].append(line)
     return dict(groups)
 
 

@@ -11,6 +11,7 @@ import typer
 
 from keras_commod import __version__
 from keras_commod.cli import curves, forecasting
+from keras_commod.cli.budget import budget
 from keras_commod.cli.compress import compress
 from keras_commod.cli.demo import demo
 from keras_commod.cli.forecast import forecast
@@ -39,6 +40,7 @@ COMMANDS: dict[str, Any] = {
     "compress": compress,
     "train-curves": curves.train_curves,
     "simulate": curves.simulate,
+    "budget": budget,
     "check": check,
     "impute": impute,
 }

@@ -107,6 +107,7 @@ def _about(outlook: Outlook) -> dict[str, Any]:
     about["notes"] = outlook.notes
     if budget := outlook.budget:
         about["budget"] = {
+            "unit": budget.unit,
             "expected": budget.expected,
             **{f"cost_at_risk_{level}": budget.cost_at_risk(level / 100) for level in (95, 99)},
             **budget.quantiles().to_dict(),

@@ -28,6 +28,7 @@ _BACKTEST = ("predictions.csv", "scores.json", "report.html")
 FILES_IN_OUT = {
     "demo": (*_BACKTEST, "forecast.csv", "outlook.html", "model/"),
     "backtest": _BACKTEST,
+    "budget": ("budget.html", "budget.xlsx"),
     "compress": ("factors.csv", "reconstruction.csv", "model/"),
     "simulate": ("report.html", "risk.csv", "quantiles.csv", "scenarios.npz"),
 }

@@ -4,6 +4,7 @@ from typing import Any
 
 import matplotlib.dates
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 
 INK = "#1c2733"
 ACCENT = "#1f6fb2"
@@ -18,6 +19,16 @@ def axes_or_new(ax: Axes | None) -> Axes:
     import matplotlib.pyplot as plt
 
     return plt.subplots(figsize=(9, 4), layout="constrained")[1]
+
+
+def money_ticks(axis: Axis) -> None:
+    """Label amounts as 2,500 or 1.5m, so that millions fit side by side."""
+
+    def label(amount: float, _: object) -> str:
+        in_millions = amount and max(map(abs, axis.get_view_interval())) >= 1e6
+        return f"{amount / 1e6:,.9g}m" if in_millions else f"{amount:z,.10g}"
+
+    axis.set_major_formatter(label)
 
 
 def finish(ax: Axes, title: str = "", x: str = "", y: str = "", *, dates: bool = False) -> Axes:

@@ -13,6 +13,8 @@ from keras_commod.core.levels import checked_levels, level_name
 from keras_commod.core.wording import amount_text
 from keras_commod.errors import SettingsError, warn
 from keras_commod.forecasting.results.periods import FREQUENCIES, Period, Timeline, is_date
+from keras_commod.markets.products.price_units import price_unit
+from keras_commod.markets.products.registry import find_futures, is_common_name
 from keras_commod.markets.series.checks import as_date
 from keras_commod.reporting.notebook import notebook_html
 from keras_commod.stats.risk import value_at_risk
@@ -22,11 +24,14 @@ if TYPE_CHECKING:
 
 ByPeriod: TypeAlias = float | Mapping[Any, float] | pd.Series | Sequence[float]
 
+_AS_QUOTED = "the money that the prices are quoted in (cents, if they are in cents)"
+
 
 class Budget:
-    """The distribution of a total cost, in the price's units times the volumes'.
+    """The distribution of a total cost, of one forecast's purchases or of a ``Book``.
 
     Attributes:
+        unit: What every amount is in, such as ``"USD"`` or ``"USD cents"``.
         costs: The total cost on each path, ``[paths]``.
         unhedged_costs: The same without the hedge.
         expected: The mean total cost.
@@ -39,7 +44,14 @@ class Budget:
         >>> budget.expected, budget.cost_at_risk(0.95)
     """
 
-    def __init__(self, periods: Sequence[Period], plan: pd.DataFrame, paths: np.ndarray) -> None:
+    def __init__(
+        self,
+        periods: Sequence[Period],
+        plan: pd.DataFrame,
+        paths: np.ndarray,
+        unit: str = _AS_QUOTED,
+    ) -> None:
+        self.unit = unit
         prices = np.column_stack([period.average(paths) for period in periods])
         volume, hedged, fixed = plan.fillna(0.0).to_numpy().T
         costs = volume * (hedged * fixed + (1 - hedged) * prices)
@@ -57,15 +69,18 @@ class Budget:
 
     def cost_at_risk(self, level: float = 0.95) -> float:
         """The overrun of the expected cost that is not exceeded with probability ``level``."""
-        overrun = value_at_risk(self.expected - self.costs, checks.number("level", level, 0, 1))
-        return float(overrun) if np.ptp(self.costs) else 0.0
+        return cost_at_risk(self.costs, level)
+
+    def probability(self, above: float) -> float:
+        """The chance that the total cost passes a figure, such as the approved budget."""
+        return float(np.mean(self.costs > checks.number("above", above, -math.inf)))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the distribution of the total cost, beside the one without the hedge."""
         from keras_commod.forecasting.results.plots import cost_chart
         from keras_commod.reporting.style import axes_or_new
 
-        return cost_chart(axes_or_new(ax), self.costs, self.unhedged_costs)
+        return cost_chart(axes_or_new(ax), self.costs, self.unhedged_costs, self.unit)
 
     @property
     def summary(self) -> str:
@@ -73,6 +88,7 @@ class Budget:
         return (
             f"The expected cost is {amount_text(self.expected)}, and nine times in ten it is "
             f"between {low} and {high}. The 95% cost at risk is {amount_text(self.cost_at_risk())}."
+            f" Amounts are in {self.unit}."
         )
 
     def _repr_html_(self) -> str:
@@ -81,6 +97,26 @@ class Budget:
     def __repr__(self) -> str:
         table = self.by_period.to_string(float_format=amount_text, na_rep="-")
         return "\n".join([self.summary, table, *self.notes])
+
+
+def mean_cost(costs: np.ndarray) -> float:
+    """The mean over paths. A cost that is certain keeps its last digit."""
+    return float(costs.mean() if np.ptp(costs) else costs[0])
+
+
+def cost_at_risk(costs: np.ndarray, level: float) -> float:
+    """The overrun of the mean that a share ``level`` of the paths does not exceed."""
+    overrun = float(value_at_risk(costs.mean() - costs, checks.number("level", level, 0, 1)))
+    return overrun if np.ptp(costs) > 1e-12 * np.abs(costs).max() else 0.0  # else it is rounding
+
+
+def money_of(prices: pd.Series) -> str:
+    """What prices are quoted in, as far as their name and level tell it."""
+    product = find_futures(prices.name)
+    if not product or not product.currency or is_common_name(str(prices.name), product):
+        return _AS_QUOTED
+    unit = price_unit(product, prices.iloc[-1])
+    return _AS_QUOTED if unit.in_doubt else product.currency + " cents" * unit.in_cents
 
 
 def purchase_plan(

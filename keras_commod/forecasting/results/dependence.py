@@ -31,13 +31,11 @@ _LATER_SHARE, _DAY_TO_DAY = 0.5, 0.7
 _DAYS, _PRIOR_DAYS = 120, 30
 
 
-def price_draws(
-    history: np.ndarray, grid: np.ndarray, paths: int, random: np.random.Generator
-) -> np.ndarray:
+def price_draws(history: np.ndarray, grid: np.ndarray, shocks: np.ndarray) -> np.ndarray:
     """Draws of ``x[h] = keep x[h-1] + e[h] + momentum e[h-1]``, as wide as ``grid`` at each step.
 
     Momentum comes from the ``history``. ``keep`` is 1 unless the range grows more slowly than
-    calming markets explain. The shocks ``e`` have fat tails, and large ones come in clusters.
+    calming markets explain. The ``shocks``, of variance 1, are scaled to give ``e``.
     """
     history = history[-_ROWS:]
     # Of all central intervals, the 95% one is nearest to a fixed number of standard deviations.
@@ -49,11 +47,11 @@ def price_draws(
     momentum, usual = _momentum(changes), _step_variances(changes, len(grid))
     keep, size = _reversion(variances, usual, momentum)
 
-    draws = _shocks(len(grid), paths, random)
-    expected, explained = np.zeros(paths), 0.0
+    draws = np.empty(shocks.shape)
+    expected, explained = np.zeros(shocks.shape[1]), 0.0
     for step, variance in enumerate(variances):
         fresh = max(variance - explained, _MIN_VARIANCE * size * usual[step])
-        shock = np.sqrt(fresh) * draws[step]
+        shock = np.sqrt(fresh) * shocks[step]
         draws[step] = expected + shock
         expected = keep * draws[step] + momentum * shock
         explained = keep**2 * explained + (keep + momentum) ** 2 * fresh
@@ -78,8 +76,8 @@ def power_day_draws(
     return np.asarray(normal / np.sqrt(random.chisquare(FREEDOM, paths)))
 
 
-def _shocks(steps: int, paths: int, random: np.random.Generator) -> np.ndarray:
-    """GARCH shocks with a variance of 1 at every step."""
+def garch_shocks(steps: int, paths: int, random: np.random.Generator) -> np.ndarray:
+    """Shocks with fat tails, of which large ones come in clusters. Each step has variance 1."""
     shocks = random.standard_t(FREEDOM, (steps, paths)) * np.sqrt(1 - 2 / FREEDOM)
     variance = np.ones(paths)
     for shock in shocks:

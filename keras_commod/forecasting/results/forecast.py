@@ -17,7 +17,7 @@ from keras_commod.core.seeds import series_random
 from keras_commod.errors import SettingsError
 from keras_commod.forecasting.results import dependence
 from keras_commod.forecasting.results.battery import Battery, BatterySchedule
-from keras_commod.forecasting.results.budget import Budget, ByPeriod, purchase_plan
+from keras_commod.forecasting.results.budget import Budget, ByPeriod, money_of, purchase_plan
 from keras_commod.forecasting.results.periods import Hours, Period, Timeline, local_times
 from keras_commod.markets.power import Peak, peak_of
 from keras_commod.reporting.notebook import notebook_html
@@ -107,11 +107,7 @@ class Forecast:
         """
         checks.whole_number("paths", paths, 1, _MAX_VALUES // len(self.dates))
         count, random = max(paths, _MIN_PATHS), series_random(seed, self.history.to_numpy())
-        draws = self._draws(count, random)
-        scores = special.ndtri((np.arange(count) + 0.5) / count)
-        for step, prices in zip(draws, self._fine_grid(), strict=True):
-            step[step.argsort()] = np.interp(scores, _SCORES, prices)
-        return draws[:, :paths].T
+        return _in_order_of(self._draws(count, random), self.grid)[:paths]
 
     def average(
         self,
@@ -205,6 +201,7 @@ class Forecast:
         hours: Hours = "base",
         paths: int = PATHS,
         seed: int = 0,
+        unit: str | None = None,
     ) -> Budget:
         """The total cost of buying ``volumes``, each at its period's average price.
 
@@ -218,6 +215,8 @@ class Forecast:
             hedged: The share of each volume, from 0 to 1, that is bought at ``fixed_price``.
                 Both are one number, or are given by period.
             hours, paths, seed: As for ``average``.
+            unit: The money that the prices are in, such as ``"USD cents"``, for the result to
+                name. A series that is named after a product's code tells it. Nothing is converted.
 
         Example:
             >>> budget = forecast.budget(1000, hedged=0.6, fixed_price=71.5)
@@ -225,7 +224,7 @@ class Forecast:
         """
         timeline = self._timeline(hours)
         periods, plan = purchase_plan(timeline, volumes, hedged, fixed_price, period)
-        return Budget(periods, plan, self.sample(paths, seed))
+        return Budget(periods, plan, self.sample(paths, seed), unit or money_of(self.history))
 
     def battery(
         self,
@@ -268,7 +267,8 @@ class Forecast:
         raise SettingsError("A battery trades power prices. Make a day-ahead forecast of them.")
 
     def _draws(self, paths: int, random: np.random.Generator) -> np.ndarray:
-        return dependence.price_draws(self.history.to_numpy(), self.grid, paths, random)
+        shocks = dependence.garch_shocks(len(self.grid), paths, random)
+        return dependence.price_draws(self.history.to_numpy(), self.grid, shocks)
 
     def _timeline(self, hours: Hours) -> Timeline:
         return Timeline(self.history, self.dates, hours, self.peak)
@@ -306,6 +306,19 @@ class DayAheadForecast(Forecast):
 
     def _timeline(self, hours: Hours) -> Timeline:
         return Timeline(self.history, self.dates, hours, self.peak, True)
+
+
+def paths_from_shocks(history: pd.Series, grid: np.ndarray, shocks: np.ndarray) -> np.ndarray:
+    """As ``Forecast.sample``, from ``shocks`` ``[horizon, paths]`` that other series may share."""
+    return _in_order_of(dependence.price_draws(history.to_numpy(), grid, shocks), grid)
+
+
+def _in_order_of(draws: np.ndarray, grid: np.ndarray) -> np.ndarray:
+    """Paths with each step's own quantiles, ranked as ``draws`` ``[horizon, paths]`` are."""
+    scores = special.ndtri((np.arange(draws.shape[1]) + 0.5) / draws.shape[1])
+    for step, prices in zip(draws, at_levels(grid, special.ndtr(_SCORES)), strict=True):
+        step[step.argsort()] = np.interp(scores, _SCORES, prices)
+    return draws.T
 
 
 def first_steps(forecast: Forecast, steps: int | None) -> Forecast:

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import PercentFormatter, StrMethodFormatter
+from matplotlib.ticker import PercentFormatter
 
-from keras_commod.reporting.style import ACCENT, ALERT, COLOURS, INK, finish
+from keras_commod.reporting.style import ACCENT, ALERT, COLOURS, INK, finish, money_ticks
 
 _BANDS = (
     ("q0.01", "q0.99", "98%", 0.12),
@@ -28,18 +28,18 @@ def fan_chart(ax: Axes, history: pd.Series, quantiles: pd.DataFrame, title: str)
     return finish(ax, title, y="Price", dates=True)
 
 
-def cost_chart(ax: Axes, costs: np.ndarray, unhedged: np.ndarray) -> Axes:
+def cost_chart(ax: Axes, costs: np.ndarray, unhedged: np.ndarray, unit: str) -> Axes:
     """Histograms of a budget's total cost, with its mean and its 95% quantile."""
-    span = np.quantile(np.append(costs, unhedged), [0.0005, 0.998])
+    span = np.quantile(np.append(costs, unhedged if unhedged.any() else costs), [0.0005, 0.998])
     edges = np.histogram_bin_edges(costs, 70, tuple(span))
     shown = [(costs, ACCENT, "As planned")]
-    if not np.allclose(costs, unhedged):
+    if unhedged.any() and not np.allclose(costs, unhedged):
         shown.insert(0, (unhedged, COLOURS[1], "Without the hedge"))
     for values, colour, label in shown:
         shares = np.histogram(values, edges)[0] / len(values)
         ax.stairs(shares, edges, fill=True, color=colour, alpha=0.5, label=label)
     ax.axvline(costs.mean(), color=INK, linewidth=1.2, label="Expected")
     ax.axvline(np.quantile(costs, 0.95), color=ALERT, linewidth=1.2, label="Exceeded 1 time in 20")
-    ax.xaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
+    money_ticks(ax.xaxis)
     ax.yaxis.set_major_formatter(PercentFormatter(1))
-    return finish(ax, "Total cost", y="Share of paths")
+    return finish(ax, "Total cost", unit.partition(" (")[0], y="Share of paths")
