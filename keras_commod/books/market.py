@@ -123,10 +123,12 @@ def checked_market(
             notes.append(f"The curve of {name} is multiplied by {factor:g}, to match its prices.")
     level = float(prices.iloc[-5:].median())
     scale, currency, note = quoted_in(name, product, level, unit)
-    if not (product or unit) and (like := find_futures(name)) and price_unit(like, level).in_cents:
+    like = None if product or unit or len(name) == 1 else find_futures(name)
+    if like and price_unit(like, level).in_cents:
         warn(
-            f"{label} is taken as it is, so {level:g} is not in cents. If it is {like.exchange}'s, "
-            f"name it {like.code}. Else state its unit, as units={{{name!r}: 'USD'}} (--unit)."
+            f"{label} is taken as it is, so {level:g} is in whole units and not in cents. If it "
+            f"is {like.exchange}'s, name it {like.code}. Else state its unit, as "
+            f"units={{{name!r}: 'USD'}} (--unit)."
         )
     notes += [note] if note else []
     data = prices.rename(name), curves, curve, expiries

@@ -49,7 +49,7 @@ def write_workbook(
 def _add_summary(book: Any, sections: Sequence[Section]) -> None:
     sheet, row = book.add_worksheet("Summary"), 0
     sheet.hide_gridlines(2)
-    sheet.fit_to_pages(1, 0)
+    sheet.set_print_scale(60)
     sheet.set_column(0, 0, _WIDTH)
     wrapped = book.add_format({"text_wrap": True, "valign": "top"})
     for section in sections:
@@ -73,14 +73,14 @@ def _add_table(book: Any, name: str, table: pd.DataFrame, formats: Mapping[str, 
     sheet.freeze_panes(1, 1)
     sheet.set_landscape()
     sheet.fit_to_pages(1, 0)
-    sheet.autofilter(0, 0, len(table), table.shape[1] - 1)
     for place, (title, column) in enumerate(table.items()):
         kind = column.dtype.kind
         longest = max((len(str(cell)) for cell in column), default=0) if kind == "O" else 13
         sheet.set_column(place, place, min(max(longest, len(str(title)), 8), 60) + 3)
-        _write(sheet, 0, place, str(title), book.add_format(_HEADER))
+        side = {"align": "left", "indent": 1} if kind in "OM" else {"align": "right"}
+        _write(sheet, 0, place, str(title), book.add_format(_HEADER | side))
         usual = "yyyy-mm-dd" if kind == "M" else "General"
-        style = book.add_format({"num_format": formats.get(title, usual)})
+        style = book.add_format({"num_format": formats.get(title, usual), **side})
         for row, cell in enumerate(column, 1):
             _write(sheet, row, place, cell, style)
 

@@ -18,7 +18,7 @@ def book(*rows):
 
 @functools.cache
 def _walk(seed, code):
-    days = kc.futures(code).trading_days("2020-01-01", TODAY)
+    days = kc.futures(code).trading_days("2018-01-01", TODAY)
     walk = np.cumsum(np.random.default_rng(seed).normal(0, 0.015, len(days)))
     return pd.Series(np.exp(walk - walk[-1]), days)
 

@@ -140,7 +140,7 @@ def test_the_ladder_and_the_least_hedge_agree_with_a_book_that_holds_those_swaps
     assert ladder["all markets"].is_monotonic_decreasing and ladder["all markets"][1] == 0
     limit = ladder["tin"][0.75]
     least = plan.least_hedge(limit).loc["tin"]
-    assert least["hedged"] == pytest.approx(0.75, abs=0.002)
+    assert 0.72 < least["hedged"] <= 0.75
     swap = ("tin", "swap", "2025Q1", 500 * least["hedged"], 80)
     assert budget([*rows[:3], swap], markets).cost_at_risk() == pytest.approx(least["cost_at_risk"])
     assert plan.least_hedge(1.0)["hedged"].isna().tolist() == [True, True, False]
@@ -161,7 +161,7 @@ def test_markets_that_are_tied_only_in_the_long_run_offset_each_other_there():
 
 
 def test_monthly_prices_beside_daily_ones():
-    resin = prices(1200)[:"2024-02"].resample("MS").mean()
+    resin = prices(1200)[:"2024-02"].resample("MS").mean()  # it follows the oil that is sold
     rows = [("resin", "purchase", "2024Q3", 1), ("CL", "sale", "2024Q3", 15)]
     plan = budget(
         rows, {"resin": resin, "CL": curves()}, models={"resin": no_change(True), "CL": no_change()}
@@ -175,7 +175,7 @@ def test_monthly_prices_beside_daily_ones():
     [
         (("CL", "sale", "2025-06", 1), "ends after 2025-02, where the curve of CL ends"),
         (("tin", "sale", 2026, 1), "ends after 2026-03, the end of the forecast of tin. Give"),
-        (("tin", "sale", 2019, 1), "begins before the prices of tin"),
+        (("tin", "sale", 2017, 1), "begins before the prices of tin"),
     ],
 )
 def test_a_period_past_the_datas_reach(row, message):

@@ -108,7 +108,7 @@ def test_a_folder_gives_each_market_its_files_and_no_other_is_read(tmp_path):
     prices(450, code="ZC").rename("Settle").to_csv(tmp_path / "corn.csv")
     curves(450, code="ZC", tenors=5).iloc[-1:].to_csv(tmp_path / "ZC_curve.csv")
     curves().to_csv(tmp_path / "oil.csv")
-    kc.futures("CL").expiries("2019", "2030").to_csv(tmp_path / "oil_expiries.csv")
+    kc.futures("CL").expiries("2017", "2030").to_csv(tmp_path / "oil_expiries.csv")
     (tmp_path / "readme.txt").write_text("no prices")
     read, markets = BookFlags([str(tmp_path)]).read(tmp_path / "b.csv", ReadFlags())
     found = resolve(read.lines, markets).markets
