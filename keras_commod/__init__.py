@@ -28,6 +28,7 @@ _HOMES = {
     "Budget": "forecasting.results.budget",
     "backtest": "forecasting.backtesting.backtest",
     "Backtest": "forecasting.evaluation.backtest",
+    "blend": "forecasting.results.blend",
     "search": "forecasting.search",
     "CurveCompressor": "curves.compressor",
     "ScenarioGenerator": "curves.generator",

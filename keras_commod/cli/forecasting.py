@@ -13,7 +13,7 @@ from keras_commod.cli.options import JsonFlag, RepairFlag, TrainingFlags, Until
 from keras_commod.cli.output import emit, tell
 from keras_commod.cli.question_flags import BatteryFlag, battery_sizes
 from keras_commod.cli.reading import ReadFlags
-from keras_commod.errors import NothingNewError, SettingsError
+from keras_commod.errors import DataError, NothingNewError, SettingsError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -124,6 +124,15 @@ def backtest(
         ),
     ] = None,
     saved: Annotated[str | None, typer.Option(metavar="NAME_OR_DIR", help=SAVED_HELP)] = None,
+    predictions: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="FILE",
+            help="Forecasts from elsewhere, like predictions.csv, or NAME=FILE. Repeat it. They "
+            "are tested alone, or beside any --model or --saved.",
+        ),
+    ] = None,
+    blend: Annotated[bool, typer.Option("--blend", help="Test the mean of them all too.")] = False,
     end: Annotated[str | None, typer.Option(metavar="DATE", help="The last origin.")] = None,
     refit_every: Annotated[
         int | None, typer.Option(metavar="N", help="Fit afresh after every N origins.")
@@ -146,6 +155,7 @@ def backtest(
 ) -> None:
     """Score forecasts from past dates against simple baselines, such as no-change and GARCH-t."""
     from keras_commod.forecasting.backtesting import backtest as backtesting
+    from keras_commod.forecasting.results import blend as blending
 
     if saved is not None and (
         model
@@ -166,16 +176,27 @@ def backtest(
         models = [load_forecaster(saved)]
         models[0].task.check_flags(saved, settings.day_ahead, None, None)
     models[0].task.check_flags(saved or models[0].model, bool(sizes), None, None)
+    alone = bool(predictions) and not model and saved is None
+    tested: dict[str, Any] = {}
+    for name, one in [(m.model, m) for m in models if not alone] + _tables(predictions or []):
+        if tested.setdefault(name, one) is not one or (blend and name == "blend"):
+            raise SettingsError(f"The name {name!r} is taken. Give it once, or use NAME=FILE.")
+    if blend:
+        if len(tested) < 2:
+            raise SettingsError("--blend needs two or more of --model, --saved and --predictions.")
+        tested["blend"] = blending.blend(*tested.values())
+    question: dict[str, Any] = {n: getattr(settings, n) for n in ("horizon", "day_ahead", "days")}
     result = backtesting.backtest(
-        models,
+        tested,
         pool if failures.many else _named(*pool.popitem()),
         start,
         end,
         refit_every=refit_every,
         train_rows=train_rows,
         update_every=update_every,
-        calendar=settings.calendar if saved else None,
+        calendar=settings.calendar if saved or alone else None,
         repair=repair,
+        **question if alone else {},
         **given,
     )
     result.notes += failures.sentences()
@@ -184,6 +205,24 @@ def backtest(
     shown = [f"Battery:\n{table.round(3).to_string(index=False)}" for table in profits.values()]
     lines = [*result.notes, result.verdict, *shown, f"The report is {out / 'report.html'}"]
     emit(as_json, facts, "\n".join(lines))
+
+
+def _tables(flags: list[str]) -> list[tuple[str, "pd.DataFrame"]]:
+    """Each ``FILE`` or ``NAME=FILE`` of forecasts, with its name."""
+    import pandas as pd
+
+    from keras_commod.forecasting.evaluation.scores import EVERY_BASELINE
+
+    tables = []
+    for flag in flags:
+        name, _, file = ("", "", flag) if Path(flag).exists() else flag.partition("=")
+        name, path = (name, Path(file)) if file else ("", Path(name))
+        try:
+            table = pd.read_csv(path, dtype=str, keep_default_na=False)
+        except ValueError as error:
+            raise DataError(f"{path} is no CSV table like predictions.csv: {error}") from error
+        tables.append((name or (path.name if path.stem in EVERY_BASELINE else path.stem), table))
+    return tables
 
 
 def certify(

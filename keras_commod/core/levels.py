@@ -52,6 +52,14 @@ def at_levels(grid: np.ndarray, levels: np.ndarray) -> np.ndarray:
     return values
 
 
+def from_levels(values: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    """Quantiles ``[..., len(levels)]`` on ``GRID``, with a Student-t's shape between and beyond."""
+    scores, wanted = special.stdtrit(6, levels), special.stdtrit(6, GRID)
+    below = np.clip(np.searchsorted(scores, wanted) - 1, 0, len(levels) - 2)
+    share = (wanted - scores[below]) / np.diff(scores)[below]
+    return np.sort(values[..., below] * (1 - share) + values[..., below + 1] * share)
+
+
 def level_name(level: float) -> str:
     """The column name of a level: ``q0.05``."""
     return f"q{level:g}"

@@ -2,18 +2,20 @@
 
 import functools
 import warnings
-from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, Unpack
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any, TypeAlias, Unpack
 
 import pandas as pd
 
 from keras_commod.core import checks
 from keras_commod.core.wording import counted
 from keras_commod.errors import DataError, LeakageWarning, SettingsError, warn
+from keras_commod.forecasting.backtesting.contenders import Shares, contenders
 from keras_commod.forecasting.backtesting.rolling import (
     Candidate,
     Rolled,
     Schedule,
+    blended,
     rolling_forecasts,
 )
 from keras_commod.forecasting.evaluation.scores import EVERY_BASELINE
@@ -24,12 +26,13 @@ from keras_commod.forecasting.inputs.checking import Inputs, Prices
 from keras_commod.forecasting.inputs.history import MIN_HISTORY
 from keras_commod.forecasting.inputs.market import MarketOptions
 from keras_commod.forecasting.inputs.splitting import rows_to_fit
+from keras_commod.forecasting.results.blend import Blend, blend
 from keras_commod.forecasting.results.forecast import Forecast
 from keras_commod.forecasting.task import Trial
-from keras_commod.markets.series.drivers import Drivers, align
+from keras_commod.markets.series.drivers import Drivers
 from keras_commod.saving.estimator import loss_table
 
-Model = Forecaster | str
+Model: TypeAlias = Forecaster | str | Callable[..., Any] | pd.DataFrame | Blend
 
 
 def backtest(
@@ -44,6 +47,9 @@ def backtest(
     update_every: int | None = None,
     calendar: Any = None,
     repair: bool = False,
+    horizon: int | None = None,
+    day_ahead: bool | None = None,
+    days: int | None = None,
     **market: Unpack[MarketOptions],
 ) -> Any:
     """Forecast from every row from ``start`` to ``end``, beside no-change and GARCH-t.
@@ -60,7 +66,10 @@ def backtest(
     fitted model is used as it is, with a ``LeakageWarning`` if it has seen the test dates.
 
     Args:
-        model: A Forecaster or a model's name; a list or dict of them gives one table for all.
+        model: A Forecaster, a model's name, a ``kc.blend`` of models, a table like the result's
+            ``predictions``, or a function ``(history, horizon, levels)`` that gets the prices up
+            to each origin and returns quantiles ``[horizon, len(levels)]``. A list or dict of them
+            gives one table for all.
         prices: As for ``Forecaster.fit``, with the history before ``start``.
         drivers: As for ``Forecaster.fit``. Models that cannot use them do without.
         refit_every: Fit every model afresh after this many origins, on all rows so far.
@@ -69,15 +78,22 @@ def backtest(
             a day-ahead model that the backtest fits is updated, every 7 days.
         calendar: In place of the models' own, as for ``Forecaster.predict``.
         repair: As for ``Forecaster.fit``.
+        horizon, day_ahead, days: As for ``Forecaster``, where none of the models is one. By
+            default the horizon is a table's own, or 20.
         **market: As for ``Forecaster.fit``. Models that cannot use them do without.
 
     Example:
         >>> result = kc.backtest(["cnn_gru", "arima"], prices, start="2015-01-01")
         >>> result.scores.xs(5, level="horizon")["ratio_to_garch"]
+        >>> kc.backtest({"mine": model, "theirs": function, "vendor": table}, prices, "2015")
     """
-    models = {name: one.with_calendar(calendar) for name, one in _candidates(model).items()}
-    leader, schedule = next(iter(models)), Schedule(refit_every, train_rows, update_every)
-    task = models[leader].task
+    question = {"horizon": horizon, "day_ahead": day_ahead, "days": days}
+    models, shares = contenders(model, {k: v for k, v in question.items() if v is not None})
+    models = {name: one.with_calendar(calendar) for name, one in models.items()}
+    # The report describes the fit, and the gaps in the inputs, of the first model that has any.
+    parts = [part for own in shares.values() for part in own]
+    leader = next((part for part in parts if not models[part].source), parts[0])
+    task, schedule = models[leader].task, Schedule(refit_every, train_rows, update_every)
     if update_every is not None:
         checks.whole_number("update_every", update_every, 0)
     if refit_every is not None:
@@ -110,57 +126,37 @@ def backtest(
         warn(note)
     first = min(trial.given.series.index[trial.origins[0]] for trial in trials.values())
     for name, one in models.items():
-        for given, _ in trials.values():
-            align(given.drivers, one.task.schema.drivers, given.series.index[:1])  # or it stops
+        for trial in trials.values():
+            one.require_inputs(trial, many)
         if one.fitted and refit_every is None:
             notes += _leakage(name, one.fitted, first)
 
     baselines = {name: task.baselines(trial) for name, trial in trials.items()}
     rolled: dict[str, dict[str, Rolled]] = {name: {} for name in trials}
-    for label in dict.fromkeys([*models, *EVERY_BASELINE]):
+    # Functions come first, so that a fault in one shows before any network is trained.
+    order = sorted(models, key=lambda label: models[label].source is None)
+    for label in dict.fromkeys([*order, *EVERY_BASELINE]):
         if tested := {k: t for k, t in trials.items() if label in (*models, *baselines[k])}:
             one = models.get(label) or Candidate(task_of(task.settings_for(label)))
             for name, run in rolling_forecasts(one, tested, schedule).items():
                 rolled[name][label] = run
-    results = {}
+    results, leading = {}, next(iter(shares.values()))
+    shown = {} if any(models[part].source for part in leading) else leading
     for name, own in rolled.items():
-        losses = {label: loss_table(own[label].model.facts) for label in models}
-        runs = {label: one.run for label, one in own.items()}
+        losses = {k: loss_table(own[k].model.facts) for k in shares if k in own}
+        runs = {k: blended([own[p].run for p in w], list(w.values())) for k, w in shares.items()}
+        runs |= {label: one.run for label, one in own.items() if label not in models}
         read = dict.fromkeys(note for run in runs.values() for note in run.notes)
         results[name] = own[leader].model.task.backtest(
             trials[name],
             runs,
-            list(models),
-            functools.partial(_latest_forecast, own[leader].model),
+            list(shares),
+            functools.partial(_latest_blend, own, shown),
             method=_describe(models[leader], own[leader].fitted_until, schedule),
             notes=[*([] if many else notes), *read],
             histories={label: table for label, table in losses.items() if len(table)},
         )
     return task.pooled_backtest(results, notes) if many else results.popitem()[1]
-
-
-def _candidates(model: Any) -> dict[str, Candidate]:
-    listed = model if isinstance(model, list | tuple) else [model]
-    pairs = list(model.items()) if isinstance(model, Mapping) else [(None, one) for one in listed]
-    if not pairs or not all(isinstance(one, Forecaster | str) for _, one in pairs):
-        raise SettingsError(
-            "backtest takes a Forecaster, a model's name, or a list or dict of them, first."
-        )
-    task, *others = [m.task for _, m in pairs if isinstance(m, Forecaster)] or [Forecaster().task]
-    for other in others:
-        task.require_same_question(other.settings)
-    models: dict[str, Candidate] = {}
-    for key, one in pairs:
-        if isinstance(one, Forecaster):
-            candidate = Candidate(one.task, one.fitted_model)
-        else:
-            candidate = Candidate(task_of(task.settings_for(one)))
-        own = candidate.task.settings.entry.name
-        name = own if key is None else str(key)
-        if name in models or (name in EVERY_BASELINE and own != name):
-            raise SettingsError(f"The name {name!r} is taken. Pass a dict that gives each its own.")
-        models[name] = candidate
-    return models
 
 
 def _leakage(name: str, model: FittedModel, first: pd.Timestamp) -> list[str]:
@@ -176,6 +172,8 @@ def _leakage(name: str, model: FittedModel, first: pd.Timestamp) -> list[str]:
 
 
 def _describe(model: Candidate, fitted_until: pd.Timestamp, schedule: Schedule) -> str:
+    if model.source:
+        return "The forecasts were made elsewhere."
     unit, last = model.task.origin_name, schedule.train_rows
     rows = "all earlier rows" if last is None else f"the last {last:,} rows"
     fitted = f"Fitted once, on rows up to {fitted_until.date()}"
@@ -183,6 +181,14 @@ def _describe(model: Candidate, fitted_until: pd.Timestamp, schedule: Schedule) 
         fitted = f"Refitted every {schedule.refit_every:,} {unit}s on {rows}"
     updates = schedule.updates(model)
     return f"{fitted}, and updated every {counted(updates, unit)}." if updates else f"{fitted}."
+
+
+def _latest_blend(rolled: Mapping[str, Rolled], shares: Shares, given: Inputs) -> Forecast | None:
+    forecasts = [_latest_forecast(rolled[part].model, given) for part in shares]
+    if len(forecasts) < 2:
+        return next(iter(forecasts), None)
+    same = all(one and forecasts[0] and one.dates.equals(forecasts[0].dates) for one in forecasts)
+    return blend(*forecasts, weights=list(shares.values())) if same else None
 
 
 def _latest_forecast(model: FittedModel, given: Inputs) -> Forecast | None:

@@ -1,7 +1,7 @@
 """One model's forecasts from every origin of a backtest, with its fits along the way."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,19 +9,34 @@ import pandas as pd
 
 from keras_commod.forecasting.fitted import FittedModel
 from keras_commod.forecasting.inputs.checking import Inputs
+from keras_commod.forecasting.outside.sources import Source
 from keras_commod.forecasting.task import Run, Task, Trial
+from keras_commod.markets.series.drivers import align
 
 
 class Candidate(NamedTuple):
-    """A model to be tested: its task with its settings, and what it has learned, if anything."""
+    """A model to be tested: its task with its settings, and what it has learned, if anything.
+
+    A function or a table has a ``source``.
+    """
 
     task: Task
     fitted: FittedModel | None = None
+    source: Source | None = None
 
     def with_calendar(self, calendar: Any) -> "Candidate":
         """The same under a user's calendar, if there is one."""
         fitted = self.fitted and self.fitted.with_calendar(calendar)
-        return Candidate(self.task.with_calendar(calendar), fitted)
+        return Candidate(self.task.with_calendar(calendar), fitted, self.source)
+
+    def require_inputs(self, trial: Trial, many: bool) -> None:
+        """Stop if the trial lacks one of the model's drivers, or the source one of its origins."""
+        series, horizon = trial.given.series, self.task.settings.horizon
+        align(trial.given.drivers, self.task.schema.drivers, series.index[:1])
+        if self.source:
+            history = self.task.history(Inputs(series))
+            rows = history.rows_of(series.index[trial.origins])
+            self.source.require((history.rows_ahead(row, horizon) for row in rows), many)
 
 
 class Rolled(NamedTuple):
@@ -89,6 +104,18 @@ def rolling_forecasts(
                 _forecast(model, Trial(so_far, origins), runs[name])
     assert model is not None
     return {name: Rolled(run, model, seen[name]) for name, run in runs.items()}
+
+
+def blended(runs: Sequence[Run], weights: Sequence[float]) -> Run:
+    """The weighted mean of some runs' quantiles."""
+    if len(runs) == 1:
+        return runs[0]
+    steps = max(part.shape[1] for run in runs for part in run.parts)  # rows may become shorter
+    mean = sum(
+        weight * np.concatenate([part.repeat(steps // part.shape[1], 1) for part in run.parts])
+        for run, weight in zip(runs, weights, strict=True)
+    )
+    return Run([np.asarray(mean)], notes=[note for run in runs for note in run.notes])
 
 
 def _known(

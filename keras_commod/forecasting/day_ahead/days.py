@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from keras_commod.errors import DataError
-from keras_commod.forecasting.inputs.history import History, Lookback, windows
+from keras_commod.forecasting.day_ahead.clock import DAY, Clock, in_utc
+from keras_commod.forecasting.inputs.history import History, Lookback, RowsAhead, windows
 
 MIN_DAYS, DAYS_TO_FIT = 14, 42
 
@@ -42,6 +43,14 @@ class Days(History):
     def outcomes(self, origins: np.ndarray, horizon: int) -> np.ndarray:
         padded = np.vstack([self.prices, np.full((self.lead_days, self.prices.shape[1]), np.nan)])
         return windows(padded, origins + self.lead_days, self.lead_days).reshape(len(origins), -1)
+
+    def rows_ahead(self, origin: int, horizon: int) -> RowsAhead:
+        end = in_utc(self.series).index.searchsorted(self.dates[origin], "right")
+        past, slots = self.series.iloc[:end], self.prices.shape[1]
+        clock = Clock.of(past.index, "The series")  # its rows may have become shorter since
+        rows = clock.rows(clock.day_of(past.index[-1]) + DAY, self.lead_days)
+        actual = self.series.iloc[end : end + slots * (self.lead_days + 1)].reindex(rows)
+        return RowsAhead(past, clock.steps_of(rows) * slots // clock.slots, actual.to_numpy())
 
     def origins(self, min_history: int, horizon: int) -> np.ndarray:
         rows = np.arange(min_history - 1, len(self.prices) - self.lead_days)

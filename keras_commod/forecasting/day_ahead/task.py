@@ -204,6 +204,7 @@ class DayAhead(Task):
             stamps.to_numpy(),
             clock.table(series, first, count),
             joining.align(given.drivers, self.schema.drivers, known_by),
+            series=series,
             known_ahead=ahead,
             calendar=calendar_table(days, _country(self.settings.calendar, series)),
         )

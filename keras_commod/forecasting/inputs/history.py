@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from keras_commod.forecasting.inputs.features.columns import FeatureColumns
 from keras_commod.forecasting.inputs.features.covariates import Covariates
@@ -29,15 +30,26 @@ class Lookback(NamedTuple):
         return self.prices + self.drivers * self.driver_count
 
 
+class RowsAhead(NamedTuple):
+    """An origin in the user's own rows: the prices up to it, and for each row being forecast its
+    place among a predictor's steps and its price (NaN where unknown)."""
+
+    past: pd.Series
+    steps: np.ndarray
+    actual: np.ndarray
+
+
 @dataclasses.dataclass(frozen=True)
 class History:
     """One series: ``dates`` and ``prices`` ``[n]``, and ``drivers`` ``[n, d]`` as known on each
-    date (NaN where unknown; d may be 0). ``covariates`` holds any other inputs."""
+    date (NaN where unknown; d may be 0). ``covariates`` holds any other inputs, and
+    ``series`` the rows that the arrays were made from."""
 
     dates: np.ndarray
     prices: np.ndarray
     drivers: np.ndarray
     covariates: Covariates | None = None
+    series: pd.Series = None
 
     @property
     def last_row(self) -> np.ndarray:
@@ -51,6 +63,11 @@ class History:
     def outcomes(self, origins: np.ndarray, horizon: int) -> np.ndarray:
         """The prices that followed, ``[origins, horizon]``; NaN where unknown."""
         return later_prices(self.prices, origins, horizon)
+
+    def rows_ahead(self, origin: int, horizon: int) -> RowsAhead:
+        """What a forecaster outside the package is asked at one origin."""
+        actual = self.outcomes(np.array([origin]), horizon)[0]
+        return RowsAhead(self.series.iloc[: origin + 1], np.arange(horizon), actual)
 
     def origins(self, min_history: int, horizon: int) -> np.ndarray:
         """The rows that have enough before and after them to train on."""

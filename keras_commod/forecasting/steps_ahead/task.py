@@ -145,7 +145,7 @@ class StepsAhead(Task):
         table = joining.align(given.drivers, self.schema.drivers, series.index)
         spikes = self.schema.market.spikes
         covariates = Covariates(series, market, self.horizon, spikes) if market.given else None
-        return History(series.index.values, series.values, table, covariates)
+        return History(series.index.values, series.values, table, covariates, series)
 
     def warn_of_step(self, series: pd.Series, trained: str) -> None:
         if step_name(series.index) != trained and len(series) > 1:
