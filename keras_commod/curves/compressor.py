@@ -364,6 +364,9 @@ class CurveCompressor(Estimator):
         self._products = {product.name: product for product in products}
         self._code_mean, self._code_covariance = arrays["code_mean"], arrays["code_covariance"]
 
+    def _keras_model(self) -> Any:
+        return self._codec.network
+
     def _serving_graph(self) -> ServingGraph | None:
         if not self._codec.networks:
             return None

@@ -322,6 +322,9 @@ class ScenarioGenerator(Estimator):
     def _load(self, contents: Contents) -> None:
         self.fitted = FittedGenerator.restored(contents)
 
+    def _keras_model(self) -> Any:
+        return self._state("network").engine.keras_model()
+
     def _serving_graph(self) -> ServingGraph | None:
         return self._state("save").engine.graphs.get(SIGNATURE)
 

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Hashable, Mapping
 from typing import Any, Self, TypeVar, Unpack
 
+import numpy as np
 import pandas as pd
 
 from keras_commod.core import checks
@@ -15,8 +16,11 @@ from keras_commod.forecasting.fitted import FittedModel, saved_task, task_class,
 from keras_commod.forecasting.inputs import checking
 from keras_commod.forecasting.inputs.checking import Prices
 from keras_commod.forecasting.inputs.market import MarketOptions
+from keras_commod.forecasting.predictor import Predictor
+from keras_commod.forecasting.results.attention import Attention
 from keras_commod.forecasting.results.forecasts import Forecasts
 from keras_commod.forecasting.settings import Settings
+from keras_commod.markets.series.checks import series_label
 from keras_commod.markets.series.drivers import Drivers
 from keras_commod.saving.estimator import Estimator
 from keras_commod.saving.graph import ServingGraph
@@ -315,6 +319,75 @@ class Forecaster(Estimator):
         request = checking.only_one(fitted.requests(prices, drivers, market, repair), "certify")
         columns = certificate(graph, request.history, method, asked)
         return pd.DataFrame(columns, request.dates).assign(confidence=confidence)
+
+    def windows(
+        self,
+        prices: Prices,
+        drivers: Drivers = None,
+        *,
+        repair: bool = False,
+        **market: Unpack[MarketOptions],
+    ) -> tuple[Any, np.ndarray]:
+        """What ``network`` reads and is trained on, for Keras's own ``fit`` and ``evaluate``.
+
+        It takes the inputs of ``fit``, and gives an example for each origin, oldest first and
+        series after series. None is held out.
+
+        Returns:
+            ``x``, an array for each of the network's inputs (a list, if it has several), and
+            ``y``, ``[examples, horizon]``. Both are in the transform's units, not the prices'.
+
+        Example:
+            >>> model.network.evaluate(*model.windows(prices["2020":]))
+        """
+        predictor, parts = self._with_network("windows"), []
+        for given in self.task.training_pool(prices, drivers, market, repair).values():
+            history = self.task.history(self.task.resolve_inputs(given, expecting=False))
+            if not len(origins := history.origins(predictor.min_history, self.horizon)):
+                raise DataError(
+                    f"{series_label(given.series)} is too short for one example, which needs a "
+                    "forecast's history and all its outcomes. Give a longer history."
+                )
+            parts.append(predictor.windows(history, origins))
+        from keras import tree
+
+        return tuple(tree.map_structure(lambda *arrays: np.concatenate(arrays), *parts))
+
+    def attention(
+        self,
+        prices: Prices,
+        drivers: Drivers = None,
+        *,
+        layer: str | None = None,
+        repair: bool = False,
+        **market: Unpack[MarketOptions],
+    ) -> pd.Series:
+        """The weight that the network gives to each date, in the forecast from the last row.
+
+        The weights sum to one. They are the mean over the attention's queries and heads, and over
+        an ensemble. A day-ahead network attends to tomorrow's rows. If the layer reads another
+        number of steps, as after pooling, the index is their position, with 0 for the oldest.
+
+        Args:
+            layer: The name of an attention layer in ``network``; by default the first. The other
+                arguments are those of ``predict``.
+
+        Example:
+            >>> kc.Forecaster("rsar").fit(prices).attention(prices).plot()
+        """
+        predictor, fitted = self._with_network("attention"), self._model_for("attention")
+        request = checking.only_one(fitted.requests(prices, drivers, market, repair), "attention")
+        weights = predictor.attention(request.history, layer)
+        dated = self.task.weights_by_date(request, weights)
+        table = pd.Series(weights).rename_axis("position") if dated is None else dated
+        return Attention(table / table.sum(), name="weight")
+
+    def _with_network(self, action: str) -> Predictor:
+        self._require_network(action)
+        return self._model_for(action).predictor
+
+    def _keras_model(self) -> Any:
+        return self._model_for("network").predictor.network()
 
     @property
     def _fitted(self) -> bool:  # type: ignore[override]

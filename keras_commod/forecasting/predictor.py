@@ -69,6 +69,18 @@ class Predictor:
         """The graph whose quantile at ``level`` a certificate bounds."""
         raise SettingsError("certify needs a neural model such as cnn_gru.")
 
+    def network(self) -> Any:
+        """Its compiled Keras model, if it has one. Forecasts and ``arrays`` follow its weights."""
+        return None
+
+    def windows(self, history: History, origins: np.ndarray) -> tuple[Any, np.ndarray]:
+        """The ``(x, y)`` of ``network`` at these origins; ``x`` is an array or a list of them."""
+        raise NotImplementedError
+
+    def attention(self, history: History, layer: str | None) -> np.ndarray:
+        """From the last row, the weight that ``network`` gives to each position that it reads."""
+        raise NotImplementedError
+
     def find(self, kind: type[Kind]) -> Kind | None:
         """This predictor, or one that it wraps, if it is a ``kind``."""
         return self if isinstance(self, kind) else None
@@ -158,6 +170,15 @@ class Wrapper(Predictor):
 
     def check_quantiles(self, grid: np.ndarray, history: History, origins: np.ndarray) -> None:
         self.inner.check_quantiles(grid, history, origins)
+
+    def network(self) -> Any:
+        return self.inner.network()
+
+    def windows(self, history: History, origins: np.ndarray) -> tuple[Any, np.ndarray]:
+        return self.inner.windows(history, origins)
+
+    def attention(self, history: History, layer: str | None) -> np.ndarray:
+        return self.inner.attention(history, layer)
 
     def find(self, kind: type[Kind]) -> Kind | None:
         return super().find(kind) or self.inner.find(kind)

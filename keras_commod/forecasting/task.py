@@ -233,6 +233,10 @@ class Task(abc.ABC):
     def forecast(self, request: Request, grid: np.ndarray, notes: Sequence[str]) -> Forecast:
         """The result, from a predictor's ``[horizon, len(GRID)]`` quantiles."""
 
+    def weights_by_date(self, request: Request, weights: np.ndarray) -> pd.Series | None:
+        """A predictor's ``attention`` on the dates that it stands for, if its length tells them."""
+        return None
+
     # Backtests
 
     @abc.abstractmethod

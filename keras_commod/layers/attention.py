@@ -64,9 +64,16 @@ class RegularizedSelfAttention(Layer):
             name="bias",
         )
 
-    def call(self, inputs: Any) -> Any:
+    def attention_weights(self, inputs: Any) -> Any:
+        """A, ``[batch, time, time]``."""
+        return self._weights_and_values(inputs)[0]
+
+    def _weights_and_values(self, inputs: Any) -> tuple[Any, Any]:
         f, g, h = ops.split(ops.matmul(inputs, self.kernel) + self.bias, 3, axis=-1)
-        attention = ops.softmax(ops.matmul(f, ops.swapaxes(g, 1, 2)) / math.sqrt(self.units))
+        return ops.softmax(ops.matmul(f, ops.swapaxes(g, 1, 2)) / math.sqrt(self.units)), h
+
+    def call(self, inputs: Any) -> Any:
+        attention, h = self._weights_and_values(inputs)
         if self.attention_penalty:
             exact = ops.cast(attention, "float32")
             identity = ops.eye(ops.shape(exact)[1], dtype="float32")
@@ -93,9 +100,12 @@ class TemporalAttention(Layer):
         TensorShape([2, 8])
     """
 
+    def attention_weights(self, states: Any) -> Any:
+        """Each state's weight, ``[batch, time]``."""
+        return ops.softmax(ops.sum(states * states[:, -1:], axis=-1) / math.sqrt(states.shape[-1]))
+
     def call(self, states: Any) -> Any:
-        scores = ops.sum(states * states[:, -1:], axis=-1) / math.sqrt(states.shape[-1])
-        return ops.sum(ops.softmax(scores)[..., None] * states, axis=1)
+        return ops.sum(self.attention_weights(states)[..., None] * states, axis=1)
 
     def compute_output_shape(self, input_shape: Any) -> Any:
         return (input_shape[0], input_shape[2])

@@ -221,6 +221,9 @@ class CurveChecker(Estimator):
         config |= self.table.saved() | {"seed": self.seed, "settings": self.settings.portable()}
         return Contents(config, self._facts, arrays)
 
+    def _keras_model(self) -> Any:
+        return self.detector.network
+
     def _serving_graph(self) -> ServingGraph:
         return self.detector.graphs()[SIGNATURE]
 

@@ -95,6 +95,11 @@ class Detector:
         """Puts the outputs of ``run`` into words."""
         return Explainer(names, self.scorer.fitted["projection"].numpy(), self.logs, self.window)
 
+    @property
+    def network(self) -> Any:
+        """The autoencoder of the curves' shapes; ``None`` if they have too few tenors."""
+        return self.scorer.autoencoder
+
     def graphs(self) -> dict[str, ServingGraph]:
         """The serving signatures by name."""
         return self.scorer.graphs()

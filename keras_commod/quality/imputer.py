@@ -242,6 +242,9 @@ class Imputer(Estimator):
         config |= {"recipe": self.recipe, "settings": self.settings.portable()}
         return Contents(config, self._facts, arrays)
 
+    def _keras_model(self) -> Any:
+        return None if self._filler.gain is None else self._filler.gain.network
+
     def _serving_graph(self) -> ServingGraph | None:
         return None if self._filler.gain is None else self._filler.gain.graph()
 

@@ -70,11 +70,11 @@ class PaperDetector:
 
     def graphs(self) -> dict[str, ServingGraph]:
         """The serving signature. It takes ``rolls`` and ``expiring`` only to match the default."""
-        return {SIGNATURE: checker_graph(self._serve, self.tenors, self._network)}
+        return {SIGNATURE: checker_graph(self._serve, self.tenors, self.network)}
 
     def saved(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         """Its part of a manifest, and its arrays."""
-        return {}, self._fitted | numbered("autoencoder", self._network.get_weights())
+        return {}, self._fitted | numbered("autoencoder", self.network.get_weights())
 
     def load(self, contents: Contents) -> None:
         """The inverse of ``saved``."""
@@ -87,7 +87,7 @@ class PaperDetector:
         return build_autoencoder(self.tenors, _FACTORS, window=self.window, linear_path=False)
 
     def _use(self, network: Any, fitted: dict[str, np.ndarray]) -> None:
-        self._network = network
+        self.network = network
         self._fitted = {name: values.astype(np.float32) for name, values in fitted.items()}
         self._run = traced(self.graphs()[SIGNATURE])
 
@@ -100,7 +100,7 @@ class PaperDetector:
         seen = tf.math.is_finite(windows)
         scaled = fill_from_neighbours((windows - mean) / spread, seen)
         scaled = tf.clip_by_value(scaled, -_WILDEST, _WILDEST)
-        rebuilt = self._network(tf.reshape(scaled, [-1, *self._network.input_shape[1:]]))
+        rebuilt = self.network(tf.reshape(scaled, [-1, *self.network.input_shape[1:]]))
         rebuilt = tf.reshape(rebuilt, tf.shape(windows)) * spread + mean
         error, today = smape(windows, rebuilt, seen, [2, 3]), seen[:, :, -1]
 

@@ -14,7 +14,7 @@ from typing import Any, ClassVar, Self
 import pandas as pd
 
 from keras_commod.core.files import date_text, to_json
-from keras_commod.errors import NotFittedError, SettingsWarning
+from keras_commod.errors import NotFittedError, SettingsError, SettingsWarning
 from keras_commod.saving.graph import SIGNATURE, ServingGraph
 from keras_commod.saving.migrations import upgraded
 from keras_commod.saving.store import Contents, write_version
@@ -26,7 +26,7 @@ class Estimator:
     """Base of the classes that ``kc.load`` may build.
 
     A subclass sets ``_kind`` and ``model``, ends ``fit`` by setting ``_facts`` and ``_fitted``,
-    and writes the four methods at the end of this class.
+    and writes the five methods at the end of this class.
 
     Attributes:
         model: The model's name.
@@ -54,6 +54,17 @@ class Estimator:
         """A row per epoch, from 1, and a column per loss. Empty if no network was trained."""
         self._require_fitted("loss_history")
         return loss_table(self._facts)
+
+    @property
+    def network(self) -> Any:
+        """The compiled ``keras.Model`` that it runs (an ensemble's first), and not a copy.
+
+        Changing its weights changes the answers, and what ``save`` writes.
+
+        Example:
+            >>> kc.load("gold-rsar").network.summary()
+        """
+        return self._require_network("network")
 
     def get_params(self, deep: bool = True) -> dict[str, Any]:
         """The constructor's arguments, with the training options that were given.
@@ -143,6 +154,15 @@ class Estimator:
                 "a saved one with kc.load."
             )
 
+    def _require_network(self, action: str) -> Any:
+        self._require_fitted(action)
+        if (network := self._keras_model()) is None:
+            raise SettingsError(
+                f"{action} needs a Keras network, and this {self.model} has none. Choose a model "
+                "that trains one."
+            )
+        return network
+
     def _unfitted(self, **changes: Any) -> Self:
         """A new estimator with the same arguments, but for ``changes``."""
         return _rebuild(type(self), self._arguments | changes, None)
@@ -185,6 +205,10 @@ class Estimator:
     def _further_signatures(self) -> dict[str, ServingGraph]:
         """What is served beside ``serving_default``, by signature name."""
         return {}
+
+    def _keras_model(self) -> Any:
+        """What ``network`` gives; ``None`` for a classical model."""
+        raise NotImplementedError
 
     def _serving_graph(self) -> ServingGraph | None:
         """The signature ``serving_default``; ``None`` for a classical model."""

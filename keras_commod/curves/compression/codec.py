@@ -56,9 +56,14 @@ class Codec:
                 f"for at most {tenors}."
             )
         self.spec, self.tenors = spec, tenors
-        self.networks: list[Any] = []
+        self.network: Any = None
         self.losses: dict[str, list[float]] = {}
         self.nonlinear_weight: float | None = None
+
+    @property
+    def networks(self) -> list[Any]:
+        """The encoder and the decoder of ``network``; none for PCA."""
+        return [] if self.network is None else encoder_and_decoder(self.network)
 
     @property
     def fallback(self) -> str | None:
@@ -143,7 +148,7 @@ class Codec:
     def _rebuild(self, weights: Sequence[np.ndarray]) -> None:
         from keras_commod.training.building import build_seeded
 
-        self.networks = encoder_and_decoder(build_seeded(lambda: self._build(_PAPER_NOISE)))
+        self.network = build_seeded(lambda: self._build(_PAPER_NOISE))
         split = len(self.networks[0].weights)
         self.networks[0].set_weights(weights[:split])
         self.networks[1].set_weights(weights[split:])
@@ -193,7 +198,7 @@ class Codec:
         progress = trainer.fit(
             examples, examples.at(np.concatenate(periods)), weights=trainer.network.get_weights()
         )
-        self.networks, self.losses = encoder_and_decoder(trainer.network), progress.history
+        self.network, self.losses = trainer.network, progress.history
         if not paper:
             self._weigh_nonlinear_path([table[self._windows(period)] for period in periods])
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from keras_commod.core import checks
-from keras_commod.curves.compression.codec import Codec, CodecSpec, encoder_and_decoder
+from keras_commod.curves.compression.codec import Codec, CodecSpec
 from keras_commod.curves.compression.seasonality import MONTHS
 from keras_commod.training.examples import Examples, chronological_split
 from keras_commod.training.settings import TrainingSettings
@@ -61,7 +61,7 @@ class SeasonalCodec(Codec):
         trainer = Trainer(
             lambda: self._build(noise), settings, seed, _with_seasons, label=self.spec.model
         )
-        self.networks = encoder_and_decoder(trainer.network)
+        self.network = trainer.network
         loadings = self.networks[0].get_layer("loadings")
         loadings.start.assign(np.column_stack([pca.mean, pca.components.T]))
         # An output of 1 then moves a typical curve by as much as PCA misses.

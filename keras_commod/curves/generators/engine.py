@@ -31,6 +31,10 @@ class Engine:
         """The serving signatures by name."""
         return {}
 
+    def keras_model(self) -> Any:
+        """The compiled network that ``graphs`` run, if there is one."""
+        return None
+
     def saved(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         """Its part of a manifest, and its arrays."""
         raise NotImplementedError

@@ -21,6 +21,7 @@ from keras_commod.forecasting.predictor import Arrays, GraphPredictor, Predictor
 from keras_commod.forecasting.settings import Settings
 from keras_commod.models.arguments import all_sizes
 from keras_commod.models.dp_maels import adopt_encoder
+from keras_commod.models.inspection import attention_weights
 from keras_commod.models.mixture_vae import build_mixture_vae
 from keras_commod.saving.graph import SIGNATURE, ServingGraph
 from keras_commod.saving.store import in_order, numbered
@@ -120,6 +121,21 @@ class NeuralModel(GraphPredictor):
     def run(self, request: Arrays) -> np.ndarray:
         return self._quantiles(*request.values()).numpy()
 
+    def network(self) -> keras.Model:
+        return self.pipeline.networks[0]
+
+    def windows(self, history: History, origins: np.ndarray) -> tuple[Any, np.ndarray]:
+        batches = []
+        for rows in self.batches(origins):
+            encoded = self.pipeline.encode(*history.request(rows, self.lookback).values())
+            later = history.outcomes(rows, self.horizon).astype(np.float32)
+            batches.append((encoded.inputs(self.network()), encoded.targets(later)))
+        return keras.tree.map_structure(lambda *parts: np.concatenate(parts), *batches)
+
+    def attention(self, history: History, layer: str | None) -> np.ndarray:
+        x, _ = self.windows(history, history.last_row)
+        return attention_weights(self.pipeline.networks, x, layer)
+
     def notes(self, histories: Sequence[History]) -> list[list[str]]:
         return self.transform.notes([history.prices for history in histories])
 
@@ -169,7 +185,8 @@ class NeuralModel(GraphPredictor):
 
         def prepare(batch: dict[str, Any]) -> tuple[Any, Any]:
             encoded = self._encode(batch)
-            return encoded.inputs(), encoded.targets(batch["prices"][:, -self.horizon :])
+            later = batch["prices"][:, -self.horizon :]
+            return encoded.inputs(self.network()), encoded.targets(later)
 
         label = f"Training {self._name}"
         return Trainer(build, self.recipe.training, self.seeds[0], prepare, label, self._identity)

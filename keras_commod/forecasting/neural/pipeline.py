@@ -41,7 +41,7 @@ class Pipeline(keras.layers.Layer):
 
     def members(self, encoded: Encoded) -> Any:
         """Each network's output, ``[batch, networks, horizon, parameters]``."""
-        outputs = tf.stack([net(encoded.inputs(), training=False) for net in self.networks], 1)
+        outputs = tf.stack([net(encoded.inputs(net), training=False) for net in self.networks], 1)
         return outputs if self.head.shape else outputs[..., None]
 
     def quantiles(self, prices: Any, drivers: Any = None) -> Any:

@@ -264,6 +264,12 @@ class StepsAhead(Task):
         notes = notes if covariates is None else [*notes, *covariates.notes(-1)]
         return Forecast(request.series, request.dates, grid, notes)
 
+    def weights_by_date(self, request: Request, weights: np.ndarray) -> pd.Series | None:
+        if len(weights) != self.settings.recipe.window:
+            return None
+        dates = request.series.index[:: -self.settings.stride][: len(weights)][::-1]
+        return pd.Series(weights[-len(dates) :], dates)  # less any padding of a short history
+
     def origins(self, series: pd.Series, start: Any, end: Any) -> np.ndarray:
         return evaluation.origins(series, start, end, self.horizon)
 

@@ -63,6 +63,9 @@ class ContractEngine(Engine):
             paths_of(self.network, self.widens), columns, LEAST_ROWS, [self.network]
         )
 
+    def keras_model(self) -> keras.Model:
+        return self.network
+
     def saved(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         return {"sizes": dict(self.sizes), "widens": self.widens}, numbered(
             "network", self.network.get_weights()

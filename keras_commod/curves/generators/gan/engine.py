@@ -44,6 +44,9 @@ class GanEngine(Engine):
         networks = [self.pipeline.gan.generator, *self.pipeline.codec.networks]
         return serving_graphs(paths, layout.grid(expiries), self.pipeline.least_rows, networks)
 
+    def keras_model(self) -> Any:
+        return self.pipeline.gan.network
+
     def saved(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
         codec, codec_arrays = self.pipeline.codec.saved()
         gan, weights = self.pipeline.gan.saved()

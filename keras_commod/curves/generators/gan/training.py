@@ -53,7 +53,7 @@ class Windows(NamedTuple):
 
 
 class FactorGan:
-    """The generator of one GAN. Its critic is not kept.
+    """One GAN, of which only the generator is saved.
 
     Attributes:
         generator: From the noise, the past and any context to the next ``[batch, window,
@@ -61,6 +61,7 @@ class FactorGan:
         losses: Each epoch's losses, and its validation score as ``val_loss``.
     """
 
+    network: keras.Model
     generator: keras.Model
 
     def __init__(
@@ -123,13 +124,14 @@ class FactorGan:
     def restored(cls, config: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> "FactorGan":
         """The inverse of ``saved``."""
         gan = cls(*(config[name] for name in _SIZES))
-        gan.generator = build_seeded(gan.build).generator
+        gan.network = build_seeded(gan.build)
+        gan.generator = gan.network.generator
         gan.generator.set_weights(in_order("generator", arrays))
         return gan
 
     def _train(self, trainer: Trainer, examples: Examples, score: Score) -> "FactorGan":
         self.losses = trainer.fit(examples, score).history
-        self.generator = trainer.network.generator
+        self.network, self.generator = trainer.network, trainer.network.generator
         return self
 
     def _noise(self, random: np.random.Generator, count: int) -> np.ndarray:

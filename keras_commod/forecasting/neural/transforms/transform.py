@@ -45,9 +45,9 @@ class Encoded:
     curvature: Any  # like the anchor
     by_step: tuple[Any, ...] = ()  # further inputs, each [batch, horizon, features]
 
-    def inputs(self) -> Any:
-        """What the network is called with."""
-        if self.context is None:
+    def inputs(self, network: keras.Model | None = None) -> Any:
+        """What a network is called with. A user's may do without the context."""
+        if self.context is None or (network is not None and len(network.inputs) == 1):
             return self.sequence
         return [self.sequence, self.context, *self.by_step]
 
