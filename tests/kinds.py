@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 import keras_commod as kc
+from tests.own_networks import build_tcn, build_transformer
 from tests.quality import tiny as quality
 from tests.series import TINY, random_walk, spot_beside
 
@@ -146,6 +147,8 @@ KINDS |= {
     "bars": _with_market("mlp", ["high", "low", "close", "volume"], **TINY),
     "spot": _with_market("follow_curve", "spot", horizon=3),
     "day_ahead_gru": _day_ahead("skip_gru", **_DAY_AHEAD),
+    "own": _forecaster(build_transformer),
+    "own_day_ahead": _day_ahead(build_tcn, ensemble=2, sizes={"filters": 4}, **QUICK),
     "ensemble": _forecaster("mlp", ensemble=2, conformal=True),
     "seasonal_autoencoder": _compressor("autoencoder", EXPIRIES, seasonal=True),
     "paper_checker": dataclasses.replace(

@@ -282,7 +282,7 @@ class CurveCompressor(Estimator):
             codec = SeasonalCodec(
                 self.specification, codec.tenors, bool(seasonality.means.any()), moves
             )
-            if "learning_rate" not in self._arguments:
+            if not {"learning_rate", "optimizer"} & set(self._arguments):
                 settings = settings.updated({"learning_rate": LEARNING_RATE})
         runs = [*map(self._transform.forward, adjusted, self._scalers)]
         seasons = [own[-len(run) :] for own, run in zip(seasons, runs, strict=True)]

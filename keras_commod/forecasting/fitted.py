@@ -20,6 +20,7 @@ from keras_commod.forecasting.settings import Settings
 from keras_commod.forecasting.steps_ahead.task import StepsAhead
 from keras_commod.forecasting.task import Request, Task
 from keras_commod.markets.series.steps import step_name
+from keras_commod.saving.networks import SavedBuilder
 from keras_commod.saving.store import Contents
 
 _TASKS: dict[bool, type[Task]] = {False: StepsAhead, True: DayAhead}
@@ -39,7 +40,8 @@ def task_of(settings: Settings) -> Task:
 
 def saved_task(config: Mapping[str, Any]) -> Task:
     """The task of a saved or served model, from its manifest's ``config``."""
-    entry = task_class(config["day_ahead"]).entry(config["model"])
+    name, network = config["model"], config["network"]
+    entry = task_class(config["day_ahead"]).entry(SavedBuilder(name, network) if network else name)
     task = task_of(Settings.from_config(entry, config))
     return dataclasses.replace(task, schema=InputSchema.from_config(config))
 
@@ -149,7 +151,8 @@ class FittedModel:
     def contents(self) -> Contents:
         """All that is saved."""
         config = self.settings.to_config(self.predictor.sizes()) | self.task.schema.to_config()
-        return Contents(config | self.predictor.config(), self.facts, self.predictor.arrays())
+        config |= {"network": None} | self.predictor.config()
+        return Contents(config, self.facts, self.predictor.arrays())
 
     def predict(
         self,

@@ -1,7 +1,8 @@
 """The Forecaster: pandas in, distributions out."""
 
+import dataclasses
 import warnings
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any, Self, TypeVar, Unpack
 
 import numpy as np
@@ -44,7 +45,7 @@ class Forecaster(Estimator):
         model: ``cnn_gru`` (the default), ``rsar``, ``dp_maels``, ``maels``, ``lstm_skip``,
             ``vrnn``, ``seq2seq``, ``mlp``, ``cnn``, ``rnn``, ``lstm``, ``lstm_cnn``; or the
             classical ``no_change``, ``follow_curve``, ``seasonal``, ``garch``, ``arima``, ``var``,
-            ``svr``.
+            ``svr``. Or a function that builds a Keras network: see ``kc.models.forecast_model``.
         horizon: Rows ahead; 20 by default.
         day_ahead: Forecast all of tomorrow's power prices from the end of today, in hours, half
             hours or quarter hours. The models are then ``attention`` (the default), ``mlp``,
@@ -69,7 +70,7 @@ class Forecaster(Estimator):
         driver_max_ages: Days for which a driver's value may be used, by name.
         **training: ``epochs``, ``batch_size``, ``learning_rate``, ``learning_rate_decay``,
             ``patience``, ``validation_fraction``, ``strategy``, ``mixed_precision``,
-            ``checkpoint``, ``callbacks``, ``verbose``.
+            ``checkpoint``, ``callbacks``, ``optimizer``, ``loss``, ``verbose``.
 
     Example:
         >>> model = kc.Forecaster("cnn_gru", horizon=20, seed=0).fit(prices)
@@ -81,7 +82,7 @@ class Forecaster(Estimator):
 
     def __init__(
         self,
-        model: str | None = None,
+        model: str | Callable[..., Any] | None = None,
         horizon: int | None = None,
         *,
         day_ahead: bool = False,
@@ -239,7 +240,7 @@ class Forecaster(Estimator):
         """
         start, (market, training) = self._network_for("fine_tune"), _market_and_training(options)
         trained = start.settings.recipe.training
-        trained = trained.updated({"learning_rate": trained.learning_rate / 5, **training})
+        trained = trained.updated({"learning_rate": trained.learning_rate / 5}).updated(training)
         task = task_of(start.settings.with_recipe(training=trained, follows_step=False))
         pool = task.training_pool(prices, drivers, market, repair)
         return forecaster_of(FittedModel.fit(task, pool, start), type(self))
@@ -423,9 +424,12 @@ class Forecaster(Estimator):
         return {name: value for name, value in arguments.items() if name not in RUN_OPTIONS}
 
     def _become_fitted(self, contents: Contents) -> None:
-        task, training = saved_task(contents.config), self.task.settings.recipe.training
-        task = type(task)(task.settings.with_recipe(training=training), task.schema)
-        fitted = FittedModel.untrained(task)
+        task, own = saved_task(contents.config), self.task.settings
+        # What JSON does not hold comes from the constructor: objects, a builder, and tuples.
+        sizes = {k: own.recipe.sizes.get(k, v) for k, v in task.settings.recipe.sizes.items()}
+        settings = task.settings.with_recipe(training=own.recipe.training, sizes=sizes)
+        settings = dataclasses.replace(settings, entry=own.entry)
+        fitted = FittedModel.untrained(type(task)(settings, task.schema))
         fitted.predictor.restore(contents.arrays, contents.config)
         fitted.facts = contents.training
         _holding(self, fitted)

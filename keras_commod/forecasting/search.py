@@ -1,9 +1,11 @@
 """Random and TPE search over a model's sizes, through Optuna."""
 
+import contextlib
 import dataclasses
 import hashlib
+import inspect
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Unpack
 
 import pandas as pd
@@ -39,7 +41,7 @@ class SearchResult:
 
 
 def search(
-    model: Forecaster | str,
+    model: Forecaster | str | Callable[..., Any],
     prices: Prices,
     *,
     drivers: Drivers = None,
@@ -56,10 +58,11 @@ def search(
     Trials are scored on the newest part of ``prices``, so pass only rows before any test period.
 
     Args:
-        model: A neural model's name, or a Forecaster whose other settings every trial keeps.
+        model: A neural model's name, a builder, or a Forecaster whose other settings stay.
         trials: The number to reach, those already in ``storage`` included.
         method: ``"tpe"`` or ``"random"``.
         space: For each size, a list of choices, or a pair of floats for a range on a log scale.
+            A builder of your own has no default.
         storage: A file that records each trial. The same call later resumes from it.
         repair: As for ``Forecaster.fit``.
         **market: As for ``Forecaster.fit``. The best model is fitted with them.
@@ -69,12 +72,12 @@ def search(
         >>> kc.backtest(found.best, prices, start="2015-01-01")
     """
     optuna = _optuna()
-    task = (Forecaster(model, verbose=False) if isinstance(model, str) else model).task
+    task = (model if isinstance(model, Forecaster) else Forecaster(model, verbose=False)).task
     base = task.settings
-    if not base.entry.search:
+    if not base.entry.search and not (base.entry.builder and space):
         raise SettingsError(
             f"search has no sizes to try for this {base.entry.name}. Take a neural model of steps "
-            "ahead, such as cnn_gru, or compare a few sizes with kc.backtest."
+            'ahead, such as cnn_gru; for your own builder, give space={"size": [choices]}.'
         )
     checks.one_of("method", method, ("tpe", "random"))
     checks.whole_number("trials", trials)
@@ -94,6 +97,8 @@ def search(
     # The name ties the stored trials to this data and these settings.
     settings = (base.to_config(base.recipe.sizes), method, space, seed)
     digest = hashlib.sha256(repr(settings).encode())
+    with contextlib.suppress(OSError, TypeError):  # there is a builder's source to read
+        digest.update(inspect.getsource(base.entry.builder).encode())  # type: ignore[arg-type]
     for series in (*(one.series for one in pool.values()), *drivers_of_all.values()):
         digest.update(pd.util.hash_pandas_object(series).to_numpy().tobytes())
     study = optuna.create_study(

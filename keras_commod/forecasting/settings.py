@@ -46,6 +46,7 @@ class ModelEntry:
         learns: Whether an update can change it.
         search: The values that ``kc.search`` tries for each size. A pair of floats is a range on
             a log scale.
+        builder: The user's function, if the network is their own.
     """
 
     name: str
@@ -56,6 +57,7 @@ class ModelEntry:
     market_inputs: Sequence[str] = tuple(vars(Market()))
     learns: bool = True
     search: Mapping[str, Any] = dataclasses.field(default_factory=dict)
+    builder: Callable[..., Any] | None = None
 
     def recipe(
         self, name: str, sizes: Mapping[str, Any], training: Mapping[str, Any], **parts: Any
@@ -145,6 +147,7 @@ class Settings:
     def arguments(self) -> dict[str, Any]:
         """The arguments of a ``Forecaster`` with these settings."""
         own, recipe = self._named() | {"recipe": "default"}, dict(vars(self.recipe))
+        own["model"] = self.entry.builder or self.entry.name
         del own["mixture"], recipe["follows_step"], recipe["rows_a_year"]
         training = vars(recipe.pop("training"))
         if self.entry.neural:

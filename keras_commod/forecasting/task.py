@@ -65,6 +65,7 @@ class Task(abc.ABC):
         trains_on_validation: Whether a fit ends with an update on the held-out rows.
         update_every: Origins between two updates of a model that a backtest fits; 0 for none.
         origin_name: What reports call an origin.
+        model_label: What errors call a model.
         fits_on_origin: Whether a backtest's fit includes the row of its first origin.
     """
 
@@ -78,6 +79,7 @@ class Task(abc.ABC):
     trains_on_validation: ClassVar[bool] = False
     update_every: ClassVar[int] = 0
     origin_name: ClassVar[str] = "origin"
+    model_label: ClassVar[str] = "model"
     fits_on_origin: ClassVar[bool] = False
     outlook: ClassVar[type[Outlook]] = Outlook
     pooled_backtest: ClassVar[type[PooledBacktest]] = PooledBacktest
@@ -86,8 +88,22 @@ class Task(abc.ABC):
 
     @classmethod
     def entry(cls, model: Any) -> ModelEntry:
-        """The entry for ``Forecaster``'s ``model``."""
-        return cls.models[checks.one_of("model", model, cls.models)]
+        """The entry for ``Forecaster``'s ``model``, which is a name or a user's builder."""
+        if not callable(model):
+            return cls.models[checks.one_of(cls.model_label, model, cls.models)]
+        if hasattr(model, "weights"):
+            raise SettingsError(
+                "Forecaster takes a function that builds a network, and not the network, as the "
+                "prices decide its shapes. See kc.models.forecast_model."
+            )
+        name = getattr(getattr(model, "func", model), "__name__", "<lambda>")  # or a partial's
+        name = name.removeprefix("build_").replace("<lambda>", "network")
+        return cls.own_entry(f"own_{name}" if name in cls.models else name, model)
+
+    @staticmethod
+    @abc.abstractmethod
+    def own_entry(name: str, builder: Callable[..., Any]) -> ModelEntry:
+        """The entry of a user's builder."""
 
     @classmethod
     @abc.abstractmethod

@@ -1,5 +1,6 @@
-"""Builders that return compiled Keras models."""
+"""Builders that return compiled Keras models, and the two ends of a forecasting network."""
 
+from keras_commod.models.assembly import forecast_inputs, forecast_model
 from keras_commod.models.autoencoders import build_autoencoder
 from keras_commod.models.cnn_gru import build_cnn_gru
 from keras_commod.models.contract_net import build_contract_net
@@ -41,4 +42,6 @@ __all__ = [
     "build_vae",
     "build_vrnn",
     "build_wgan_gp",
+    "forecast_inputs",
+    "forecast_model",
 ]

@@ -67,9 +67,12 @@ def all_sizes(
 ) -> dict[str, Any]:
     """A builder's defaults but for the ``fixed`` arguments, then ``extra``, then the ``chosen``."""
     parameters = inspect.signature(build).parameters.values()
-    defaults = {p.name: p.default for p in parameters if p.name not in fixed} | dict(extra or {})
+    named = [p for p in parameters if p.kind is not p.VAR_KEYWORD]
+    defaults = {p.name: p.default for p in named if p.name not in fixed} | dict(extra or {})
     for size in chosen:
-        if size not in defaults:
+        if size in fixed and len(named) < len(parameters):
+            raise SettingsError(f"{size!r} is set by the Forecaster. Leave it out of sizes.")
+        if size not in defaults and len(named) == len(parameters):
             raise SettingsError(
                 f"{name} has no size {size!r}. Its sizes are: {', '.join(defaults)}."
             )

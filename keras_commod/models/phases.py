@@ -12,6 +12,7 @@ import tensorflow as tf
 from keras import ops
 
 from keras_commod.core.backend import require_tensorflow
+from keras_commod.errors import SettingsError
 
 
 class Phase(NamedTuple):
@@ -133,7 +134,16 @@ def validation_loss_of(model: keras.Model, x: Any, y: Any) -> Any:
 def _example_losses(model: keras.Model, x: Any, y: Any, training: bool) -> Any:
     loss = keras.losses.get(model.loss)
     unreduced = loss.call if isinstance(loss, keras.losses.Loss) else loss
-    values = unreduced(y, ops.cast(model(x, training=training), "float32"))
+    outputs = ops.cast(model(x, training=training), "float32")
+    try:
+        values = unreduced(y, outputs)
+    except (ValueError, tf.errors.InvalidArgumentError) as error:
+        raise SettingsError(
+            f"The loss cannot compare targets {y.shape} with outputs {outputs.shape}. Give one "
+            "that can; a loss such as 'mae' needs a forecaster with head='point'."
+        ) from error
+    if not len(values.shape):  # it has taken the mean itself
+        return ops.broadcast_to(values, (ops.shape(outputs)[0],))
     return ops.mean(ops.reshape(values, (ops.shape(values)[0], -1)), axis=1)
 
 

@@ -15,6 +15,7 @@ from keras import ops
 
 from keras_commod.layers.base import Layer
 from keras_commod.losses.likelihood import HeadLoss
+from keras_commod.models.assembly import new_optimizer
 from keras_commod.stats.heads import HEADS
 
 _KNOT_RATIO = 2.5
@@ -30,26 +31,27 @@ def knot_count(horizon: int) -> int:
 
 
 def build_step_network(
-    encoder: keras.Model, horizon: int, head: str, features: tuple[int, int], directional: bool
+    encoder: keras.Model, horizon: int, head: str, features: tuple[int, int, int], directional: bool
 ) -> keras.Model:
     """The encoder's inputs and then the steps' features, to ``[batch, horizon, parameters]``.
 
     Args:
-        encoder: Takes a window and a context, and gives ``[batch, knot_count(horizon)]``.
-        features: How many directions and widenings each step has.
+        encoder: Takes a window and perhaps the context, and gives ``[batch, knot_count(horizon)]``.
+        features: The context's width, and how many directions and widenings each step has.
         directional: Whether the encoder's output is also added to the location, as drivers need.
     """
-    window, context = (keras.Input(one.shape[1:], name=one.name) for one in encoder.inputs)
-    directions = keras.Input((horizon, features[0]), name="directions")
-    widenings = keras.Input((horizon, features[1]), name="widenings")
-    state = encoder([window, context])
+    window = keras.Input(encoder.inputs[0].shape[1:], name="history")
+    context = keras.Input((features[0],), name="context")
+    directions = keras.Input((horizon, features[1]), name="directions")
+    widenings = keras.Input((horizon, features[2]), name="widenings")
+    state = encoder([window, context] if len(encoder.inputs) > 1 else window)
     joined = keras.layers.Concatenate(name="with_context")([state, context])
     hidden = keras.layers.Dense(_UNITS, "tanh", name="hidden")(joined)
     outputs = StepHead(horizon, head, name="head")(
         hidden, directions, widenings, state if directional else None
     )
     model = keras.Model([window, context, directions, widenings], outputs, name=encoder.name)
-    model.compile(keras.optimizers.Adam(global_clipnorm=1.0), _LossByPeriods(head))
+    model.compile(new_optimizer(encoder.optimizer), _LossByPeriods(head))
     return model
 
 

@@ -24,7 +24,7 @@ from keras_commod.saving.store import Contents, in_order, numbered
 from keras_commod.training.building import build_seeded
 from keras_commod.training.examples import Examples, chronological_split
 from keras_commod.training.loop import Trainer
-from keras_commod.training.settings import TrainingSettings
+from keras_commod.training.settings import NO_USER_OBJECTS, TrainingSettings
 
 FEWEST_CLEAN = 20  # rows
 _FIRST_GATES = (3.5, 4.0)
@@ -190,7 +190,7 @@ class Detector:
             batch_size=max(settings.batch_size // 4, 1),
             learning_rate=20 * settings.learning_rate,
             learning_rate_decay=0.1,
-            callbacks=None,
+            **NO_USER_OBJECTS,
         )
         trainer = Trainer(_window_network, settings, seed, label="Training the window network")
         history = trainer.fit(examples, examples.at(validation)).history

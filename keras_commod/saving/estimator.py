@@ -21,6 +21,9 @@ from keras_commod.saving.store import Contents, write_version
 from keras_commod.training import cluster
 from keras_commod.training.settings import RUN_OPTIONS
 
+# A copy shares these arguments, and a pickle may have to leave them out.
+_OF_THE_PROCESS = ("strategy", "callbacks", "optimizer", "loss")
+
 
 class Estimator:
     """Base of the classes that ``kc.load`` may build.
@@ -85,7 +88,7 @@ class Estimator:
         """Change constructor arguments in place, checked as the constructor checks them.
 
         A fitted estimator must be fitted again, unless only ``verbose``, ``strategy``,
-        ``mixed_precision``, ``checkpoint`` or ``callbacks`` changed.
+        ``mixed_precision``, ``checkpoint``, ``callbacks``, ``optimizer`` or ``loss`` changed.
         """
         arguments = self._with_model_named(self._arguments)
         for name, value in self._with_model_named(params).items():
@@ -138,8 +141,7 @@ class Estimator:
         return self._unfitted()
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
-        # A strategy and callbacks belong to the process, so the copy shares them.
-        shared = {k: v for k, v in self._arguments.items() if k in ("strategy", "callbacks")}
+        shared = {k: v for k, v in self._arguments.items() if k in _OF_THE_PROCESS}
         own = {k: copy.deepcopy(v, memo) for k, v in self._arguments.items() if k not in shared}
         return _rebuild(type(self), own | shared, self._copied_contents() if self._fitted else None)
 
@@ -228,10 +230,10 @@ class Estimator:
         raise NotImplementedError
 
 
-def restored(cls: type[Estimator], contents: Contents) -> Any:
-    """A fitted estimator from saved contents, which are untrusted input."""
+def restored(cls: type[Estimator], contents: Contents, **changes: Any) -> Any:
+    """A fitted estimator from saved contents, which are untrusted input, and other arguments."""
     contents = upgraded(cls._kind, contents)
-    return _rebuild(cls, cls._saved_arguments(contents.config), contents)
+    return _rebuild(cls, cls._saved_arguments(contents.config) | changes, contents)
 
 
 def loss_table(facts: Mapping[str, Any]) -> pd.DataFrame:
@@ -250,13 +252,13 @@ def _rebuild(cls: Any, arguments: Mapping[str, Any], contents: Contents | None) 
 
 
 def _picklable(arguments: Mapping[str, Any]) -> dict[str, Any]:
-    """The arguments, less a strategy or callbacks that cannot leave this process."""
+    """The arguments, less any that cannot leave this process."""
     kept = dict(arguments)
     if kept.get("callbacks"):
         kept["callbacks"] = [copy.copy(callback) for callback in kept["callbacks"]]
         for callback in kept["callbacks"]:
             callback.set_model(None)  # the network that it last watched
-    for name in ("strategy", "callbacks"):
+    for name in _OF_THE_PROCESS:
         try:
             pickle.dumps(kept.get(name))
         except (pickle.PicklingError, TypeError, AttributeError, RuntimeError) as error:

@@ -1,6 +1,7 @@
 """``kc.load``, and the list of classes that it may build."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -26,12 +27,16 @@ def shipped_root() -> Path:
     return inside if inside.is_dir() else package.parent / "saved_models"
 
 
-def load(name_or_folder: str | os.PathLike[str]) -> Any:
+def load(
+    name_or_folder: str | os.PathLike[str], *, builder: Callable[..., Any] | None = None
+) -> Any:
     """Open a saved estimator, fitted and ready to use.
 
     Args:
         name_or_folder: A model's folder (its newest version is taken), one numbered version, or
             the name of a shipped model. A folder of that name wins over a shipped model.
+        builder: For a forecaster with a network of your own, the function that built it. It is
+            needed only if the network holds a lambda, or to fit it in other shapes.
 
     Example:
         >>> kc.load("commodity-daily").predict(prices).median
@@ -42,8 +47,19 @@ def load(name_or_folder: str | os.PathLike[str]) -> Any:
         raise SavedModelError(
             f"{folder} holds a {kind!r}, which this release cannot build. Upgrade keras_commod."
         )
-    with store.reporting_damage(folder):
-        return restored(getattr(keras_commod, _CLASSES[kind]), contents)
+    cls = getattr(keras_commod, _CLASSES[kind])
+    if builder is None:
+        with store.reporting_damage(folder):
+            return restored(cls, contents)
+    if not contents.config.get("network"):
+        raise SavedModelError(f"{folder} holds no network of your own. Leave out builder.")
+    try:
+        return restored(cls, contents, model=builder)
+    except (ValueError, IndexError) as error:
+        raise SavedModelError(
+            f"The builder does not give the network in {folder}. Pass the one that it was fitted "
+            f"with. {error}"
+        ) from error
 
 
 def _locate(name_or_folder: str | os.PathLike[str]) -> Path:

@@ -32,6 +32,7 @@ def _default(saved: dict[str, Any], **values: Any) -> None:
 def _forecaster(contents: Contents) -> None:
     config = contents.config
     _default(config, day_ahead=False, days=1, conformal=False, mixture=False, market={})
+    _default(config, network=None, frozen=None)
     _default(config["recipe"], follows_step=False, rows_a_year=None)
     _default(config["market"], inputs=[], expected=[], known_ahead=[], expiries=None)
     _default(config, spikes=config["market"].pop("spikes", False))

@@ -2,20 +2,21 @@
 
 import hashlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import keras
 import numpy as np
 import tensorflow as tf
 
-from keras_commod.errors import TrainingError
-from keras_commod.training.building import build_seeded
+from keras_commod.errors import SettingsError, TrainingError
+from keras_commod.models.inspection import all_layers, freeze, frozen_weights
+from keras_commod.training.building import as_asked, build_seeded
 from keras_commod.training.checkpoints import Checkpoint, Progress
 from keras_commod.training.devices import describe_devices, warn_of_unusable_gpu
 from keras_commod.training.examples import Examples, batched
 from keras_commod.training.progress_bar import ProgressBar
-from keras_commod.training.settings import TrainingSettings
+from keras_commod.training.settings import TrainingSettings, fixed_rate
 from keras_commod.training.steps import CompiledSteps, Prepare
 from keras_commod.training.strategies import resolve_strategy
 
@@ -62,13 +63,27 @@ class Trainer:
         self._build, self._seed, self._prepare, self._label = build, seed, prepare, label
         self._identity = identity
         self._strategy = resolve_strategy(settings.strategy)
-        self.network = build_seeded(build, seed)
+        self._variants: dict[tuple[int, ...], Trainer] = {}
+        self.network = as_asked(build_seeded(build, seed), settings)
+        if not self.network.trainable_weights:
+            raise SettingsError("All the network's layers are frozen. Set trainable = True on one.")
         with self._strategy.scope():
-            self.model = build_seeded(build, seed, settings.mixed_precision)
-            self.model.optimizer.learning_rate = settings.learning_rate
+            self.model = as_asked(build_seeded(build, seed, settings.mixed_precision), settings)
+            self._scheduled = fixed_rate(self.network.optimizer) is None
+            if not self._scheduled:
+                self.model.optimizer.learning_rate = settings.learning_rate
             self.model.optimizer.build(self.model.trainable_variables)
         self._variables = [*self.model.weights, *self.model.optimizer.variables]
         self._fresh_optimizer = _values(self.model.optimizer.variables)
+
+    def with_frozen(self, positions: Sequence[int]) -> "Trainer":
+        """A trainer that leaves these weights alone. Each choice has its own compiled step."""
+        if (key := tuple(positions)) == tuple(frozen_weights(self.network)):
+            return self
+        if key not in self._variants:
+            others = self.settings, self._seed, self._prepare, self._label, self._identity
+            self._variants[key] = Trainer(lambda: freeze(self._build(), key), *others)
+        return self._variants[key]
 
     def initial_weights(self, seed: int) -> list[np.ndarray]:
         """The weights that a fit with ``seed`` starts from."""
@@ -100,8 +115,9 @@ class Trainer:
         seed = self._seed if seed is None else seed
         settings, optimizer = self.settings.updated(changes), self.model.optimizer
         start = [*(weights or self.initial_weights(seed)), *self._fresh_optimizer]
-        rate = next(at for at, v in enumerate(self._variables) if v is optimizer.learning_rate)
-        start[rate] = np.asarray(settings.learning_rate, start[rate].dtype)
+        if not self._scheduled:
+            rate = next(at for at, v in enumerate(self._variables) if v is optimizer.learning_rate)
+            start[rate] = np.asarray(settings.learning_rate, start[rate].dtype)
         progress = Progress(start, [])
         checkpoint = None
         if settings.checkpoint is not None:
@@ -182,9 +198,10 @@ class Trainer:
             wants_to_stop = stalled or self.model.stop_training or progress.epoch >= settings.epochs
             progress.finished = self._mean_over_workers(float(wants_to_stop)) > 0
 
-            decay = settings.learning_rate_decay ** (1 / settings.epochs)
-            rate = self.model.optimizer.learning_rate
-            rate.assign(rate.numpy() * decay)
+            if not self._scheduled:
+                decay = settings.learning_rate_decay ** (1 / settings.epochs)
+                rate = self.model.optimizer.learning_rate
+                rate.assign(rate.numpy() * decay)
             if checkpoint:
                 progress.variables = _values(self._variables)
                 checkpoint.write(progress)
@@ -243,7 +260,8 @@ class Trainer:
     def _digest(
         self, settings: TrainingSettings, training: Examples, start: list[np.ndarray], seed: int
     ) -> str:
-        layers = [_numeric_settings(layer) for layer in _layers_of(self.network)]
+        parts = (*all_layers(self.network), self.network.optimizer, self.network.loss)
+        layers = [*map(_numeric_settings, parts), frozen_weights(self.network)]
         run = (self._label, seed, settings.portable(), settings.mixed_precision, layers)
         digest = hashlib.sha256(f"{run}{self._identity}{training.digest()}".encode())
         for array in start:
@@ -251,17 +269,14 @@ class Trainer:
         return digest.hexdigest()
 
 
-def _layers_of(layer: keras.layers.Layer) -> list[keras.layers.Layer]:
-    children = getattr(layer, "layers", [])
-    return [layer, *(inner for child in children for inner in _layers_of(child))]
-
-
-def _numeric_settings(layer: keras.layers.Layer) -> list[Any]:
-    """A layer's numeric settings, such as a dropout rate, which its weights do not show."""
-    if isinstance(layer, keras.Model):
-        return []
-    values = keras.tree.flatten(layer.get_config())
-    return [value for value in values if isinstance(value, int | float)]
+def _numeric_settings(part: Any) -> list[Any]:
+    """What a layer, optimiser or loss is, with such settings as a dropout rate."""
+    name = part if isinstance(part, str) else getattr(part, "__name__", type(part).__name__)
+    try:
+        values = [] if isinstance(part, keras.Model) else keras.tree.flatten(part.get_config())
+    except (AttributeError, NotImplementedError):  # a function, or a user's layer
+        values = []
+    return [name, *(value for value in values if isinstance(value, int | float))]
 
 
 def _values(variables: list[keras.Variable]) -> list[np.ndarray]:

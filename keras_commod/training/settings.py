@@ -11,7 +11,10 @@ from keras_commod.errors import SettingsError, SettingsWarning
 
 STRATEGIES = ("auto", "mirrored", "multi_worker")
 # These belong to one run on one machine, so a saved model does not hold them.
-RUN_OPTIONS = ("strategy", "mixed_precision", "checkpoint", "callbacks", "verbose")
+RUN_OPTIONS: tuple[str, ...] = ("strategy", "mixed_precision", "checkpoint", "callbacks", "verbose")
+RUN_OPTIONS += ("optimizer", "loss")
+# A user's objects are meant for an estimator's main network, and not for those that help it.
+NO_USER_OBJECTS: dict[str, Any] = dict.fromkeys(("callbacks", "optimizer", "loss"))
 
 
 class TrainingOptions(TypedDict, total=False):
@@ -27,6 +30,8 @@ class TrainingOptions(TypedDict, total=False):
     mixed_precision: bool
     checkpoint: str | os.PathLike[str] | None
     callbacks: Sequence[Any] | None
+    optimizer: Any
+    loss: Any
     verbose: bool
 
 
@@ -47,6 +52,9 @@ class TrainingSettings:
         checkpoint: A folder that holds the state after each epoch, and is resumed from.
         callbacks: Keras callbacks.
         verbose: Show a progress bar on standard error.
+        optimizer: A Keras optimiser or its name, in place of the builder's. Each fit takes a copy.
+            Its rate is the default of ``learning_rate``, and a schedule replaces that.
+        loss: A Keras loss, its name or a function, of the targets and the network's outputs.
     """
 
     epochs: int = 50
@@ -60,6 +68,8 @@ class TrainingSettings:
     checkpoint: str | os.PathLike[str] | None = None
     callbacks: Sequence[Any] | None = None
     verbose: bool = True
+    optimizer: Any = None
+    loss: Any = None
 
     def __post_init__(self) -> None:
         checks.whole_number("epochs", self.epochs)
@@ -71,6 +81,10 @@ class TrainingSettings:
             checks.whole_number("patience", self.patience)
         if not hasattr(self.strategy, "num_replicas_in_sync"):
             checks.one_of("strategy", self.strategy, STRATEGIES)
+        if not isinstance(self.optimizer, str | None) and not hasattr(self.optimizer, "iterations"):
+            raise SettingsError(
+                f"optimizer must be a Keras optimiser or its name, not {self.optimizer!r}."
+            )
 
     def updated(self, options: Mapping[str, Any]) -> "TrainingSettings":
         """These settings with the user's options laid over them."""
@@ -80,11 +94,19 @@ class TrainingSettings:
                 raise SettingsError(
                     f"Unknown argument {name!r}. The training options are: {', '.join(known)}."
                 )
+        if rate := fixed_rate(options.get("optimizer")):
+            options = {"learning_rate": rate, **options}
         return dataclasses.replace(self, **checks.without_numpy(options))
 
     def portable(self) -> dict[str, Any]:
         """The settings that belong in a saved model: no paths, devices or objects."""
         return {name: value for name, value in vars(self).items() if name not in RUN_OPTIONS}
+
+
+def fixed_rate(optimizer: Any) -> float | None:
+    """An optimiser's learning rate; ``None`` if it follows a schedule, or is only a name."""
+    rate: Any = getattr(optimizer, "learning_rate", None)
+    return float(f"{rate.numpy():.7g}") if hasattr(rate, "assign") else None
 
 
 def saved_options(saved: Mapping[str, Any]) -> dict[str, Any]:

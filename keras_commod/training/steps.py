@@ -10,6 +10,7 @@ import keras
 import tensorflow as tf
 
 from keras_commod.core import checks
+from keras_commod.models.inspection import all_layers
 from keras_commod.models.phases import Phase, phases_of, validation_loss_of
 from keras_commod.training.examples import Examples
 from keras_commod.training.tracing import graph_function
@@ -48,7 +49,9 @@ class CompiledSteps:
         with strategy.scope():
             self._one_device = not tf.distribute.has_strategy()
         self.phases = phases_of(model)
-        self._xla = self._worth(_WORTH_XLA, steps)
+        self._xla = self._worth(_WORTH_XLA, steps) and all(
+            layer.supports_jit for layer in all_layers(model)
+        )
         self._seed_states = [v for v in model.variables if v.name == "seed_generator_state"]
         self._updates = [self._update_function(phase) for phase in self.phases]
         tables = {

@@ -1,5 +1,9 @@
 """The models that forecast a day ahead."""
 
+import functools
+from collections.abc import Callable
+from typing import Any
+
 from keras_commod.forecasting.day_ahead.baselines import BASELINES
 from keras_commod.forecasting.inputs.schema import InputSchema
 from keras_commod.forecasting.predictor import Predictor
@@ -25,10 +29,21 @@ RECIPE = Recipe(
 
 def _network(settings: Settings, schema: InputSchema) -> Predictor:
     from keras_commod.forecasting.day_ahead.network import DayAheadNetwork
+    from keras_commod.forecasting.neural.own import OwnBuilder
+    from keras_commod.models.day_ahead import build_day_ahead
 
-    block = NETWORKS[settings.entry.name]
+    build: Callable[..., Any]
+    if settings.entry.builder:
+        build = OwnBuilder(settings).day_ahead
+    else:
+        build = functools.partial(build_day_ahead, block=NETWORKS[settings.entry.name])
     shape = (settings.horizon, len(schema.market.known_ahead), len(schema.drivers), settings.days)
-    return DayAheadNetwork(block, settings.recipe, shape, settings.ensemble, settings.seed)
+    return DayAheadNetwork(build, settings.recipe, shape, settings.ensemble, settings.seed)
+
+
+def own_network(name: str, builder: Callable[..., Any]) -> ModelEntry:
+    """The entry of a user's builder."""
+    return ModelEntry(name, _network, {"default": RECIPE}, builder=builder)
 
 
 MODELS = {name: ModelEntry(name, _network, {"default": RECIPE}) for name in NETWORKS}

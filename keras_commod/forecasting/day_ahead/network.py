@@ -15,25 +15,26 @@ from keras_commod.errors import SettingsError
 from keras_commod.forecasting.day_ahead import transform_graph as transform
 from keras_commod.forecasting.day_ahead.days import MIN_DAYS, Days
 from keras_commod.forecasting.day_ahead.lead_times import lead_factors, stretched
-from keras_commod.forecasting.inputs.history import Lookback, Split
+from keras_commod.forecasting.inputs.history import History, Lookback, Split, interleaved
+from keras_commod.forecasting.neural.own import network_config
 from keras_commod.forecasting.neural.pipeline import served_quantiles
 from keras_commod.forecasting.neural.updating import Update, chances_by_age
 from keras_commod.forecasting.predictor import Arrays, GraphPredictor, Predictor
 from keras_commod.forecasting.settings import Recipe
 from keras_commod.models.arguments import all_sizes
-from keras_commod.models.day_ahead import build_day_ahead
+from keras_commod.models.inspection import attention_weights, freeze, frozen_weights
 from keras_commod.saving import guards
 from keras_commod.saving.graph import SIGNATURE, ServingGraph
 from keras_commod.saving.store import in_order, numbered
 from keras_commod.stats.heads import HEADS
-from keras_commod.training.building import build_seeded
+from keras_commod.training.building import as_asked, build_seeded
 from keras_commod.training.checkpoints import Progress
 from keras_commod.training.examples import Examples
 from keras_commod.training.loop import Trainer
 from keras_commod.training.tracing import graph_function
 
 _INPUTS = ("hours", "history", "context")
-_FIXED = ("horizon", "n_features", "n_series", "n_context", "window", "head", "members", "block")
+_FIXED = ("horizon", "n_features", "n_series", "n_context", "window", "head", "members")
 _HALF_LIFE_DAYS, _LEAST_DRAWS = 700, 512
 _DAYS_PER_BATCH = 256
 _DAYS_KEPT = 4096  # past forecasts, of 3 kB each: the conformal windows of 45 markets
@@ -50,8 +51,14 @@ class Graphs:
     """
 
     def __init__(
-        self, shape: tuple[int, int, int, int], recipe: Recipe, seed: int, **options: Any
+        self,
+        builder: Callable[..., keras.Model],
+        shape: tuple[int, int, int, int],
+        recipe: Recipe,
+        seed: int,
+        options: Mapping[str, Any],
     ) -> None:
+        self._builder = builder
         self.slots, known, drivers, self.lead_days = shape
         self._recipe, self._seed, self._options = recipe, seed, options
         days, window = np.arange(recipe.window + self.lead_days), recipe.window
@@ -95,7 +102,7 @@ class Graphs:
             kept = max(min(alike, len(days.prices) - 1) - 1, 0)
             parts = self.encoded(days, np.arange(kept, len(days.prices) - 1))
             parts = [{name: rows[:kept] for name, rows in table.items()}] * bool(kept) + parts
-            found.append({name: np.concatenate([one[name] for one in parts]) for name in parts[0]})
+            found.append(_joined(parts))
         self._tables = list(zip(pool, found, strict=True))
         return [
             {name: table[name] for name in _INPUTS}
@@ -107,7 +114,7 @@ class Graphs:
         """A new network for the transform's features."""
         hours, history, context = (self._encoded[name].shape[-1] for name in _INPUTS)
         options = {"window": transform.HISTORY_DAYS, "head": self._recipe.head, **self._options}
-        return build_day_ahead(self.slots, hours, history, context, **options)
+        return self._builder(self.slots, hours, history, context, **options)
 
     def forecast(self, network: keras.Model, factors: Any, request: dict[str, Any]) -> Any:
         """``[batch, lead days * slots, len(GRID)]``. Each day reads the medians of those before.
@@ -174,16 +181,63 @@ class DayAheadNetwork(GraphPredictor):
     min_history = MIN_DAYS
 
     def __init__(
-        self, block: str, recipe: Recipe, shape: tuple[int, int, int, int], members: int, seed: int
+        self,
+        builder: Callable[..., keras.Model],
+        recipe: Recipe,
+        shape: tuple[int, int, int, int],
+        members: int,
+        seed: int,
     ) -> None:
         self.horizon, self.lookback, self._seed = shape[0] * shape[3], Lookback(recipe.window), seed
         self._factors = np.ones((2, shape[3]), np.float32)
         self._settings = recipe.training
-        self._sizes = all_sizes("The day-ahead network", build_day_ahead, _FIXED, recipe.sizes)
-        self.graphs = Graphs(shape, recipe, seed, block=block, members=members, **self._sizes)
-        self.weights: list[np.ndarray] = []
+        fixed = (*_FIXED, *getattr(builder, "keywords", ()))  # a partial's, such as the block
+        self._sizes = all_sizes("The day-ahead network", builder, fixed, recipe.sizes)
+        self.graphs = Graphs(builder, shape, recipe, seed, {"members": members, **self._sizes})
+        self._weights: list[np.ndarray] = []
+        self._frozen: Sequence[int] | None = None
+        self._network: keras.Model | None = None  # built only if a user asks for it
         self._kept: tuple[list[np.ndarray], dict[bytes, np.ndarray]] = (self.weights, {})
         self.runs: list[Progress] = []
+
+    @property
+    def weights(self) -> list[np.ndarray]:
+        """The same list for as long as its values hold, so that ``_kept`` can tell a change."""
+        now = self._weights if self._network is None else self._network.get_weights()
+        if now is not self._weights and not all(map(np.array_equal, now, self._weights)):
+            self._weights = now
+        return self._weights
+
+    @property
+    def frozen(self) -> Sequence[int]:
+        """The positions of the weights that training leaves alone."""
+        if self._network is None and self._frozen is not None:
+            return self._frozen
+        return frozen_weights(self._network or self.graphs.network)
+
+    def _adopt(self, weights: list[np.ndarray], frozen: Sequence[int] | None) -> None:
+        self._weights, self._frozen = weights, frozen
+        if self._network is not None:
+            freeze(self._network, frozen).set_weights(weights)
+
+    def network(self) -> keras.Model:
+        if self._network is None:
+            self._network = as_asked(build_seeded(self.graphs.build), self._settings)
+            self._adopt(self._weights, self._frozen)
+        return self._network
+
+    def windows(self, history: History, origins: np.ndarray) -> tuple[Any, np.ndarray]:
+        batches = []
+        for days in (one.one_day() for one in cast(Days, history).phases(self.horizon)):
+            table = _joined(self.graphs.encoded(days, origins))
+            later = days.outcomes(origins, self.graphs.slots).astype(np.float32)
+            batches.append(([table[name] for name in _INPUTS], transform.targets(table, later)))
+        return _joined(batches)
+
+    def attention(self, history: History, layer: str | None) -> np.ndarray:
+        phases = cast(Days, history).phases(self.horizon)
+        inputs = (self.windows(days, days.last_row)[0] for days in phases)
+        return interleaved([attention_weights([self.network()], x, layer)[None] for x in inputs])[0]
 
     def fit(self, splits: Sequence[Split], start: Predictor | None = None) -> None:
         earlier = None if start is None else start.find(DayAheadNetwork)
@@ -192,9 +246,10 @@ class DayAheadNetwork(GraphPredictor):
         examples = Examples(tables, training, {}, {"blends": _BLENDS}, chances, draws)
         held_out = Examples(dict(tables), validation, {}, {"blends": 0 * _BLENDS})
         weights = self.graphs.network.get_weights() if earlier is None else earlier.weights
-        trainer = self.graphs.trainer
+        frozen = frozen_weights(self.graphs.network) if earlier is None else earlier.frozen
+        trainer = self.graphs.trainer.with_frozen(frozen)
         self.runs = [trainer.fit(examples, held_out, weights=weights)]
-        self.weights = trainer.network.get_weights()
+        self._adopt(trainer.network.get_weights(), frozen)
         self._factors, pool = np.ones_like(self._factors), [cast(Days, s.history) for s in splits]
         self._factors = lead_factors(self.quantiles, pool).astype(np.float32)
         self._kept = (self.weights, {})
@@ -202,13 +257,13 @@ class DayAheadNetwork(GraphPredictor):
     def update(self, splits: Sequence[Split], **options: Any) -> None:
         update, trainer = (
             Update.of(splits, self._settings, self._seed, _UPDATE | options),
-            self.graphs.trainer,
+            self.graphs.trainer.with_frozen(self.frozen),
         )
         tables, parts, ages = self._tables(list(map(_to_the_last_day, splits)))
         chances = chances_by_age(ages[rows := np.concatenate(parts)])
         examples = Examples(tables, rows, {}, {"blends": _BLENDS}, chances, update.draws)
         trainer.fit(examples, seed=update.seed, weights=self.weights, **update.settings)
-        self.weights = trainer.network.get_weights()
+        self._adopt(trainer.network.get_weights(), self.frozen)
 
     def share_compiled(self, other: "DayAheadNetwork") -> None:
         self.graphs = other.graphs
@@ -261,6 +316,9 @@ class DayAheadNetwork(GraphPredictor):
     def sizes(self) -> dict[str, Any]:
         return dict(self._sizes)
 
+    def config(self) -> dict[str, Any]:
+        return network_config(self.graphs.network) | {"frozen": list(self.frozen)}
+
     def arrays(self) -> dict[str, np.ndarray]:
         return numbered("network", self.weights) | {"lead_factors": self._factors}
 
@@ -268,7 +326,8 @@ class DayAheadNetwork(GraphPredictor):
         weights = in_order("network", arrays)
         if [w.shape for w in weights] != [tuple(w.shape) for w in self.graphs.network.weights]:
             raise SettingsError("Its weights do not have the shapes of its network.")
-        self.weights, self._factors = weights, arrays["lead_factors"].astype(np.float32)
+        self._adopt(weights, config["frozen"])
+        self._factors = arrays["lead_factors"].astype(np.float32)
 
     def _tables(
         self, splits: Sequence[Split]
@@ -288,6 +347,10 @@ class DayAheadNetwork(GraphPredictor):
             ],
             np.concatenate([np.arange(count)[::-1] for count in counts]),
         )
+
+
+def _joined(batches: Sequence[Any]) -> Any:
+    return keras.tree.map_structure(lambda *parts: np.concatenate(parts), *batches)
 
 
 def _to_the_last_day(split: Split) -> Split:

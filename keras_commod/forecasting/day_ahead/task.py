@@ -28,7 +28,7 @@ from keras_commod.forecasting.day_ahead.clock import (
 )
 from keras_commod.forecasting.day_ahead.days import DAYS_TO_FIT, MIN_DAYS, Days
 from keras_commod.forecasting.day_ahead.days_off import calendar_table, checked_country
-from keras_commod.forecasting.day_ahead.models import MODELS, RECIPE
+from keras_commod.forecasting.day_ahead.models import MODELS, RECIPE, own_network
 from keras_commod.forecasting.day_ahead.outlook import DayAheadOutlook
 from keras_commod.forecasting.day_ahead.placeholders import warn_if_filled, warn_if_unusual
 from keras_commod.forecasting.day_ahead.pooled import PooledDayAhead
@@ -68,10 +68,7 @@ class DayAhead(Task):
     trains_on_validation = True  # the newest days matter most, so they are not left held out
     update_every, origin_name, fits_on_origin = 7, "day", True
     outlook, pooled_backtest = DayAheadOutlook, PooledDayAhead
-
-    @classmethod
-    def entry(cls, model: Any) -> ModelEntry:
-        return cls.models[checks.one_of("day-ahead model", model, cls.models)]
+    model_label, own_entry = "day-ahead model", staticmethod(own_network)
 
     @classmethod
     def checked_settings(cls, settings: Settings) -> Settings:
@@ -315,6 +312,13 @@ class DayAhead(Task):
             if 0 < (known := np.isfinite(table).any(axis=0).sum()) < self.settings.days:
                 notes.append(f"{name!r} is known for {known} of the {self.settings.days} days.")
         return DayAheadForecast(series, dates, grid, notes, peak=self.peak(series))
+
+    def weights_by_date(self, request: Request, weights: np.ndarray) -> pd.Series | None:
+        clock = on_clock(request.series)[1]
+        if len(weights) != clock.slots:
+            return None
+        steps = clock.steps_of(request.dates)
+        return pd.Series(weights[steps[steps < clock.slots]], request.dates[steps < clock.slots])
 
     def peak(self, series: pd.Series) -> Peak:
         """This market's peak hours."""

@@ -13,7 +13,7 @@ from keras_commod.forecasting.neural.adjustment import Adjustment, quartile_widt
 from keras_commod.forecasting.neural.drift import evidence_of_drift, passes_gate
 from keras_commod.training.examples import Examples
 from keras_commod.training.loop import Trainer
-from keras_commod.training.settings import TrainingSettings
+from keras_commod.training.settings import NO_USER_OBJECTS, TrainingSettings
 
 _STEPS_PER_ORIGIN = 4
 _INPUT_DROPOUT = 0.1  # the share of origins that lack each input, so that any may be missing later
@@ -103,7 +103,7 @@ class AdjustmentTraining:
             learning_rate_decay=0.02,
             patience=8,
             mixed_precision=False,
-            callbacks=(),
+            **NO_USER_OBJECTS,
         )
         if (key := (batch_size, tuning)) not in self._trainers:
             build, label = self._adjustment.new_network, "Training on the market's inputs"

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import inspect
+import itertools
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -13,6 +14,7 @@ import tensorflow as tf
 from keras_commod.errors import warn
 from keras_commod.forecasting.inputs.history import History, Lookback, Split, later_prices
 from keras_commod.forecasting.neural.drift import trust_in_drift
+from keras_commod.forecasting.neural.own import network_config
 from keras_commod.forecasting.neural.pipeline import Pipeline
 from keras_commod.forecasting.neural.transforms.seasonal import SeasonalTransform
 from keras_commod.forecasting.neural.transforms.transform import Encoded, Transform
@@ -20,16 +22,17 @@ from keras_commod.forecasting.neural.updating import Update, ages_of, chances_by
 from keras_commod.forecasting.predictor import Arrays, GraphPredictor, Predictor
 from keras_commod.forecasting.settings import Settings
 from keras_commod.models.arguments import all_sizes
-from keras_commod.models.dp_maels import adopt_encoder
-from keras_commod.models.inspection import attention_weights
+from keras_commod.models.dp_maels import ENCODER_LAYERS, adopt_encoder
+from keras_commod.models.inspection import attention_weights, freeze, frozen_weights
 from keras_commod.models.mixture_vae import build_mixture_vae
 from keras_commod.saving.graph import SIGNATURE, ServingGraph
 from keras_commod.saving.store import in_order, numbered
 from keras_commod.stats.scaling import Scaler
-from keras_commod.training.building import build_seeded
+from keras_commod.training.building import as_asked, build_seeded
 from keras_commod.training.checkpoints import Progress
 from keras_commod.training.examples import Examples
 from keras_commod.training.loop import Trainer
+from keras_commod.training.settings import NO_USER_OBJECTS
 from keras_commod.training.tracing import graph_function
 
 _SET_BY_FORECASTER = ("window", "n_features", "horizon", "head", "n_context", "vae", "seed")
@@ -65,10 +68,13 @@ class NeuralModel(GraphPredictor):
         self.lookback = Lookback(transform.lookback, driver_rows, None, transform.drivers)
         self.seeds = [(settings.seed + 7919 * n) % 2**31 for n in range(settings.ensemble)]
         self._name, self._builder, self._pretrained = settings.entry.name, builder, pretrained
-        own = _PRETRAINING_SIZES if pretrained else {}
+        self._vae_sizes = own = _PRETRAINING_SIZES if pretrained else {}
         self._sizes = all_sizes(self._name, builder, _SET_BY_FORECASTER, recipe.sizes, own)
         self._identity = repr((vars(transform), recipe.head, self._sizes))
-        networks = [build_seeded(self.build) for _ in self.seeds]
+        networks = [as_asked(build_seeded(self.build), recipe.training) for _ in self.seeds]
+        for network, name in itertools.product(networks, ENCODER_LAYERS if pretrained else ()):
+            transform.encoder(network).get_layer(name).trainable = False
+        self._frozen_as_built = frozen_weights(networks[0])
         self.pipeline = Pipeline(transform, networks, recipe.head, settings.mixture)
         self._runs: list[Progress] = []
         self._quantiles = self._traced(self.pipeline.quantiles)
@@ -76,7 +82,7 @@ class NeuralModel(GraphPredictor):
     def build(self, **changes: Any) -> keras.Model:
         """A new network of this model's shape."""
         transform, sizes = self.transform, self._sizes | changes
-        sizes = {name: size for name, size in sizes.items() if name not in _PRETRAINING_SIZES}
+        sizes = {name: size for name, size in sizes.items() if name not in self._vae_sizes}
         if "seed" in inspect.signature(self._builder).parameters:
             sizes.setdefault("seed", self.seeds[0])
         shape = (transform.window, transform.n_features)
@@ -91,18 +97,19 @@ class NeuralModel(GraphPredictor):
         training, validation = self._examples(splits, scaler)
         if self._pretrained and earlier is None:
             self._vae_trainer.fit(training, validation)
-        self._runs = []
+        frozen = self._frozen_as_built if earlier is None else frozen_weights(earlier.network())
+        self._runs, trainer = [], self._freeze(frozen)
         for member, seed in enumerate(self.seeds):
             network = self.pipeline.networks[member]
             if earlier is not None:
                 network.set_weights(earlier.pipeline.networks[member].get_weights())
             else:
-                network.set_weights(self.trainer.initial_weights(seed))
+                network.set_weights(trainer.initial_weights(seed))
                 if self._pretrained:
                     adopt_encoder(self.transform.encoder(network), self._vae_trainer.network)
             self.transform.count_training_rows(network, rows)
-            run = self.trainer.fit(training, validation, seed=seed, weights=network.get_weights())
-            network.set_weights(self.trainer.network.get_weights())
+            run = trainer.fit(training, validation, seed=seed, weights=network.get_weights())
+            network.set_weights(trainer.network.get_weights())
             self._runs.append(run)
         self.pipeline.scaler.assign(scaler)
         self._calibrate(splits)
@@ -113,10 +120,17 @@ class NeuralModel(GraphPredictor):
         training, new = self._examples(splits, self.pipeline.scaler.numpy())
         rows, chances = np.concatenate([training.rows, new.rows]), chances_by_age(ages_of(splits))
         examples = dataclasses.replace(training, rows=rows, chances=chances, draws=update.draws)
+        trainer = self._freeze(frozen_weights(self.network()))
         for member, network in enumerate(self.pipeline.networks):
             seed, weights = (update.seed + member) % 2**31, network.get_weights()
-            self.trainer.fit(examples, seed=seed, weights=weights, **update.settings)
-            network.set_weights(self.trainer.network.get_weights())
+            trainer.fit(examples, seed=seed, weights=weights, **update.settings)
+            network.set_weights(trainer.network.get_weights())
+
+    def _freeze(self, positions: Sequence[int]) -> Trainer:
+        """Freeze these weights in every network, and give the trainer that leaves them alone."""
+        for network in self.pipeline.networks:
+            freeze(network, positions)
+        return self.trainer.with_frozen(positions)
 
     def run(self, request: Arrays) -> np.ndarray:
         return self._quantiles(*request.values()).numpy()
@@ -165,6 +179,9 @@ class NeuralModel(GraphPredictor):
     def sizes(self) -> dict[str, Any]:
         return dict(self._sizes)
 
+    def config(self) -> dict[str, Any]:
+        return network_config(self.network())
+
     def arrays(self) -> dict[str, np.ndarray]:
         pipeline = self.pipeline
         arrays = {name: getattr(pipeline, name).numpy() for name in _MEASURED}
@@ -177,6 +194,7 @@ class NeuralModel(GraphPredictor):
             getattr(self.pipeline, name).assign(arrays[name])
         for member, network in enumerate(self.pipeline.networks):
             network.set_weights(in_order(f"network{member}", arrays))
+            freeze(network, config["frozen"])
 
     @functools.cached_property
     def trainer(self) -> Trainer:
@@ -195,7 +213,7 @@ class NeuralModel(GraphPredictor):
     def _vae_trainer(self) -> Trainer:
         epochs = min(self.recipe.training.epochs, _PRETRAINING_EPOCHS)
         settings = dataclasses.replace(
-            self.recipe.training, epochs=epochs, learning_rate=5e-3, callbacks=()
+            self.recipe.training, epochs=epochs, learning_rate=5e-3, **NO_USER_OBJECTS
         )
 
         def prepare(batch: dict[str, Any]) -> tuple[Any, Any]:

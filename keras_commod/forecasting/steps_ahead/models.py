@@ -4,7 +4,7 @@ Adding an architecture takes a builder in ``models/`` and one entry here.
 """
 
 import importlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from keras_commod.forecasting.baselines.arima import Arima
@@ -38,16 +38,33 @@ def network(
     """
 
     def new(settings: Settings, schema: InputSchema) -> Predictor:
-        from keras_commod.forecasting.neural.market import MarketAdjusted
-        from keras_commod.forecasting.neural.model import NeuralModel
-
         file, function = builder.split(".")
         build = getattr(importlib.import_module(f"keras_commod.models.{file}"), function)
-        model = NeuralModel(build, settings, schema.driver_kinds, pretrained)
-        columns = schema.market.columns
-        return model if columns is None else MarketAdjusted(model, columns)
+        return _predictor(build, settings, schema, pretrained)
 
     return ModelEntry(name, new, {"default": default, "paper": paper}, search=search)
+
+
+def own_network(name: str, builder: Callable[..., Any]) -> ModelEntry:
+    """The entry of a user's builder, with the default recipe."""
+
+    def new(settings: Settings, schema: InputSchema) -> Predictor:
+        from keras_commod.forecasting.neural.own import OwnBuilder
+
+        return _predictor(OwnBuilder(settings).steps_ahead, settings, schema)
+
+    return ModelEntry(name, new, {"default": Recipe(follows_step=True)}, builder=builder)
+
+
+def _predictor(
+    build: Callable[..., Any], settings: Settings, schema: InputSchema, pretrained: bool = False
+) -> Predictor:
+    from keras_commod.forecasting.neural.market import MarketAdjusted
+    from keras_commod.forecasting.neural.model import NeuralModel
+
+    model = NeuralModel(build, settings, schema.driver_kinds, pretrained)
+    columns = schema.market.columns
+    return model if columns is None else MarketAdjusted(model, columns)
 
 
 def _classical(name: str, method: type[Classical], **paper: Any) -> ModelEntry:

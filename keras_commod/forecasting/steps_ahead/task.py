@@ -23,7 +23,7 @@ from keras_commod.forecasting.neural.transforms import choice
 from keras_commod.forecasting.results.forecast import Forecast
 from keras_commod.forecasting.settings import ModelEntry, Settings
 from keras_commod.forecasting.steps_ahead import evaluation, shipped
-from keras_commod.forecasting.steps_ahead.models import MODELS, TRANSFORMS
+from keras_commod.forecasting.steps_ahead.models import MODELS, TRANSFORMS, own_network
 from keras_commod.forecasting.task import Request, Run, Task, Trial
 from keras_commod.markets.products.settlement import check_calendar
 from keras_commod.markets.rolling.expiries import restored_expiries
@@ -47,6 +47,7 @@ class StepsAhead(Task):
         "conformal": False,
     }
     conformal_window = 250
+    own_entry = staticmethod(own_network)
 
     @property
     def horizon(self) -> int:

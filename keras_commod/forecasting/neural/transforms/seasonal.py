@@ -80,7 +80,7 @@ class SeasonalTransform(Transform):
     def network(self, build: Callable[..., keras.Model], head: str) -> keras.Model:
         encoder, directional = build(knot_count(self.horizon), head="point"), self.drivers > 0
         return build_step_network(
-            encoder, self.horizon, head, self.features, directional=directional
+            encoder, self.horizon, head, (self.n_context, *self.features), directional=directional
         )
 
     def encoder(self, network: keras.Model) -> keras.Model:
