@@ -10,7 +10,8 @@ from benchmarks.shipping.daily import COMMODITY_DAILY
 from keras_commod.forecasting.steps_ahead.models import MODELS
 
 RUNS = ("single", "pooled", "selection", "left-out")
-FROM_CLOSES = [name for name in MODELS if name != "follow_curve"]  # the panel has no curves
+# The panel has no curves, and Chronos-2 has a benchmark of its own.
+FROM_CLOSES = [name for name in MODELS if name not in ("follow_curve", "chronos_2")]
 
 
 def selection(training: dict[str, pd.Series]) -> None:

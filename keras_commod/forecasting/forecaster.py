@@ -46,6 +46,7 @@ class Forecaster(Estimator):
             ``vrnn``, ``seq2seq``, ``mlp``, ``cnn``, ``rnn``, ``lstm``, ``lstm_cnn``; or the
             classical ``no_change``, ``follow_curve``, ``seasonal``, ``garch``, ``arima``, ``var``,
             ``svr``. Or a function that builds a Keras network: see ``kc.models.forecast_model``.
+            With the ``chronos`` extra, the pretrained ``chronos_2``, also for ``day_ahead``.
         horizon: Rows ahead; 20 by default.
         day_ahead: Forecast all of tomorrow's power prices from the end of today, in hours, half
             hours or quarter hours. The models are then ``attention`` (the default), ``mlp``,
@@ -105,9 +106,10 @@ class Forecaster(Estimator):
             (horizon, seed, window, stride, sizes, ensemble, conformal)
         )
         kind = task_class(day_ahead)
-        given = {"model": model, "horizon": horizon, "ensemble": ensemble, "conformal": conformal}
-        own: dict[str, Any] = {k: kind.defaults[k] if v is None else v for k, v in given.items()}
-        entry = kind.entry(own.pop("model"))
+        entry = kind.entry(kind.defaults["model"] if model is None else model)
+        defaults = {**kind.defaults, **entry.defaults}
+        given = {"horizon": horizon, "ensemble": ensemble, "conformal": conformal}
+        own: dict[str, Any] = {k: defaults[k] if v is None else v for k, v in given.items()}
         parts = {"transform": transform, "head": head, "window": window}
         settings = Settings(
             entry,
@@ -410,7 +412,7 @@ class Forecaster(Estimator):
         return fitted
 
     def _own_defaults(self) -> dict[str, Any]:
-        return self._defaults() | dict(self.task.defaults)
+        return {**self._defaults(), **self.task.defaults, **self.task.settings.entry.defaults}
 
     def _contents(self) -> Contents:
         return self._model_for("save").contents()

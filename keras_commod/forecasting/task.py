@@ -140,7 +140,7 @@ class Task(abc.ABC):
     def settings_for(self, model: Any) -> Settings:
         """The default settings of another model, for the same question."""
         entry, own = self.entry(model), self.settings
-        chosen = {name: self.defaults[name] for name in ("ensemble", "conformal")}
+        chosen = {k: entry.defaults.get(k, self.defaults[k]) for k in ("ensemble", "conformal")}
         recipe = entry.recipes["default"]
         return Settings(
             entry, recipe, own.horizon, day_ahead=own.day_ahead, days=own.days, **chosen

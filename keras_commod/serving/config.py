@@ -33,7 +33,7 @@ def servable_models(root: Path) -> list[Path]:
     if not models:
         raise ServingError(
             f"{root} holds no model to serve. It needs folders like NAME/1/saved_model.pb, as "
-            "`save` writes them. Classical models have no network, and are not served."
+            "`save` writes them. Classical models and chronos_2 have no graph, and are not served."
         )
     return models
 

@@ -52,6 +52,12 @@ class Days(History):
         actual = self.series.iloc[end : end + slots * (self.lead_days + 1)].reindex(rows)
         return RowsAhead(past, clock.steps_of(rows) * slots // clock.slots, actual.to_numpy())
 
+    def flat(self, origin: int, rows: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        slots, days = self.prices.shape[1], slice(origin + 1)
+        ahead = np.concatenate(self.inputs_at(np.array([origin]), origin + 1)[0])
+        prices, drivers = self.prices[days].ravel(), self.drivers[days].repeat(slots, axis=0)
+        return prices[-rows:], drivers[-rows:], ahead[-rows - self.lead_days * slots :]
+
     def origins(self, min_history: int, horizon: int) -> np.ndarray:
         rows = np.arange(min_history - 1, len(self.prices) - self.lead_days)
         usable = np.isfinite(self.prices[rows + 1]).any(axis=1)

@@ -6,6 +6,7 @@ from typing import Any
 
 from keras_commod.forecasting.day_ahead.baselines import BASELINES
 from keras_commod.forecasting.inputs.schema import InputSchema
+from keras_commod.forecasting.outside.chronos import chronos_entry
 from keras_commod.forecasting.predictor import Predictor
 from keras_commod.forecasting.settings import ModelEntry, Recipe, Settings
 from keras_commod.training.settings import TrainingSettings
@@ -48,3 +49,4 @@ def own_network(name: str, builder: Callable[..., Any]) -> ModelEntry:
 
 MODELS = {name: ModelEntry(name, _network, {"default": RECIPE}) for name in NETWORKS}
 MODELS |= {name: method.entry(name, {"default": RECIPE}) for name, method in BASELINES.items()}
+MODELS["chronos_2"] = chronos_entry(RECIPE)

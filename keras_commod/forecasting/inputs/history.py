@@ -10,6 +10,7 @@ import pandas as pd
 from keras_commod.forecasting.inputs.features.columns import FeatureColumns
 from keras_commod.forecasting.inputs.features.covariates import Covariates
 from keras_commod.forecasting.inputs.features.table import FeatureTable
+from keras_commod.forecasting.inputs.market import values_on
 from keras_commod.markets.series.drivers import DriverRule, require_fresh
 
 MIN_HISTORY = 60
@@ -68,6 +69,17 @@ class History:
         """What a forecaster outside the package is asked at one origin."""
         actual = self.outcomes(np.array([origin]), horizon)[0]
         return RowsAhead(self.series.iloc[: origin + 1], np.arange(horizon), actual)
+
+    def flat(self, origin: int, rows: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """At most so many rows up to an origin, a step each: the prices ``[n]``, the drivers
+        ``[n, d]``, and the inputs known ahead ``[n + steps, k]``."""
+        past, ahead = slice(max(origin + 1 - rows, 0), origin + 1), np.empty((0, 0))
+        if (covariates := self.covariates) is not None and covariates.market.known_ahead:
+            later = covariates.schedule.dates[covariates.schedule.steps(np.array([origin]))[0]]
+            dates = covariates.series.index[past].append(later)
+            inputs = covariates.market.known_ahead.values()
+            ahead = np.column_stack([values_on(one, dates) for one in inputs])
+        return self.prices[past], self.drivers[past], ahead
 
     def origins(self, min_history: int, horizon: int) -> np.ndarray:
         """The rows that have enough before and after them to train on."""

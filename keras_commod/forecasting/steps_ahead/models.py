@@ -16,6 +16,7 @@ from keras_commod.forecasting.baselines.seasonal import Seasonal
 from keras_commod.forecasting.baselines.svr import SupportVectors
 from keras_commod.forecasting.baselines.var import VectorAutoregression
 from keras_commod.forecasting.inputs.schema import InputSchema
+from keras_commod.forecasting.outside.chronos import chronos_entry
 from keras_commod.forecasting.predictor import Predictor
 from keras_commod.forecasting.settings import ModelEntry, Recipe, Settings
 from keras_commod.training.settings import TrainingSettings
@@ -184,5 +185,5 @@ _CLASSICAL = [
     _classical("svr", SupportVectors, levels=True, rows=20_000, c=1.0),
 ]
 
-MODELS = {entry.name: entry for entry in (*_NETWORKS, *_CLASSICAL)}
+MODELS = {entry.name: entry for entry in (*_NETWORKS, *_CLASSICAL, chronos_entry(Recipe()))}
 NETWORKS = [entry.name for entry in _NETWORKS]

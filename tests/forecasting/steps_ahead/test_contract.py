@@ -24,7 +24,7 @@ ELSEWHERE = ("cnn_gru", "rsar", "dp_maels", "maels", "lstm_skip", "vrnn", "mlp",
     params=[
         name if name in ELSEWHERE else pytest.param(name, marks=pytest.mark.compiled)
         for name in MODELS
-        if name != "follow_curve"  # it needs a curve, and has tests of its own
+        if name not in ("follow_curve", "chronos_2")  # they need more, and have their own tests
     ],
 )
 def model(request):
