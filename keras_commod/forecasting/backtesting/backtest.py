@@ -88,7 +88,9 @@ def backtest(
         >>> kc.backtest({"mine": model, "theirs": function, "vendor": table}, prices, "2015")
     """
     question = {"horizon": horizon, "day_ahead": day_ahead, "days": days}
-    models, shares = contenders(model, {k: v for k, v in question.items() if v is not None})
+    question = {name: value for name, value in question.items() if value is not None}
+    many = isinstance(prices := checking.one_or_many(prices), Mapping)
+    models, shares = contenders(model, prices, question)
     models = {name: one.with_calendar(calendar) for name, one in models.items()}
     # The report describes the fit, and the gaps in the inputs, of the first model that has any.
     parts = [part for own in shares.values() for part in own]
@@ -105,7 +107,6 @@ def backtest(
             raise SettingsError(
                 "train_rows has no effect on a fitted model. Add refit_every, or leave it out."
             )
-    many = isinstance(prices := checking.one_or_many(prices), Mapping)
     notes: list[str] = []
 
     def leave_out(name: Hashable, error: DataError) -> None:

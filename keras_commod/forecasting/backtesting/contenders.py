@@ -20,7 +20,7 @@ Shares = dict[str, float]
 
 
 def contenders(
-    model: Any, question: Mapping[str, Any]
+    model: Any, prices: Any, question: Mapping[str, Any]
 ) -> tuple[dict[str, Candidate], dict[str, Shares]]:
     """The models to run by name, and for each name in the result the weight of each model in it.
 
@@ -54,9 +54,10 @@ def contenders(
         return shares
 
     weights = {name: shares_of(name, one) for name, one in named.items()}
+    zoned = any(map(_has_zone, prices.values() if isinstance(prices, Mapping) else [prices]))
     for name, one in run.items():
         if not isinstance(one, Forecaster | str):
-            run[name] = Function(name, one) if callable(one) else Table(name, _frame(one))
+            run[name] = Function(name, one) if callable(one) else Table(name, _frame(one), zoned)
     task = _task(list(run.values()), question)
     return {name: _candidate(name, one, task) for name, one in run.items()}, weights
 
@@ -82,6 +83,12 @@ def _own_name(one: Any) -> str:
     return one if isinstance(one, str) else one.model if isinstance(one, Forecaster) else ""
 
 
+def _has_zone(prices: Any) -> bool:
+    if not isinstance(prices, pd.Series | pd.DataFrame):
+        return False
+    return bool(getattr(prices.index, "tz", None) or prices.attrs.get("timezone"))
+
+
 def _frame(table: Any) -> pd.DataFrame:
     if not isinstance(frame := to_pandas(table, date_index=False), pd.DataFrame):
         raise _not_a_model(table)
@@ -99,8 +106,9 @@ def _task(models: list[Any], question: Mapping[str, Any]) -> Task:
     """The question that all the models answer: a Forecaster's, else the one that was asked."""
     if not (tasks := [one.task for one in models if isinstance(one, Forecaster)]):
         reach = [one.horizon for one in models if isinstance(one, Source) and one.horizon]
-        by_table = {"horizon": min(reach)} if reach and not question.get("day_ahead") else {}
-        return Forecaster(**by_table | dict(question)).task
+        if reach and not question.get("day_ahead"):
+            question = {"horizon": min(reach), **question}
+        return Forecaster(**question).task
     for other in tasks[1:]:
         tasks[0].require_same_question(other.settings)
     for name, value in question.items():

@@ -102,9 +102,12 @@ class Function(Source):
 
 
 class Table(Source):
-    """A table like ``Backtest.predictions``, of one model and one series or many."""
+    """A table like ``Backtest.predictions``, of one model and one series or many.
 
-    def __init__(self, name: str, table: pd.DataFrame) -> None:
+    Unless the prices came ``zoned``, they are in local time, and so its origins' zones are dropped.
+    """
+
+    def __init__(self, name: str, table: pd.DataFrame, zoned: bool) -> None:
         self.label = f"The table {name!r}"
         table = table.rename(columns=_column_name)
         self._require_columns(table)
@@ -115,7 +118,8 @@ class Table(Source):
         self._rows, self.horizon = horizons.to_numpy(int) - 1, int(horizons.max())
         self._actual = numbers.pop("actual").to_numpy() if "actual" in numbers else None
         self._levels = np.array([float(column[1:]) for column in numbers])
-        self._values, (origins, self._zoned) = numbers.to_numpy(), self._origins(table["origin"])
+        self._values = numbers.to_numpy()
+        origins, self._in_utc = self._origins(table["origin"], zoned)
         names = table[SERIES].astype(str).to_numpy() if SERIES in table else [""] * len(table)
         keys = pd.DataFrame({"series": names, "origin": origins, "row": self._rows})
         if len(twice := keys[keys.duplicated()]):
@@ -140,8 +144,8 @@ class Table(Source):
                 "0.01, 0.05, 0.1 ... 0.95 and 0.99. Forecast those levels, or interpolate them."
             )
 
-    def _origins(self, column: pd.Series) -> tuple[np.ndarray, bool]:
-        """Plain times, and whether they came with a zone and so are now in UTC."""
+    def _origins(self, column: pd.Series, zoned: bool) -> tuple[np.ndarray, bool]:
+        """Plain times, and whether they are in UTC."""
         codes, distinct = pd.factorize(column.astype(str), use_na_sentinel=False)
         instants = pd.to_datetime(distinct, errors="coerce", utc=True, format="ISO8601")
         if instants.hasnans:
@@ -151,14 +155,14 @@ class Table(Source):
             )
         stamps = [pd.Timestamp(text) for text in distinct]
         plain = pd.DatetimeIndex([stamp.tz_localize(None) for stamp in stamps])
-        zoned = stamps[0].tz is not None and not plain.is_normalized  # a day's date has no zone
+        zoned &= stamps[0].tz is not None and not plain.is_normalized  # a day's date has no zone
         return (instants.tz_localize(None) if zoned else plain).to_numpy()[codes], zoned
 
     def _find(self, asked: RowsAhead) -> np.ndarray:
         """The table's rows for an origin, without any beyond the horizon."""
         name = str(asked.past.name) if len(self._names) > 1 else self._names[0]
         origin = asked.past.index[-1]
-        origin = origin.tz_convert(None) if self._zoned and origin.tz else origin.tz_localize(None)
+        origin = origin.tz_convert(None) if self._in_utc and origin.tz else origin.tz_localize(None)
         places = self._places.get((name, origin), np.empty(0, int))
         return np.asarray(places[self._rows[places] < len(asked.steps)])
 

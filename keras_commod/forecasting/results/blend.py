@@ -69,7 +69,8 @@ def _mean(forecasts: Sequence[Forecast], shares: np.ndarray) -> Forecast:
                 f"The forecasts are for different dates: {' and '.join(spans)}. Give the models "
                 "the same prices, horizon and calendar."
             )
-        if not np.isclose(*(last := [one.history.iloc[-1] for one in (first, other)]), rtol=1e-3):
+        last = first.history.iloc[-1], other.history.iloc[-1]
+        if not np.isclose(*last, rtol=1e-3):
             raise DataError(
                 f"One forecast starts from a price of {last[0]:g}, and another from {last[1]:g}. "
                 "Blend forecasts of one series, in the same units."

@@ -1,4 +1,5 @@
 import json
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -109,6 +110,16 @@ def test_a_table_may_have_zones_other_spellings_and_more_rows(table):
     scores = kc.backtest(models, PRICES, PRICES.index[240], horizon=2).scores
     pd.testing.assert_frame_equal(scores.loc["v"], scores.loc["t"])
     assert list(scores.loc["v"].index) == [1, 2]
+
+
+@pytest.mark.parametrize("zone", [None, "Asia/Tokyo"])
+def test_an_hourly_table_with_a_zone_meets_prices_with_or_without_one(zone):
+    prices = random_walk(260, freq="h")
+    table = kc.backtest(flat, prices, "2015-01-10", horizon=1).predictions
+    table["origin"] = table["origin"].dt.tz_localize("Asia/Tokyo")
+    with pytest.warns(DataWarning, match="in UTC from here on") if zone else nullcontext():
+        scores = kc.backtest([table, flat], prices.tz_localize(zone), "2015-01-10").scores
+    assert scores.loc["table", "pinball"].item() == pytest.approx(scores["pinball"]["flat"].item())
 
 
 @pytest.mark.parametrize(
