@@ -149,6 +149,9 @@ KINDS |= {
     "day_ahead_gru": _day_ahead("skip_gru", **_DAY_AHEAD),
     "own": _forecaster(build_transformer),
     "own_day_ahead": _day_ahead(build_tcn, ensemble=2, sizes={"filters": 4}, **QUICK),
+    "similar_days": _day_ahead(
+        "similar_days", window=14, epochs=1, verbose=False, sizes={"units": 4, "blocks": 3}
+    ),
     "ensemble": _forecaster("mlp", ensemble=2, conformal=True),
     "seasonal_autoencoder": _compressor("autoencoder", EXPIRIES, seasonal=True),
     "paper_checker": dataclasses.replace(

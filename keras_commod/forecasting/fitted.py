@@ -73,6 +73,11 @@ class FittedModel:
         """The last date that training or validation saw."""
         return pd.Timestamp(self.facts["last_date"])
 
+    @property
+    def adapted_until(self) -> pd.Timestamp:
+        """The last date that is not new to an update. To a shipped power model all are new."""
+        return pd.Timestamp(self.facts.get("adapted_until", self.trained_until))
+
     @classmethod
     def untrained(cls, task: Task) -> Self:
         """A model for the task's settings and schema, with its starting weights."""
@@ -126,17 +131,19 @@ class FittedModel:
     def update(self, histories: Mapping[str, History], **options: Any) -> bool:
         """Train further, in place, if the histories have new outcomes; and say whether they had."""
         rows, horizon = self.predictor.min_history, self.settings.horizon
-        splits = with_new_origins(histories, rows, horizon, self.trained_until)
+        splits = with_new_origins(histories, rows, horizon, self.adapted_until)
         if not any(len(split.validation) for split in splits):
             return False
         self.predictor.update(splits, **options)
-        last = max(history.dates[-1] for history in histories.values())
-        self.facts = self.facts | {"last_date": pd.Timestamp(last).isoformat()}
+        last = pd.Timestamp(max(history.dates[-1] for history in histories.values()))
+        self.facts = self.facts | {"last_date": max(last, self.trained_until).isoformat()}
+        if "adapted_until" in self.facts:
+            self.facts["adapted_until"] = last.isoformat()
         return True
 
-    def copy(self) -> Self:
+    def copy(self, task: Task | None = None) -> Self:
         """A copy that can be updated alone, and shares this one's compiled training step."""
-        copy = self.untrained(self.task)
+        copy = self.untrained(task or self.task)
         copy.predictor.share_compiled(self.predictor)
         copy.predictor.restore(self.predictor.arrays(), self.predictor.config())
         copy.facts = self.facts

@@ -50,8 +50,10 @@ class Forecaster(Estimator):
         horizon: Rows ahead; 20 by default.
         day_ahead: Forecast all of tomorrow's power prices from the end of today, in hours, half
             hours or quarter hours. The models are then ``attention`` (the default), ``mlp``,
-            ``skip_gru``, ``lear`` and ``last_week``; ``window`` is in days, and ``calendar`` is
-            the country whose holidays the market keeps, such as ``"DE"``, or a dict by series.
+            ``skip_gru``, ``similar_days``, ``lear`` and ``last_week``; ``window`` is in days, and
+            ``calendar`` is the country whose holidays the market keeps, such as ``"DE"``, or a
+            dict by series. With load, solar and wind forecasts, try ``kc.load("power-day-ahead")``
+            and its ``update`` first.
         days: With ``day_ahead``, how many days are forecast, up to 7. Inputs known ahead must
             cover the first, and may end before the last.
         conformal: Widen or narrow each interval by the model's recent misses on that series. On
@@ -200,7 +202,8 @@ class Forecaster(Estimator):
         """A copy that is trained a little further, on rows after ``trained_until``.
 
         Nothing is compiled again. A classical model is fitted afresh. To move to other series or
-        to change the training, use ``fine_tune``.
+        to change the training, use ``fine_tune``. The shipped power models are the exception: their
+        first update adapts them to your market on all its rows, and an update adds any new input.
 
         Args:
             prices: The new rows, with the history before them. Recent rows count most, and older
@@ -214,14 +217,14 @@ class Forecaster(Estimator):
         pool = self.task.training_pool(prices, drivers, market, repair)
         if not self.task.settings.entry.neural:  # it is fitted afresh, so it needs what a fit needs
             self.task.splits({"": checking.only_one(pool, f"An update of {self.model}")}, 0.1)
-        histories = {}
+        updated, histories = fitted.copy(self.task.for_update(pool.values())), {}
         for name, given in pool.items():
-            histories[name] = self.task.update_history(given, self.trained_until)
+            histories[name] = updated.task.update_history(given, fitted.adapted_until)
             fitted.warn_of_mismatch(given.series)
-        if not (updated := fitted.copy()).update(histories, **training):
+        if not updated.update(histories, **training):
             raise NothingNewError(
-                f"The model is trained up to {date_text(self.trained_until)}, and the prices have "
-                "no later row to learn from. Give newer prices."
+                f"The model is trained up to {date_text(fitted.adapted_until)}, and the prices "
+                "have no later row to learn from. Give newer prices."
             )
         return _holding(self._unfitted(), updated)
 
@@ -362,14 +365,16 @@ class Forecaster(Estimator):
         drivers: Drivers = None,
         *,
         layer: str | None = None,
+        calendar: str | None = None,
         repair: bool = False,
         **market: Unpack[MarketOptions],
     ) -> pd.Series:
         """The weight that the network gives to each date, in the forecast from the last row.
 
         The weights sum to one. They are the mean over the attention's queries and heads, and over
-        an ensemble. A day-ahead network attends to tomorrow's rows. If the layer reads another
-        number of steps, as after pooling, the index is their position, with 0 for the oldest.
+        an ensemble. ``similar_days`` attends to past hours, with both its layers unless one is
+        named, and other day-ahead networks to tomorrow's rows. If the layer reads another number of
+        steps, as after pooling, the index is their position, with 0 for the oldest.
 
         Args:
             layer: The name of an attention layer in ``network``; by default the first. The other
@@ -379,7 +384,8 @@ class Forecaster(Estimator):
             >>> kc.Forecaster("rsar").fit(prices).attention(prices).plot()
         """
         predictor, fitted = self._with_network("attention"), self._model_for("attention")
-        request = checking.only_one(fitted.requests(prices, drivers, market, repair), "attention")
+        requests = fitted.with_calendar(calendar).requests(prices, drivers, market, repair)
+        request = checking.only_one(requests, "attention")
         weights = predictor.attention(request.history, layer)
         dated = self.task.weights_by_date(request, weights)
         table = pd.Series(weights).rename_axis("position") if dated is None else dated

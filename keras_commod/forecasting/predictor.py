@@ -135,11 +135,11 @@ class GraphPredictor(Predictor):
     def latest(self, histories: Sequence[History]) -> list[np.ndarray]:
         phases = [history.phases(self.horizon) for history in histories]
         requests = [one.request(one.last_row, self.lookback) for own in phases for one in own]
-        by_signature: dict[tuple[str, ...], list[int]] = {}
-        for at, request in enumerate(requests):  # series with market inputs have more of them
-            by_signature.setdefault(tuple(request), []).append(at)
+        by_signature: dict[tuple[Any, ...], list[int]] = {}
+        for at, request in enumerate(requests):  # inputs and their shapes may differ by series
+            by_signature.setdefault((request["prices"].shape, *request), []).append(at)
         grids: dict[int, np.ndarray] = {}
-        for names, alike in by_signature.items():
+        for (_, *names), alike in by_signature.items():
             for rows in map(np.ndarray.tolist, self.batches(np.array(alike))):
                 batch = {
                     name: np.concatenate([requests[at][name] for at in rows]) for name in names

@@ -44,7 +44,8 @@ class ModelEntry:
         neural: Whether it trains a network. Only then is it fitted on many series at once.
         market_inputs: The fields of a ``Market`` that it can use.
         learns: Whether an update can change it.
-        defaults: Those of the task's ``defaults`` that it replaces.
+        by_role: Whether it knows load, solar and wind by their names, and does without any of them.
+        defaults: Its own values for some of the task's ``defaults``.
         search: The values that ``kc.search`` tries for each size. A pair of floats is a range on
             a log scale.
         builder: The user's function, if the network is their own.
@@ -57,6 +58,7 @@ class ModelEntry:
     takes_drivers: bool = True
     market_inputs: Sequence[str] = tuple(vars(Market()))
     learns: bool = True
+    by_role: bool = False
     defaults: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     search: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     builder: Callable[..., Any] | None = None

@@ -227,6 +227,10 @@ class Task(abc.ABC):
         ``start`` is the schema of the model that is being fine-tuned.
         """
 
+    def for_update(self, pool: Collection[Inputs]) -> Self:
+        """The task with any further inputs that an update on ``pool`` teaches the model."""
+        return self
+
     @abc.abstractmethod
     def splits(self, pool: Mapping[str, Inputs], fraction: float) -> list[Split]:
         """Each series' checked arrays, with the newest ``fraction`` of all origins held out."""

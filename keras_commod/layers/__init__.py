@@ -5,6 +5,7 @@ from keras_commod.layers.bounded_dense import BoundedDense
 from keras_commod.layers.calibrated_noise import CalibratedNoise
 from keras_commod.layers.forecast_head import ForecastHead
 from keras_commod.layers.mixture_prior import MixturePrior
+from keras_commod.layers.similar_hours import SimilarHours
 from keras_commod.layers.skip_gru import SkipGRU
 from keras_commod.layers.vrnn import VRNNCell
 
@@ -14,6 +15,7 @@ __all__ = [
     "ForecastHead",
     "MixturePrior",
     "RegularizedSelfAttention",
+    "SimilarHours",
     "SkipGRU",
     "TemporalAttention",
     "VRNNCell",

@@ -19,6 +19,7 @@ from keras_commod.models.plain_networks import (
 )
 from keras_commod.models.rsar import build_rsar
 from keras_commod.models.seq2seq import build_seq2seq
+from keras_commod.models.similar_days import build_similar_days
 from keras_commod.models.vrnn import build_vrnn
 
 __all__ = [
@@ -39,6 +40,7 @@ __all__ = [
     "build_rnn",
     "build_rsar",
     "build_seq2seq",
+    "build_similar_days",
     "build_vae",
     "build_vrnn",
     "build_wgan_gp",

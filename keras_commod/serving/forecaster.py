@@ -8,6 +8,7 @@ import pandas as pd
 
 from keras_commod.core.levels import GRID
 from keras_commod.errors import ServingError
+from keras_commod.forecasting.day_ahead.days import ROW_SIGNATURES
 from keras_commod.forecasting.fitted import FittedModel, saved_task
 from keras_commod.forecasting.inputs.history import MARKET_SIGNATURE, History
 from keras_commod.forecasting.predictor import Arrays, GraphPredictor
@@ -43,9 +44,12 @@ class ServedPredictor(GraphPredictor):
     def __init__(self, name: str, task: Task, shapes: Mapping[str, Any], send: Send) -> None:
         self._name, self._send, self.horizon = name, send, task.settings.steps
         self.lookback, self.min_history = task.served_lookback(shapes)
+        self._by_rows = task.settings.entry.by_role
 
     def run(self, request: Arrays) -> np.ndarray:
         signature = MARKET_SIGNATURE if "shifts" in request else SIGNATURE
+        if self._by_rows:
+            signature = ROW_SIGNATURES[request["prices"].shape[2]]
         return np.concatenate([_grid(self._send(part, signature)) for part in self._parts(request)])
 
     def check_prices(self, series: pd.Series) -> None:
@@ -57,7 +61,7 @@ class ServedPredictor(GraphPredictor):
 
     def _parts(self, request: Arrays) -> Iterator[Arrays]:
         last = {name: values[-1:] for name, values in request.items()}
-        rows = rows_per_call(last, 2 * self.horizon * len(GRID))
+        rows = rows_per_call(last, 2 * self.horizon * len(GRID) * (4 if self._by_rows else 1))
         for first in range(0, len(request["prices"]), rows):
             yield {name: values[first : first + rows] for name, values in request.items()}
 

@@ -20,6 +20,7 @@ BUILDERS = {
     "build_lstm_cnn": _RECURRENT | {"filters": 3},
     "build_mixture_vae": {"window": 6, "n_features": 2, "filters": 3},
     "build_day_ahead": {"horizon": 3, "n_features": 2, "n_context": 4, "window": 2, "units": 3},
+    "build_similar_days": {"horizon": 3, "n_context": 4, "window": 2, "units": 4, "blocks": 3},
     "build_autoencoder": {"tenors": 4},
     "build_vae": {"tenors": 4},
     "build_aae": {"tenors": 4},
@@ -46,6 +47,8 @@ def answer(name, model):
         return np.asarray(model.generator([noise, windows]))
     if name == "build_day_ahead":
         return np.asarray(model([windows[:, :3], noise[..., :1], rows]))
+    if name == "build_similar_days":
+        return np.asarray(model([windows[:, :3], np.abs(noise).swapaxes(1, 2), rows]))
     if name == "build_contract_net":
         return np.asarray(model(windows[:, None]))
     if name == "build_gain":

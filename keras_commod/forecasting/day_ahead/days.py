@@ -8,9 +8,12 @@ import numpy as np
 
 from keras_commod.errors import DataError
 from keras_commod.forecasting.day_ahead.clock import DAY, Clock, in_utc
+from keras_commod.forecasting.day_ahead.roles import ROLES
 from keras_commod.forecasting.inputs.history import History, Lookback, RowsAhead, windows
 
 MIN_DAYS, DAYS_TO_FIT = 14, 42
+ROW_SIGNATURES = {24: "hours", 48: "half_hours", 96: "quarter_hours"}
+INPUT_DAYS = 7  # the least history from which an optional input is used
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
@@ -20,11 +23,15 @@ class Days(History):
     ``prices`` is ``[n, slots]``, with NaN for gaps. ``known_ahead``, ``[n + lead_days, slots,
     inputs]``, and ``calendar``, ``[n + lead_days, 3]``, reach over the days being forecast.
     ``dates`` are each day's last row. With ``tomorrows_inputs_only``, no forecast sees later ones.
+
+    For a model that takes load, solar and wind by role, ``roles`` says which of them a forecast
+    has, and from what columns. Those inputs may be missing, and the rows may be of any length.
     """
 
     known_ahead: np.ndarray
     calendar: np.ndarray
     tomorrows_inputs_only: bool = False
+    roles: Sequence[str] | None = None
 
     @property
     def lead_days(self) -> int:
@@ -36,6 +43,12 @@ class Days(History):
         end = len(self.prices) + 1
         ahead, calendar = self.known_ahead[:end], self.calendar[:end]
         return dataclasses.replace(self, known_ahead=ahead, calendar=calendar)
+
+    def without_role(self, role: str) -> "Days":
+        """The same market had load, solar or wind not been given."""
+        ahead, labels = self.known_ahead.copy(), list(self.roles or ())
+        ahead[..., ROLES.index(role)], labels[ROLES.index(role)] = np.nan, ""
+        return dataclasses.replace(self, known_ahead=ahead, roles=labels)
 
     def steps(self, horizon: int) -> np.ndarray:
         return np.arange(1, self.lead_days + 1).repeat(self.prices.shape[1])
@@ -72,7 +85,8 @@ class Days(History):
 
     def complete(self, origins: np.ndarray) -> np.ndarray:
         """Today's prices and tomorrow's inputs may lack only the hour that a clock skips."""
-        days = np.dstack([self.prices[origins], self.known_ahead[origins + 1]])
+        required = self.known_ahead[origins + 1, :, 0 if self.roles is None else len(ROLES) :]
+        days = np.dstack([self.prices[origins], required])
         whole = (np.isnan(days).sum(axis=1) <= days.shape[1] // 24).all(axis=1)
         return np.asarray(super().complete(origins) & whole & self.has_history()[origins])
 
@@ -99,7 +113,7 @@ class Days(History):
 
     def phases(self, horizon: int) -> list["Days"]:
         """The market as series for a model of ``horizon`` rows: for hours, one for each quarter."""
-        slots = horizon // self.lead_days
+        slots = horizon // self.lead_days if self.roles is None else self.prices.shape[1]
         count, rest = divmod(self.prices.shape[1], slots)
         if rest:
             raise DataError(
@@ -112,3 +126,17 @@ class Days(History):
             )
             for k in range(count)
         ]
+
+
+def made_up_days(shape: tuple[int, int, int, int], window: int) -> Days:
+    """A look-back with so many rows a day, inputs known ahead, drivers and days being forecast."""
+    slots, known, drivers, lead_days = shape
+    days = np.arange(window + lead_days)
+    waves = np.sin(np.arange(len(days) * slots).reshape(len(days), -1))
+    return Days(
+        days[:window],
+        50 + waves[:window],
+        np.ones((window, drivers)),
+        known_ahead=np.repeat(waves[..., None], known, axis=2),
+        calendar=np.column_stack([days % 7, days % 365 + 1, 0.0 * days]),
+    )

@@ -47,6 +47,19 @@ def own_network(name: str, builder: Callable[..., Any]) -> ModelEntry:
     return ModelEntry(name, _network, {"default": RECIPE}, builder=builder)
 
 
+def _similar_days(settings: Settings, schema: InputSchema) -> Predictor:
+    from keras_commod.forecasting.day_ahead.similar_days.predictor import SimilarDays
+
+    return SimilarDays(settings, schema)
+
+
 MODELS = {name: ModelEntry(name, _network, {"default": RECIPE}) for name in NETWORKS}
+MODELS["similar_days"] = ModelEntry(
+    "similar_days",
+    _similar_days,
+    {"default": Recipe("asinh", "quantiles", 56, training=RECIPE.training.updated({"epochs": 16}))},
+    by_role=True,
+    defaults={"ensemble": 1},
+)
 MODELS |= {name: method.entry(name, {"default": RECIPE}) for name, method in BASELINES.items()}
 MODELS["chronos_2"] = chronos_entry(RECIPE)

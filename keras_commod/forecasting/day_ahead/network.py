@@ -13,7 +13,7 @@ from scipy import special
 from keras_commod.core.levels import GRID, MEDIAN
 from keras_commod.errors import SettingsError
 from keras_commod.forecasting.day_ahead import transform_graph as transform
-from keras_commod.forecasting.day_ahead.days import MIN_DAYS, Days
+from keras_commod.forecasting.day_ahead.days import MIN_DAYS, Days, made_up_days
 from keras_commod.forecasting.day_ahead.lead_times import lead_factors, stretched
 from keras_commod.forecasting.inputs.history import History, Lookback, Split, interleaved
 from keras_commod.forecasting.neural.own import network_config
@@ -59,17 +59,9 @@ class Graphs:
         options: Mapping[str, Any],
     ) -> None:
         self._builder = builder
-        self.slots, known, drivers, self.lead_days = shape
+        self.slots, _, _, self.lead_days = shape
         self._recipe, self._seed, self._options = recipe, seed, options
-        days, window = np.arange(recipe.window + self.lead_days), recipe.window
-        waves = np.sin(np.arange(len(days) * self.slots).reshape(len(days), -1))
-        made_up = Days(
-            days[:window],
-            50 + waves[:window],
-            np.ones((window, drivers)),
-            known_ahead=np.repeat(waves[..., None], known, axis=2),
-            calendar=np.column_stack([days % 7, days + 1, 0.0 * days]),
-        )
+        made_up = made_up_days(shape, window := recipe.window)
         self.example = made_up.request(made_up.last_row, Lookback(window))
         self._specs, specs = (
             {k: tf.TensorSpec([None, *v.shape[1:]]) for k, v in request.items()}
@@ -305,11 +297,7 @@ class DayAheadNetwork(GraphPredictor):
         def serve(**inputs: Any) -> dict[str, Any]:
             inputs = {name: guards.exactly_shaped(values) for name, values in inputs.items()}
             grid = self.graphs.forecast(network, tf.constant(self._factors), inputs)
-            tomorrow = {k: v[:, : self.lookback.prices + 1] for k, v in inputs.items()}
-            valid = _is_complete(**tomorrow) & _is_a_calendar(
-                inputs["calendar"][:, self.lookback.prices - 7 :]
-            )
-            return served_quantiles(grid, valid, *inputs.values())
+            return served_quantiles(grid, is_valid(inputs), *inputs.values())
 
         return {SIGNATURE: ServingGraph(serve, self.graphs.example, [network])}
 
@@ -399,5 +387,9 @@ def _is_complete(prices: Any, calendar: Any, known_ahead: Any = None, drivers: A
     return valid
 
 
-def _is_a_calendar(calendar: Any) -> Any:
-    return tf.reduce_all((calendar >= 0) & (calendar <= [6.0, 366.0, 1.0]), axis=[1, 2])
+def is_valid(request: Mapping[str, Any]) -> Any:
+    """``[batch]``: whether a served request is complete, and has a calendar from last week on."""
+    window = request["prices"].shape[1]
+    calendar = request["calendar"][:, window - 7 :]
+    valid = tf.reduce_all((calendar >= 0) & (calendar <= [6.0, 366.0, 1.0]), axis=[1, 2])
+    return valid & _is_complete(**{k: v[:, : window + 1] for k, v in request.items()})

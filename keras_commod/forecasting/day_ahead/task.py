@@ -11,7 +11,7 @@ import keras_commod.markets.series.drivers as joining
 from keras_commod.core import checks
 from keras_commod.core.wording import counted
 from keras_commod.errors import DataError, SettingsError, warn
-from keras_commod.forecasting.day_ahead import evaluation
+from keras_commod.forecasting.day_ahead import evaluation, roles
 from keras_commod.forecasting.day_ahead.backtest import DayAheadBacktest
 from keras_commod.forecasting.day_ahead.baselines import BASELINES
 from keras_commod.forecasting.day_ahead.clock import (
@@ -26,7 +26,7 @@ from keras_commod.forecasting.day_ahead.clock import (
     spans,
     zone_that_changes_on,
 )
-from keras_commod.forecasting.day_ahead.days import DAYS_TO_FIT, MIN_DAYS, Days
+from keras_commod.forecasting.day_ahead.days import DAYS_TO_FIT, INPUT_DAYS, MIN_DAYS, Days
 from keras_commod.forecasting.day_ahead.days_off import calendar_table, checked_country
 from keras_commod.forecasting.day_ahead.models import MODELS, RECIPE, own_network
 from keras_commod.forecasting.day_ahead.outlook import DayAheadOutlook
@@ -116,7 +116,7 @@ class DayAhead(Task):
         return dataclasses.replace(super().settings_for(model), calendar=self.settings.calendar)
 
     def served_lookback(self, shapes: Mapping[str, Sequence[Any]]) -> tuple[Lookback, int]:
-        return Lookback(shapes["prices"][1]), MIN_DAYS
+        return Lookback(self.settings.recipe.window), MIN_DAYS
 
     def check_series(
         self,
@@ -163,6 +163,9 @@ class DayAhead(Task):
         return prices[local_times(prices.index, prices.attrs.get("timezone"), True) <= last]
 
     def for_training(self, pool: Collection[Inputs], start: InputSchema | None) -> Self:
+        if self.settings.entry.by_role:
+            first = start or InputSchema()
+            return type(self)(self.settings, first).for_update(pool)
         if start is not None:  # its one network has a place for each input, and for no other
             return type(self)(self.settings, start)
         # The market whose rows are longest sets the horizon. Shorter rows are split up.
@@ -172,17 +175,41 @@ class DayAhead(Task):
         rules = driver_rules(pool, *limits) if own.entry.takes_drivers else []
         return type(self)(own, InputSchema(rules, MarketInputs.of([one.market for one in pool])))
 
+    def for_update(self, pool: Collection[Inputs]) -> Self:
+        if not (settings := self.settings).entry.by_role:
+            return self
+        given = [self._ahead(one) for one in pool]
+        shared = [name for name in given[0] if all(name in one for one in given)]
+        names = list(dict.fromkeys([*roles.ROLES, *self.schema.market.known_ahead, *shared]))
+        rules = driver_rules(pool, settings.driver_lags, settings.driver_max_ages)
+        rules = [rule for rule in rules if rule.name not in self.schema.driver_names]
+        market = MarketInputs(["known_ahead"], known_ahead=names)
+        return dataclasses.replace(self, schema=InputSchema([*self.schema.drivers, *rules], market))
+
+    @property
+    def _optional(self) -> Sequence[str]:
+        return roles.ROLES if self.settings.entry.by_role else ()
+
+    @property
+    def _required(self) -> Sequence[str]:
+        return self.schema.market.known_ahead[len(self._optional) :]
+
     def resolve_inputs(
         self, given: Inputs, rows: int | None = None, quiet: bool = False, expecting: bool = True
     ) -> Inputs:
-        markets.require_known_ahead(
-            given.market, self.schema.market.known_ahead, given.series.index[:0]
-        )
-        used = [*self.schema.market.known_ahead, *(rule.name for rule in self.schema.drivers)]
-        unused = [name for name in (*given.market.known_ahead, *given.drivers) if name not in used]
+        markets.require_known_ahead(given.market, self._required, given.series.index[:0])
+        used = [*self.schema.market.known_ahead, *self.schema.driver_names]
+        unused = [name for name in (*self._ahead(given), *given.drivers) if name not in used]
         if unused and not quiet:
-            warn(f"This model was not trained with {', '.join(unused)}, and does not use it.")
+            remedy = roles.REMEDY if self._optional else ""
+            warn(
+                f"This model was not trained with {', '.join(unused)}, and does not use it.{remedy}"
+            )
         return given
+
+    def _ahead(self, given: Inputs) -> Mapping[str, pd.Series]:
+        ahead = given.market.known_ahead
+        return roles.by_role(ahead, self._required) if self._optional else ahead
 
     def history(self, given: Inputs) -> Days:
         return self._days(given, *on_clock(given.series))
@@ -190,9 +217,12 @@ class DayAhead(Task):
     def _days(self, given: Inputs, series: pd.Series, clock: Clock) -> Days:
         first, last = clock.day_of(series.index[0]), clock.day_of(series.index[-1])
         days = pd.date_range(first, last + self.settings.days * DAY)
-        ahead = np.empty((len(days), clock.slots, len(self.schema.market.known_ahead)))
-        for column, name in enumerate(self.schema.market.known_ahead):
-            ahead[..., column] = _table(given.market.known_ahead[name], clock, days)
+        names, known = self.schema.market.known_ahead, self._ahead(given)
+        ahead = np.full((len(days), clock.slots, len(names)), np.nan)
+        for column, name in enumerate(names):
+            if name in known:
+                ahead[..., column] = _table(known[name], clock, days)
+        labels = [str(known[role].name) if role in known else "" for role in self._optional]
         ends = clock.midnights(days[1 : (count := len(days) - self.settings.days) + 1]) - clock.step
         stamps = ends if ends.tz is None else ends.tz_convert(None)
         # A driver's dates may be local or in UTC. The earlier reading sees no future in either.
@@ -204,6 +234,7 @@ class DayAhead(Task):
             series=series,
             known_ahead=ahead,
             calendar=calendar_table(days, _country(self.settings.calendar, series)),
+            roles=labels or None,
         )
 
     def _training_history(self, given: Inputs) -> Days:
@@ -215,10 +246,8 @@ class DayAhead(Task):
                 f"needs no fitting and forecasts from {MIN_DAYS} days."
             )
         inputs.require_movement(given.series.to_numpy(), label)
-        for name, table in zip(
-            self.schema.market.known_ahead, days.known_ahead[: len(days.prices)].T, strict=True
-        ):
-            if np.isnan(table).all():
+        for name, table in self._tables(days):
+            if np.isnan(table[: len(days.prices)]).all():
                 raise DataError(
                     f"The input known ahead {name!r} has no value on any training date. Give its "
                     "past values too, or leave it out."
@@ -277,20 +306,24 @@ class DayAhead(Task):
                 f"{label} has prices on {priced} of its last {MIN_DAYS} days, and a forecast needs "
                 f"{MIN_DAYS} days of history. Give more."
             )
-        for name, table in zip(
-            self.schema.market.known_ahead, days.one_day().known_ahead[-1:].T, strict=True
-        ):
-            if len(missing := lacking(_missing(table.T, clock, today + DAY), today + DAY)):
-                raise DataError(
-                    f"The input known ahead {name!r} has no value for {spans(missing, clock.step)}"
-                    ". Add tomorrow's rows, with their inputs and an empty price."
-                    + hint
-                    * (len(missing) < clock.slots)
+        for name, table in self._tables(days.one_day()):
+            fault, recent = "", table[-self.settings.recipe.window - 1 : -1]
+            if len(missing := lacking(_missing(table[-1:], clock, today + DAY), today + DAY)):
+                fault = (
+                    f"has no value for {spans(missing, clock.step)}. Add tomorrow's rows, with "
+                    f"their inputs and an empty price.{hint * (len(missing) < clock.slots)}"
                 )
-        for name, table in zip(
-            self.schema.market.known_ahead, days.one_day().known_ahead[-366:].T, strict=True
-        ):
-            warn_if_unusual(name, table.T)
+            elif name in self._optional and np.isfinite(recent).sum() < INPUT_DAYS * clock.slots:
+                fault = f"has fewer than {INPUT_DAYS} recent days. Give its past values too."
+            if not fault:
+                warn_if_unusual(name, table[-366:])
+            elif name in self._optional:
+                warn(f"The input known ahead {name!r} {fault} This forecast does without it.")
+                days = days.without_role(name)
+            else:
+                raise DataError(f"The input known ahead {name!r} {fault}")
+            if name in self._optional and not fault and np.nanmin(recent) == np.nanmax(recent):
+                days = days.without_role(name)  # such as solar, where there is none
         inputs.require_movement(series.to_numpy()[-MIN_DAYS * clock.slots :], label)
         warn_if_filled(label, days.prices)
         joining.require_fresh(days.drivers[-1:], self.schema.drivers, days.dates[-1:])
@@ -307,18 +340,38 @@ class DayAhead(Task):
                     "zone, so the day has its usual rows. If this market's clocks change too, give "
                     "its zone on the index, or as --timezone."
                 )
-        later = cast(Days, request.history).known_ahead[len(request.history.prices) :]
-        for name, table in zip(self.schema.market.known_ahead, later.T, strict=True):
-            if 0 < (known := np.isfinite(table).any(axis=0).sum()) < self.settings.days:
+        days = cast(Days, request.history)
+        notes += roles.notes(days.roles, self.schema.market.known_ahead, self.schema.driver_names)
+        for name, table in self._tables(days):
+            known = np.isfinite(table[len(days.prices) :]).any(axis=1).sum()
+            if 0 < known < self.settings.days:
                 notes.append(f"{name!r} is known for {known} of the {self.settings.days} days.")
         return DayAheadForecast(series, dates, grid, notes, peak=self.peak(series))
 
     def weights_by_date(self, request: Request, weights: np.ndarray) -> pd.Series | None:
-        clock = on_clock(request.series)[1]
+        series, clock = on_clock(request.series)
+        if self.settings.entry.by_role:  # it attends to past hours
+            hours, days = (
+                Clock(clock.zone, 24),
+                min(len(weights) // 24, len(request.history.prices)),
+            )
+            rows = hours.rows(clock.day_of(series.index[-1]) - (days - 1) * DAY, days)
+            weights = weights[-24 * days :][hours.steps_of(rows)]
+            return pd.Series(weights, rows.tz_convert(series.index.tz) if rows.tz else rows)
         if len(weights) != clock.slots:
             return None
         steps = clock.steps_of(request.dates)
         return pd.Series(weights[steps[steps < clock.slots]], request.dates[steps < clock.slots])
+
+    def _tables(self, days: Days) -> list[tuple[str, np.ndarray]]:
+        """The name and ``[days, slots]`` of each input known ahead, but for roles not given."""
+        absent = [
+            role for role, label in zip(roles.ROLES, days.roles or (), strict=False) if not label
+        ]
+        tables = zip(
+            self.schema.market.known_ahead, np.moveaxis(days.known_ahead, 2, 0), strict=True
+        )
+        return [(name, table) for name, table in tables if name not in absent]
 
     def peak(self, series: pd.Series) -> Peak:
         """This market's peak hours."""
@@ -369,7 +422,9 @@ class DayAhead(Task):
         first = int(days.rows_of(series.index[origins[:1]])[0]) + 1
         about["notes"] += self.warn_of_gaps(tested, days, first, "the backtest")
         about["notes"] += self.notes_on(series)
-        if self.settings.days > 1 and self.schema.market.known_ahead:
+        schema = self.schema
+        about["notes"] += roles.notes(days.roles, schema.market.known_ahead, schema.driver_names)
+        if self.settings.days > 1 and self._tables(days):
             about["notes"].append(
                 "Each forecast read the inputs known ahead on all its days. If they were published "
                 "only a day ahead, that flatters the later days."
@@ -395,17 +450,14 @@ class DayAhead(Task):
     def warn_of_gaps(self, given: Inputs, days: Days, first: int, where: str) -> list[str]:
         """Say which prices and inputs are missing from the day at row ``first`` on, if any."""
         first = min(max(first, 0), len(days.prices) - 1)
-        if not (
-            np.isnan(days.prices[first:]).any()
-            or np.isnan(days.known_ahead[first : len(days.prices)]).any()
-        ):
+        tables = {repr(name): table[: len(days.prices)] for name, table in self._tables(days)}
+        tables = {"the price": days.prices} | tables
+        if not any(np.isnan(table[first:]).any() for table in tables.values()):
             return []
         series, clock = on_clock(given.series)
         start = clock.day_of(series.index[0]) + first * DAY
-        ahead = np.moveaxis(days.known_ahead[: len(days.prices)], 2, 0)
-        names = ["the price", *map(repr, self.schema.market.known_ahead)]
         gaps = []
-        for name, table in zip(names, [days.prices, *ahead], strict=True):
+        for name, table in tables.items():
             if not len(missing := _missing(table[first:], clock, start)):
                 continue
             if len(

@@ -44,7 +44,7 @@ def encode(
         context += [tf.reduce_mean(inputs[:, day], axis=1) for day in (-1, -2)]
         context.append(inputs[:, -2, -1])
     if drivers is not None:
-        context.append(_driver_context(drivers))
+        context.append(driver_context(drivers))
     days = tf.concat(history, axis=-1)
     return {
         "hours": tf.concat([x if len(x.shape) == 3 else x[..., None] for x in hours], axis=-1),
@@ -249,7 +249,7 @@ def _slopes(inputs: Any, prices: Any, half_life: float, ridge: float) -> Any:
     return tf.reshape(slopes, [-1, 1, 1, count])
 
 
-def _driver_context(drivers: Any) -> Any:
+def driver_context(drivers: Any) -> Any:
     """Each driver against yesterday, last week and the look-back, and whether it is missing."""
     size = _mean_of_known(tf.abs(drivers), 1)
     spread = _mean_of_known(tf.abs(drivers - _mean_of_known(drivers, 1)), 1)

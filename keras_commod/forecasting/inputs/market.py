@@ -173,10 +173,15 @@ def require_known_ahead(market: Market, names: Collection[str], dates: pd.Dateti
 
 def require_other_than_price(known_ahead: Mapping[str, pd.Series], series: pd.Series) -> None:
     """Stop if an input known ahead is the price itself, which would give the answer away."""
-    prices = series[~series.index.duplicated()]
     for name, values in known_ahead.items():
-        both = pd.concat([prices, values[~values.index.duplicated()]], axis=1, join="inner")
-        own, theirs = both.dropna().to_numpy().T
+        if not len(values):
+            continue
+        times = [one.index.values.astype("M8[us]") for one in (series, values)]
+        order = times[1].argsort(kind="stable")
+        rows = order[times[1][order].searchsorted(times[0]).clip(max=len(order) - 1)]
+        own, theirs = series.to_numpy(float), values.to_numpy(float)[rows]
+        both = (times[0] == times[1][rows]) & np.isfinite(own + theirs)
+        own, theirs = own[both], theirs[both]
         if len(own) and np.isclose(own, theirs, rtol=1e-6, atol=0).mean() > 0.9 and np.ptp(own):
             raise DataError(
                 f"The input known ahead {name!r} is the price itself, which is not known ahead. "
