@@ -27,6 +27,7 @@ nav:
   - Curves:
       - curves.md
       - compression.md
+  - books.md
   - Running models:
       - saved_models/README.md
       - training.md
@@ -35,6 +36,7 @@ nav:
   - Results:
       - benchmarks.md
       - curve-benchmarks.md
+      - benchmarks/books.md
       - papers.md
   - Reference:
       - api.md

@@ -111,6 +111,24 @@ def strips(data: Path, keep: Path | None) -> None:
         table.add({"Market": name, "Gap": f"{max(gaps):.4%}"})
 
 
+def later_years(data: Path, keep: Path | None) -> None:
+    """Equal monthly purchases in each of three years, from every quarter's end in 2010-2019."""
+    model, table = fitted_before("2010", data, keep), common.Table("90% coverage by year ahead")
+    for name in ("wti", "natural_gas"):
+        curves, held = kc.read_curves(data / "curves" / f"{name}.csv"), []
+        paid = curves.iloc[:, 0].resample("MS").mean().to_period("M")
+        for today in pd.period_range("2010-03", "2019-12", freq="3M").asfreq("M", "start"):
+            months = pd.period_range(today + 1, periods=35, freq="M")  # as far as 36 tenors reach
+            years = np.arange(len(months)) // 12 + 1
+            rows = zip(months, years, strict=True)
+            book = _book([(CURVES[name], "purchase", month, 1, None, year) for month, year in rows])
+            plan = book.budget({CURVES[name]: curves}, as_of=str(today), models=model, paths=PATHS)
+            ranges, outcomes = plan.by("label"), paid[months].groupby(years.astype(str)).sum()
+            held.append(outcomes.between(ranges["q0.05"], ranges["q0.95"]))
+        shares = pd.DataFrame(held).mean()
+        table.add({"Market": name, **{year: f"{share:.2f}" for year, share in shares.items()}})
+
+
 def _goods(data: Path) -> dict[str, pd.Series]:
     return {name: kc.read_prices(data / "prices" / f"{name}.csv") for name in GOODS}
 
@@ -195,7 +213,7 @@ def speed(data: Path, keep: Path | None) -> None:
         table.add({"Lines": count, **cells, "Peak memory": f"{peak / 2**20:.2f} GB"})
 
 
-RUNS = {run.__name__: run for run in (speed, strips, budgets, baskets, settings)}
+RUNS = {run.__name__: run for run in (speed, strips, budgets, later_years, baskets, settings)}
 
 
 def main() -> None:

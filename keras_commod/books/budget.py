@@ -82,8 +82,8 @@ class BookBudget(Budget):
         checks.one_of("key", key, (*_TIMES, "market", "label", "line"))
         share = self._share_of_risk(level)
         if key == "line":
-            costs = (self._cost([line]) for line in self._lines)
-            figures = pd.DataFrame([{"expected": one.mean(), "share": share(one)} for one in costs])
+            each = (self._cost([line]) for line in self._lines)
+            figures = pd.DataFrame([{"expected": one.mean(), "share": share(one)} for one in each])
             table = pd.DataFrame(map(vars, self._lines)).assign(premium_valued=self._valued)
             own = ["market", "type", "period", "quantity", "price", "premium", "premium_valued"]
             return table[["row", *own, "label"]].join(figures).set_index("row")

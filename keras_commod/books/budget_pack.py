@@ -50,7 +50,7 @@ def answer(plan: Any, budget: float | None, limit: float | None) -> list[str]:
             else f"To keep the cost at risk within {money(limit)}, swap {share:.1%} of {name}, in "
             "place of any present hedges."
         )
-    return lines
+    return lines + plan.positions.assumptions
 
 
 def budget_pack(plan: Any, budget: float | None, limit: float | None) -> Pack:

@@ -15,7 +15,7 @@ from keras_commod.markets.curves.cleaning import check_rolls
 from keras_commod.markets.curves.columns import CONSTANT_MATURITIES, column_kind
 from keras_commod.markets.curves.contract_tables import by_contract
 from keras_commod.markets.curves.tenors import tenor_numbers
-from keras_commod.markets.products.contract_codes import Contract
+from keras_commod.markets.products.contract_codes import Contract, expiry_in_name, parse_contract
 from keras_commod.markets.products.futures import Futures
 from keras_commod.markets.products.price_units import price_unit
 from keras_commod.markets.products.registry import find_futures, is_common_name
@@ -33,6 +33,7 @@ from keras_commod.markets.series.steps import typical_step
 from keras_commod.reading.options import listed
 
 _CHECKED_ROWS = 500  # the newest, which set the ranges
+_ODD = 4  # times the curve's median, which no season explains
 _DAY = pd.Timedelta(days=1)
 
 
@@ -47,6 +48,7 @@ class Market:
         expiries: Last trading days by contract, if there is a curve or a product.
         scale: A price times this is in whole units of ``currency``.
         conversion: The exchange rates that turn ``currency`` into that of the results.
+        currency_assumed: Whether nothing named its currency, so that it has the results'.
         notes: How its data was read. What needs attention has been a warning instead.
     """
 
@@ -60,6 +62,7 @@ class Market:
     currency: str
     notes: tuple[str, ...] = ()
     conversion: Conversion = ()
+    currency_assumed: bool = False
 
     @property
     def last_date(self) -> pd.Timestamp:
@@ -138,7 +141,8 @@ def checked_market(
 def is_curve(table: pd.DataFrame) -> bool:
     """Whether a table's columns are tenors or contracts, and not fields or other markets."""
     names = list(map(str, table.columns))
-    return len(names) > 1 and bool(tenor_numbers(names) or column_kind(names))
+    contracts = (parse_contract(name, table.index[-1]) or expiry_in_name(name) for name in names)
+    return len(names) > 1 and bool(tenor_numbers(names) or column_kind(names) or all(contracts))
 
 
 def _parts(
@@ -235,7 +239,14 @@ def _checked_curves(
             f"{label} lacks {counted(len(gaps), 'price')} on its last curve (the first is "
             f"{gaps[0]}). They are interpolated, which misses any seasonal step."
         )
-    return curves, last.interpolate(limit_direction="both"), expiries
+    last = last.interpolate(limit_direction="both")
+    # One curve has no past to be checked against, and a wrong price goes straight into a budget.
+    if len(odd := last[~(last / last.median()).between(1 / _ODD, _ODD)]):
+        warn(
+            f"{label} has {odd.iloc[0]:g} for {odd.index[0]} on its last curve, whose median is "
+            f"{last.median():g}. It is used as it is. If it is wrong, correct it."
+        )
+    return curves, last, expiries
 
 
 def _month_ends(curves: pd.DataFrame, label: str) -> pd.Series:

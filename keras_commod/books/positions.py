@@ -60,7 +60,14 @@ class Positions:
     @property
     def notes(self) -> list[str]:
         """How the markets' data was read."""
-        return [note for market in self.markets.values() for note in market.notes]
+        return [*self.assumptions, *(note for one in self.markets.values() for note in one.notes)]
+
+    @property
+    def assumptions(self) -> list[str]:
+        """A sentence, if a market's currency had to be assumed. It belongs beside the answer."""
+        names = listed(name for name, market in self.markets.items() if market.currency_assumed)
+        remedy = "For another currency, give units= (--unit)."
+        return [f"Prices of {names} are taken to be in {self.currency}. {remedy}"] if names else []
 
     def money(self, name: str, rates: Mapping[str, Any] | None = None) -> Any:
         """What a quoted 1 of a market is in ``currency``, at ``rates`` by name or else today's."""
@@ -121,8 +128,7 @@ def resolve(
         currency = _results_currency(currency, own.values())
         for name, market in list(own.items()):
             if not market.currency:
-                note = f"{name} names no currency, and is taken to be in {currency}."
-                market = dataclasses.replace(market, currency=currency, notes=(*market.notes, note))
+                market = dataclasses.replace(market, currency=currency, currency_assumed=True)
             rates = conversion(name, market.currency, currency, markets)
             own[name] = dataclasses.replace(market, conversion=rates)
             for rate in (rate for rate, _ in rates if rate not in own):

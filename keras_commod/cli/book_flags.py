@@ -1,5 +1,6 @@
 """The flags that give a book its markets, and the reading of those files."""
 
+import contextlib
 import dataclasses
 import re
 from collections.abc import Iterator, Mapping
@@ -114,7 +115,12 @@ class _MarketFiles(Mapping[str, Any]):
 
         if is_expiries:
             return self._reading.expiries(file)
-        table = self._reading.curves(file)
+        try:
+            table = self._reading.curves(file)
+        except DataError:  # of several sheets, one may have a column of the market's name
+            with contextlib.suppress(DataError):
+                return dataclasses.replace(self._reading, column=name).prices(file)
+            raise
         named = name.casefold() in (str(column).casefold() for column in table)
         usable = named or table.shape[1] == 1 or is_curve(table)
         return table if usable else self._reading.prices(file)

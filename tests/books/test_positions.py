@@ -77,6 +77,12 @@ def test_a_curve_of_single_contracts():
     assert market.curve.to_dict() == {"CLJ2024": 80, "CLK2024": 79, "CLM2024": 78}
 
 
+def test_contracts_named_by_month_and_a_misplaced_decimal_on_the_only_curve():
+    latest = pd.DataFrame({"202404": 80.0, "202405": 790.0, "202406": 78.0}, [TODAY])
+    with pytest.warns(DataWarning, match="has 790 for CLK2024 on its last curve"):
+        resolve(buying("CL"), {"CL": (prices(), latest)})
+
+
 def test_exchange_rates_directly_and_through_a_third_currency():
     markets = {"CL": prices(), "gas": prices(), "EURUSD": prices(1.25), "GBPUSD": prices(1.5)}
     positions = resolve(buying("CL", "gas"), markets, "eur", {"gas": "pence"})
