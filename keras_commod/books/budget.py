@@ -67,7 +67,7 @@ class BookBudget(Budget):
         self.notes = _notes(positions, lines, sum(self._valued))
 
     @functools.cached_property
-    def by_period(self) -> pd.DataFrame:  # type: ignore[override]
+    def by_period(self) -> pd.DataFrame:
         return self.by("month")
 
     def by(self, key: str, level: float = 0.95) -> pd.DataFrame:
@@ -83,7 +83,9 @@ class BookBudget(Budget):
         share = self._share_of_risk(level)
         if key == "line":
             each = (self._cost([line]) for line in self._lines)
-            figures = pd.DataFrame([{"expected": one.mean(), "share": share(one)} for one in each])
+            figures = pd.DataFrame(
+                [{"expected": mean_cost(one), "share": share(one)} for one in each]
+            )
             table = pd.DataFrame(map(vars, self._lines)).assign(premium_valued=self._valued)
             own = ["market", "type", "period", "quantity", "price", "premium", "premium_valued"]
             return table[["row", *own, "label"]].join(figures).set_index("row")
@@ -241,6 +243,11 @@ def _held_lines(positions: Positions) -> list[Line]:
         problem = f"It is after the markets' last date, {positions.today.date()}, so the budget"
         remedy = f"leaves it out ({counted(len(later), 'such line')}). To count it, empty the cell."
         warn(str(later[0].error("opened", f"{problem} {remedy}")))
+    if all(line.end < positions.today for line in lines):
+        warn(
+            f"Every period of the book is past on {positions.today.date()}, so its cost is known. "
+            "Check the periods, or give an earlier as_of (--as-of)."
+        )
     for place, line in enumerate(lines):
         if line.closed and line.closed < line.end:
             if line.type != "future":

@@ -96,7 +96,7 @@ def checked_lines(table: pd.DataFrame, options: Options, delimiter: str = "") ->
         values[name] = read_numbers(column.to_numpy(object), name, hints).values
     for name in ("opened", "closed"):
         given = cells[name][cells[name] != ""]
-        days = read_dates(given.to_numpy(object), options, Notes(), 30)[0] if len(given) else []
+        days = read_dates(given.to_numpy(object), options, Notes(), 30)[0] if len(given) else given
         values[name] = pd.Series(pd.DatetimeIndex(days).normalize(), given.index)
     pairs = zip(cells.to_dict("records"), values.to_dict("records"), strict=True)
     return each_line(lambda pair: _line(*pair), pairs)

@@ -103,6 +103,8 @@ def resolve(
     """Check the markets that ``lines`` need, then the lines. No other market is looked at."""
     if not isinstance(markets, Mapping) or not all(isinstance(key, str) for key in markets):
         raise SettingsError("markets must be a dict by name, such as {'CL': curves}.")
+    if not isinstance(units or {}, Mapping):
+        raise SettingsError(f"units must be by market, such as {{'ZC': 'cents'}}, not {units!r}.")
     keys = {name: market_key(name, markets) for name in {line.market for line in lines}}
     stated = {market_key(name, markets): unit for name, unit in (units or {}).items()}
     if None in stated:
@@ -160,7 +162,7 @@ def resolve_lines(
     doubtful = []
 
     def resolved(line: Line) -> Line:
-        market, changes = markets[line.market], {}
+        market, changes = markets[line.market], dict[str, Any]()
         if line.in_lots:
             if market.product is None:
                 raise line.error(

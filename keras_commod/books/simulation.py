@@ -155,7 +155,9 @@ def coming_dates(market: Market, last: pd.Period) -> pd.DatetimeIndex:
             "prices."
         )
     steps = max((last.end_time - known[-1]) // typical_step(known), 0)
-    dates = future_dates(known, int(1.15 * steps) + 3, market.product and market.product.code)
+    dates = future_dates(
+        known, int(1.15 * steps) + 3, market.product.code if market.product else None
+    )
     return dates[: sum(dates <= last.end_time) + 1]
 
 

@@ -75,7 +75,7 @@ def test_a_call_less_a_put_is_a_swap_on_every_path_in_another_currency():
 def test_an_option_with_no_premium_costs_nothing_on_average_and_says_so():
     plan = budget([("CL", "call", "2024Q3", 100, 82)], {"CL": curves()})
     line = plan.by("line").iloc[0]
-    assert plan.expected == pytest.approx(0, abs=1e-9) and line["premium_valued"]
+    assert plan.expected == 0 and line["premium_valued"]
     assert plan.costs.max() == pytest.approx(100 * line["premium"]) and line["premium"] > 1
     assert "valued at their mean payoff" in plan.notes[0]
 
@@ -180,7 +180,7 @@ def test_monthly_prices_beside_daily_ones():
 )
 def test_a_period_past_the_datas_reach(row, message):
     with pytest.raises(DataError, match=f"Row 1 of the book, column 'period': .*{message}"):
-        budget([row], {"CL": curves(tenors=12), "tin": prices()})
+        budget([row, ("CL", "sale", 2024, 1)], {"CL": curves(tenors=12), "tin": prices()})
 
 
 def test_only_open_lines_count():
@@ -192,6 +192,8 @@ def test_only_open_lines_count():
     with pytest.warns(DataWarning, match="Row 3 .*'opened'.* leaves it out"):
         plan = budget([held, closed, planned], {"CL": curves()})
     assert list(plan.by("line").index) == [1] and "Closed lines" in plan.notes[0]
+    with pytest.warns(DataWarning, match="Every period of the book is past"):
+        assert budget([("CL", "sale", 2023, 1)], {"CL": curves()}).cost_at_risk() == 0
     with pytest.raises(SettingsError, match="paths must be"):
         budget([held], {"CL": curves()}, paths=5)
 

@@ -100,8 +100,9 @@ class Budget:
 
 
 def mean_cost(costs: np.ndarray) -> float:
-    """The mean over paths. A cost that is certain keeps its last digit."""
-    return float(costs.mean() if np.ptp(costs) else costs[0])
+    """The mean over paths. A cost that is certain keeps its last digit, and a fair hedge's is 0."""
+    mean, spread = costs.mean(), np.ptp(costs)
+    return float(mean * (abs(mean) > 1e-12 * spread) + 0.0 if spread else costs[0])
 
 
 def cost_at_risk(costs: np.ndarray, level: float) -> float:
