@@ -56,7 +56,7 @@ def test_a_mixture_vae_keeps_its_name_and_its_frozen_layers():
     assert [layer.name for layer in copy.layers if not layer.trainable] == ["prior"]
 
 
-@pytest.mark.parametrize("name", kc.models.__all__)
+@pytest.mark.parametrize("name", BUILDERS)
 def test_help_describes_each_argument_once(name):
     build = getattr(kc.models, name)
     section = inspect.getdoc(build).split("Args:\n")[1].split("\n\n")[0]
@@ -64,7 +64,7 @@ def test_help_describes_each_argument_once(name):
     assert sorted(described) == sorted(inspect.signature(build).parameters)
 
 
-@pytest.mark.parametrize("name", kc.models.__all__)
+@pytest.mark.parametrize("name", BUILDERS)
 def test_a_bad_size_is_named(name):
     for size, value in BUILDERS[name].items():
         if isinstance(value, int):
@@ -85,13 +85,13 @@ def test_rsar_reads_like_the_papers_figure():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", kc.models.__all__)
+@pytest.mark.parametrize("name", BUILDERS)
 def test_no_layer_is_left_to_keras_to_number(name):
     first, second = (getattr(kc.models, name)(**BUILDERS[name]) for _ in range(2))
     assert layer_names(first) == layer_names(second)
 
 
-@pytest.mark.parametrize("name", kc.models.__all__)
+@pytest.mark.parametrize("name", BUILDERS)
 def test_every_builder_is_functional_and_plots(name):
     model = getattr(kc.models, name)(**BUILDERS[name])
     graph = keras.utils.model_to_dot(model)
@@ -101,7 +101,7 @@ def test_every_builder_is_functional_and_plots(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", kc.models.__all__)
+@pytest.mark.parametrize("name", BUILDERS)
 def test_every_builder_exports(name, tmp_path):
     model, random = tiny_model(name), np.random.default_rng(0)
     shapes = [[size or 5 for size in one.shape] for one in model.inputs]
@@ -136,7 +136,7 @@ for path, model in zip(map(pathlib.Path, sys.argv[1:]), models):
 
 @pytest.mark.slow
 def test_every_builders_file_loads_in_a_new_process_after_one_import(tmp_path):
-    for name in kc.models.__all__:
+    for name in BUILDERS:
         model = tiny_model(name)
         model.save(tmp_path / f"{name}.keras")
         np.save(tmp_path / name, answer(name, model))

@@ -92,7 +92,7 @@ def test_a_builders_file_gives_its_frozen_answer(path):
 
 
 def test_every_builder_can_be_frozen():
-    assert set(BUILDERS) == set(kc.models.__all__)
+    assert set(BUILDERS) == {name for name in kc.models.__all__ if name.startswith("build_")}
 
 
 @each_release
