@@ -50,7 +50,8 @@ def commodity_daily(data: Path) -> Card:
         "In: the last 500 daily prices or bars of one series, in any units (60 are enough), and "
         "any [market inputs](../../docs/market-inputs.md) but `known_ahead`. Out: price quantiles "
         "for each of the next 20 trading days. Use `kc.load(NAME).predict(prices)` or "
-        "`keras-commod forecast FILE`.",
+        "`keras-commod forecast FILE`. Version 3's signature `raw_market` [serves any client]"
+        "(../../docs/serving.md) from raw prices, curves and dates.",
         "Each cell is at 1 / 5 / 20 days. A ratio is of pinball losses, and under 1 is better. The "
         "simple method is following the curve where there is one, and otherwise no-change.",
         rows,

@@ -6,7 +6,7 @@ from typing import Any
 import tensorflow as tf
 
 # No price or driver comes near this, and not far above it a float32 cannot hold the square.
-_LARGEST_INPUT = 1e18
+LARGEST_INPUT = 1e18
 
 
 def exactly_shaped(tensor: Any) -> Any:
@@ -39,7 +39,7 @@ def validated(
         may_be_nan: The outputs in which NaN is an answer. Infinity never is.
     """
     for values in inputs:
-        valid &= ~tf.reduce_any(tf.abs(values) > _LARGEST_INPUT, _within_row(values))
+        valid &= ~tf.reduce_any(tf.abs(values) > LARGEST_INPUT, _within_row(values))
     for name, values in outputs.items():
         known = tf.where(tf.math.is_nan(values), 0.0, values) if name in may_be_nan else values
         # A sum is finite only if every term is, and needs no copy of millions of prices.

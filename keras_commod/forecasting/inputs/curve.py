@@ -11,12 +11,12 @@ from keras_commod.forecasting.inputs.surprises import ewma_at
 from keras_commod.markets.rolling.shift import shifted
 from keras_commod.stats.volatility import HALF_LIVES, ewma
 
-_SAME_PRICE = 2e-4  # relative; vendors round settlements differently
-_FUTURES_SHARE = 0.5  # of recent rows on which a futures series equals its contract
-_MATCH_HALF_LIFE = 250
-_FOLLOWED_TENORS = 12
-_SAME_MOVES = 0.8  # a rank correlation; spot gas truly lags its futures, but by far less
-_LARGEST_ROLL = 3.0  # as a ratio of two contracts; beyond it one of them is near zero
+SAME_PRICE = 2e-4  # relative; vendors round settlements differently
+FUTURES_SHARE = 0.5  # of recent rows on which a futures series equals its contract
+MATCH_HALF_LIFE = 250
+FOLLOWED_TENORS = 12
+SAME_MOVES = 0.8  # a rank correlation; spot gas truly lags its futures, but by far less
+LARGEST_ROLL = 3.0  # as a ratio of two contracts; beyond it one of them is near zero
 
 
 @dataclasses.dataclass(frozen=True)
@@ -43,15 +43,15 @@ class Curve:
         nearest = np.zeros(len(series), int)
         if np.array_equal(prices[:, 0], series):  # the usual front month
             return cls(prices, expired, nearest, nearest, nearest == 0)
-        matches = _matches(series, np.ascontiguousarray(prices[:, : _FOLLOWED_TENORS + 1].T))
+        matches = _matches(series, np.ascontiguousarray(prices[:, : FOLLOWED_TENORS + 1].T))
         if _only_by_chance(matches):
             return cls(prices, expired, nearest, nearest, nearest > 0)
-        shares = _match_shares(matches[:_FOLLOWED_TENORS])
+        shares = _match_shares(matches[:FOLLOWED_TENORS])
         tenor = shares.argmax(axis=0)
         own, following = (np.abs(_column(prices, tenor + k) - series) for k in (0, 1))
-        early = (following <= _SAME_PRICE * np.abs(series)) & (following < own)
+        early = (following <= SAME_PRICE * np.abs(series)) & (following < own)
         next_share = _match_shares(np.where(own >= 0, early, np.nan)[None])[0]
-        is_futures = shares.max(axis=0) + next_share > _FUTURES_SHARE
+        is_futures = shares.max(axis=0) + next_share > FUTURES_SHARE
         return cls(prices, expired, tenor, tenor + (early & is_futures), is_futures)
 
     @property
@@ -66,7 +66,7 @@ class Curve:
         before, ratios = self.prices[at], np.ones(len(held))
         with np.errstate(divide="ignore", invalid="ignore"):
             found = _column(before, held[at + 1] + rolls[at]) / _column(before, held[at])
-        ratios[at + 1] = np.where((found > 1 / _LARGEST_ROLL) & (found < _LARGEST_ROLL), found, 1)
+        ratios[at + 1] = np.where((found > 1 / LARGEST_ROLL) & (found < LARGEST_ROLL), found, 1)
         return ratios
 
     def to_next_contracts(self, origins: np.ndarray, expired: np.ndarray) -> np.ndarray:
@@ -127,7 +127,7 @@ def require_same_market(series: pd.Series, prices: np.ndarray, label: str) -> No
     moves, front_moves = np.diff(values), np.diff(front)
     same = np.nanmean(_matches(values, front))
     for rows, side in ((1, "earlier"), (-1, "later")):
-        if np.nanmean(_matches(values, np.roll(front, rows))) > _FUTURES_SHARE > same:
+        if np.nanmean(_matches(values, np.roll(front, rows))) > FUTURES_SHARE > same:
             raise DataError(
                 f"The curves are misaligned: their first contract has the prices of {label} one "
                 f"row {side}. Date both by the trading day, in one time zone."
@@ -135,7 +135,7 @@ def require_same_market(series: pd.Series, prices: np.ndarray, label: str) -> No
         # A spot price never equals the contract, but it moves with it.
         lagged = (moves[1:], front_moves[:-1]) if rows > 0 else (moves[:-1], front_moves[1:])
         if _mostly_same_sign(*lagged) and (
-            _rank_correlation(*lagged) > _SAME_MOVES > 2 * _rank_correlation(moves, front_moves)
+            _rank_correlation(*lagged) > SAME_MOVES > 2 * _rank_correlation(moves, front_moves)
         ):
             raise DataError(
                 f"The curves are misaligned: their first contract makes the moves of {label} one "
@@ -144,7 +144,7 @@ def require_same_market(series: pd.Series, prices: np.ndarray, label: str) -> No
 
 
 def _mostly_same_sign(moves: np.ndarray, others: np.ndarray) -> bool:
-    """A quick test that any pair with a rank correlation near ``_SAME_MOVES`` passes."""
+    """A quick test that any pair with a rank correlation near ``SAME_MOVES`` passes."""
     products = moves * others
     return bool(np.count_nonzero(products > 0) > 2 * np.count_nonzero(products < 0))
 
@@ -162,25 +162,25 @@ def _rank_correlation(moves: np.ndarray, others: np.ndarray) -> float:
 
 
 def _only_by_chance(matches: np.ndarray) -> bool:
-    """Whether all tenors together match too seldom for any two to reach ``_FUTURES_SHARE``."""
+    """Whether all tenors together match too seldom for any two to reach ``FUTURES_SHARE``."""
     known, matched = np.isfinite(matches), (matches > 0).any(axis=0)
-    if matched.mean() > _FUTURES_SHARE / 2 or (known != known[0]).any():
+    if matched.mean() > FUTURES_SHARE / 2 or (known != known[0]).any():
         return False
-    return bool(_match_shares(np.where(known[:1], matched, np.nan)).max() < _FUTURES_SHARE / 2)
+    return bool(_match_shares(np.where(known[:1], matched, np.nan)).max() < FUTURES_SHARE / 2)
 
 
 def _match_shares(matches: np.ndarray) -> np.ndarray:
     """The share of recent rows that match, for each of ``matches`` ``[tenors, n]``."""
     shares = np.zeros(matches.shape)
     for tenor in np.flatnonzero((matches > 0).any(axis=1)):
-        shares[tenor] = np.fmax(ewma(matches[tenor], _MATCH_HALF_LIFE), 0)
+        shares[tenor] = np.fmax(ewma(matches[tenor], MATCH_HALF_LIFE), 0)
     return shares
 
 
 def _matches(series: np.ndarray, prices: np.ndarray) -> np.ndarray:
     """1 where ``prices`` ``[..., n]`` equal the series, 0 where not, NaN where unknown."""
     gaps = np.abs(prices - series)
-    return np.where(np.isnan(gaps), np.nan, gaps <= _SAME_PRICE * np.abs(series))
+    return np.where(np.isnan(gaps), np.nan, gaps <= SAME_PRICE * np.abs(series))
 
 
 def _column(prices: np.ndarray, columns: np.ndarray) -> np.ndarray:

@@ -27,7 +27,7 @@ from keras_commod.markets.series.drivers import named_drivers
 from keras_commod.markets.series.price_faults import checked
 from keras_commod.markets.series.steps import step_name, typical_step
 
-_TENORS = 18  # a year's rolls from any of the nearest six contracts
+TENORS = 18  # a year's rolls from any of the nearest six contracts
 
 
 class MarketOptions(TypedDict, total=False):
@@ -230,7 +230,7 @@ def _curves(curves: Any, series: pd.Series, repair: bool, rows: int | None) -> p
     nearest = (tenor_numbers(table.columns) or (1,))[0]
     if len(table) and table.index[-1] > (end := series.index[-1] + pd.Timedelta(hours=23)):
         table = table.loc[:end]
-    table = with_every_tenor(table, "The table of curves", _TENORS)
+    table = with_every_tenor(table, "The table of curves", TENORS)
     if len(table):
         table = checked(table, "The table of curves", repair=repair, rows=rows)
     table = _on_dates(table, series.index)

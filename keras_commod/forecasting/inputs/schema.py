@@ -102,8 +102,8 @@ class InputSchema:
 
     @property
     def shape(self) -> tuple[Any, ...]:
-        """All of the schema that a network's shape depends on."""
-        return self.driver_kinds, bool(self.market.inputs), list(self.market.known_ahead)
+        """All of the schema that a predictor's graphs depend on."""
+        return self.driver_kinds, self.market
 
 
 def with_related_drivers(

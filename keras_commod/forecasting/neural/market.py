@@ -14,6 +14,9 @@ import tensorflow as tf
 
 from keras_commod.forecasting.inputs.features.columns import FeatureColumns
 from keras_commod.forecasting.inputs.history import MARKET_SIGNATURE, History, Split, later_prices
+from keras_commod.forecasting.inputs.raw import RAW_SIGNATURE
+from keras_commod.forecasting.inputs.raw_graph import FREE_AXES, RawMarket
+from keras_commod.forecasting.inputs.schema import MarketInputs
 from keras_commod.forecasting.neural.adjustment import Adjustment, quartile_width
 from keras_commod.forecasting.neural.adjustment_training import AdjustmentTraining, Errors
 from keras_commod.forecasting.neural.model import NeuralModel
@@ -22,14 +25,17 @@ from keras_commod.forecasting.predictor import Arrays, GraphPredictor, Predictor
 from keras_commod.saving.graph import ServingGraph
 from keras_commod.training.tracing import graph_function
 
+_OTHER_PROBLEM = "The prices never move or are extreme, or a driver has a gap."
+
 
 class MarketAdjusted(Wrapper, GraphPredictor):
-    """Moves and stretches a ``NeuralModel``'s quantiles by the features in ``columns``."""
+    """Moves and stretches a ``NeuralModel``'s quantiles by the market inputs in ``use``."""
 
     inner: NeuralModel
 
-    def __init__(self, inner: NeuralModel, columns: FeatureColumns) -> None:
+    def __init__(self, inner: NeuralModel, use: MarketInputs) -> None:
         super().__init__(inner)
+        self._use, columns = use, FeatureColumns(use.known_ahead)
         self.pipeline, self.lookback = inner.pipeline, inner.lookback._replace(columns=columns)
         self.columns, self.adjustment = columns, Adjustment(columns, self.horizon)
         self._training = AdjustmentTraining(self.adjustment, inner.recipe.training, inner.seeds[0])
@@ -57,7 +63,8 @@ class MarketAdjusted(Wrapper, GraphPredictor):
         return self
 
     def serving_graphs(self) -> dict[str, ServingGraph]:
-        return self.inner.serving_graphs() | {MARKET_SIGNATURE: self._serving_graph()}
+        own = {MARKET_SIGNATURE: self._serving_graph(), RAW_SIGNATURE: self._raw_graph()}
+        return self.inner.serving_graphs() | own
 
     def arrays(self) -> Arrays:
         return super().arrays() | self.adjustment.arrays()
@@ -74,18 +81,35 @@ class MarketAdjusted(Wrapper, GraphPredictor):
         serve = functools.partial(self.pipeline.answer, self._adjusted_quantiles)
         return ServingGraph(serve, example, [self.pipeline, self.adjustment])
 
+    def _raw_graph(self) -> ServingGraph:
+        """The signature that computes those from raw inputs, and names a bad row's ``problem``."""
+        raw = RawMarket(self._use, self.horizon, self.lookback.prices, self.min_history)
+
+        def serve(**inputs: Any) -> dict[str, Any]:
+            prices, shifts, features, has_market, problem = raw.prepared(inputs)
+            quantiles = functools.partial(self._adjusted_quantiles, only=has_market)
+            outputs = self.pipeline.answer(
+                quantiles, prices, inputs.get("drivers"), shifts=shifts, features=features
+            )
+            unexplained = ~outputs["valid"] & (problem == "")
+            return outputs | {"problem": tf.where(unexplained, _OTHER_PROBLEM, problem)}
+
+        example = dict(self.pipeline.serving_graph().example) | raw.example()
+        return ServingGraph(serve, example, [self.pipeline, self.adjustment], FREE_AXES)
+
     def _adjusted_quantiles(
-        self, prices: Any, drivers: Any = None, *, shifts: Any, features: Any
+        self, prices: Any, drivers: Any = None, *, shifts: Any, features: Any, only: Any = None
     ) -> Any:
+        """With ``only`` ``[batch]``, the other rows keep the quantiles of closes alone."""
         encoded = self.pipeline.encode(prices, drivers)
-        outputs = self.pipeline.outputs(encoded)
-        outputs = self.adjustment.adjusted(outputs, _drift_unit(encoded, outputs), features)
+        plain = self.pipeline.outputs(encoded)
+        outputs = self.adjustment.adjusted(plain, _drift_unit(encoded, plain), features)
         moves = encoded.prices(outputs) - encoded.anchor[..., None]
         grid = (encoded.anchor + shifts)[..., None] + moves * _stretch(encoded, shifts)[..., None]
         # No other look-back gives the plain volatility.
-        if self.inner.transform.name != "volatility":
-            return grid
-        return self.adjustment.pooled(grid, prices, encoded, features)
+        if self.inner.transform.name == "volatility":
+            grid = self.adjustment.pooled(grid, prices, encoded, features)
+        return grid if only is None else tf.where(only[:, None, None], grid, encoded.prices(plain))
 
     def _errors(self, history: History, origins: np.ndarray) -> Iterator[Errors]:
         for rows in self.batches(origins):

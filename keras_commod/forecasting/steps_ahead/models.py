@@ -64,8 +64,7 @@ def _predictor(
     from keras_commod.forecasting.neural.model import NeuralModel
 
     model = NeuralModel(build, settings, schema.driver_kinds, pretrained)
-    columns = schema.market.columns
-    return model if columns is None else MarketAdjusted(model, columns)
+    return MarketAdjusted(model, schema.market) if schema.market.inputs else model
 
 
 def _classical(name: str, method: type[Classical], **paper: Any) -> ModelEntry:

@@ -9,8 +9,8 @@ import numpy as np
 from keras_commod.markets.products.contract_codes import Contract
 
 LONGEST_MONTH = 50  # days between the expiries of a monthly product, with room for holidays
-_YEAR = 365.25
-_SCATTER = 20  # days by which a month's expiry may differ from year to year
+YEAR = 365.25
+SCATTER = 20  # days by which a month's expiry may differ from year to year
 # Products that list every month, which a short table cannot show.
 _MONTHLY = frozenset({"CL", "MCL", "QM", "HO", "RB", "NG", "BZ", "BRN", "LCO", "TTF"})
 
@@ -38,10 +38,10 @@ def rows_before_a_skip(days: np.ndarray) -> list[int]:
         return long_gaps
 
     def skips(row: int) -> bool:
-        start, end = days[row] + _SCATTER, days[row + 1] - _SCATTER
-        same_season = (days - start) % _YEAR < end - start
-        if days[0] < start - _YEAR and days[-1] > end + _YEAR:
+        start, end = days[row] + SCATTER, days[row + 1] - SCATTER
+        same_season = (days - start) % YEAR < end - start
+        if days[0] < start - YEAR and days[-1] > end + YEAR:
             return bool(same_season[: row + 1].any() and same_season[row + 1 :].any())
-        return bool(same_season[(days > start - _YEAR) & (days < end + _YEAR)].any())
+        return bool(same_season[(days > start - YEAR) & (days < end + YEAR)].any())
 
     return [row for row in long_gaps if skips(row)]

@@ -16,7 +16,7 @@ from keras_commod.markets.products.settlement import (
 _DAY = pd.Timedelta(days=1)
 _RECENT_ROWS = 400
 _WEEK_ROWS = 60  # that show the trading week, which exchanges do change
-_DAYS_OF_STEP = {
+DAYS_OF_STEP = {
     "hour": (1 / 24, 1 / 24),
     "day": (0.9, 3),
     "week": (6, 8),
@@ -41,7 +41,7 @@ def step_name(dates: pd.DatetimeIndex) -> str:
 
 def name_of_step(days: float) -> str:
     """The ``step_name`` of rows that are so many days apart."""
-    return next((n for n, (low, high) in _DAYS_OF_STEP.items() if low <= days <= high), "step")
+    return next((n for n, (low, high) in DAYS_OF_STEP.items() if low <= days <= high), "step")
 
 
 def row_phrase(step: str | pd.DatetimeIndex) -> str:

@@ -22,7 +22,7 @@ from keras_commod.markets.series.checks import series_label
 from keras_commod.markets.series.steps import typical_step
 from keras_commod.stats.volatility import volatility
 
-_COLLAPSE = -0.75  # a spike to under a quarter of the ordinary price
+COLLAPSE = -0.75  # a spike to under a quarter of the ordinary price
 _PLAIN_SPIKE = 0.25  # as a log ratio; an old model's range covers a smaller one well enough
 
 
@@ -189,7 +189,7 @@ class Covariates:
         """
         if self._spikes is None:
             return self.ordinary[origins]
-        return np.where(self._spikes.sizes[origins] < _COLLAPSE, 0, self.ordinary[origins])
+        return np.where(self._spikes.sizes[origins] < COLLAPSE, 0, self.ordinary[origins])
 
     def spike_widening(self, origins: np.ndarray) -> np.ndarray:
         """The log stretch of the range for the error of a spike's decay, ``[origins, horizon]``."""

@@ -12,13 +12,13 @@ from scipy import ndimage
 
 from keras_commod.stats.volatility import ewma
 
-_USUAL_ROWS, _WARM_UP_ROWS = 61, 10
-_SPREAD_HALF_LIFE = 60
+USUAL_ROWS, WARM_UP_ROWS = 61, 10
+SPREAD_HALF_LIFE = 60
 # Chosen by pinball loss on Henry Hub and WTI spot before 2015, and on made-up spikes.
-_GAPS, _FUTURES_MOVES = 4.0, 3.0  # a spike starts at the larger of so many typical ones
-_HALF_LIFE_ABOVE, _HALF_LIFE_BELOW = 1.5, 3.0  # days, on the spike's first day
-_HALF_LIFE_PER_DAY = 0.15  # a spike that has lasted will last longer
-_ERROR = 0.8
+GAPS, FUTURES_MOVES = 4.0, 3.0  # a spike starts at the larger of so many typical ones
+HALF_LIFE_ABOVE, HALF_LIFE_BELOW = 1.5, 3.0  # days, on the spike's first day
+HALF_LIFE_PER_DAY = 0.15  # a spike that has lasted will last longer
+ERROR = 0.8
 
 
 @dataclasses.dataclass(frozen=True)
@@ -40,14 +40,14 @@ class Spikes:
         """Find the spikes against the nearest contract ``[n]``, which is NaN where unknown."""
         ordinary, sizes, half_lives = spot.copy(), np.zeros(len(spot)), np.ones(len(spot))
         rows = np.flatnonzero(futures > 0)
-        if len(rows) <= _WARM_UP_ROWS:
+        if len(rows) <= WARM_UP_ROWS:
             return cls(ordinary, sizes, half_lives)
         spot, futures = spot[rows], futures[rows]
-        level = futures * np.maximum(_median_so_far(spot / futures, _USUAL_ROWS), 0.05)
+        level = futures * np.maximum(_median_so_far(spot / futures, USUAL_ROWS), 0.05)
         gap, moves = _gap(spot, level), np.diff(np.log(futures), prepend=np.nan)
-        gaps, moves = (ewma(np.minimum(np.abs(v), 0.25), _SPREAD_HALF_LIFE) for v in (gap, moves))
-        limit = np.roll(np.maximum(_GAPS * gaps, _FUTURES_MOVES * moves).clip(0.01), 1)
-        limit[:_WARM_UP_ROWS] = np.inf
+        gaps, moves = (ewma(np.minimum(np.abs(v), 0.25), SPREAD_HALF_LIFE) for v in (gap, moves))
+        limit = np.roll(np.maximum(GAPS * gaps, FUTURES_MOVES * moves).clip(0.01), 1)
+        limit[:WARM_UP_ROWS] = np.inf
         beyond = np.abs(gap) > limit
         at = np.flatnonzero(beyond)
         before = np.maximum.accumulate(np.where(beyond, 0, np.arange(len(rows))))[at]
@@ -58,8 +58,8 @@ class Spikes:
         spike = sign * own * np.clip(own / limit - 1, 0, 1)
         found = np.where(spike != 0, _at_gap(level[at], gap[at] - spike), spot[at])
         ordinary[rows[at]], sizes[rows[at]] = found, np.where(spike != 0, _gap(spot[at], found), 0)
-        first_day = np.where(sign > 0, _HALF_LIFE_ABOVE, _HALF_LIFE_BELOW) / days_per_row
-        half_lives[rows[at]] = first_day + _HALF_LIFE_PER_DAY * (at - before - 1)
+        first_day = np.where(sign > 0, HALF_LIFE_ABOVE, HALF_LIFE_BELOW) / days_per_row
+        half_lives[rows[at]] = first_day + HALF_LIFE_PER_DAY * (at - before - 1)
         return cls(ordinary, sizes, half_lives)
 
     def centres(self, origins: np.ndarray, ordinary: np.ndarray) -> np.ndarray:
@@ -69,7 +69,7 @@ class Spikes:
     def errors(self, origins: np.ndarray, horizon: int) -> np.ndarray:
         """The mean error of each step's remaining spike, as a ``_gap``, ``[origins, horizon]``."""
         left = self._left(origins, horizon)  # as if it were the chance that all is left
-        return _ERROR * np.abs(self.sizes[origins, None]) * np.sqrt(left * (1 - left))
+        return ERROR * np.abs(self.sizes[origins, None]) * np.sqrt(left * (1 - left))
 
     def _left(self, origins: np.ndarray, horizon: int) -> np.ndarray:
         return np.asarray(0.5 ** (np.arange(1, horizon + 1) / self.half_lives[origins, None]))

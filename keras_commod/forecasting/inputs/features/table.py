@@ -23,10 +23,10 @@ from keras_commod.stats.volatility import HALF_LIVES, ewma
 
 Features = dict[str, np.ndarray]  # each ``[origins]`` or ``[origins, horizon]``
 
-_LARGEST = 6.0
-_WARM_UP_ROWS = 20
-_SPOT_VOLATILITY_KEPT = 0.5  # from one row to the next
-_WIDEST_BAR = 15.0  # typical moves; beyond that a high or low is more likely a bad tick
+LARGEST = 6.0
+WARM_UP_ROWS = 20
+SPOT_VOLATILITY_KEPT = 0.5  # from one row to the next
+WIDEST_BAR = 15.0  # typical moves; beyond that a high or low is more likely a bad tick
 
 
 class FeatureTable:
@@ -47,7 +47,7 @@ class FeatureTable:
                 for feature, values in features.items():
                     column = values.reshape(len(origins), -1) * given
                     table[..., layout.columns[name, feature]] = column
-        return np.where(np.isfinite(table), table, 0).clip(-_LARGEST, _LARGEST)
+        return np.where(np.isfinite(table), table, 0).clip(-LARGEST, LARGEST)
 
     def _by_input(self, layout: FeatureColumns) -> Iterator[tuple[str, Features]]:
         inputs, origins = self._inputs, self._origins
@@ -97,7 +97,7 @@ class FeatureTable:
         by_day = means_by_kind(sizes, days, 24, origins, 100)
         by_gap = means_by_kind(sizes, gaps, 3, origins, 40)
         # The volatility has already followed part of a season, so that part is taken out.
-        slow = np.minimum(inputs.sizes / np.roll(ewma(inputs.sizes, 250), 1), _LARGEST)
+        slow = np.minimum(inputs.sizes / np.roll(ewma(inputs.sizes, 250), 1), LARGEST)
         slow[np.isnan(sizes)] = np.nan
         followed = ewma_at(means_of_own_kind(slow, months, month_rows), HALF_LIVES, origins)
         return {
@@ -146,7 +146,7 @@ class FeatureTable:
         high, low, volume = inputs.market.bars[["high", "low", "volume"]].to_numpy().T
         slack, moves, close = 0.1 * inputs.volatility, inputs.sizes, inputs.series.to_numpy()
         sound = (high > low) & (low - slack <= close) & (close <= high + slack)
-        sound &= high - low < _WIDEST_BAR * np.maximum(inputs.volatility, moves * inputs.units)
+        sound &= high - low < WIDEST_BAR * np.maximum(inputs.volatility, moves * inputs.units)
         ranges = np.where(sound, (high - low) / inputs.units, np.nan)
         per_move = ewma(ranges, 250) / ewma(np.where(sound, moves, np.nan), 250)
         # On a day with a bad bar, the close's own move stands in for the range.
@@ -204,7 +204,7 @@ class FeatureTable:
         sizes = ewma_at(np.abs(basis.futures_moves), HALF_LIVES, origins)
         significant = basis.significant(origins)
         # A basis that closes leaves the spot price, after a few rows, as volatile as the futures.
-        own = _SPOT_VOLATILITY_KEPT ** np.arange(inputs.horizon)
+        own = SPOT_VOLATILITY_KEPT ** np.arange(inputs.horizon)
         futures = np.where(significant, sizes / scale, 1).clip(0.25, 2)[:, None]
         return {
             "given": spot,
@@ -242,8 +242,8 @@ class FeatureTable:
     def _surprises(self) -> np.ndarray:
         """Each move over the volatility before it."""
         inputs = self._inputs
-        surprises = np.clip(inputs.moves / np.roll(inputs.scale, 1), -_LARGEST, _LARGEST)
-        surprises[:_WARM_UP_ROWS] = np.nan
+        surprises = np.clip(inputs.moves / np.roll(inputs.scale, 1), -LARGEST, LARGEST)
+        surprises[:WARM_UP_ROWS] = np.nan
         return surprises
 
     def _size_ratios(self, past: np.ndarray, listed: np.ndarray, later: np.ndarray) -> np.ndarray:
