@@ -21,6 +21,7 @@ from keras_commod.cli.options import with_flag_groups
 from keras_commod.cli.output import tell
 from keras_commod.cli.products import expiries
 from keras_commod.cli.quality import check, impute
+from keras_commod.cli.request import request
 from keras_commod.cli.serving import serve
 from keras_commod.core.backend import prefer_tensorflow
 from keras_commod.errors import DataWarning, KerasCommodError, LeakageWarning, SettingsWarning
@@ -35,6 +36,7 @@ COMMANDS: dict[str, Any] = {
     "backtest": forecasting.backtest,
     "certify": forecasting.certify,
     "serve": serve,
+    "request": request,
     "expiries": expiries,
     "curves": curves.curves,
     "compress": compress,

@@ -134,7 +134,7 @@ def train_curves(
     options = given(model=model, compressor=compressor, factors=factors) | training.keywords()
     generator: Any = ScenarioGenerator(recipe=recipe, seasonal=seasonal, seed=seed, **options)
     names = _file_names(files)
-    tables, last_days = _products(names, files, expiries, reading, until)
+    tables, last_days = read_products(names, files, expiries, reading, until)
     if last_days is None and not all(column_kind(list(map(str, t))) for t in tables.values()):
         tell(
             "Note: without --expiries, the paths do not follow contracts through their rolls. "
@@ -189,8 +189,8 @@ def simulate(
 
     book = parse_positions(position or [])
     generator = load_as(saved, ScenarioGenerator, "a generator from train-curves")
-    names = _fitted_names(files, generator.fitted.products.layout.products, saved)
-    tables, last_days = _products(names, files, expiries, reading, until)
+    names = fitted_names(files, generator.fitted.products.layout.products, saved)
+    tables, last_days = read_products(names, files, expiries, reading, until)
     scenarios = generator.simulate(
         tables, paths, steps, seed, expiries=last_days, calendar=calendar, repair=repair
     )
@@ -231,7 +231,7 @@ def _file_names(files: list[Path]) -> list[str]:
     return names
 
 
-def _fitted_names(files: list[Path], products: list[str], saved: str) -> list[str]:
+def fitted_names(files: list[Path], products: list[str], saved: str) -> list[str]:
     """The product in each file, for a generator of these ``products``; with none, it takes any."""
     stems = [file.stem for file in files]
     if products and len(files) != len(products):
@@ -269,14 +269,14 @@ def _contracts(files: list[Path], reading: ReadFlags) -> Any:
     return contracts
 
 
-def _products(
+def read_products(
     names: list[str],
     files: list[Path],
     expiries: list[Path] | None,
     reading: ReadFlags,
     until: str | None,
 ) -> tuple[dict[str, Any], dict[str, Any] | None]:
-
+    """Each product's curves, and any expiries, by name."""
     if expiries and len(expiries) != len(files):
         raise SettingsError("Give --expiries once for each FILE, in the same order.")
     # Side files come first, so that a flag meant for one is not held against the curves.

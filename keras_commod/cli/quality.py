@@ -70,7 +70,7 @@ def check(
 ) -> None:
     """Find bad prices in curves or in one series. The file is never changed."""
     last_days = reading.for_side_file().expiries(expiries) if expiries else None
-    curves = _with_long_gaps(reading.curves(file), reading, file)
+    curves = with_long_gaps(reading.curves(file), reading, file)
     options = training.keywords() | given(
         false_alarm_rate=false_alarm_rate, window=window, recipe=recipe
     )
@@ -174,7 +174,7 @@ def impute(
     emit(as_json, facts, "\n".join([*lines, summary, *_wrote(written)]))
 
 
-def _with_long_gaps(curves: "pd.DataFrame", reading: ReadFlags, file: Path) -> "pd.DataFrame":
+def with_long_gaps(curves: "pd.DataFrame", reading: ReadFlags, file: Path) -> "pd.DataFrame":
     """Put back the empty rows that the reader leaves out, unless they could be holidays."""
     try:
         dates = reading.table(file, quiet=True).index

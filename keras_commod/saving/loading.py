@@ -42,7 +42,7 @@ def load(
         >>> kc.load("commodity-daily").predict(prices).median
         >>> kc.load("models/gold/2")
     """
-    folder, kind, contents = store.read_version(_locate(name_or_folder))
+    folder, kind, contents = store.read_version(locate(name_or_folder))
     if not isinstance(kind, str) or kind not in _CLASSES:
         raise SavedModelError(
             f"{folder} holds a {kind!r}, which this release cannot build. Upgrade keras_commod."
@@ -62,7 +62,7 @@ def load(
         ) from error
 
 
-def _locate(name_or_folder: str | os.PathLike[str]) -> Path:
+def locate(name_or_folder: str | os.PathLike[str]) -> Path:
     path = Path(name_or_folder).expanduser()
     if path.exists():
         return path

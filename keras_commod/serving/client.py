@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Mapping
 from typing import Any, Unpack
 
 import numpy as np
@@ -83,36 +84,19 @@ class ServingClient:
     ) -> Scenarios:
         """As ``ScenarioGenerator.simulate``. A large request is sent in parts."""
         version, description = self._describe("scenario_generator")
-        config = description["config"]
-        products = FittedProducts.restored(config["products"])
-        dated = DATED in description.get("signatures", ())
-        if products.layout.maturities and not dated:
-            warn(
-                f"{self._model} was saved by 0.1.0, and does not slide constant maturities along "
-                "the curve. Open it with kc.load, and save it again."
-            )
-            products = dataclasses.replace(products, layout=CurveLayout(products.layout.tenors))
-        request = scenario_request(
-            curves,
-            expiries,
-            paths,
-            steps,
-            seed,
-            dates,
-            fitted=products,
-            calendar=calendar,
-            repair=repair,
+        options = {"dates": dates, "calendar": calendar, "repair": repair}
+        request, signature = simulation_request(
+            self._model, description, curves, expiries, paths, steps, seed, **options
         )
-        request = request.seeded_by_curves() if config["draws_by_curves"] else request
 
         def answered(part: ScenarioRequest) -> np.ndarray:
-            inputs = part.dated_inputs if dated else part.inputs
-            return part.prices_in(self._run(version, inputs, DATED if dated else SIGNATURE))
+            inputs = part.dated_inputs if signature == DATED else part.inputs
+            return part.prices_in(self._run(version, inputs, signature))
 
         prices_per_row = PATHS_PER_ROW * len(request.dates) * request.recent.prices.shape[1]
         rows = rows_per_call(next(request.parts(1)).dated_inputs, prices_per_row)
         prices = np.concatenate([answered(part) for part in request.parts(rows)])
-        return request.scenarios(prices, config["model"])
+        return request.scenarios(prices, description["config"]["model"])
 
     def _describe(self, kind: str) -> tuple[int, dict[str, Any]]:
         """One version for all of a call's requests, and its ``description`` signature's answer."""
@@ -134,3 +118,21 @@ class ServingClient:
         if not (outputs["valid"].all() and finite):
             raise invalid_request(self._model)
         return outputs
+
+
+def simulation_request(
+    name: str, description: Mapping[str, Any], *arguments: Any, **options: Any
+) -> tuple[ScenarioRequest, str]:
+    """``scenario_request`` for a served generator, and the signature to send it to."""
+    config = description["config"]
+    products = FittedProducts.restored(config["products"])
+    dated = DATED in description.get("signatures", ())
+    if products.layout.maturities and not dated:
+        warn(
+            f"{name} was saved by 0.1.0, and does not slide constant maturities along "
+            "the curve. Open it with kc.load, and save it again."
+        )
+        products = dataclasses.replace(products, layout=CurveLayout(products.layout.tenors))
+    request = scenario_request(*arguments, fitted=products, **options)
+    request = request.seeded_by_curves() if config["draws_by_curves"] else request
+    return request, DATED if dated else SIGNATURE

@@ -52,14 +52,12 @@ class Endpoint:
         return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
     def _predict(self, version: int, signature: str, inputs: Mapping[str, np.ndarray]) -> Any:
-        # The row format: a reply in the column format gives each number an indented line.
-        body = {"signature_name": signature, "instances": _instances(inputs)}
+        body = request_body(signature, inputs)
         return self._call(f"/versions/{version}:predict", body, "predictions")
 
-    def _call(self, path: str, body: Mapping[str, Any] | None, key: str) -> Any:
+    def _call(self, path: str, body: str | None, key: str) -> Any:
         address = self._address + path
-        # The server reads and writes NaN as a bare token, as Python's json does.
-        data = None if body is None else json.dumps(body).encode()
+        data = None if body is None else body.encode()
         request = urllib.request.Request(address, data, {"Content-Type": "application/json"})
         try:
             with self._opener.open(request, timeout=self._timeout) as response:
@@ -83,6 +81,12 @@ class Endpoint:
                 f"{address} did not answer as TensorFlow Serving does. Check that the port is its "
                 "REST port, 8501 by default."
             ) from error
+
+
+def request_body(signature: str, inputs: Mapping[str, np.ndarray]) -> str:
+    """In the row format, since a reply in the column format gives each number an indented line."""
+    # The server reads and writes NaN as a bare token, as Python's json does.
+    return json.dumps({"signature_name": signature, "instances": _instances(inputs)})
 
 
 def rows_per_call(inputs: Mapping[str, np.ndarray], numbers_per_reply: int) -> int:

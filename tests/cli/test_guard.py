@@ -131,7 +131,9 @@ def test_names_that_differ_in_case_are_one_file_only_where_the_disk_says_so(tmp_
 def test_every_path_flag_says_whether_it_is_read_or_written(name):
     for parameter in inspect.signature(with_flag_groups(COMMANDS[name])).parameters.values():
         if guard.role_of(parameter) == "file":
-            assert parameter.annotation.__metadata__[0].metavar in ("CSV", "HTML"), parameter.name
+            assert parameter.annotation.__metadata__[0].metavar in ("CSV", "HTML", "JSON"), (
+                parameter.name
+            )
 
 
 def test_a_column_name_that_the_stream_cannot_encode_is_escaped(tmp_path, monkeypatch):
