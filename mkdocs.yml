@@ -37,6 +37,7 @@ nav:
       - benchmarks.md
       - curve-benchmarks.md
       - benchmarks/books.md
+      - benchmarks/serving.md
       - papers.md
   - Reference:
       - api.md

@@ -69,7 +69,7 @@ class RawMarket:
             return tf.cond(
                 problem == "",
                 lambda: self._computed(given),
-                lambda: Prepared(*unusable, tf.constant(False), problem),
+                lambda: Prepared._make([*unusable, tf.constant(False), problem]),
             )
 
         specs = (

@@ -44,8 +44,8 @@ class FeatureTable:
         for name, features in found.items():
             given = real(features.get("given", 1)) * ones
             for feature, values in ({"given": 1} | features).items():
-                if (at := layout.columns.get((name, feature))) is not None:
-                    columns[at] = given * real(values)
+                if (name, feature) in layout.columns:
+                    columns[layout.columns[name, feature]] = given * real(values)
         return tf.cast(_clipped(finite(tf.stack(columns, 1))), tf.float32)
 
     def implied_ratios(self) -> tuple[Any, Any]:
