@@ -48,6 +48,10 @@ _OUTPUTS = {
     "filled": "The prices without gaps, by date and column",
     "draw": "The same, with each gap drawn at random",
 }
+_OTHER_ROWS = (
+    "The reply's rows differ from these dates: they are those of days with no clock change. With "
+    "several instances, the first is for each hour's first part, and so on."
+)
 
 
 def request(
@@ -118,6 +122,8 @@ def request(
         f"Dates: {dates[0]} to {dates[-1]} ({len(dates)}); --json lists them.",
         *([f"Columns: {', '.join(call.columns)}."] if call.columns else []),
     ]
+    if "quantiles" in outputs and shapes[1]["quantiles"][0] != len(dates):
+        lines.append(_OTHER_ROWS)
     emit(as_json, facts, "\n".join(lines))
 
 

@@ -311,3 +311,15 @@ def test_a_model_from_before_spikes_keeps_its_answers():
     request = request_of(model, **CASES["spike"])
     outputs = traced(graph)(*(request[name] for name in graph.example))
     assert_same({k: v.numpy() for k, v in outputs.items()}, model.predict(**CASES["spike"]))
+
+
+def test_a_conformal_model_of_seasons_alone_takes_monthly_prices():
+    prices = random_walk(300, freq="ME", start="1990-01-01")
+    model = kc.Forecaster("mlp", transform="seasonal", conformal=True, **TINY)
+    predictor = model.fit(prices, seasons=True).fitted_model.predictor
+    graph, request = predictor.serving_graphs()[RAW_SIGNATURE], request_of(model, prices=prices)
+    assert list(graph.example) == ["prices", "dates", "future_dates"]
+    run = traced(graph)
+    assert run(*graph.example.values())["valid"].numpy().all()
+    expected = predictor.inner.latest([history_of(model, prices)])
+    np.testing.assert_allclose(run(*request.values())["model_quantiles"], expected, 1e-5)
