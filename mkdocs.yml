@@ -24,6 +24,7 @@ nav:
       - power.md
       - evaluation.md
       - models.md
+      - keras.md
   - Curves:
       - curves.md
       - compression.md
@@ -38,6 +39,7 @@ nav:
       - curve-benchmarks.md
       - benchmarks/books.md
       - benchmarks/serving.md
+      - benchmarks/keras.md
       - papers.md
   - Reference:
       - api.md

@@ -22,7 +22,7 @@ _FRONT_MONTHS = "Futures are front-month series, with their roll jumps. "
 
 
 def forecaster(
-    data: Path, about: str, model: str, names: Iterable[str] | None, **options: Any
+    data: Path, about: str, model: str, names: Iterable[str] | None, limit: str = "", **options: Any
 ) -> Card:
     everything = common.read_folder(data / "prices")
     pool = {name: everything[name] for name in names or everything}
@@ -53,12 +53,21 @@ def forecaster(
         f"{findings(rows)} It forecasts ranges, not direction: expect its median at or near the "
         "last price. It reads past prices only, so it knows of no report dates, expiries or price "
         "limits. It was trained on daily rows. A backtest on dates that it has seen flatters it, "
-        "and warns.",
+        f"and warns.{limit}",
     )
 
 
 SHIPPED = {
-    "gold-rsar": partial(forecaster, about="RSAR, default recipe.", model="rsar", names=["gold"]),
+    "gold-rsar": partial(
+        forecaster,
+        about="RSAR, default recipe, with the paper's attention (`positions=False`).",
+        model="rsar",
+        names=["gold"],
+        limit=" Its attention does nothing: every day gets the same weight. Gold's last ten "
+        "moves hold nothing that it can use, so training kept the first epoch's weights, "
+        "and letting the attention choose days gains less than 0.4%.",
+        sizes={"positions": False},
+    ),
     "soybean-dp-maels": partial(
         forecaster,
         about="DP-MAELS, default recipe. It takes no drivers, so that a price file is enough.",

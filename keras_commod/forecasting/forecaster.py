@@ -375,6 +375,7 @@ class Forecaster(Estimator):
         an ensemble. ``similar_days`` attends to past hours, with both its layers unless one is
         named, and other day-ahead networks to tomorrow's rows. If the layer reads another number of
         steps, as after pooling, the index is their position, with 0 for the oldest.
+        A network with no attention layer warns, and gives the size of its gradients instead.
 
         Args:
             layer: The name of an attention layer in ``network``; by default the first. The other

@@ -9,6 +9,9 @@ from keras import ops
 from keras_commod.core import checks
 from keras_commod.layers.base import Layer, serializable
 
+# Adam moves a weight by about its learning rate a step, and a score must move by several units.
+_POSITION_GAIN = 10.0
+
 
 @serializable
 class RegularizedSelfAttention(Layer):
@@ -23,13 +26,18 @@ class RegularizedSelfAttention(Layer):
         attention_penalty: The weight of the Frobenius norm of ``A A^T - I``, where A is the
             attention matrix (R3). The paper gives no formula; this one is our reading.
         return_attention: Also return A, ``[batch, time, time]``, whose rows sum to one.
+        positions: Add a learned score for each position, from zero. Without it the layer sees only
+            what a step holds, and not how old it is, so it cannot single out a lag.
 
     Example:
         >>> layer = kc.layers.RegularizedSelfAttention(16, return_attention=True)
         >>> outputs, weights = layer(np.ones((8, 7, 4)))
     """
 
-    config_names = ("units", "kernel_l2", "bias_l1", "attention_penalty", "return_attention")
+    config_names = (
+        *("units", "kernel_l2", "bias_l1"),
+        *("attention_penalty", "return_attention", "positions"),
+    )
 
     def __init__(
         self,
@@ -38,6 +46,7 @@ class RegularizedSelfAttention(Layer):
         bias_l1: float = 0.0,
         attention_penalty: float = 0.0,
         return_attention: bool = False,
+        positions: bool = False,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
@@ -47,7 +56,7 @@ class RegularizedSelfAttention(Layer):
         self.attention_penalty = checks.number(
             "attention_penalty", attention_penalty, allow_low=True
         )
-        self.return_attention = return_attention
+        self.return_attention, self.positions = return_attention, positions
         self.input_spec = keras.layers.InputSpec(ndim=3)
 
     def build(self, input_shape: Any) -> None:
@@ -63,6 +72,8 @@ class RegularizedSelfAttention(Layer):
             regularizer=keras.regularizers.L1(self.bias_l1) if self.bias_l1 else None,
             name="bias",
         )
+        if self.positions:
+            self.position_scores = self.add_weight((input_shape[1],), "zeros", name="positions")
 
     def attention_weights(self, inputs: Any) -> Any:
         """A, ``[batch, time, time]``."""
@@ -70,7 +81,10 @@ class RegularizedSelfAttention(Layer):
 
     def _weights_and_values(self, inputs: Any) -> tuple[Any, Any]:
         f, g, h = ops.split(ops.matmul(inputs, self.kernel) + self.bias, 3, axis=-1)
-        return ops.softmax(ops.matmul(f, ops.swapaxes(g, 1, 2)) / math.sqrt(self.units)), h
+        scores = ops.matmul(f, ops.swapaxes(g, 1, 2)) / math.sqrt(self.units)
+        if self.positions:
+            scores += _POSITION_GAIN * self.position_scores
+        return ops.softmax(scores), h
 
     def call(self, inputs: Any) -> Any:
         attention, h = self._weights_and_values(inputs)

@@ -2,13 +2,15 @@
 
 import functools
 import inspect
+import warnings
 from collections.abc import Collection, Sequence
 from typing import Any
 
 import keras
 import numpy as np
+import tensorflow as tf
 
-from keras_commod.errors import SettingsError
+from keras_commod.errors import SettingsError, SettingsWarning
 
 
 def all_layers(network: keras.Model) -> list[keras.Layer]:
@@ -42,15 +44,29 @@ def attention_weights(networks: Sequence[keras.Model], x: Any, name: str | None)
     found = [list(filter(_attends, all_layers(network))) for network in networks]
     names = [layer.name for layer in found[0]]
     if not names:
-        raise SettingsError(
-            f"{networks[0].name} has no attention layer. Choose rsar, or build a network with "
-            "kc.layers.RegularizedSelfAttention or keras.layers.MultiHeadAttention."
+        warnings.warn(
+            f"{networks[0].name} has no attention layer, so these weights are how strongly its "
+            "outputs respond to each row (their gradients). For attention, choose rsar, or use "
+            "kc.layers.RegularizedSelfAttention or keras.layers.MultiHeadAttention.",
+            SettingsWarning,
+            stacklevel=2,
         )
+        return np.asarray(np.mean([_sensitivity(network, x) for network in networks], 0), float)
     if name is not None and name not in names:
         raise SettingsError(f"layer must be one of {', '.join(names)}, not {name!r}.")
     at = names.index(name or names[0])
     weights = np.stack([_weights_of(n, own[at], x) for n, own in zip(networks, found, strict=True)])
     return np.asarray(weights.reshape(-1, weights.shape[-1]).mean(axis=0), float)
+
+
+def _sensitivity(network: keras.Model, x: Any) -> np.ndarray:
+    """The size of the gradients at each step of the first input, over the outputs' last axis."""
+    x = keras.tree.map_structure(tf.convert_to_tensor, x)
+    with tf.GradientTape(persistent=True) as tape:
+        tape.watch(window := keras.tree.flatten(x)[0])
+        parts = tf.unstack(network(x, training=False), axis=-1)
+    gradients = [tape.gradient(part, window, unconnected_gradients="zero") for part in parts]
+    return np.asarray(np.abs(gradients).sum(axis=(0, 1, 3)) + 1e-30)
 
 
 def _attends(layer: keras.Layer) -> bool:

@@ -26,6 +26,7 @@ def build_rsar(
     penalty: float = 1e-5,
     dense_units: int = 0,
     dropout: float = 0.0,
+    positions: bool = False,
 ) -> keras.Model:
     """RSAR (Zhou et al., 2020): LSTM, regularised self-attention, convolution, pooling, dense.
 
@@ -41,6 +42,8 @@ def build_rsar(
         variant: The penalties: ``"none"``; ``"r1"``, L2 on W; ``"r2"``, L1 on b too; ``"r3"``, the
             Frobenius norm of ``A A^T - I`` too, which is our reading, as the paper has no formula.
         penalty: The weight of each of those.
+        positions: Give each day of the window a learned score, which the paper does not. With
+            it the attention can single out a lag.
 
     Example:
         >>> model = kc.models.build_rsar(window=7, n_features=1)
@@ -54,7 +57,7 @@ def build_rsar(
     depth = checks.whole_number("lstm_layers", lstm_layers)
     inputs = forecast_inputs(window, n_features, n_context)
     x = recurrent(keras.layers.LSTM, inputs[0], units, depth, sequences=True, unroll=window <= 13)
-    attention = RegularizedSelfAttention(units, l2, l1, overlap, True, name="attention")
+    attention = RegularizedSelfAttention(units, l2, l1, overlap, True, positions, name="attention")
     x, _ = attention(x)
     x = keras.layers.Flatten(name="flatten")(conv_and_pool(x, filters))
     return forecast_model("rsar", inputs, x, horizon, head, dense_units, dropout)

@@ -36,6 +36,8 @@ def _forecaster(contents: Contents) -> None:
     _default(config["recipe"], follows_step=False, rows_a_year=None)
     _default(config["market"], inputs=[], expected=[], known_ahead=[], expiries=None)
     _default(config, spikes=config["market"].pop("spikes", False))
+    if config["model"] == "rsar":
+        _default(config["recipe"]["sizes"], positions=False)
     for driver in config["drivers"]:
         _default(driver, kind="other")
     if config["day_ahead"] and config["model"] in ("attention", "mlp", "skip_gru"):

@@ -15,6 +15,7 @@ from keras_commod.errors import SavedModelError, SettingsError, SettingsWarning
 
 # Keras's safe mode refuses these too, unless the process has turned it off.
 _HOLD_CODE = ("__lambda__", "TFSMLayer", "TorchModuleWrapper")
+_IMPORTED_BY_KERAS = ("keras_hub", "keras_cv", "keras_nlp")  # if a config names them
 _WITH_BUILDER = "open it with kc.load(path, builder=YOUR_BUILDER)"
 
 
@@ -29,6 +30,7 @@ class SavedBuilder:
 
     def __init__(self, name: str, saved: Mapping[str, Any]) -> None:
         self.__name__, self._saved = name, saved
+        self._custom: dict[str, Any] = {}  # kept, as a custom object scope ends with the loading
         self.__signature__ = inspect.Signature(
             [inspect.Parameter(key, inspect.Parameter.KEYWORD_ONLY) for key in saved["arguments"]]
         )
@@ -43,9 +45,9 @@ class SavedBuilder:
                     f"The saved network {self.__name__} has {key}={built}, and this fit needs "
                     f"{value}. Give it inputs like those of its training, or {_WITH_BUILDER}."
                 )
-        network = _from_text(self._saved["layers"], f"The network {self.__name__}")
+        network = _from_text(self._saved["layers"], f"The network {self.__name__}", self._custom)
         try:
-            network.compile(**_from_text(self._saved["objective"], "Its loss or optimiser"))
+            network.compile(**_from_text(self._saved["objective"], "Its training", self._custom))
         except SavedModelError as error:
             message = f"{self.__name__} forecasts as saved, but would train on with the defaults."
             warnings.warn(f"{message} {error}", SettingsWarning, stacklevel=1)
@@ -66,7 +68,7 @@ def _as_text(saveable: Any) -> str | None:
     return None if any(part["class_name"] in _HOLD_CODE for part in _objects(config)) else text
 
 
-def _from_text(text: str | None, what: str) -> Any:
+def _from_text(text: str | None, what: str, custom: dict[str, Any]) -> Any:
     import keras
 
     import keras_commod.models  # noqa: F401 (which registers our layers and losses)
@@ -79,17 +81,20 @@ def _from_text(text: str | None, what: str) -> Any:
         )
     kinds = (keras.Layer, keras.Loss, keras.Optimizer, keras.Initializer, keras.Regularizer)
     kinds += (keras.constraints.Constraint, keras.optimizers.schedules.LearningRateSchedule)  # type: ignore[assignment]
-    imported, lacking = {}, {}
+    lacking = {}
     for part in _objects(config):
         module, is_function = part.get("module") or "__main__", part["class_name"] == "function"
         name = part["config"] if is_function else part.get("registered_name") or part["class_name"]
-        if name.startswith("__") or keras.saving.get_registered_object(name):
-            continue
-        if module.partition(".")[0] == "keras" and module in sys.modules:
+        package, is_value = module.partition(".")[0], name.startswith("__")  # as ``__tuple__`` is
+        given = keras.saving.get_registered_object(name, custom)
+        if given and name not in keras.saving.get_custom_objects():
+            custom[name] = given
+        known = package == "keras" or is_value or given
+        if known and (package not in _IMPORTED_BY_KERAS or module in sys.modules):
             continue
         found = getattr(sys.modules.get(module), "__dict__", {}).get(name)
         if not is_function and isinstance(found, type) and issubclass(found, kinds):
-            imported[name] = found
+            custom[name] = found
         elif not (module == "builtins" and _is_keras_function(name)):
             lacking[name.rpartition(">")[2]] = _remedy(module, is_function and ">" not in name)
     if lacking:
@@ -98,7 +103,7 @@ def _from_text(text: str | None, what: str) -> Any:
             f"{what} needs {needs}. Then call kc.load again; or {_WITH_BUILDER}. Serving needs "
             "none of your code."
         )
-    return keras.saving.deserialize_keras_object(config, imported, safe_mode=True)
+    return keras.saving.deserialize_keras_object(config, custom, safe_mode=True)
 
 
 def _is_keras_function(name: str) -> bool:

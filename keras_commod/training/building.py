@@ -17,7 +17,7 @@ def as_asked(model: keras.Model, settings: TrainingSettings) -> keras.Model:
     if settings.optimizer is None and settings.loss is None:
         return model
     if settings.loss is not None and isinstance(model, Phased):
-        raise SettingsError(f"{model.name} has an objective of its own. Leave out loss.")
+        raise SettingsError("This network has an objective of its own. Leave out loss.")
     try:
         loss = model.loss if settings.loss is None else keras.losses.get(settings.loss)
         model.compile(new_optimizer(settings.optimizer or model.optimizer), loss)

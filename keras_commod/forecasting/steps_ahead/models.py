@@ -114,7 +114,7 @@ _NETWORKS = [
     network(
         "rsar",
         "rsar.build_rsar",
-        _default(10, units=16, filters=16, dropout=0.1),
+        _default(10, units=16, filters=16, dropout=0.1, positions=True),
         _as_rsar(),
         {**_PLAIN, "filters": _WIDTHS, "lstm_layers": [1, 2], "penalty": (1e-6, 1e-2)},
     ),

@@ -191,6 +191,23 @@ def test_opening_imports_nothing_and_builds_only_keras_objects(part):
     assert part["module"] not in set(sys.modules) - before
 
 
+def test_a_function_from_a_custom_object_scope_is_kept_for_later_training():
+    def halved(x):
+        return x / 2
+
+    def builder(window, n_features, horizon, head):
+        inputs = kc.models.forecast_inputs(window, n_features)
+        x = keras.layers.Dense(2, halved)(inputs[0][:, -1])
+        return kc.models.forecast_model("halved", inputs, x, horizon, head)
+
+    model = fit(builder)
+    with pytest.raises(SavedModelError, match=r"halved \(pass it to .*custom_object_scope"):
+        without_builder(model)
+    with keras.saving.custom_object_scope({"halved": halved}):
+        opened = without_builder(model)
+    np.testing.assert_array_equal(answer(opened.update(PRICES)), answer(model.update(PRICES)))
+
+
 def test_a_builders_own_optimiser_and_loss_are_used():
     def builder(window, n_features, horizon):
         network = own.build_tcn(window, n_features, horizon, head="point", n_context=0)

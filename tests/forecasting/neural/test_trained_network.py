@@ -9,7 +9,8 @@ import pytest
 import tensorflow as tf
 
 import keras_commod as kc
-from keras_commod.errors import DataError, NotFittedError, SettingsError
+from benchmarks.own_networks import with_lag
+from keras_commod.errors import DataError, NotFittedError, SettingsError, SettingsWarning
 from tests import own_networks as own
 from tests.kinds import CURVES, KINDS
 from tests.saving.freeze import FROZEN
@@ -170,8 +171,23 @@ def test_attention_is_the_layers_own_on_the_windows_dates():
     assert len(weights.plot.bar(ax=None).patches) == 10
     with pytest.raises(SettingsError, match="layer must be one of attention"):
         model.attention(PRICES, layer="lstm")
-    with pytest.raises(SettingsError, match="no attention layer"):
-        frozen("forecaster").attention(PRICES)
+
+
+def test_without_attention_the_weights_are_on_the_rows_that_the_network_reads():
+    model = fit(own.build_tcn, window=8)
+    with pytest.warns(SettingsWarning, match="no attention layer"):
+        weights = model.attention(PRICES)
+    assert list(weights > 1e-9) == [False] * 3 + [True] * 5
+    with pytest.warns(SettingsWarning, match="no attention layer"):
+        hours = frozen("day_ahead_gru").attention(POWER["price"][:-24], known_ahead=POWER[["wind"]])
+    assert hours.index.equals(POWER.index[-24:])
+
+
+@pytest.mark.compiled
+def test_rsars_attention_finds_a_planted_lag():
+    prices = with_lag(4, rows=2000)
+    weights = kc.Forecaster("rsar", 1, verbose=False).fit(prices).attention(prices)
+    assert weights.idxmax() == prices.index[-4] and weights.max() > 0.4
 
 
 @pytest.mark.parametrize(
