@@ -23,6 +23,7 @@ nav:
       - horizons.md
       - power.md
       - evaluation.md
+      - rivals.md
       - models.md
       - keras.md
   - Curves:
@@ -37,6 +38,7 @@ nav:
   - Results:
       - benchmarks.md
       - curve-benchmarks.md
+      - benchmarks/chronos.md
       - benchmarks/books.md
       - benchmarks/serving.md
       - benchmarks/keras.md

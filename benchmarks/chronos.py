@@ -119,11 +119,24 @@ def daily(data: Path, cache: Path) -> None:
     ours = kc.load("commodity-daily")
     title = f"commodity-daily, trained to {ours.trained_until.date()}"
     outcomes = compare(title, ours, pool, DAILY_EVERY, common.HORIZONS, cache)
-    table = common.Table("Our loss over Chronos-2's, by series")
+    year = kc.load("commodity-year")  # it has seen the same years, and models reversion
     for name, one in outcomes.items():
-        ratios = pooled_table([one], ["ours"], ["chronos_2"]).loc["ours", "ratio_to_chronos_2"]
-        cells = " / ".join(f"{ratio:.3f}" for ratio in ratios[common.HORIZONS])
-        table.add({"Series": name, "Origins": len(one.origins), "Ratio": cells})
+        grid, _ = timed(year, pool[name], pool[name].index.get_indexer(one.origins))
+        one.quantiles["year"] = grid[:, : ours.horizon]
+    groups = {name: [name] for name in pool} | {"All": list(pool)}
+    groups["All but henry_hub"] = [name for name in pool if name != "henry_hub"]
+    table = common.Table("Loss over Chronos-2's, by series")
+    for label, names in groups.items():
+        scores = pooled_table([outcomes[n] for n in names], ["ours", "year"], ["chronos_2"])
+        cells = {
+            title: " / ".join(
+                f"{scores['ratio_to_chronos_2'][key, h]:.3f}" for h in common.HORIZONS
+            )
+            for key, title in (("ours", "commodity-daily"), ("year", "commodity-year"))
+        }
+        table.add({"Series": label, **cells})
+    every = pooled_table(list(outcomes.values()), ["ours"], ["chronos_2"]).loc["ours"]
+    print("\ncommodity-daily at each horizon:", *every["ratio_to_chronos_2"].round(3))
 
 
 def monthly(data: Path, cache: Path) -> None:
