@@ -31,7 +31,7 @@ def test_a_resumed_search_equals_an_unbroken_one(tmp_path, monkeypatch):
 
 
 def test_bad_searches_are_refused(tmp_path):
-    with pytest.raises(SettingsError, match="Unknown model to search 'garch'"):
+    with pytest.raises(SettingsError, match="no sizes to try for this garch"):
         kc.search("garch", PRICES)
     (tmp_path / "prices.csv").write_text("date,price\n")
     with pytest.raises(SettingsError, match="not the record of a search"):

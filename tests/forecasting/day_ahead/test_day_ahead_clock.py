@@ -10,7 +10,6 @@ import pytest
 import keras_commod as kc
 from keras_commod.errors import DataError, DataWarning
 from keras_commod.forecasting.day_ahead.days_off import calendar_table
-from keras_commod.forecasting.inputs import checking as inputs
 from tests.forecasting.power import AHEAD, GAS, PRICES, SMALL, day_ahead
 
 pytestmark = pytest.mark.filterwarnings("error::keras_commod.errors.DataWarning")
@@ -83,7 +82,7 @@ def test_a_zone_that_nothing_tells_is_not_guessed():
 
 def test_steps_ahead_also_warn_of_plain_times_beside_utc():
     with pytest.warns(DataWarning, match="the prices have no zone"):
-        inputs.gathered(naive(TODAY), None, {"known_ahead": utc(AHEAD)})
+        kc.Forecaster().task.check_inputs(naive(TODAY), None, {"known_ahead": utc(AHEAD)})
 
 
 def test_chicago_is_not_new_york(last_week):
