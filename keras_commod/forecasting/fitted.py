@@ -1,6 +1,7 @@
 """A fitted forecaster with all its parts in the open, for backtests, reports and the client."""
 
 import dataclasses
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any, Self
 
@@ -82,6 +83,14 @@ class FittedModel:
     def untrained(cls, task: Task) -> Self:
         """A model for the task's settings and schema, with its starting weights."""
         return cls(task, task.with_conformal(task.settings.entry.new(task.settings, task.schema)))
+
+    @classmethod
+    def zero_shot(cls, task: Task, prices: Any, drivers: Any, market: Mapping[str, Any]) -> Self:
+        """A model that needs no training, for just these inputs."""
+        with warnings.catch_warnings(action="ignore"):  # the forecast checks them again
+            pool = task.check_inputs(prices, drivers, market, lambda name, error: None)
+        usable = [task.settings.entry.usable(given) for given in pool.values()]
+        return cls.untrained(task.for_training(usable, None) if usable else task)
 
     @classmethod
     def fit(

@@ -269,7 +269,12 @@ class Forecaster(Estimator):
         A day-ahead forecast needs 14 days, of which the last is whole, and ``known_ahead`` for all
         of the next. Rows with an empty price at the end are that day's.
         """
-        fitted = self._model_for("predict").with_calendar(calendar)
+        if self.fitted_model is None and self.task.settings.entry.zero_shot:
+            fitted = FittedModel.zero_shot(
+                self.task.with_calendar(calendar), prices, drivers, market
+            )
+        else:
+            fitted = self._model_for("predict").with_calendar(calendar)
         skipped: dict[Hashable, str] = {}
 
         def skip(name: Hashable, error: DataError) -> None:

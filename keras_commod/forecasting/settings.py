@@ -45,6 +45,7 @@ class ModelEntry:
         market_inputs: The fields of a ``Market`` that it can use.
         learns: Whether an update can change it.
         by_role: Whether it knows load, solar and wind by their names, and does without any of them.
+        zero_shot: Whether it forecasts without a fit, from whatever inputs it is given.
         defaults: Its own values for some of the task's ``defaults``.
         search: The values that ``kc.search`` tries for each size. A pair of floats is a range on
             a log scale.
@@ -59,6 +60,7 @@ class ModelEntry:
     market_inputs: Sequence[str] = tuple(vars(Market()))
     learns: bool = True
     by_role: bool = False
+    zero_shot: bool = False
     defaults: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     search: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     builder: Callable[..., Any] | None = None

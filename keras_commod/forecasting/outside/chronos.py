@@ -116,4 +116,4 @@ def load_pipeline(weights: str, device: str) -> Any:
 def chronos_entry(recipe: Recipe) -> ModelEntry:
     """Conformal intervals are off unless asked for, as they take some 90 past forecasts or more."""
     entry = Chronos.entry("chronos_2", {"default": recipe})
-    return dataclasses.replace(entry, defaults={"conformal": False})
+    return dataclasses.replace(entry, zero_shot=True, defaults={"conformal": False})

@@ -72,6 +72,15 @@ def test_it_backtests_from_the_rows_up_to_each_origin(pipeline):
     np.testing.assert_allclose(rows.iloc[:, 3:], centres[:, None] + LEVELS - 0.5, rtol=1e-6)
 
 
+def test_it_forecasts_without_a_fit(pipeline):
+    model = kc.Forecaster("chronos_2", 3)
+    assert model.predict(PRICES[-20:]).median.iloc[0] == pytest.approx(PRICES.iloc[-1])
+    assert model.fitted_model is None
+    known = POWER[:"2022-01-20"]  # too few days for a fit
+    assert len(day_ahead("chronos_2").predict(known, known_ahead=AHEAD).dates) == 24
+    assert len(pipeline.calls[-1][0]["future_covariates"]) == 2
+
+
 def test_many_series_are_one_batch_and_the_far_tail_stays_positive(pipeline):
     pool, pipeline.width = {"a": PRICES / PRICES.iloc[-1], "b": PRICES[:200] * 2}, 2
     forecasts = kc.Forecaster("chronos_2", 3).fit(pool).predict(pool)
