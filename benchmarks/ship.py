@@ -29,7 +29,7 @@ def main() -> None:
         (arguments.out / name / "README.md").write_text(card.text(name))
     mounted = PurePosixPath("/models")
     models = config.servable_models(arguments.out)
-    config.write_config({model: mounted / model.name for model in models}, arguments.out)
+    config.write_config({model: mounted / model.name for model in models}, arguments.out, 0)
 
 
 if __name__ == "__main__":

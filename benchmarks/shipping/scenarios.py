@@ -59,7 +59,9 @@ def energy(data: Path) -> Card:
     return Card(
         generator,
         "Simulates the futures curve of any product, or of several together, with any number of "
-        "tenors. It is the default of `keras-commod simulate`.",
+        "tenors. It is the default of `keras-commod simulate` and `keras-commod risk`. Version 1 "
+        "is kept for its answers: it gives spreads between products too much risk, and "
+        "butterflies too little.",
         "WTI, Brent, natural gas, heating oil and gasoline futures, 2007 to "
         f"{generator.trained_until.year}, with their last trading days. Published by Morningstar "
         "Commodities, through the R package RTL.",
@@ -70,7 +72,8 @@ def energy(data: Path) -> Card:
         "Each product is scored by a network that saw only the other four, on its first 17 "
         "tenors: 1,000 paths of 42 steps from every tenth day. Contract spreads (pinball loss) "
         "and the whole curve's energy score are ratios to filtered historical simulation fitted "
-        "on that product; lower is better. Coverage is the range over tenors at step 42.",
+        "on that product; lower is better. Coverage is the range over tenors at step 42. "
+        "[Books' value at risk](../../docs/benchmarks/risk.md) scores products together.",
         rows,
         "Its gain over historical simulation is in calendar spreads; for the whole curve the two "
         "are about level. It was trained and tested on energy futures only. It holds no expiry "

@@ -54,7 +54,7 @@ def _scenario_generator(contents: Contents) -> None:
     for product in config["products"]:
         _default(product, profile={})
     if config["model"] == "contract_net":
-        _default(config, widens=False)
+        _default(config, widens=False, couples=False, level_tenors=None)
     if "gan" in config:
         _default(config["gan"], n_context=0)
 

@@ -1,13 +1,14 @@
 """The contract network, on curves whose winter contracts are planted to be the roughest."""
 
 import copy
+import warnings
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import keras_commod as kc
-from keras_commod.errors import DataWarning, SettingsError
+from keras_commod.errors import DataWarning, LeakageWarning, SettingsError
 from keras_commod.markets.curves.history import clean_history
 from keras_commod.markets.curves.terms import nearest_contracts
 from keras_commod.markets.rolling.expiries import front_positions
@@ -78,9 +79,9 @@ def test_a_state_reads_no_later_price_and_is_the_served_one():
     from keras_commod.curves.generators.request import ScenarioRequest
 
     history, steps = clean_history(CURVES, EXPIRIES), np.array([[1, 30]])
-    trained_on = next(states_in_history(history, np.array([100]), steps))
+    trained_on = next(states_in_history(history, np.array([100]), steps, 4))
     request = ScenarioRequest.after(history[:101], history.dates[101:131], 1, 0)
-    served = states(Request(**request.dated_inputs))
+    served = states(Request(**request.dated_inputs), None, 4)
     np.testing.assert_allclose(trained_on.features, served.features.numpy()[:, [0, 29]], atol=1e-3)
 
 
@@ -100,6 +101,35 @@ def test_products_and_constant_maturities_go_together(generator):
     assert scenarios.rolls.sum().tolist() == [2, 0]
 
 
+def test_the_spread_of_two_close_products_is_as_quiet_as_it_has_been():
+    moves = 0.0005 * np.random.default_rng(0).standard_normal((300, 1))
+    both = {"a": CURVES[-300:], "b": CURVES[-300:] * np.exp(moves.cumsum(axis=0))}
+
+    def deviation(version):
+        model = kc.load(shipped_root() / "energy-scenarios" / version)
+        with warnings.catch_warnings(action="ignore", category=LeakageWarning):
+            drawn = model.simulate(both, 4000, 1, expiries=dict.fromkeys(both, EXPIRIES)).prices
+        return np.log(drawn[:, 0, 8] / drawn[:, 0, 2]).std() / np.log(drawn[:, 0, 2]).std()
+
+    real = moves.std() / clean_history(both["a"], EXPIRIES).moves()[:, 2].std()
+    assert deviation("2") == pytest.approx(real, rel=0.15)
+    assert deviation("1") > 1.5 * real  # as it was saved
+
+
+def test_far_tenors_and_other_products_leave_a_books_risk_as_it_is():
+    model, far = kc.load("energy-scenarios"), kc.datasets.synthetic_curves(300, 36, start="2023")
+    other = kc.datasets.synthetic_curves(300, 36, seed=1, start="2023")[0]
+    wide = {"c": other.iloc[:, :5], "a": far[0], "b": far[0] + other / 9}
+    narrow = {name: wide[name].iloc[:, :12] for name in "ab"}
+    results = [
+        model.simulate(one, 40_000, 1, expiries=dict.fromkeys(one, far[1]))
+        for one in (wide, narrow)
+    ]
+    for held in ({"a/M02": 1}, {"a/M03": 1, "a/M04": -1}, {"a/M03": 1.1, "b/M03": -1}):
+        first, second = (one.profit_and_loss(held).std() for one in results)
+        assert first == pytest.approx(second, rel=0.03)
+
+
 def test_constant_maturities_slide(generator):
     assert_slides(generator)
 
@@ -114,9 +144,9 @@ def test_the_served_graph_takes_any_width_with_or_without_the_calendar():
 
     from keras_commod.curves.generators.request import scenario_request
 
-    signatures = tf.saved_model.load(shipped_root() / "energy-scenarios" / "1").signatures
+    signatures = tf.saved_model.load(shipped_root() / "energy-scenarios" / "2").signatures
     curves, expiries = kc.datasets.synthetic_curves(100, 5, start="2023-01-02")
-    request = scenario_request(curves, expiries, 1000, 30)
+    request = scenario_request(curves, expiries, 1000, 30).seeded_by_curves()
     expected = kc.load("energy-scenarios").simulate(curves, 1000, 30, expiries=expiries).prices
     inputs = request.dated_inputs
     np.testing.assert_allclose(request.prices_in(signatures["dated"](**inputs)), expected, 1e-5)

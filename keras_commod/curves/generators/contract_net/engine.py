@@ -8,8 +8,9 @@ from typing import Any
 import keras
 import numpy as np
 
+from keras_commod.core import checks
 from keras_commod.curves.generators.contract_net import training
-from keras_commod.curves.generators.contract_net.features import FEATURES
+from keras_commod.curves.generators.contract_net.features import FEATURES, LEVEL_TENORS
 from keras_commod.curves.generators.contract_net.paths import paths_of
 from keras_commod.curves.generators.engine import Engine
 from keras_commod.curves.generators.path_graph import serving_graphs
@@ -34,6 +35,8 @@ class ContractEngine(Engine):
     products: FittedProducts
     sizes: Mapping[str, int]
     widens: bool = True  # constant maturities' moves, as volatility rises
+    couples: bool = True  # products, by their contracts' moves
+    level_tenors: int | None = LEVEL_TENORS  # or all
 
     @classmethod
     def fit(
@@ -59,17 +62,16 @@ class ContractEngine(Engine):
     def graphs(self) -> dict[str, ServingGraph]:
         layout, expiries = self.products.layout, self.products.expiries
         columns = layout.grid(expiries) if expiries else None
-        return serving_graphs(
-            paths_of(self.network, self.widens), columns, LEAST_ROWS, [self.network]
-        )
+        paths = paths_of(self.network, self.widens, self.couples, self.level_tenors)
+        return serving_graphs(paths, columns, LEAST_ROWS, [self.network])
 
     def keras_model(self) -> keras.Model:
         return self.network
 
     def saved(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-        return {"sizes": dict(self.sizes), "widens": self.widens}, numbered(
-            "network", self.network.get_weights()
-        )
+        config = {name: getattr(self, name) for name in ("widens", "couples", "level_tenors")}
+        weights = numbered("network", self.network.get_weights())
+        return {"sizes": dict(self.sizes), **config}, weights
 
     @classmethod
     def restored(
@@ -78,4 +80,6 @@ class ContractEngine(Engine):
         sizes = {name: config["sizes"][name] for name in _SIZES}
         network = build_seeded(lambda: build_contract_net(FEATURES, **sizes))
         network.set_weights(in_order("network", arrays))
-        return cls(network, products, sizes, bool(config["widens"]))
+        if (level := config["level_tenors"]) is not None:
+            level = checks.whole_number("level_tenors", level, 1, 10_000)
+        return cls(network, products, sizes, bool(config["widens"]), bool(config["couples"]), level)

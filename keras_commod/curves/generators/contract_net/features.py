@@ -1,9 +1,9 @@
 """The contract network's features: of each contract at each coming step, as known today.
 
-A product's curve is written as a level (the mean of its log prices, in its first slot) and the
-spread of each further column to the one before. Each of these series has a history at its *place*
-on the curve, and another as a pair of *contracts*, which came down the curve through the rolls.
-No feature depends on the units or on the number of tenors.
+A product's curve is written as a level (the mean of its nearest log prices, in its first slot) and
+the spread of each further column to the one before. Each of these series has a history at its
+*place* on the curve, and another as a pair of *contracts*, which came down the curve through the
+rolls. No feature depends on the units.
 """
 
 import functools
@@ -37,6 +37,7 @@ NAMES: tuple[str, ...] = (
 FEATURES = len(NAMES)
 CALENDAR: slice = slice(NAMES.index("delivery_sin"), FEATURES)  # zero where the dates are not known
 FARTHEST_STEP = 100  # later steps look like this one
+LEVEL_TENORS = 12  # a level of all columns would make near contracts depend on the curve's length
 
 _DAYS, _YEAR = LOOKBACK - 1, 252
 _SPEEDS = (HALF_LIVES, 3, 10, 250)  # half-lives: the usual volatility, fast, recent and slow
@@ -65,9 +66,23 @@ class State(NamedTuple):
     source: Any
 
 
-def level_and_spreads(logs: Any, grid: Grid) -> Any:
+class SeriesGrid(Grid):
+    """A ``Grid`` with ``near``: ``same``, but zero from the columns that are not in the level."""
+
+    def __init__(self, columns: Any, level_tenors: int | None) -> None:
+        super().__init__(columns)
+        self.near = near_columns(self.same, level_tenors)
+
+
+def near_columns(same: Any, count: int | None) -> Any:
+    """``Grid.same`` with only the rows of each product's first ``count`` columns, or with all."""
+    place = tf.reduce_sum(tf.linalg.band_part(same, -1, 0), axis=2, keepdims=True)
+    return same if count is None else same * tf.cast(place <= count, tf.float32)
+
+
+def level_and_spreads(logs: Any, grid: SeriesGrid) -> Any:
     """Log prices or moves ``[rows, n, tenors]`` as levels and spreads."""
-    levels = logs @ grid.same / tf.reduce_sum(grid.same, axis=1, keepdims=True)
+    levels = logs @ grid.near / tf.reduce_sum(grid.near, axis=1, keepdims=True)
     return tf.where(grid.is_first[:, None], levels, logs - tf.roll(logs, 1, axis=2))
 
 
@@ -82,9 +97,12 @@ def past_moves(request: Request, grid: Grid) -> tuple[Any, Any, Any]:
     )
 
 
-def states(request: Request, steps: Any = None) -> State:
-    """The state at every step of ``request``, or only at ``steps`` ``[rows, k]``, from 1."""
-    grid, terms = Grid(request.columns), request.terms
+def states(request: Request, steps: Any = None, level_tenors: int | None = None) -> State:
+    """The state at every step of ``request``, or only at ``steps`` ``[rows, k]``, from 1.
+
+    The level is of each product's first ``level_tenors`` columns, or of all.
+    """
+    grid, terms = SeriesGrid(request.columns, level_tenors), request.terms
     shifts = grid.by_column(tf.cumsum(request.rolls, axis=1))
     if steps is None:
         steps = 1 + tf.range(tf.shape(shifts)[1]) + 0 * shifts[..., 0]
@@ -141,7 +159,7 @@ def states(request: Request, steps: Any = None) -> State:
 
 
 def states_in_history(
-    history: CurveHistory, origins: np.ndarray, steps: np.ndarray
+    history: CurveHistory, origins: np.ndarray, steps: np.ndarray, level_tenors: int | None = None
 ) -> Iterator[State]:
     """The state at ``steps`` ``[origins, k]`` after each of the rows ``origins``, block by block.
 
@@ -154,7 +172,7 @@ def states_in_history(
     past, coming = np.arange(LOOKBACK), np.arange(1, steps.max() + 1)
     for first in range(0, len(origins), _BLOCK):
         rows = origins[first : first + _BLOCK, None]
-        state = _traced_states()(
+        state = _traced_states(level_tenors)(
             prices[rows + past],
             shifts[rows + past],
             shifts[rows + past[-1] + coming],
@@ -166,9 +184,9 @@ def states_in_history(
 
 
 @functools.cache
-def _traced_states() -> Any:
+def _traced_states(level_tenors: int | None) -> Any:
     def traced(curves: Any, past: Any, rolls: Any, columns: Any, terms: Any, steps: Any) -> State:
-        return states(Request(curves, past, rolls, None, columns, terms), steps)
+        return states(Request(curves, past, rolls, None, columns, terms), steps, level_tenors)
 
     shapes = [LOOKBACK, None], [None, None], [None, 3], [None, None, 3], [None]
     whole = [tf.TensorSpec([None, *shape], tf.int32) for shape in shapes]
@@ -188,9 +206,9 @@ def _level_value(values: Any, grid: Grid) -> Any:
     return tf.gather(values, grid.first, axis=2, batch_dims=1)
 
 
-def _mean_of_spreads(values: Any, grid: Grid) -> Any:
-    """The mean of ``[rows, n, tenors]`` over each product's spreads."""
-    spreads = grid.same * tf.cast(~grid.is_first, tf.float32)[..., None]
+def _mean_of_spreads(values: Any, grid: SeriesGrid) -> Any:
+    """The mean of ``[rows, n, tenors]`` over each product's near spreads."""
+    spreads = grid.near * tf.cast(~grid.is_first, tf.float32)[..., None]
     return values @ spreads / tf.maximum(tf.reduce_sum(spreads, axis=1, keepdims=True), 1)
 
 
@@ -216,7 +234,7 @@ def _volatility_features(own: Any, log_size: Any, place: Any, grid: Grid) -> dic
     }
 
 
-def _spread_features(curve: Any, own: Any, place: Any, grid: Grid) -> dict[str, Any]:
+def _spread_features(curve: Any, own: Any, place: Any, grid: SeriesGrid) -> dict[str, Any]:
     """Today's spreads and their last moves, against their volatility and against the others."""
     spread, size = tf.where(grid.is_first[:, None], 0.0, curve), tf.exp(place)
     bend = spread - (_neighbour(spread, grid, -1) + _neighbour(spread, grid, 1)) / 2
@@ -240,7 +258,7 @@ def _correlations(own: Any, grid: Grid) -> tuple[Any, dict[str, Any]]:
     return root, {n: 2 * tf.reduce_sum(root * one, 1, keepdims=True) for n, one in others.items()}
 
 
-def _tenor_features(place: list[Any], year_ago: Any, bend: Any, grid: Grid) -> dict[str, Any]:
+def _tenor_features(place: list[Any], year_ago: Any, bend: Any, grid: SeriesGrid) -> dict[str, Any]:
     usual, fast, recent, slow = place
     flags = {
         "is_level": grid.is_first,

@@ -1,4 +1,4 @@
-"""From the contract network's outputs to paths. Training uses the same loadings.
+"""From the contract network's outputs to paths.
 
 At each step, the level or spread in slot j moves by
 
@@ -16,6 +16,11 @@ import tensorflow as tf
 
 from keras_commod.curves.generators import path_graph
 from keras_commod.curves.generators.contract_net.features import CALENDAR, NAMES, states
+from keras_commod.curves.generators.contract_net.loadings import (
+    coupled_root,
+    series_loadings,
+    to_contracts,
+)
 from keras_commod.curves.generators.contract_net.widening import widened
 from keras_commod.curves.generators.request import PATHS_PER_ROW
 from keras_commod.markets.rolling.sliding_graph import Grid, slid_curves
@@ -30,38 +35,19 @@ _SLOW = "history", "to_level", "seasonality", "level_year_ago", "level_slow", "s
 FEATURE_SCALES = np.where(np.isin(NAMES, [*_SLOW, *NAMES[CALENDAR]]), 0.2, 1).astype(np.float32)
 
 
-def series_loadings(law: Any, root: Any, source: Any, deviation: Any, same: Any) -> Any:
-    """What independent normals add to each series: ``[rows, steps, series, normals]``.
-
-    ``law`` is the network's output, and ``same`` is ``Grid.same``. The rest is of a ``State``.
-    """
-    spread = tf.reduce_max(tf.linalg.band_part(same, -1, 0) - tf.eye(tf.shape(same)[1]), axis=2)
-    both = spread[:, :, None] * same
-    beside = tf.linalg.band_part(both * spread[:, None], 1, 1) * (1 - tf.eye(tf.shape(same)[1]))
-    root = tf.linalg.matrix_transpose(root)
-    kinds = root, (both * (1 - spread[:, None])) @ root, beside @ root / 2
-    own, level, neighbours = (tf.gather(kind, source, batch_dims=1) for kind in kinds)
-    mixed = own + law[..., 3:4] * level + law[..., 4:5] * neighbours
-    return tf.math.l2_normalize(mixed, axis=-1) * law[..., :1] * deviation[:, None, :, None]
-
-
-def to_contracts(same: Any) -> Any:
-    """The inverse of ``level_and_spreads``, as a matrix ``[rows, contract, series]``."""
-    sums = tf.linalg.band_part(same, -1, 0)
-    is_level = tf.cast(tf.reduce_sum(sums, axis=2) == 1, tf.float32)[:, None]
-    means = same @ sums / tf.maximum(tf.reduce_sum(same, axis=2, keepdims=True), 1)
-    return sums - means * (1 - is_level)
-
-
-def paths_of(network: Any, widens: bool) -> path_graph.Paths:
+def paths_of(
+    network: Any, widens: bool, couples: bool, level_tenors: int | None
+) -> path_graph.Paths:
     """The function from a request to prices."""
 
     def simulate(whole: path_graph.Request) -> Any:
         request = _without_repeats(whole)
-        grid, state = Grid(request.columns), states(request)
+        grid, state = Grid(request.columns), states(request, None, level_tenors)
         law, shifts = network(FEATURE_SCALES * state.features), grid.by_column(request.rolls)
         law = widened(law, state, request) if widens else law
-        loadings = series_loadings(law, state.root, state.source, state.deviation, grid.same)
+        matrix = to_contracts(grid.same, level_tenors)
+        root = coupled_root(law, state, request, matrix) if couples else state.root
+        loadings = series_loadings(law, root, state.source, state.deviation, grid.same)
         logs = tf.math.log(request.curves[:, -1])
         unmoved, extrapolation_variance = slid_curves(logs, grid, tf.cumsum(shifts, axis=1))
         # The contract that enters at the far end differs from its extrapolated price.
@@ -71,7 +57,6 @@ def paths_of(network: Any, widens: bool) -> path_graph.Paths:
         slow, fast = law[..., 1], law[..., 2]
         tails = tf.stack([slow, fast, -(slow**2) - fast**2], axis=2)
         normals, sizes, surprises = _draws(whole.seed, *tf.unstack(tf.shape(shifts)[1:], 2))
-        matrix = to_contracts(grid.same)
 
         def growth_at(step: Any) -> Any:
             series = tf.matmul(normals[:, step], loadings[:, step], transpose_b=True)

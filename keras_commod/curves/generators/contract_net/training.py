@@ -1,8 +1,8 @@
 """Training the contract network on the likelihood of portfolios, followed through their rolls.
 
 An example is one product on one day. Its targets are the log moves, at several horizons, of each
-contract and of its spreads to nearer ones. The network is run at one step, drawn at random, from
-each stretch between two horizons, and that step's variance stands for the whole stretch.
+contract, of its spreads to nearer ones, and of its butterfly. The network is run at one step, drawn
+at random, from each stretch between two horizons, and that step's variance stands for the stretch.
 """
 
 from collections.abc import Sequence
@@ -15,15 +15,11 @@ import tensorflow as tf
 from keras_commod.curves.generators.contract_net.features import (
     CALENDAR,
     FARTHEST_STEP,
+    LEVEL_TENORS,
     states_in_history,
 )
-from keras_commod.curves.generators.contract_net.paths import (
-    FEATURE_SCALES,
-    PERSISTENCE,
-    REACTION,
-    series_loadings,
-    to_contracts,
-)
+from keras_commod.curves.generators.contract_net.loadings import series_loadings, to_contracts
+from keras_commod.curves.generators.contract_net.paths import FEATURE_SCALES, PERSISTENCE, REACTION
 from keras_commod.curves.generators.request import LEAST_ROWS
 from keras_commod.losses.scale_mixture import scale_mixture_nll
 from keras_commod.markets.curves.history import CurveHistory
@@ -33,8 +29,9 @@ from keras_commod.training.examples import Examples, chronological_split
 HORIZONS = np.array([1, 5, 21, 42, FARTHEST_STEP])
 _STRETCHES = np.diff(HORIZONS, prepend=0)
 _HORIZON_WEIGHTS = np.array([1.0, 1.0, 1.0, 1.0, 0.3], np.float32)
-_APART = (0, 1, 6)  # a portfolio is a contract, less the one that is so many columns nearer
-_PORTFOLIO_WEIGHTS = np.array([1.0, 1.0, 0.5], np.float32)
+# Beside one of a contract, a portfolio holds these amounts of those so many columns nearer.
+_PORTFOLIOS: tuple[dict[int, int], ...] = ({}, {1: -1}, {6: -1}, {1: -2, 2: 1})
+_PORTFOLIO_WEIGHTS = np.array([1.0, 1.0, 0.5, 0.5], np.float32)
 _MOST_CELLS = 200_000  # origins times tenors, which keeps the tables under 250 MB
 _UNDATED_SHARE = 0.2  # of the examples, so that the network also does without a calendar
 _NOISE = 0.01  # of a portfolio's recent variance
@@ -77,12 +74,12 @@ def portfolio_laws(targets: dict[str, Any], law: Any) -> tuple[Any, Any]:
     """The variance a step and the tail of each ``[batch, horizons, contracts, portfolios]``."""
     real, (source, place) = targets["real"], (_as_int(targets[n]) for n in ("source", "place"))
     same = real[:, :, None] * real[:, None]
-    contracts = to_contracts(same)
-    holdings = tf.stack([_calendar_spread(contracts, apart, axis=1) for apart in _APART], axis=1)
+    contracts = to_contracts(same, LEVEL_TENORS)
+    holdings = tf.stack([_portfolio(contracts, legs, axis=1) for legs in _PORTFOLIOS], axis=1)
     series = series_loadings(law, targets["root"], source, targets["deviation"], same)
     loadings = contracts[:, None] @ series
     variances = tf.stack(
-        [tf.reduce_sum(_calendar_spread(loadings, apart, 2) ** 2, axis=-1) for apart in _APART], -1
+        [tf.reduce_sum(_portfolio(loadings, legs, 2) ** 2, axis=-1) for legs in _PORTFOLIOS], -1
     )
     # A portfolio's tails are the mean of its series', each weighted by its part of the risk.
     sizes = law[..., :1] * targets["deviation"][:, None, :, None]
@@ -113,8 +110,8 @@ def _tail_of_sum(slow: Any, fast: Any) -> Any:
     return tf.sqrt(shared + tf.math.log1p(tf.math.expm1(4 * fast**2) / steps) / 4 + 1e-8)
 
 
-def _calendar_spread(values: Any, apart: int, axis: int) -> Any:
-    return values - tf.roll(values, apart, axis) if apart else values
+def _portfolio(values: Any, legs: dict[int, int], axis: int, roll: Any = tf.roll) -> Any:
+    return sum((amount * roll(values, apart, axis) for apart, amount in legs.items()), values)
 
 
 def _as_int(values: Any) -> Any:
@@ -126,7 +123,7 @@ def _example_tables(
 ) -> dict[str, np.ndarray]:
     """One product's tables, with a row for each origin, padded to ``tenors``."""
     steps = HORIZONS - random.integers(_STRETCHES, size=(len(origins), len(HORIZONS)))
-    blocks = zip(*states_in_history(history, origins, steps), strict=True)
+    blocks = zip(*states_in_history(history, origins, steps, LEVEL_TENORS), strict=True)
     features, deviation, root, source = map(np.concatenate, blocks)
     features[random.random(len(origins)) < _UNDATED_SHARE, ..., CALENDAR] = 0
 
@@ -144,13 +141,14 @@ def _example_tables(
     )
     alive = (where >= places[0]) & (ends < len(history))[..., None]
     same = np.ones((1, width, width), np.float32)
-    loadings = to_contracts(same).numpy() @ (root * deviation[:, None]).transpose(0, 2, 1)
+    loadings = to_contracts(same, LEVEL_TENORS).numpy() @ (root * deviation[:, None]).transpose(
+        0, 2, 1
+    )
     nearness = 1 / np.sqrt(1 + np.arange(width) / 6)  # far contracts trade less, and count less
     by_kind: dict[str, list[np.ndarray]] = {"moves": [], "unit": [], "weights": []}
-    for apart, weight in zip(_APART, _PORTFOLIO_WEIGHTS, strict=True):
-        own = (moves, loadings)
-        if apart:
-            own = moves - np.roll(moves, apart, 2), loadings - np.roll(loadings, apart, 1)
+    for legs, weight in zip(_PORTFOLIOS, _PORTFOLIO_WEIGHTS, strict=True):
+        own = _portfolio(moves, legs, 2, np.roll), _portfolio(loadings, legs, 1, np.roll)
+        apart = max(legs, default=0)
         known = alive & np.roll(alive, apart, axis=2) & (np.arange(width) >= apart)
         unit = np.where(np.arange(width) >= apart, np.linalg.norm(own[1], axis=2), 1)
         scaled = known * own[0] / (unit[:, None] * np.sqrt(HORIZONS)[:, None])
