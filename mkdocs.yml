@@ -30,6 +30,7 @@ nav:
       - curves.md
       - compression.md
   - books.md
+  - risk.md
   - Running models:
       - saved_models/README.md
       - training.md
@@ -40,6 +41,7 @@ nav:
       - curve-benchmarks.md
       - benchmarks/chronos.md
       - benchmarks/books.md
+      - benchmarks/risk.md
       - benchmarks/serving.md
       - benchmarks/keras.md
       - papers.md

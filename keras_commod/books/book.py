@@ -1,6 +1,6 @@
 """``Book`` and ``read_book``."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Unpack
 
 import pandas as pd
@@ -8,6 +8,9 @@ import pandas as pd
 from keras_commod.books.budget import BookBudget
 from keras_commod.books.lines import COLUMNS, REQUIRED, Line, checked_lines
 from keras_commod.books.positions import MarketOptions, resolve
+from keras_commod.books.risk import BookRisk
+from keras_commod.books.risk_backtest import DAILY_PATHS, BookBacktest
+from keras_commod.books.stress import stress
 from keras_commod.core.wording import amount_text, counted
 from keras_commod.errors import DataError
 from keras_commod.forecasting.results.forecast import PATHS
@@ -74,6 +77,70 @@ class Book:
             >>> plan.expected, plan.cost_at_risk(0.95), plan.by("market")
         """
         return BookBudget(resolve(self.lines, markets, **options), paths, seed, models)
+
+    def risk(
+        self,
+        markets: Mapping[str, Any],
+        *,
+        days: int | Sequence[int] = (1, 10),
+        paths: int = 20_000,
+        seed: int = 0,
+        model: Any = None,
+        **options: Unpack[MarketOptions],
+    ) -> BookRisk:
+        """Value at risk and expected shortfall of the book's market value, with each line's share.
+
+        Args:
+            markets, paths, seed, **options: As for ``budget``.
+            days: The horizons, in trading days. A contract is held until it expires, and a tenor
+                is rolled.
+            model: A ``ScenarioGenerator``, unfitted or pooled, in place of ``energy-scenarios``.
+
+        Example:
+            >>> risk = book.risk({"CL": curves})
+            >>> risk.table, risk.by("line"), risk.exposure, risk.yesterday
+        """
+        return BookRisk(resolve(self.lines, markets, **options), days, paths, seed, model)
+
+    def stress(
+        self, markets: Mapping[str, Any], shocks: Any, **options: Unpack[MarketOptions]
+    ) -> pd.DataFrame:
+        """A row for each stress: the book's ``gain`` at once, its ``currency``, and each market's.
+
+        Args:
+            markets, **options: As for ``budget``.
+            shocks: A stress, a list of them, or a dict of them by name. One is typed, as
+                ``"CL -10%, EURUSD +5%"``, ``"CL +5"`` (as quoted), ``"CL M01 +5"``, ``"CL slope
+                +5%"``, ``"BZ less CL +3"`` or ``{"CL": "-10%"}``; or it replays past days, as
+                ``"2020-03-09"`` or ``"2020-02-21..2020-03-31"``.
+
+        Example:
+            >>> book.stress({"CL": curves}, {"Glut": "CL -30%, CL slope +10%", "War": "2022-03-01"})
+        """
+        return stress(resolve(self.lines, markets, **options), shocks, markets)
+
+    def backtest(
+        self,
+        markets: Mapping[str, Any],
+        start: Any,
+        *,
+        paths: int = DAILY_PATHS,
+        seed: int = 0,
+        model: Any = None,
+        **options: Unpack[MarketOptions],
+    ) -> BookBacktest:
+        """The one-day value at risk at each close from ``start``, against the next day's gain.
+
+        Args:
+            markets, paths, seed, **options: As for ``budget``. ``as_of`` ends the backtest.
+            start: Each day holds the lines that were open, by ``opened`` and ``closed``.
+            model: As for ``risk``. An unfitted one learns from the rows before ``start``. So does
+                the default, if ``energy-scenarios`` has seen the days.
+
+        Example:
+            >>> book.backtest({"CL": curves}, start="2023").scores
+        """
+        return BookBacktest(resolve(self.lines, markets, **options), start, paths, seed, model)
 
     def to_frame(self) -> pd.DataFrame:
         """The lines as they were understood, by row. ``Book`` takes this table too."""

@@ -19,8 +19,7 @@ from keras_commod.books.simulation import months_of, simulate
 from keras_commod.books.valuation import Underlying
 from keras_commod.core import checks
 from keras_commod.core.levels import level_name
-from keras_commod.core.wording import counted
-from keras_commod.errors import DataError, warn
+from keras_commod.errors import warn
 from keras_commod.forecasting.results.budget import Budget, cost_at_risk, mean_cost
 from keras_commod.forecasting.results.periods import FREQUENCIES
 
@@ -234,15 +233,7 @@ def _least(bare: np.ndarray, hedge: np.ndarray, limit: float, level: float) -> t
 
 def _held_lines(positions: Positions) -> list[Line]:
     """The lines that are open today. A future ends on the day when it is to be closed."""
-    lines = positions.open_lines
-    if not lines:
-        raise DataError(
-            f"No line of the book is open on {positions.today.date()}. Check opened and closed."
-        )
-    if later := [x for x in positions.lines if x.opened and x.opened > positions.today]:
-        problem = f"It is after the markets' last date, {positions.today.date()}, so the budget"
-        remedy = f"leaves it out ({counted(len(later), 'such line')}). To count it, empty the cell."
-        warn(str(later[0].error("opened", f"{problem} {remedy}")))
+    lines = positions.held_lines()
     if all(line.end < positions.today for line in lines):
         warn(
             f"Every period of the book is past on {positions.today.date()}, so its cost is known. "

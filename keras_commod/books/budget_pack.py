@@ -1,5 +1,6 @@
 """The page and the workbook of a book's budget."""
 
+import functools
 import math
 from typing import Any
 
@@ -8,7 +9,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from keras_commod.books.pack import Pack, Part, market_data
+from keras_commod.books.pack import Pack, Part, draw_shares, headed, market_data
 from keras_commod.core.wording import amount_text, chance_text
 from keras_commod.forecasting.results.budget import cost_at_risk
 from keras_commod.reporting.style import ACCENT, ALERT, COLOURS, INK, finish, money_ticks
@@ -18,11 +19,11 @@ _HEADINGS = {
     "q0.05": "Low (5%)",
     "q0.5": "Median",
     "q0.95": "High (95%)",
-    "share": "Share of risk",
     "unhedged_expected": "Expected, unhedged",
     "unhedged_cost_at_risk": "At risk, unhedged",
 }
 _MOST_DRAWN = 8
+_headed = functools.partial(headed, headings=_HEADINGS)
 
 
 def answer(plan: Any, budget: float | None, limit: float | None) -> list[str]:
@@ -63,7 +64,10 @@ def budget_pack(plan: Any, budget: float | None, limit: float | None) -> Pack:
         lines.insert(lines.columns.get_loc("label"), "premium_from", valued)
     labels = plan.by("label").rename(index={"": "(none)"})
     ladder = plan.hedge_ladder(np.arange(11) / 10)
-    totals = [lambda ax: _total(ax, plan, budget), lambda ax: _shares(ax, markets["share"])]
+    totals = [
+        lambda ax: _total(ax, plan, budget),
+        lambda ax: draw_shares(ax, markets["share"], "the cost at risk"),
+    ]
     parts = [
         Part(
             "By market",
@@ -101,26 +105,11 @@ def budget_pack(plan: Any, budget: float | None, limit: float | None) -> Pack:
     return Pack("Budget", plan.positions, answer(plan, budget, limit), plan.warnings, parts, *kinds)
 
 
-def _headed(table: pd.DataFrame) -> pd.DataFrame:
-    table = table.reset_index()
-    return table.rename(
-        columns=lambda name: _HEADINGS.get(name, name.replace("_", " ").capitalize())
-    )
-
-
 def _total(ax: Axes, plan: Any, budget: float | None) -> None:
     plan.plot(ax)
     if budget is not None:
         ax.axvline(budget, color=INK, linestyle="--", linewidth=1.2, label="Budget")
         finish(ax, "Total cost", ax.get_xlabel(), ax.get_ylabel())
-
-
-def _shares(ax: Axes, shares: pd.Series) -> None:
-    shares = shares[shares.abs().nlargest(12).index].sort_values()
-    ax.barh(range(len(shares)), shares, 0.6, color=np.where(shares < 0, COLOURS[3], ACCENT))
-    ax.set_yticks(range(len(shares)), [name[:24] for name in shares.index], parse_math=False)
-    ax.xaxis.set_major_formatter(PercentFormatter(1, 0))
-    finish(ax, "Share of the cost at risk")
 
 
 def _months(ax: Axes, plan: Any) -> None:

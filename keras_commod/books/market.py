@@ -32,7 +32,7 @@ from keras_commod.markets.series.price_faults import checked
 from keras_commod.markets.series.steps import typical_step
 from keras_commod.reading.options import listed
 
-_CHECKED_ROWS = 500  # the newest, which set the ranges
+CHECKED_ROWS = 500  # the newest, which set the ranges
 _ODD = 4  # times the curve's median, which no season explains
 _DAY = pd.Timedelta(days=1)
 
@@ -118,7 +118,7 @@ def checked_market(
         if len(prices) > 1 and typical_step(prices.index) < 0.9 * _DAY:
             prices = prices.resample("D").mean().dropna()
             notes.append(f"{name} has rows within the day, of which each day's mean is used.")
-        prices = checked(clean_prices(prices, label), label, repair=repair, rows=_CHECKED_ROWS)
+        prices = checked(clean_prices(prices, label), label, repair=repair, rows=CHECKED_ROWS)
     if curves is not None and curve is not None and "prices" in parts:
         factor = _curve_factor(prices, curves.index[-1], curve.iloc[0], label)
         curves, curve = factor * curves, factor * curve
@@ -215,9 +215,9 @@ def _checked_curves(
     if column_kind(list(map(str, table.columns))) == CONSTANT_MATURITIES:
         raise DataError(f"{label} has constant maturities. Give nearby or single contracts.")
     if numbers := tenor_numbers(table.columns):
-        curves = checked(table, label, repair=repair, rows=_CHECKED_ROWS)
+        curves = checked(table, label, repair=repair, rows=CHECKED_ROWS)
         expiries = _month_ends(curves, label) if expiries is None else extended_by_rule(expiries)
-        recent, notes = curves.iloc[-_CHECKED_ROWS:], list[str]()
+        recent, notes = curves.iloc[-CHECKED_ROWS:], list[str]()
         recent = recent[(recent > 0).all(axis=1)]
         check_rolls(recent, counted_rolls(recent.index, expiries), label, notes)
         for note in notes:
@@ -227,7 +227,7 @@ def _checked_curves(
         last = curves.iloc[-1].set_axis(expiries.index[places])
     else:
         contracts, expiries = by_contract(table, expiries)
-        contracts = checked(contracts, label, repair=repair, rows=_CHECKED_ROWS)
+        contracts = checked(contracts, label, repair=repair, rows=CHECKED_ROWS)
         curves, last = build_curves(contracts, expiries), contracts.iloc[-1]
         expiries = extended_by_rule(expiries)
     alive = expiries.index[front_positions(curves.index[-1:], expiries)[0] :]

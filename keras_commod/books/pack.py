@@ -3,17 +3,20 @@
 import dataclasses
 import functools
 import os
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import PercentFormatter
 
 from keras_commod.books.positions import Positions
 from keras_commod.core.files import date_text
 from keras_commod.core.wording import counted
 from keras_commod.reporting.page import Section, picture, write_page
+from keras_commod.reporting.style import ACCENT, COLOURS, finish
 from keras_commod.reporting.workbook import write_workbook
 
 _PAGE_ROWS = 40
@@ -125,3 +128,20 @@ def market_data(positions: Positions, notes: Sequence[str] = (), **columns: Any)
         f"spikes, stale runs, missing dates and rolls on the wrong days. {found}"
     )
     return Part("Market data", [checks, *positions.notes, *notes], table=pd.DataFrame(rows))
+
+
+def headed(table: pd.DataFrame, headings: Mapping[str, str]) -> pd.DataFrame:
+    """A result's table, with its index as columns and its names in words."""
+    words = {"share": "Share of risk", **headings}
+    return table.reset_index().rename(
+        columns=lambda k: words.get(k, k.replace("_", " ").capitalize())
+    )
+
+
+def draw_shares(ax: Axes, shares: pd.Series, risk: str) -> None:
+    """A bar for each of the largest shares of a ``risk``."""
+    shares = shares[shares.abs().nlargest(12).index].sort_values()
+    ax.barh(range(len(shares)), shares, 0.6, color=np.where(shares < 0, COLOURS[3], ACCENT))
+    ax.set_yticks(range(len(shares)), [name[:24] for name in shares.index], parse_math=False)
+    ax.xaxis.set_major_formatter(PercentFormatter(1, 0))
+    finish(ax, f"Share of {risk}")

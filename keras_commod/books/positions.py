@@ -12,7 +12,8 @@ import pandas as pd
 from keras_commod.books.lines import Line, each_line
 from keras_commod.books.market import Market, checked_market
 from keras_commod.books.money import conversion, currency_code
-from keras_commod.errors import DataWarning, SettingsError, warn
+from keras_commod.core.wording import counted
+from keras_commod.errors import DataError, DataWarning, SettingsError, warn
 from keras_commod.markets.curves.columns import same_product
 from keras_commod.markets.curves.tenors import tenor_numbers
 from keras_commod.markets.products.contract_codes import parse_contract
@@ -68,6 +69,17 @@ class Positions:
         names = listed(name for name, market in self.markets.items() if market.currency_assumed)
         remedy = "For another currency, give units= (--unit)."
         return [f"Prices of {names} are taken to be in {self.currency}. {remedy}"] if names else []
+
+    def held_lines(self) -> list[Line]:
+        """``open_lines``, with an error if there are none, and a warning of any that open later."""
+        today = self.today.date()
+        if not (lines := self.open_lines):
+            raise DataError(f"No line of the book is open on {today}. Check opened and closed.")
+        if later := [line for line in self.lines if line.opened and line.opened > self.today]:
+            problem = f"It is after the markets' last date, {today}, so the result leaves it out"
+            remedy = f"({counted(len(later), 'such line')}). To count it, empty the cell."
+            warn(str(later[0].error("opened", f"{problem} {remedy}")))
+        return lines
 
     def money(self, name: str, rates: Mapping[str, Any] | None = None) -> Any:
         """What a quoted 1 of a market is in ``currency``, at ``rates`` by name or else today's."""

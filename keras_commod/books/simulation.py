@@ -63,7 +63,7 @@ def simulate(
     positions: Positions, lines: Sequence[Line], paths: int, seed: int, models: Any = None
 ) -> tuple[dict[str, MarketPaths], pd.DataFrame]:
     """Joint paths of the lines' markets and rates, and their correlations over the longest span."""
-    needs = _needs(positions, lines)
+    needs = needed_months(positions, lines)
     markets = [positions.markets[name] for name in sorted(needs)]  # the rows' order plays no part
     own_models = _models_by_market(models, positions)
     dates = [coming_dates(market, max(needs[market.name])) for market in markets]
@@ -100,7 +100,7 @@ def market_paths(
     return prices if expected is None else _centred(prices, expected), method
 
 
-def _needs(positions: Positions, lines: Sequence[Line]) -> dict[str, set[pd.Period]]:
+def needed_months(positions: Positions, lines: Sequence[Line]) -> dict[str, set[pd.Period]]:
     """The months of each market and rate that the lines settle in, if the data reaches them."""
     needs: dict[str, set[pd.Period]] = {}
     reaches = {name: _reach(market) for name, market in positions.markets.items()}

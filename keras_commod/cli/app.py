@@ -22,6 +22,7 @@ from keras_commod.cli.output import tell
 from keras_commod.cli.products import expiries
 from keras_commod.cli.quality import check, impute
 from keras_commod.cli.request import request
+from keras_commod.cli.risk import risk
 from keras_commod.cli.serving import serve
 from keras_commod.core.backend import prefer_tensorflow
 from keras_commod.errors import DataWarning, KerasCommodError, LeakageWarning, SettingsWarning
@@ -43,6 +44,7 @@ COMMANDS: dict[str, Any] = {
     "train-curves": curves.train_curves,
     "simulate": curves.simulate,
     "budget": budget,
+    "risk": risk,
     "check": check,
     "impute": impute,
 }

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from keras_commod.cli.options import RepairFlag
+from keras_commod.cli.output import tell
 from keras_commod.cli.reading import ReadFlags
 from keras_commod.errors import DataError, SettingsError
 
@@ -17,7 +18,10 @@ if TYPE_CHECKING:
     from keras_commod.books.book import Book
 
 BookFile = Annotated[
-    Path, typer.Argument(metavar="BOOK", help="A row for each purchase, sale or hedge.")
+    Path | None, typer.Argument(metavar="BOOK", help="A row for each purchase, sale or hedge.")
+]
+ExampleFlag = Annotated[
+    bool, typer.Option("--example", help="Write an example book and markets, and run them.")
 ]
 
 _PART = re.compile(r"(.+?)(?:[ ._-](?:curves?|prices?|(expiries)))?", re.IGNORECASE)
@@ -62,6 +66,26 @@ class BookFlags:
             "repair": self.repair,
             "units": units,
         }
+
+    def with_example(
+        self, book: Path | None, example: bool, out: Path, command: str
+    ) -> "tuple[Path, BookFlags]":
+        """The user's book and these flags, or else the example's, once it is written in ``out``."""
+        if example == (book is not None) or (example and self.market):
+            raise SettingsError("Give a BOOK with its --market, or else --example alone.")
+        if book is not None:
+            return book, self
+        from keras_commod.core.files import write_csv
+        from keras_commod.datasets import example_book
+
+        (table, markets), folder = example_book(), out / "example"
+        markets["NG"], markets["NG_expiries"] = markets["NG"]
+        for name, data in {"book": table, **markets}.items():
+            if not (path := folder / f"{name}.csv").exists():  # the user may have edited it
+                write_csv(path, data, index=name != "book")
+        book, currency = folder / "book.csv", self.currency or "EUR"
+        tell(f"Running: keras-commod {command} {book} --market {folder} --currency {currency}")
+        return book, dataclasses.replace(self, market=[str(folder)], currency=currency)
 
     def read(self, path: Path, reading: ReadFlags) -> "tuple[Book, Mapping[str, Any]]":
         """The book, and its markets. A market's files are read when it is first needed."""

@@ -1,25 +1,20 @@
 """The ``budget`` command."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from keras_commod.cli.book_flags import BookFlags
+from keras_commod.cli.book_flags import BookFile, BookFlags, ExampleFlag
 from keras_commod.cli.options import JsonFlag, Seed
-from keras_commod.cli.output import emit, tell
+from keras_commod.cli.output import emit
 from keras_commod.cli.reading import ReadFlags
-from keras_commod.errors import SettingsError
 
 
 def budget(
     markets: BookFlags,
     reading: ReadFlags,
-    book: Annotated[
-        Path | None,
-        typer.Argument(metavar="BOOK", help="A row for each purchase, sale or hedge."),
-    ] = None,
+    book: BookFile = None,
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="Gets budget.html and budget.xlsx.")
     ] = Path("pack"),
@@ -31,9 +26,7 @@ def budget(
         float | None,
         typer.Option(metavar="AMOUNT", help="Find the least hedge for this 95% cost at risk."),
     ] = None,
-    example: Annotated[
-        bool, typer.Option("--example", help="Write an example book and markets, and run them.")
-    ] = False,
+    example: ExampleFlag = False,
     paths: Annotated[int, typer.Option(help="How many paths to simulate.")] = 10_000,
     seed: Seed = 0,
     as_json: JsonFlag = False,
@@ -42,11 +35,7 @@ def budget(
     from keras_commod.books.budget_pack import budget_pack
     from keras_commod.core.wording import amount_text
 
-    if example == (book is not None) or (example and markets.market):
-        raise SettingsError("Give a BOOK with its --market, or else --example alone.")
-    if book is None:
-        book = _write_example(out / "example")
-        markets = replace(markets, market=[str(book.parent)], currency=markets.currency or "EUR")
+    book, markets = markets.with_example(book, example, out, "budget")
     lines, data = markets.read(book, reading)
     plan = lines.budget(data, paths=paths, seed=seed, **markets.keywords())
     pack = budget_pack(plan, figure, limit)
@@ -68,17 +57,3 @@ def budget(
     shown = table[["expected", "cost_at_risk", "method"]].to_string(float_format=amount_text)
     text = [*pack.summary, "", shown, "", f"Wrote {files['page']} and {files['workbook']}"]
     emit(as_json, facts | files, "\n".join(text))
-
-
-def _write_example(folder: Path) -> Path:
-    """The example's files. One that is there already stays, since the user may have edited it."""
-    from keras_commod.core.files import write_csv
-    from keras_commod.datasets import example_book
-
-    table, markets = example_book()
-    markets["NG"], markets["NG_expiries"] = markets["NG"]
-    for name, data in {"book": table, **markets}.items():
-        if not (path := folder / f"{name}.csv").exists():
-            write_csv(path, data, index=name != "book")
-    tell(f"Running: keras-commod budget {folder / 'book.csv'} --market {folder} --currency EUR")
-    return folder / "book.csv"

@@ -30,6 +30,7 @@ FILES_IN_OUT = {
     "backtest": _BACKTEST,
     "budget": ("budget.html", "budget.xlsx"),
     "compress": ("factors.csv", "reconstruction.csv", "model/"),
+    "risk": ("risk.html", "risk.xlsx"),
     "simulate": ("report.html", "risk.csv", "quantiles.csv", "scenarios.npz"),
 }
 
