@@ -1,4 +1,4 @@
-"""What the commands for curves and data checks share."""
+"""What the commands share to open an estimator and to pass it their flags and rows."""
 
 from pathlib import Path
 from typing import Any

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from keras_commod.cli.estimators import load_as
 from keras_commod.cli.forecast_flags import DriverFlags, ModelFlags
 from keras_commod.cli.many_series import AllColumnsFlag, Failures, read_pool, title_of
 from keras_commod.cli.market_flags import MarketFlags
@@ -320,14 +321,8 @@ def _named(name: str, prices: Any) -> Any:
 def load_forecaster(saved: str) -> "Forecaster":
     """The saved model, if it is a forecaster."""
     from keras_commod.forecasting.forecaster import Forecaster
-    from keras_commod.saving.loading import load
 
-    model = load(saved)
-    if not isinstance(model, Forecaster):
-        raise SettingsError(
-            f"{saved} is a {type(model).__name__}, and this command needs a forecaster. Make one "
-            "with `keras-commod train`."
-        )
+    model: Forecaster = load_as(saved, Forecaster, "a model from `keras-commod train`")
     return model
 
 

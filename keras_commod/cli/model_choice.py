@@ -29,10 +29,9 @@ def choose_model(
     reach: Callable[[], int],
 ) -> Choice:
     """The shipped model for these prices that sees to ``horizon``, or else to ``reach()``."""
-    from keras_commod.forecasting.day_ahead.clock import are_whole_days
     from keras_commod.forecasting.fitted import task_class
     from keras_commod.forecasting.results.periods import local_times
 
     dates = local_times(prices.index, prices.attrs.get("timezone"))
-    task = task_class(day_ahead or bool(days) or are_whole_days(dates))
+    task = task_class(day_ahead or bool(days), dates)
     return Choice(*task.shipped_model(dates, lambda: horizon or reach(), days))

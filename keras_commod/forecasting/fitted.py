@@ -1,4 +1,4 @@
-"""A fitted forecaster with all its parts in the open, for backtests, reports and the client."""
+"""A fitted forecaster's task, predictor and training facts, for backtests and the client too."""
 
 import dataclasses
 import warnings
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from keras_commod.errors import DataError
+from keras_commod.forecasting.day_ahead.clock import are_whole_days
 from keras_commod.forecasting.day_ahead.task import DayAhead
 from keras_commod.forecasting.inputs import checking
 from keras_commod.forecasting.inputs.checking import RECENT_ROWS, Inputs, OnError
@@ -24,13 +25,12 @@ from keras_commod.markets.series.steps import step_name
 from keras_commod.saving.networks import SavedBuilder
 from keras_commod.saving.store import Contents
 
-_TASKS: dict[bool, type[Task]] = {False: StepsAhead, True: DayAhead}
 _SERIES_PER_BATCH = 1024
 
 
-def task_class(day_ahead: bool) -> type[Task]:
-    """The task that ``Forecaster``'s argument chooses."""
-    return _TASKS[bool(day_ahead)]
+def task_class(day_ahead: bool, dates: pd.DatetimeIndex | None = None) -> type[Task]:
+    """The task that ``Forecaster``'s argument chooses, or that these local ``dates`` call for."""
+    return DayAhead if day_ahead or (dates is not None and are_whole_days(dates)) else StepsAhead
 
 
 def task_of(settings: Settings) -> Task:

@@ -12,7 +12,7 @@ from keras_commod.core import checks
 from keras_commod.core.files import date_text
 from keras_commod.errors import DataError, NothingNewError, SettingsError, SettingsWarning, warn
 from keras_commod.forecasting.certificates.certify import certificate
-from keras_commod.forecasting.certificates.smoothing import Request
+from keras_commod.forecasting.certificates.smoothing import CertifyOptions
 from keras_commod.forecasting.fitted import FittedModel, saved_task, task_class, task_of
 from keras_commod.forecasting.inputs import checking
 from keras_commod.forecasting.inputs.checking import Prices
@@ -226,7 +226,7 @@ class Forecaster(Estimator):
                 f"The model is trained up to {date_text(fitted.adapted_until)}, and the prices "
                 "have no later row to learn from. Give newer prices."
             )
-        return _holding(self._unfitted(), updated)
+        return _set_fitted(self._unfitted(), updated)
 
     def fine_tune(
         self,
@@ -326,9 +326,9 @@ class Forecaster(Estimator):
         fitted = self._network_for("certify")
         checks.one_of("method", method, ("median", "pixeldp"))
         graph = fitted.predictor.to_certify(quantile)
-        asked = Request(radius, confidence, samples, sigma, seed, quantile)
+        options = CertifyOptions(radius, confidence, samples, sigma, seed, quantile)
         request = checking.only_one(fitted.requests(prices, drivers, market, repair), "certify")
-        columns = certificate(graph, request.history, method, asked)
+        columns = certificate(graph, request.history, method, options)
         return pd.DataFrame(columns, request.dates).assign(confidence=confidence)
 
     def windows(
@@ -446,7 +446,7 @@ class Forecaster(Estimator):
         fitted = FittedModel.untrained(type(task)(settings, task.schema))
         fitted.predictor.restore(contents.arrays, contents.config)
         fitted.facts = contents.training
-        _holding(self, fitted)
+        _set_fitted(self, fitted)
 
 
 Own = TypeVar("Own", bound=Forecaster)
@@ -455,10 +455,10 @@ Own = TypeVar("Own", bound=Forecaster)
 def forecaster_of(fitted: FittedModel, kind: type[Own] = Forecaster) -> Own:  # type: ignore[assignment]
     """The public estimator around a fitted model."""
     with warnings.catch_warnings(action="ignore", category=SettingsWarning):  # the user had them
-        return _holding(kind(**fitted.settings.arguments()), fitted)
+        return _set_fitted(kind(**fitted.settings.arguments()), fitted)
 
 
-def _holding(forecaster: Own, fitted: FittedModel) -> Own:
+def _set_fitted(forecaster: Own, fitted: FittedModel) -> Own:
     forecaster.task, forecaster.fitted_model = fitted.task, fitted
     return forecaster
 

@@ -67,6 +67,7 @@ class Task(abc.ABC):
         origin_name: What reports call an origin.
         model_label: What errors call a model.
         fits_on_origin: Whether a backtest's fit includes the row of its first origin.
+        free_horizon: Whether the horizon is the user's choice, and not the length of a day.
     """
 
     settings: Settings
@@ -81,6 +82,7 @@ class Task(abc.ABC):
     origin_name: ClassVar[str] = "origin"
     model_label: ClassVar[str] = "model"
     fits_on_origin: ClassVar[bool] = False
+    free_horizon: ClassVar[bool] = False
     outlook: ClassVar[type[Outlook]] = Outlook
     pooled_backtest: ClassVar[type[PooledBacktest]] = PooledBacktest
 

@@ -24,6 +24,12 @@ def upgraded(kind: str, contents: Contents) -> Contents:
     return contents
 
 
+def upgraded_description(description: dict[str, Any]) -> dict[str, Any]:
+    """A served model's ``description`` in today's format."""
+    config = upgraded(description["kind"], Contents(description["config"], {}, {})).config
+    return {"signatures": {}} | description | {"config": config}
+
+
 def _default(saved: dict[str, Any], **values: Any) -> None:
     for name, value in values.items():
         saved.setdefault(name, value)

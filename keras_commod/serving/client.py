@@ -24,8 +24,7 @@ from keras_commod.markets.curves.fitted_products import FittedProducts
 from keras_commod.markets.curves.layout import CurveLayout
 from keras_commod.markets.series.drivers import Drivers
 from keras_commod.saving.graph import SIGNATURE
-from keras_commod.saving.migrations import upgraded
-from keras_commod.saving.store import Contents
+from keras_commod.saving.migrations import upgraded_description
 from keras_commod.serving.forecaster import invalid_request, served_model
 from keras_commod.serving.rest import Endpoint, rows_per_call
 
@@ -106,8 +105,7 @@ class ServingClient:
         description = self._endpoint.describe(version)
         if (served := description["kind"]) != kind:
             raise ServingError(f"{self._model} is a {served}, and this call needs a {kind}.")
-        config = upgraded(kind, Contents(description["config"], {}, {})).config
-        return version, description | {"config": config}
+        return version, upgraded_description(description)
 
     def _run(
         self, version: int, inputs: dict[str, np.ndarray], signature: str = SIGNATURE
@@ -126,7 +124,7 @@ def simulation_request(
     """``scenario_request`` for a served generator, and the signature to send it to."""
     config = description["config"]
     products = FittedProducts.restored(config["products"])
-    dated = DATED in description.get("signatures", ())
+    dated = DATED in description["signatures"]
     if products.layout.maturities and not dated:
         warn(
             f"{name} was saved by 0.1.0, and does not slide constant maturities along "

@@ -54,8 +54,7 @@ class Requests:
 
         model = served_model(self.name, self.description, send).with_calendar(calendar)
         request = only_one(model.requests(prices, drivers, market, self.repair), "A request")
-        served = model.predictor.find(ServedPredictor)
-        assert served is not None
+        served = ServedPredictor(self.name, model.task, self.description["inputs"], send)
         served.latest([request.history])
         signature, first = sent[0]
         inputs = {name: np.concatenate([part[name] for _, part in sent]) for name in first}

@@ -10,7 +10,7 @@ import pandas as pd
 from keras_commod.curves.compression.seasonality import MONTHS
 from keras_commod.curves.compression.transforms import LogReturns
 from keras_commod.errors import DataError, SettingsError, warn
-from keras_commod.markets.curves import cleaning as curve_cleaning
+from keras_commod.markets.curves import cleaning
 from keras_commod.markets.curves.columns import match_columns, same_product
 from keras_commod.markets.curves.history import table_label
 from keras_commod.markets.curves.profile import CurveProfile
@@ -73,7 +73,7 @@ class Product:
     ) -> pd.DataFrame:
         """A user's curves, cleaned and in the fitted order. Unlike ones give a warning."""
         label, rolls = table_label(self.name), self.expiries is not None
-        table = curve_cleaning.as_curves(curves, label)
+        table = cleaning.as_curves(curves, label)
         table = match_columns(table, self.tenors, label, rolls=rolls)
         table = cleaned(table, self.name, self.expiries, returns, repair)
         require_rows(table, least_rows, label, "this compressor")
@@ -107,9 +107,9 @@ def cleaned(
 ) -> pd.DataFrame:
     """Whole curves, with a warning of what they needed. Prices of zero or below stay."""
     label, notes = table_label(name), list[str]()
-    table = curve_cleaning.usable_rows(checked(table, label, repair=repair), label, notes)
+    table = cleaning.usable_rows(checked(table, label, repair=repair), label, notes)
     rolls = np.zeros(len(table), int) if expiries is None else counted_rolls(table.index, expiries)
-    table = curve_cleaning.fill_gaps(table, rolls, label, notes)
+    table = cleaning.fill_gaps(table, rolls, label, notes)
     lowest, date = table.min(axis=None), table.min(axis=1).idxmin().date()
     if returns is not None and lowest + returns.c <= 0:
         raise DataError(
@@ -117,7 +117,7 @@ def cleaned(
             f"above {abs(lowest):g}, or another scaling."
         )
     if lowest > 0:
-        curve_cleaning.check_rolls(table, rolls, label, notes)
+        cleaning.check_rolls(table, rolls, label, notes)
     elif positive_so_far(table.to_numpy().ravel(), share=0.01)[-1]:
         notes.append(f"{label} is {lowest:g} on {date}. It is used as it stands.")
     for message in notes:

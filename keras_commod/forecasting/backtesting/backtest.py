@@ -13,7 +13,7 @@ from keras_commod.errors import DataError, LeakageWarning, SettingsError, warn
 from keras_commod.forecasting.backtesting.contenders import Shares, contenders
 from keras_commod.forecasting.backtesting.rolling import (
     Candidate,
-    Rolled,
+    RollingResult,
     Schedule,
     blended,
     rolling_forecasts,
@@ -133,17 +133,17 @@ def backtest(
             notes += _leakage(name, one.fitted, first)
 
     baselines = {name: task.baselines(trial) for name, trial in trials.items()}
-    rolled: dict[str, dict[str, Rolled]] = {name: {} for name in trials}
+    rolling: dict[str, dict[str, RollingResult]] = {name: {} for name in trials}
     # Functions come first, so that a fault in one shows before any network is trained.
     order = sorted(models, key=lambda label: models[label].source is None)
     for label in dict.fromkeys([*order, *EVERY_BASELINE]):
         if tested := {k: t for k, t in trials.items() if label in (*models, *baselines[k])}:
             one = models.get(label) or Candidate(task_of(task.settings_for(label)))
             for name, run in rolling_forecasts(one, tested, schedule).items():
-                rolled[name][label] = run
+                rolling[name][label] = run
     results, leading = {}, next(iter(shares.values()))
     shown = {} if any(models[part].source for part in leading) else leading
-    for name, own in rolled.items():
+    for name, own in rolling.items():
         losses = {k: loss_table(own[k].model.facts) for k in shares if k in own}
         runs = {k: blended([own[p].run for p in w], list(w.values())) for k, w in shares.items()}
         runs |= {label: one.run for label, one in own.items() if label not in models}
@@ -184,8 +184,10 @@ def _describe(model: Candidate, fitted_until: pd.Timestamp, schedule: Schedule) 
     return f"{fitted}, and updated every {counted(updates, unit)}." if updates else f"{fitted}."
 
 
-def _latest_blend(rolled: Mapping[str, Rolled], shares: Shares, given: Inputs) -> Forecast | None:
-    forecasts = [_latest_forecast(rolled[part].model, given) for part in shares]
+def _latest_blend(
+    rolling: Mapping[str, RollingResult], shares: Shares, given: Inputs
+) -> Forecast | None:
+    forecasts = [_latest_forecast(rolling[part].model, given) for part in shares]
     if len(forecasts) < 2:
         return next(iter(forecasts), None)
     same = all(one and forecasts[0] and one.dates.equals(forecasts[0].dates) for one in forecasts)

@@ -9,7 +9,7 @@ import pandas as pd
 from keras_commod.errors import SettingsError
 from keras_commod.forecasting.backtesting.rolling import Candidate
 from keras_commod.forecasting.evaluation.scores import EVERY_BASELINE
-from keras_commod.forecasting.fitted import task_of
+from keras_commod.forecasting.fitted import task_class, task_of
 from keras_commod.forecasting.forecaster import Forecaster
 from keras_commod.forecasting.outside.sources import Function, Source, Table
 from keras_commod.forecasting.results.blend import Blend
@@ -103,10 +103,10 @@ def _not_a_model(given: Any) -> SettingsError:
 
 
 def _task(models: list[Any], question: Mapping[str, Any]) -> Task:
-    """The question that all the models answer: a Forecaster's, else the one that was asked."""
+    """The task of all the models: a Forecaster's, else the one that the arguments choose."""
     if not (tasks := [one.task for one in models if isinstance(one, Forecaster)]):
         reach = [one.horizon for one in models if isinstance(one, Source) and one.horizon]
-        if reach and not question.get("day_ahead"):
+        if reach and task_class(question.get("day_ahead", False)).free_horizon:
             question = {"horizon": min(reach), **question}
         return Forecaster(**question).task
     for other in tasks[1:]:

@@ -39,7 +39,7 @@ class Candidate(NamedTuple):
             self.source.require((history.rows_ahead(row, horizon) for row in rows), many)
 
 
-class Rolled(NamedTuple):
+class RollingResult(NamedTuple):
     """A series' run, the model as it was last fitted, and the last date that it had first seen."""
 
     run: Run
@@ -70,7 +70,7 @@ class Schedule:
 
 def rolling_forecasts(
     candidate: Candidate, trials: Mapping[str, Trial], schedule: Schedule
-) -> dict[str, Rolled]:
+) -> dict[str, RollingResult]:
     """Each series' run. A network is fitted on all the series together, and any other on each."""
     task, entry = candidate.task, candidate.task.settings.entry
     fits, updates = schedule.fits(candidate), schedule.updates(candidate)
@@ -93,17 +93,17 @@ def rolling_forecasts(
         inside = {name: keys[name].isin(block) for name in trials}
         now = min(dates[name][rows][0] for name, rows in inside.items() if rows.any())
         if model is None or (fits and first in refits):
-            pool = _known(trials, now, schedule.train_rows, task.fits_on_origin)
+            pool = _rows_until(trials, now, schedule.train_rows, task.fits_on_origin)
             model = FittedModel.fit(model.task if model else task, pool, reuse=model)
         elif first:
-            _update(model, _known(trials, now, schedule.train_rows))
+            _update(model, _rows_until(trials, now, schedule.train_rows))
         for name, trial in trials.items():
             if len(origins := trial.origins[inside[name]]):
                 seen.setdefault(name, model.trained_until)
                 so_far = trial.given.rows(slice(origins[-1] + 1))
                 _forecast(model, Trial(so_far, origins), runs[name])
     assert model is not None
-    return {name: Rolled(run, model, seen[name]) for name, run in runs.items()}
+    return {name: RollingResult(run, model, seen[name]) for name, run in runs.items()}
 
 
 def blended(runs: Sequence[Run], weights: Sequence[float]) -> Run:
@@ -118,7 +118,7 @@ def blended(runs: Sequence[Run], weights: Sequence[float]) -> Run:
     return Run([np.asarray(mean)], notes=[note for run in runs for note in run.notes])
 
 
-def _known(
+def _rows_until(
     trials: Mapping[str, Trial], date: pd.Timestamp, rows: int | None, inclusive: bool = True
 ) -> dict[str, Inputs]:
     """Each series' last so many rows up to ``date``."""

@@ -7,7 +7,7 @@ import keras
 import numpy as np
 
 from keras_commod.errors import SettingsError
-from keras_commod.forecasting.certificates.smoothing import Request
+from keras_commod.forecasting.certificates.smoothing import CertifyOptions
 from keras_commod.forecasting.neural.model import NeuralModel
 from keras_commod.forecasting.predictor import Predictor
 from keras_commod.layers.calibrated_noise import CalibratedNoise
@@ -21,7 +21,7 @@ _RANGES = {"minmax": (0.0, 2.0), "standard": (-6.0, 6.0)}
 
 
 def pixeldp_bounds(
-    predictor: Predictor, lookbacks: list[np.ndarray], request: Request
+    predictor: Predictor, lookbacks: list[np.ndarray], options: CertifyOptions
 ) -> dict[str, np.ndarray]:
     """Bounds on the mean forecast over the network's own noise, in price units."""
     model = predictor.find(NeuralModel)
@@ -36,14 +36,14 @@ def pixeldp_bounds(
     centre, spread = pipeline.scaler.numpy()[:, 0].astype(float)
     # A short history is filled with the last price, so a change of that price counts again.
     copies = 1 + np.isnan(lookbacks[0]).sum()
-    largest_change = request.radius * np.nanmax(np.abs(lookbacks[0])) * math.sqrt(copies) / spread
+    largest_change = options.radius * np.nanmax(np.abs(lookbacks[0])) * math.sqrt(copies) / spread
     noise = noises[0]
     epsilon = epsilon_for(noise.deviation, noise.delta, SENSITIVITY_GAIN * float(largest_change))
 
     low, high = _RANGES[model.transform.name]
-    shares = np.clip((_locations(model, lookbacks, request) - low) / (high - low), 0, 1)
+    shares = np.clip((_locations(model, lookbacks, options) - low) / (high - low), 0, 1)
     mean = shares.mean(axis=0)
-    error = math.sqrt(math.log(2 / (1 - request.confidence)) / (2 * len(shares)))  # Hoeffding
+    error = math.sqrt(math.log(2 / (1 - options.confidence)) / (2 * len(shares)))  # Hoeffding
 
     def highest(share: np.ndarray) -> np.ndarray:
         # The bound holds from x to its neighbour and back, for the output and for one less it.
@@ -55,12 +55,14 @@ def pixeldp_bounds(
     return {name: centre + spread * (low + (high - low) * share) for name, share in bounds.items()}
 
 
-def _locations(model: NeuralModel, lookbacks: list[np.ndarray], request: Request) -> np.ndarray:
+def _locations(
+    model: NeuralModel, lookbacks: list[np.ndarray], options: CertifyOptions
+) -> np.ndarray:
     """The head's location under independent draws of the noise, ``[samples, horizon]``."""
-    draws = min(request.samples, 1000)
+    draws = min(options.samples, 1000)
     inputs, parts = model.pipeline.encode(*lookbacks).inputs(), []
-    for part in range(-(-request.samples // draws)):
-        seed = (request.seed + part) % 2**26
+    for part in range(-(-options.samples // draws)):
+        seed = (options.seed + part) % 2**26
         # The second half of a network's draws mirrors the first, so it is not used.
         network = build_seeded(lambda seed=seed: model.build(draws=2 * draws, seed=seed))  # type: ignore[misc]
         network.set_weights(model.pipeline.networks[0].get_weights())

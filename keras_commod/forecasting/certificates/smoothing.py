@@ -20,7 +20,7 @@ _CHUNK = 4096
 
 
 @dataclasses.dataclass(frozen=True)
-class Request:
+class CertifyOptions:
     """See ``Forecaster.certify``."""
 
     radius: float
@@ -42,16 +42,16 @@ class Request:
 
 
 def smooth(
-    forecast: Callable[[np.ndarray], np.ndarray], prices: np.ndarray, request: Request
+    forecast: Callable[[np.ndarray], np.ndarray], prices: np.ndarray, options: CertifyOptions
 ) -> dict[str, np.ndarray]:
     """Certify ``forecast``, from ``[n, lookback]`` to ``[n, horizon]``, at one look-back."""
-    sigma, count = request.sigma or request.radius, request.samples
-    risk = (1 - request.confidence) / 2  # on each side
+    sigma, count = options.sigma or options.radius, options.samples
+    risk = (1 - options.confidence) / 2  # on each side
     # The noise is added to log prices, where relative changes of norm r reach this far at most.
-    reach = -math.log1p(-request.radius)
+    reach = -math.log1p(-options.radius)
     rank = _certain_rank(float(special.ndtr(-reach / sigma)), count, risk)
 
-    random, outputs, moves = np.random.default_rng(request.seed), [], []
+    random, outputs, moves = np.random.default_rng(options.seed), [], []
     for first in range(0, count, _CHUNK):
         noise = random.standard_normal((min(_CHUNK, count - first), len(prices)))
         noisy = (prices * np.exp(sigma * noise)).astype(prices.dtype)

@@ -12,8 +12,7 @@ from keras_commod.forecasting.inputs.driver_kinds import in_percent, related_rul
 from keras_commod.forecasting.inputs.features.columns import FeatureColumns
 from keras_commod.forecasting.inputs.market import Market
 from keras_commod.markets.rolling.expiries import saved_expiries
-from keras_commod.markets.series import drivers as joining
-from keras_commod.markets.series.drivers import DriverRule
+from keras_commod.markets.series.drivers import DriverRule, align, rules_for
 
 _FIELD_OF_KIND = {"price": "futures", "implied_volatility": "implied_volatility"}
 
@@ -123,7 +122,7 @@ def with_related_drivers(
         if not rule or not field or field not in fields or field in market.given:
             unused.append(name)
             continue
-        values = joining.align({name: driver}, [rule], series.index)[:, 0]
+        values = align({name: driver}, [rule], series.index)[:, 0]
         values = in_percent(values) if field == "implied_volatility" else values
         filled: dict[str, Any] = {field: pd.Series(values, series.index, name=name)}
         market = dataclasses.replace(market, **filled)
@@ -141,7 +140,7 @@ def driver_rules(
     shared = {k: driver for k, driver in newest.items() if all(k in one.drivers for one in pool)}
     return [
         with_kind(rule, [(one.drivers[rule.name], one.series) for one in pool])
-        for rule in joining.rules_for(shared, dates, lags, ages)
+        for rule in rules_for(shared, dates, lags, ages)
     ]
 
 

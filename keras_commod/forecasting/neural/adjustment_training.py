@@ -160,7 +160,7 @@ class AdjustmentTraining:
 def _rows(errors: Errors) -> _Rows:
     grid, horizon = errors.grid, errors.grid.shape[1]
     width = np.maximum(quartile_width(grid), 1e-12)
-    freedom = _freedom_of((grid[..., _FAR[1]] - grid[..., _FAR[0]]) / 2 / width)
+    freedom = _degrees_of_freedom((grid[..., _FAR[1]] - grid[..., _FAR[0]]) / 2 / width)
     quartile = np.interp(freedom, _FREEDOMS, special.stdtrit(_FREEDOMS, 0.75))
     offset = np.clip((errors.actual - grid[..., MEDIAN]) / width, -60, 60)
     targets = np.stack([offset, freedom, quartile, errors.drift_unit / width], axis=-1)
@@ -172,7 +172,7 @@ def _rows(errors: Errors) -> _Rows:
     )
 
 
-def _freedom_of(tail_ratio: np.ndarray) -> np.ndarray:
+def _degrees_of_freedom(tail_ratio: np.ndarray) -> np.ndarray:
     """The Student-t whose 0.99 quantile is this many times its upper quartile."""
     ratios = special.stdtrit(_FREEDOMS, 0.99) / special.stdtrit(_FREEDOMS, 0.75)
     return np.asarray(np.interp(tail_ratio, ratios[::-1], _FREEDOMS[::-1]))

@@ -1,8 +1,8 @@
-"""The wrapper that lets a network of closes read what the market knows too.
+"""The wrapper that adjusts a network of closes by the market inputs, with its serving graphs.
 
-The network of closes is trained as ever. A second, small network then learns what that one gets
-wrong. So a model that was given more still forecasts from closes alone, and every architecture,
-transform and head takes the same inputs in the same way.
+The network of closes is trained alone. A second, small network is then fitted to its errors. So a
+model with market inputs still forecasts from closes alone, and every architecture, transform and
+head takes the same inputs in the same way.
 """
 
 import functools

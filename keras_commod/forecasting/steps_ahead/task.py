@@ -12,10 +12,15 @@ from keras_commod.core.files import date_text
 from keras_commod.errors import DataError, SettingsError, warn
 from keras_commod.forecasting.evaluation.backtest import Backtest
 from keras_commod.forecasting.inputs import checking, schema, splitting
-from keras_commod.forecasting.inputs import market as markets
 from keras_commod.forecasting.inputs.checking import Inputs, require_movement
 from keras_commod.forecasting.inputs.features.covariates import Covariates
 from keras_commod.forecasting.inputs.history import MIN_HISTORY, History, Lookback, Split
+from keras_commod.forecasting.inputs.market import (
+    in_a_sentence,
+    require_cover_until,
+    require_known_ahead,
+    values_on,
+)
 from keras_commod.forecasting.inputs.panel import ordinary_series
 from keras_commod.forecasting.inputs.schedule import likely_calendar
 from keras_commod.forecasting.inputs.schema import InputSchema, with_related_drivers
@@ -27,8 +32,8 @@ from keras_commod.forecasting.steps_ahead.models import MODELS, TRANSFORMS, own_
 from keras_commod.forecasting.task import Request, Run, Task, Trial
 from keras_commod.markets.products.settlement import check_calendar
 from keras_commod.markets.rolling.expiries import restored_expiries
-from keras_commod.markets.series import drivers as joining
 from keras_commod.markets.series.checks import require_rows, series_label
+from keras_commod.markets.series.drivers import align, report_gaps
 from keras_commod.markets.series.steps import future_dates, row_phrase, step_name
 from keras_commod.stats.heads import HEADS
 
@@ -47,6 +52,7 @@ class StepsAhead(Task):
         "conformal": False,
     }
     conformal_window = 250
+    free_horizon = True
     own_entry = staticmethod(own_network)
 
     @property
@@ -143,7 +149,7 @@ class StepsAhead(Task):
 
     def history(self, given: Inputs) -> History:
         series, market = given.series, given.market
-        table = joining.align(given.drivers, self.schema.drivers, series.index)
+        table = align(given.drivers, self.schema.drivers, series.index)
         spikes = self.schema.market.spikes
         covariates = Covariates(series, market, self.horizon, spikes) if market.given else None
         return History(series.index.values, series.values, table, covariates, series)
@@ -182,7 +188,7 @@ class StepsAhead(Task):
         history = self.history(self.resolve_inputs(given, expecting=False))
         if (covariates := history.covariates) is not None:
             for name, values in covariates.market.known_ahead.items():
-                if np.isnan(markets.values_on(values, given.series.index)).all():
+                if np.isnan(values_on(values, given.series.index)).all():
                     raise DataError(
                         f"The input known ahead {name!r} has no value on any training date. Give "
                         "its past values too, or leave it out."
@@ -195,18 +201,14 @@ class StepsAhead(Task):
         for given in pool.values():
             self._require_trainable(given.series)
         histories = {name: self._training_history(given) for name, given in pool.items()}
-        joining.report_gaps(
-            [history.drivers for history in histories.values()], self.schema.drivers
-        )
+        report_gaps([history.drivers for history in histories.values()], self.schema.drivers)
         return splitting.split_by_date(histories, self.min_history, self.horizon, fraction)
 
     def update_history(self, given: Inputs, seen: pd.Timestamp) -> History:
         rows, label = self.min_history + self.horizon, series_label(given.series)
         require_rows(given.series, rows, label, "an update")
         require_movement(given.series.to_numpy(), label)
-        markets.require_known_ahead(
-            given.market, self.schema.market.known_ahead, given.series.index[:0]
-        )
+        require_known_ahead(given.market, self.schema.market.known_ahead, given.series.index[:0])
         return self.history(self.resolve_inputs(given, expecting=False))
 
     def request(self, given: Inputs) -> Request:
@@ -217,7 +219,7 @@ class StepsAhead(Task):
         if curves is not None and np.isnan(curves.iloc[-1, 0]):
             warn(
                 f"The curves have no price on {date_text(series.index[-1])}, the last date of "
-                f"{markets.in_a_sentence(label)}, and none since "
+                f"{in_a_sentence(label)}, and none since "
                 f"{date_text(curves.iloc[:, 0].last_valid_index())}. This forecast does not use "
                 "them; update them."
             )
@@ -226,14 +228,14 @@ class StepsAhead(Task):
         history.require_drivers(history.last_row, self.schema.drivers)
         dates = self._dates_after(series, history)
         if history.covariates is not None or self.schema.market.known_ahead:
-            markets.require_known_ahead(given.market, self.schema.market.known_ahead, dates)
-            markets.require_cover_until(given.market, dates[-1])
+            require_known_ahead(given.market, self.schema.market.known_ahead, dates)
+            require_cover_until(given.market, dates[-1])
         if history.covariates is not None:
             history.covariates.warn_of_unmodelled_spike()
         if history.covariates is not None and (date := history.covariates.first_unpriced_date()):
             warn(
                 f"The curve of {date_text(series.index[-1])} has no price for the contract that "
-                f"{markets.in_a_sentence(label)} follows on {date_text(date)}, so the forecast "
+                f"{in_a_sentence(label)} follows on {date_text(date)}, so the forecast "
                 "leaves out that roll. Add the contract's price."
             )
         return Request(series, history, dates)
@@ -280,9 +282,9 @@ class StepsAhead(Task):
     def backtest_history(self, trial: Trial, run: Run) -> History:
         given = self.resolve_inputs(trial.given, trial.origins[0] + 1, quiet=bool(run.parts))
         history, known_ahead = self.history(given), self.schema.market.known_ahead
-        markets.require_known_ahead(given.market, known_ahead, given.series.index[:0])
+        require_known_ahead(given.market, known_ahead, given.series.index[:0])
         if (covariates := history.covariates) is not None:
-            markets.require_cover_until(given.market, covariates.schedule.future[-1])
+            require_cover_until(given.market, covariates.schedule.future[-1])
             for gap in covariates.gaps(trial.origins) if self.settings.entry.neural else []:
                 warn(gap)
             run.notes = covariates.notes(trial.origins[-1])

@@ -10,7 +10,7 @@ import pandas as pd
 
 from keras_commod.core.wording import counted
 from keras_commod.errors import DataError, warn
-from keras_commod.markets.curves import cleaning as curve_cleaning
+from keras_commod.markets.curves import cleaning
 from keras_commod.markets.curves.columns import column_kind
 from keras_commod.markets.curves.layout import CurveLayout
 from keras_commod.markets.curves.tenors import require_every_tenor
@@ -167,16 +167,14 @@ def join_products(
         notes += date_faults(table.index, table_label(name))
         if rows is not None and len(shared):
             table = _from_complete_row(table, shared[-rows:][0])
-        tables[name] = curve_cleaning.usable_rows(table, table_label(name), notes)
+        tables[name] = cleaning.usable_rows(table, table_label(name), notes)
 
     quoted, prices = [], []
     for (name, table), schedule in zip(tables.items(), schedules, strict=True):
         counts = _roll_counts(table.index, schedule)
-        quoted.append(curve_cleaning.fill_gaps(table, counts, table_label(name), notes))
-        prices.append(
-            curve_cleaning.replace_nonpositive(quoted[-1], counts, table_label(name), notes)
-        )
-        curve_cleaning.check_rolls(prices[-1], counts, table_label(name), notes)
+        quoted.append(cleaning.fill_gaps(table, counts, table_label(name), notes))
+        prices.append(cleaning.replace_nonpositive(quoted[-1], counts, table_label(name), notes))
+        cleaning.check_rolls(prices[-1], counts, table_label(name), notes)
     dates = _shared_dates(tables, notes)
     for message in notes:
         warn(message)
@@ -206,7 +204,7 @@ def product_tables(curves: Any) -> dict[str, pd.DataFrame]:
     given = dict(curves) if isinstance(curves, Mapping) else {UNNAMED: curves}
     if not given:
         raise DataError("The dict of curves is empty. Give a table for each product.")
-    return {str(p): curve_cleaning.as_curves(t, table_label(str(p))) for p, t in given.items()}
+    return {str(p): cleaning.as_curves(t, table_label(str(p))) for p, t in given.items()}
 
 
 def expiries_by_product(expiries: Any, products: list[str]) -> list[pd.Series | None]:

@@ -1,4 +1,4 @@
-"""Following contracts through rolls, in NumPy. ``roll_shift_graph`` is the same for tensors.
+"""Following contracts through rolls, in NumPy. ``shift_graph`` is the same for tensors.
 
 After ``c`` contracts roll off, column ``j`` holds the contract that was in column ``j + c``.
 """

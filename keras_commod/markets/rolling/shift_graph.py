@@ -1,4 +1,4 @@
-"""``roll_shift`` for tensors."""
+"""``shift`` for tensors."""
 
 from typing import Any
 
@@ -7,12 +7,12 @@ import tensorflow as tf
 
 
 def source_columns(rolls: Any, last: np.ndarray) -> Any:
-    """``roll_shift.source_columns`` for int32 ``rolls`` ``[..., tenors]``."""
+    """``shift.source_columns`` for int32 ``rolls`` ``[..., tenors]``."""
     return tf.minimum(np.arange(len(last), dtype=np.int32) + rolls, last)
 
 
 def shifted(curves: Any, rolls: Any, beyond: float | None = None) -> Any:
-    """``roll_shift.shifted`` for ``curves`` ``[..., tenors]`` and int32 ``rolls`` ``[...]``."""
+    """``shift.shifted`` for ``curves`` ``[..., tenors]`` and int32 ``rolls`` ``[...]``."""
     tenors = curves.shape[-1]
     source = tf.range(tenors) + rolls[..., None]
     inside = tf.clip_by_value(source, 0, tenors - 1)

@@ -1,7 +1,7 @@
 """Constant maturities, which slide along the curve as days pass.
 
 A contract does not drift, so in ``d`` days the column of maturity ``m`` is expected to hold the
-price that is at ``m + d`` today (Ruiz, 2019, eq. 9). ``curve_sliding_graph`` is this for tensors.
+price that is at ``m + d`` today (Ruiz, 2019, eq. 9). ``sliding_graph`` is this for tensors.
 """
 
 import numpy as np

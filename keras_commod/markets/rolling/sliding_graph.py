@@ -1,4 +1,4 @@
-"""``curve_sliding`` for tensors, whose columns may be of any products, and may also roll."""
+"""``sliding`` for tensors, whose columns may be of any products, and may also roll."""
 
 from typing import Any
 

@@ -5,7 +5,7 @@ import tensorflow as tf
 import keras_commod as kc
 from keras_commod.core.levels import MEDIAN
 from keras_commod.errors import SettingsError
-from keras_commod.forecasting.certificates.smoothing import Request, smooth
+from keras_commod.forecasting.certificates.smoothing import CertifyOptions, smooth
 from tests.series import TINY, random_walk
 
 pytestmark = pytest.mark.slow
@@ -34,7 +34,7 @@ def dp_maels():
 
 def test_a_linear_model_has_the_closed_form():
     prices, weights = np.array([90.0, 110.0, 100.0]), np.array([0.3, -0.5, 1.281])
-    request = Request(0.001, samples=200_000)
+    request = CertifyOptions(0.001, samples=200_000)
     bounds = smooth(lambda p: (p @ weights)[:, None], prices, request)
     reach = 0.001 * np.linalg.norm(weights * prices)
     assert bounds["median"][0] == pytest.approx(prices @ weights, abs=0.02 * reach)
@@ -51,7 +51,9 @@ def test_a_linear_model_has_the_closed_form():
 
 def test_the_bounds_fail_no_more_often_than_stated():
     def upper(seed):
-        return smooth(np.log, np.ones(1), Request(0.01, 0.8, samples=200, seed=seed))["upper"][0]
+        return smooth(np.log, np.ones(1), CertifyOptions(0.01, 0.8, samples=200, seed=seed))[
+            "upper"
+        ][0]
 
     assert 0.03 < np.mean([upper(seed) < -np.log(0.99) for seed in range(2000)]) < 0.11
 

@@ -1,4 +1,4 @@
-"""From a series and its ``Market`` to a model's prices and centres."""
+"""A series' look-backs without rolls or spikes, and the shifts of its median along the curve."""
 
 import functools
 
@@ -23,7 +23,7 @@ from keras_commod.markets.series.steps import typical_step
 from keras_commod.stats.volatility import volatility
 
 COLLAPSE = -0.75  # a spike to under a quarter of the ordinary price
-_PLAIN_SPIKE = 0.25  # as a log ratio; an old model's range covers a smaller one well enough
+_PLAIN_SPIKE = 0.25  # as a log ratio; a legacy model's range covers a smaller one well enough
 
 
 class Covariates:
@@ -120,7 +120,7 @@ class Covariates:
         return self.schedule.dates[rows[steps[0]]] if len(steps) else None
 
     def warn_of_unmodelled_spike(self) -> None:
-        """Warn if the last price is a spike, and the model is from before spikes were forecast."""
+        """Warn if the last price is a spike, which a legacy model does not forecast apart."""
         spikes = None if self._splits_spikes else self._found_spikes()
         if spikes is not None and abs(spikes.sizes[-1]) > _PLAIN_SPIKE:
             warn(

@@ -64,14 +64,16 @@ class Spikes:
 
     def centres(self, origins: np.ndarray, ordinary: np.ndarray) -> np.ndarray:
         """The medians ``[origins, horizon]`` of the price, from those of its ordinary part."""
-        return _at_gap(ordinary, self.sizes[origins, None] * self._left(origins, ordinary.shape[1]))
+        return _at_gap(
+            ordinary, self.sizes[origins, None] * self._remaining(origins, ordinary.shape[1])
+        )
 
     def errors(self, origins: np.ndarray, horizon: int) -> np.ndarray:
         """The mean error of each step's remaining spike, as a ``_gap``, ``[origins, horizon]``."""
-        left = self._left(origins, horizon)  # as if it were the chance that all is left
+        left = self._remaining(origins, horizon)  # as if it were the chance that all is left
         return ERROR * np.abs(self.sizes[origins, None]) * np.sqrt(left * (1 - left))
 
-    def _left(self, origins: np.ndarray, horizon: int) -> np.ndarray:
+    def _remaining(self, origins: np.ndarray, horizon: int) -> np.ndarray:
         return np.asarray(0.5 ** (np.arange(1, horizon + 1) / self.half_lives[origins, None]))
 
 

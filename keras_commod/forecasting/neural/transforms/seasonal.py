@@ -10,7 +10,6 @@ import tensorflow as tf
 
 from keras_commod.forecasting.inputs.history import windows
 from keras_commod.forecasting.neural.transforms import choice
-from keras_commod.forecasting.neural.transforms import transform as transforms
 from keras_commod.forecasting.neural.transforms.notes import Findings, notes_on
 from keras_commod.forecasting.neural.transforms.persistence import (
     Persistence,
@@ -19,7 +18,16 @@ from keras_commod.forecasting.neural.transforms.persistence import (
     steady_trend,
 )
 from keras_commod.forecasting.neural.transforms.season import Season, season_of
-from keras_commod.forecasting.neural.transforms.transform import Encoded, Transform
+from keras_commod.forecasting.neural.transforms.transform import (
+    N_CONTEXT,
+    Encoded,
+    Transform,
+    curvature_of,
+    differences,
+    floored,
+    mean_of_known,
+    recent_size,
+)
 from keras_commod.models.step_network import build_step_network, knot_count
 from keras_commod.stats.volatility import HALF_LIVES
 from keras_commod.stats.volatility_graph import last_ewma
@@ -65,7 +73,7 @@ class SeasonalTransform(Transform):
         self.name, self.rows_a_year = "seasonal", rows_a_year
         self.lookback = choice.rows_read(rows_a_year, window, stride)
         self.min_history = choice.rows_needed(rows_a_year)
-        self.n_context += _N_CONTEXT - transforms.N_CONTEXT
+        self.n_context += _N_CONTEXT - N_CONTEXT
         self.features = (_N_DIRECTIONS, _N_SCALE_FEATURES)
 
     @property
@@ -101,7 +109,7 @@ class SeasonalTransform(Transform):
         def findings(prices: Any) -> Findings:
             stats = self.statistics(prices)
             found = stats.persistence
-            usual = transforms.mean_of_known(tf.abs(stats.moves), stats.known)
+            usual = mean_of_known(tf.abs(stats.moves), stats.known)
             columns = stats.size, stats.curvature, usual, found.averages, found.correlation
             by_series = tf.unstack(tf.concat([*columns, found.reverts], axis=1), axis=1)
             return Findings(stats.season.ahead, found.width, *by_series)
@@ -111,13 +119,13 @@ class SeasonalTransform(Transform):
     def statistics(self, prices: Any) -> Statistics:
         """The statistics of ``[batch, lookback]`` prices."""
         last = prices[:, -1:]
-        changes, known = transforms.differences(prices)
-        recent = transforms.recent_size(tf.abs(changes), known, last)
-        curvature = transforms.curvature_of(prices, recent)
+        changes, known = differences(prices)
+        recent = recent_size(tf.abs(changes), known, last)
+        curvature = curvature_of(prices, recent)
         ratios = tf.maximum(curvature * (prices - last), _LOWEST_RATIO - 1)
         logs = tf.math.divide_no_nan(tf.math.log1p(ratios), curvature)
-        moves = tf.where(curvature > 0, transforms.differences(logs)[0], changes)
-        size = transforms.floored(transforms.mean_of_known(tf.abs(moves), known), last)
+        moves = tf.where(curvature > 0, differences(logs)[0], changes)
+        size = floored(mean_of_known(tf.abs(moves), known), last)
         moves /= size
         season = season_of(moves, known, self.rows_a_year, self.horizon)
         trend = steady_trend(moves - season.past, known)
@@ -133,7 +141,7 @@ class SeasonalTransform(Transform):
         steps = np.arange(1, self.horizon + 1, dtype=np.float32)
         sizes = last_ewma(tf.abs(stats.moves), stats.known, _SIZE_HALF_LIVES) + 1e-3
         recent = tf.reduce_mean(sizes[:, : len(HALF_LIVES)], axis=1, keepdims=True)
-        usual = transforms.mean_of_known(tf.abs(stats.moves), stats.known) + 1e-3
+        usual = mean_of_known(tf.abs(stats.moves), stats.known) + 1e-3
         # Volatility itself reverts, so a far step leans on the whole look-back's.
         lately = 1 / (1 + steps / max(self.rows_a_year / 2, 24))
         width = usual * tf.exp(lately * tf.math.log(recent / usual)) * persistence.width
