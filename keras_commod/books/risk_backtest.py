@@ -102,8 +102,8 @@ class BookBacktest:
         own, simple = (self.scores.loc[(name, LEVELS[0])] for name in _MODELS)
         return (
             f"On {counted(len(self.days), 'day')} from {self.days.index[0].date()}, the 95% value "
-            f"at risk was passed {counted(own['breaches'], 'time')}, where {own['expected']:.0f} "
-            f"were expected (Kupiec's p-value is {own['kupiec_p']:.2f}). That of filtered "
+            f"at risk was passed {counted(own['breaches'], 'time')}, against an expected "
+            f"{own['expected']:.1f} (Kupiec's p-value is {own['kupiec_p']:.2f}). That of filtered "
             f"historical simulation was passed {counted(simple['breaches'], 'time')}."
         )
 
@@ -132,7 +132,9 @@ def _daily_lines(factors: Factors) -> list[Line]:
     """The lines whose market and exchange rates have a row a day."""
     markets, lines, daily = factors.positions.markets, factors.positions.lines, set(factors.daily)
     slow = [k for k, one in markets.items() if not {k, *dict(one.conversion)} <= daily]
-    problem = f"A backtest needs daily prices and exchange rates, which {', '.join(slow)} lack."
+    problem = (
+        f"A backtest needs daily prices and exchange rates, and has none for {', '.join(slow)}."
+    )
     if not (kept := [line for line in lines if line.market not in slow]):
         raise DataError(f"{problem} Give them.")
     if slow:

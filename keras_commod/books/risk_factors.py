@@ -12,6 +12,7 @@ from keras_commod.books.basket import span_correlations
 from keras_commod.books.market import CHECKED_ROWS, Market
 from keras_commod.books.positions import Positions
 from keras_commod.books.simulation import coming_dates, needed_months
+from keras_commod.core.wording import counted
 from keras_commod.curves.generators.request import LEAST_ROWS, LOOKBACK, ScenarioRequest
 from keras_commod.errors import DataError, SettingsError, warn
 from keras_commod.markets.curves import cleaning
@@ -133,8 +134,8 @@ class Factors:
         for name, factor in self.by_market.items():
             if (known := len(factor.own)) < (needed := min(LEAST_ROWS, _ROWS_A_YEAR[factor.step])):
                 raise DataError(
-                    f"The market {name!r} has {known} usable rows, and its volatility needs "
-                    f"{needed}. Give a longer history."
+                    f"The market {name!r} has {counted(known, 'usable row')}, and its volatility "
+                    f"needs {needed}. Give a longer history."
                 )
         if not self.daily:
             return None
@@ -225,7 +226,10 @@ def _history(market: Market, reach: int, since: pd.Timestamp) -> CurveHistory:
         curves = curves.iloc[max(curves.index.searchsorted(since) - LOOKBACK - 10, 0) :]
         width = min(curves.notna().mean().ge(0.9).cumprod().sum(), max(reach, _LEAST_TENORS))
         if width and step_name(curves.index) == step_name(table.index):
-            table, expiries = curves.iloc[:, :width].add_prefix("M"), market.expiries
+            table, expiries = (
+                curves.iloc[:, :width].rename(columns="M{:02}".format),
+                market.expiries,
+            )
             notes += date_faults(table.index, label)
     table = table.iloc[max(table.index.searchsorted(since) - LOOKBACK - 10, 0) :]
     if len(table) > CHECKED_ROWS + LEAST_ROWS:

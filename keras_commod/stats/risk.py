@@ -5,7 +5,7 @@ import numpy as np
 
 def value_at_risk(profits: np.ndarray, level: float) -> np.ndarray:
     """The loss that a share ``level`` of the paths (axis 0) does not exceed."""
-    return np.quantile(-profits, level, axis=0, method="inverted_cdf")
+    return np.quantile(-profits, level, axis=0, method="inverted_cdf") + 0.0  # never -0
 
 
 def expected_shortfall(profits: np.ndarray, level: float) -> np.ndarray:

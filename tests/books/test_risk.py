@@ -50,7 +50,8 @@ def test_a_future_has_the_risk_of_its_volatility_until_it_expires():
 
 def test_whole_hedges_leave_no_risk_and_a_call_less_a_put_is_a_swap():
     swap = ("CL", "swap", 2024, 1000, 78)
-    assert not risk(("CL", "purchase", 2024, 1000), swap).gains.to_numpy().any()
+    hedged = risk(("CL", "purchase", 2024, 1000), swap)
+    assert not hedged.gains.to_numpy().any() and "at risk is 0 USD" in repr(hedged)
     collar = risk(("CL", "call", 2024, 1000, 78), ("CL", "put", 2024, -1000, 78), currency="EUR")
     np.testing.assert_allclose(collar.gains, risk(swap, currency="EUR").gains, atol=1e-4)
     assert not risk(("CL", "purchase", 2023, 1000), currency="EUR").gains.to_numpy().any()
