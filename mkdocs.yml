@@ -22,6 +22,7 @@ nav:
       - budgets.md
       - horizons.md
       - power.md
+      - power-shipped.md
       - evaluation.md
       - rivals.md
       - models.md
@@ -38,6 +39,7 @@ nav:
       - saved-format.md
   - Results:
       - benchmarks.md
+      - benchmarks/power.md
       - curve-benchmarks.md
       - benchmarks/chronos.md
       - benchmarks/books.md

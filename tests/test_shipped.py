@@ -16,7 +16,7 @@ pytestmark = pytest.mark.slow
 ROOT = shipped_root()
 FORECASTERS = ["commodity-daily", "crops-cnn-gru", "crops-vrnn", "gold-rsar", "soybean-dp-maels"]
 LONG_RANGE = ["commodity-monthly", "commodity-weekly", "commodity-year"]
-OTHERS = ["power-day-ahead", "wti-checker", "wti-scenarios", "energy-scenarios"]
+OTHERS = ["power-day-ahead", "power-week-ahead", "wti-checker", "wti-scenarios", "energy-scenarios"]
 NAMES = sorted([*FORECASTERS, *LONG_RANGE, *OTHERS])
 
 
@@ -24,7 +24,7 @@ def test_the_folder_is_a_small_model_root_with_cards():
     config = model_server_config_pb2.ModelServerConfig()
     text_format.Parse((ROOT / "models.config").read_text(), config)
     assert [model.name for model in config.model_config_list.config] == NAMES
-    assert sum(path.stat().st_size for path in ROOT.rglob("*")) < 20e6
+    assert sum(path.stat().st_size for path in ROOT.rglob("*")) < 30e6
     for name in NAMES:
         assert f"--models {name}" in (ROOT / name / "README.md").read_text()
         assert not unservable_ops(ROOT / name / "1")

@@ -171,6 +171,7 @@ SHIPPED_QUESTIONS = {
     "commodity-year": (_closes(2700), lambda model, table: _quantiles(model, table)[::5]),
     **dict.fromkeys(("crops-cnn-gru", "crops-vrnn", "gold-rsar", "soybean-dp-maels"), _DAILY),
     "power-day-ahead": (_power, lambda model, table: _quantiles(model, table, calendar="DE")),
+    "power-week-ahead": (_power, lambda model, table: _quantiles(model, table, calendar="DE")),
     "power-day-ahead+backtest": (_power, _backtest(24 * 8, calendar="DE")),
     "energy-scenarios": (lambda: _curves(300, 6), _simulate),
     "wti-scenarios": (lambda: _curves(100, 36), _simulate),
