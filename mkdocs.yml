@@ -10,8 +10,10 @@ theme:
 
 nav:
   - Home: index.md
-  - how-to.md
-  - Glossary: glossary.md
+  - Three ways in:
+      - how-to.md
+      - keras.md
+      - serving.md
   - Data:
       - input-files.md
       - products.md
@@ -21,36 +23,42 @@ nav:
       - market-inputs.md
       - budgets.md
       - horizons.md
-      - power.md
       - power-shipped.md
+      - power.md
       - evaluation.md
       - rivals.md
-      - models.md
-      - keras.md
-  - Curves:
+  - Books and curves:
+      - books.md
+      - risk.md
       - curves.md
       - compression.md
-  - books.md
-  - risk.md
-  - Running models:
+  - Models:
       - saved_models/README.md
+      - models.md
       - training.md
-      - serving.md
       - saved-format.md
+      - signatures.md
   - Results:
       - benchmarks.md
+      - benchmarks/daily.md
+      - benchmarks/horizons.md
       - benchmarks/power.md
-      - curve-benchmarks.md
       - benchmarks/chronos.md
       - benchmarks/books.md
       - benchmarks/risk.md
-      - benchmarks/serving.md
+      - benchmarks/curves.md
+      - benchmarks/compression.md
+      - benchmarks/data.md
       - benchmarks/keras.md
-      - papers.md
+      - benchmarks/papers.md
+      - benchmarks/speed.md
+      - benchmarks/serving.md
+      - benchmarks/significance.md
   - Reference:
       - api.md
       - cli.md
-  - architecture.md
+      - glossary.md
+      - architecture.md
 
 not_in_nav: |
   notebooks/

@@ -11,11 +11,15 @@ import typer
 
 import keras_commod as kc
 from keras_commod.cli.app import app
-from tests.test_how_to import PAGE as HOW_TO
+from tests.test_how_to import DEPLOYING, PRICE_RISK
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"))
+
+
+def page_name(page):
+    return page.relative_to(ROOT).as_posix().removeprefix("docs/")
 
 
 def blocks(page, language):
@@ -34,7 +38,9 @@ def run(cells, name):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if blocks(p, "python") and p != HOW_TO], ids=lambda p: p.name
+    "page",
+    [p for p in PAGES if blocks(p, "python") and p not in (DEPLOYING, PRICE_RISK)],
+    ids=page_name,
 )
 def test_a_pages_python_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -51,7 +57,7 @@ def test_a_notebook_runs_and_has_its_plots_saved(path, tmp_path, monkeypatch):
     run([cell.source for cell in cells], path.name)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=page_name)
 def test_a_pages_commands_parse_and_its_links_exist(page):
     commands = typer.main.get_command(app).commands
     for line in "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines():

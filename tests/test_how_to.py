@@ -1,4 +1,7 @@
-"""The how-tos work as written: their Python and their commands, in order, in one folder."""
+"""The guides work as written: their Python and their commands, in order, in an empty folder.
+
+The Keras user's guide is Python alone, and test_examples.py runs it.
+"""
 
 import contextlib
 import re
@@ -7,34 +10,58 @@ import shutil
 import subprocess
 from pathlib import Path
 
-import pandas as pd
 import pytest
 
+import keras_commod as kc
 from tests.serving.stand_in import stand_in
 
-PAGE = Path(__file__).parents[1] / "docs" / "how-to.md"
+DOCS = Path(__file__).parents[1] / "docs"
+PRICE_RISK, DEPLOYING = DOCS / "how-to.md", DOCS / "serving.md"
+SERVER = "http://localhost:8501"
+pytestmark = pytest.mark.slow
 
 
-@pytest.mark.slow
-@pytest.mark.skipif(not shutil.which("curl"), reason="needs curl")
-def test_the_how_tos_run_and_the_server_gives_the_commands_forecast(cli, tmp_path, monkeypatch):
+@pytest.fixture
+def follow(cli, tmp_path, monkeypatch):
+    """Run a page, with a stand-in for the server, and return the names that its Python set."""
     monkeypatch.chdir(tmp_path)
-    names, url = {}, None
-    with contextlib.ExitStack() as stack:
-        for language, code in re.findall(r"^```(\w+)\n(.*?)^```", PAGE.read_text(), re.M | re.S):
+
+    def run(page):
+        names, url = {}, "no server was started"
+        for language, code in re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(), re.M | re.S):
+            code = code.replace(SERVER, url)
             if language == "python":
                 exec(code, names)
                 continue
             for program, *arguments in map(shlex.split, code.splitlines()):
-                if program == "curl":
-                    address = url + arguments.pop().removeprefix("http://localhost:8501")
-                    subprocess.run([program, "--noproxy", "*", *arguments, address], check=True)
+                if program == "python":
+                    exec(arguments[1], {})
+                elif program == "curl":
+                    subprocess.run([program, "--noproxy", "*", *arguments], check=True)
                 elif arguments[0] == "serve":
                     assert cli(*arguments, "--config-only").code == 0
-                    url = stack.enter_context(stand_in(tmp_path / arguments[1]))
+                    url = servers.enter_context(stand_in(tmp_path / arguments[1]))
                 else:
                     ran = cli(*arguments)
                     assert ran.code == 0, ran.err
-    assert (tmp_path / "models" / "wti" / "2").is_dir()
-    written = pd.read_csv("forecast.csv").filter(like="q0").iloc[0]
-    assert list(names["tomorrow"].values()) == pytest.approx(list(written), rel=1e-4)
+        return names
+
+    with contextlib.ExitStack() as servers:
+        yield run
+
+
+def test_the_price_risk_guide_ends_with_a_forecast_a_budget_and_a_risk(follow):
+    follow(PRICE_RISK)
+    assert "how the ranges held lately" in Path("wti.html").read_text().lower()
+    assert "The chance that the cost passes" in Path("pack/budget.html").read_text()
+    assert "WTI -20%, EURUSD +5%" in Path("pack/risk.html").read_text()
+    assert {path.name for path in Path("pack").glob("*.xlsx")} == {"budget.xlsx", "risk.xlsx"}
+
+
+@pytest.mark.skipif(not shutil.which("curl"), reason="needs curl")
+def test_the_deploying_guide_gets_each_versions_own_forecast_from_the_server(follow):
+    names = follow(DEPLOYING)
+    prices = kc.read_prices("wti.csv")
+    first, second = (kc.load(f"models/wti/{n}").predict(prices).quantiles() for n in (1, 2))
+    assert list(names["tomorrow"].values()) == pytest.approx(list(first.iloc[0]), rel=1e-4)
+    assert names["forecast"].quantiles().to_numpy() == pytest.approx(second.to_numpy(), rel=1e-4)

@@ -29,7 +29,7 @@ def checker(data: Path) -> Card:
         "three rows are the share of slow faults found, beside a rule on each tenor's ten-day move "
         "against its neighbours', which finds more of the 2% drifts. On WTI the checker's rules "
         "and regression earn these figures: with its networks untrained it scores much the same "
-        "([Data checks](../../docs/data-checks.md#how-well-it-works)).",
+        "([Data checks](../../docs/benchmarks/data.md)).",
         [{"Days": kind, "Checker": ours[kind], "Simple rule": simple[kind]} for kind in ours],
         "The faults above were injected. A true shock, such as April "
         "2020, is flagged too: a flag is a reason to look, not proof of an error.",

@@ -26,7 +26,7 @@ _BACKTEST = ("predictions.csv", "scores.json", "report.html")
 # A name that ends in a slash is a model's folder. A file that is missing from this table is still
 # never written over an input, but is refused only when the command comes to write it.
 FILES_IN_OUT = {
-    "demo": (*_BACKTEST, "forecast.csv", "outlook.html", "model/"),
+    "demo": (*_BACKTEST, "forecast.csv", "outlook.html", "budget.html", "budget.xlsx", "model/"),
     "backtest": _BACKTEST,
     "budget": ("budget.html", "budget.xlsx"),
     "compress": ("factors.csv", "reconstruction.csv", "model/"),

@@ -29,6 +29,10 @@ def test_the_demo_runs_the_main_job_with_no_noise(tmp_path):
     assert (tmp_path / "demo" / "report.html").read_text().count("<img") == 4
     assert pd.read_csv(tmp_path / "demo" / "forecast.csv").shape == (20, 22)
     assert kc.load(tmp_path / "demo" / "model" / "1").trained_until == pd.Timestamp("2014-12-31")
+    facts = json.loads(done.stdout)
+    assert 0 < facts["cost_at_risk_95"] < facts["expected_cost"]
+    assert "Hedge ladder" in (tmp_path / facts["budget"]).read_text()
+    assert (tmp_path / facts["workbook"]).is_file()
 
 
 def test_train_forecast_backtest_and_certify(cli, file, tmp_path):
