@@ -27,7 +27,7 @@ _MIN_VARIANCE = 0.25  # of a usual step, so that no path stands still where the 
 # The same command estimates them.
 COMMON_SHARE, FADING_HOURS = 0.26, 5.2
 # On later days the weather is unknown, which all hours share, and it lasts from day to day.
-_LATER_SHARE, _DAY_TO_DAY = 0.5, 0.7
+_LATER_SHARE, _DAY_TO_DAY = 0.6, 0.85
 _DAYS, _PRIOR_DAYS = 120, 30
 
 
@@ -71,6 +71,7 @@ def power_day_draws(
     fading = np.exp(-np.abs(hours[:, None] - hours) / FADING_HOURS)
     prior = common + np.sqrt(np.outer(1 - share, 1 - share)) * fading
     surprises = standardised_errors(history, times)
+    prior *= np.sqrt(days[-1] + 1)  # errors over several days overlap, and so tell less
     covariance = surprises.T @ surprises + _PRIOR_DAYS * prior + 1e-2 * np.eye(len(times))
     normal = np.linalg.cholesky(covariance) @ random.standard_normal((len(times), paths))
     return np.asarray(normal / np.sqrt(random.chisquare(FREEDOM, paths)))

@@ -60,7 +60,7 @@ def examples(
     starts = window + np.cumsum([0, *lengths[:-1]]) + window * np.arange(len(markets))
     rows = np.concatenate([start + own for start, own in zip(starts, origins, strict=True)])
     spans = dict.fromkeys(tables, (window - 1, MOST_DAYS))
-    tables["place"] = np.arange(len(tables["prices"])) % _PLANS
+    tables["place"] = (np.arange(len(tables["prices"])) % _PLANS).astype(np.float32)
     return Examples(tables, rows, spans, {"plan": ways})
 
 

@@ -46,7 +46,7 @@ class SimilarDays(GraphPredictor):
     """Forecasts each lead day directly: its hours, and then any shorter rows within them."""
 
     min_history = MIN_DAYS
-    to_certify = DayAheadNetwork.to_certify  # type: ignore[assignment]
+    to_certify = DayAheadNetwork.to_certify
 
     def __init__(self, settings: Settings, schema: InputSchema) -> None:
         recipe = settings.recipe
@@ -93,7 +93,11 @@ class SimilarDays(GraphPredictor):
             self.fit_shapes(splits)
 
     def update(self, splits: Sequence[Split], **options: Any) -> None:
-        update = Update.of(splits, self._settings.recipe.training, self._settings.seed, options)
+        # Old rows come again in every update, and at the full rate would be learned by heart.
+        new, old = (sum(len(getattr(s, p)) for s in splits) for p in ("validation", "training"))
+        own = self._settings.recipe.training
+        own = own.updated({"learning_rate": own.learning_rate * (new / (new + old)) ** 0.5})
+        update = Update.of(splits, own, self._settings.seed, options)
         examples = self._examples(splits, [np.r_[s.training, s.validation] for s in splits])
         losses = self._losses
         self._train(
@@ -108,8 +112,8 @@ class SimilarDays(GraphPredictor):
             days = cast(Days, split.history).one_day()
             if (slots := days.prices.shape[1]) == 24:
                 continue
-            varies = np.abs(np.diff(days.prices.reshape(-1, 24, slots // 24))) > 0
-            origins = split.training[varies.any(axis=(1, 2))[split.training + 1]]
+            moves = np.nansum(np.abs(np.diff(days.prices.reshape(-1, 24, slots // 24))), (1, 2))
+            origins = split.training[moves[split.training + 1] > 0]
             for rows in self._parts(origins):
                 request = days.request(rows, self.lookback)
                 encoded = self._hours(request)
@@ -205,8 +209,8 @@ class SimilarDays(GraphPredictor):
         """One function for all lengths of row, so that it is traced and saved once."""
 
         def hours(given: dict[str, Any]) -> dict[str, Any]:
-            inputs = [given[name] for name in ("prices", "known_ahead", "calendar", "lead")]
-            encoded = features.encode(*inputs, drivers=given.get("drivers"))
+            names = ("prices", "known_ahead", "calendar", "lead", "drivers")
+            encoded = features.encode(*map(given.get, names))
             outputs = self._hourly([encoded[name] for name in lessons.INPUTS], training=False)
             return encoded | {"parameters": outputs[:, 0]}
 
