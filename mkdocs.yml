@@ -43,6 +43,7 @@ nav:
       - benchmarks/daily.md
       - benchmarks/horizons.md
       - benchmarks/power.md
+      - benchmarks/power-fitted.md
       - benchmarks/chronos.md
       - benchmarks/books.md
       - benchmarks/risk.md
