@@ -126,7 +126,7 @@ def many_series(peer_python: Path | None) -> None:
     model, table = kc.load("commodity-daily"), common.Table("A long table of 500 rows a series")
 
     def in_one_call(prices: pd.DataFrame) -> None:
-        seconds = median_seconds(lambda: model.predict(prices).to_frame(), 5)
+        seconds = median_seconds(lambda: model.predict(prices).to_frame(), 7)
         tracemalloc.start()
         model.predict(prices).to_frame()
         peak = f"{tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB"
@@ -171,8 +171,8 @@ def one_forecast(data: Path) -> None:
         ),
     }
     seconds: dict[str, list[float]] = {name: [] for name in calls}
-    for back in range(36, 0, -1):  # in turns, so that a busy moment slows all alike
-        for name, (model, arguments) in calls.items():
+    for name, (model, arguments) in calls.items():
+        for back in range(36, 0, -1):
             prices, inputs = arguments(back)
             with warnings.catch_warnings(action="ignore"):
                 start = time.perf_counter()

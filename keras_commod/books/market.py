@@ -80,11 +80,6 @@ class Market:
         unit = f" a {self.product.unit}" if self.product else ""
         return f"{self.currency}{' cents' * (self.scale != 1)}{unit}"
 
-    def first_contracts(self, dates: pd.DatetimeIndex) -> pd.Index:
-        """The contract that will be first on each date; ``""`` after the last expiry."""
-        assert self.expiries is not None
-        return self.expiries.index.append(pd.Index([""]))[front_positions(dates, self.expiries)]
-
     def forward(self, dates: pd.DatetimeIndex, hold: bool = False) -> np.ndarray:
         """Today's price of the contract that will be first on each date.
 

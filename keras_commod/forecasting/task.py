@@ -165,6 +165,10 @@ class Task(abc.ABC):
     def served_lookback(self, shapes: Mapping[str, Sequence[Any]]) -> tuple[Lookback, int]:
         """The look-back and the least history of a served graph with these input shapes."""
 
+    @abc.abstractmethod
+    def signature_for(self, request: Mapping[str, np.ndarray]) -> str:
+        """The name of the serving signature that takes these inputs."""
+
     # Inputs
 
     @abc.abstractmethod

@@ -41,7 +41,7 @@ def _forecaster(contents: Contents) -> None:
     _default(config, network=None, frozen=None)
     _default(config["recipe"], follows_step=False, rows_a_year=None)
     _default(config["market"], inputs=[], expected=[], known_ahead=[], expiries=None)
-    _default(config, spikes=config["market"].pop("spikes", False))
+    _default(config, spikes=False)
     if config["model"] == "rsar":
         _default(config["recipe"]["sizes"], positions=False)
     for driver in config["drivers"]:

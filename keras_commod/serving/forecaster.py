@@ -8,12 +8,10 @@ import pandas as pd
 
 from keras_commod.core.levels import GRID
 from keras_commod.errors import ServingError
-from keras_commod.forecasting.day_ahead.days import ROW_SIGNATURES
 from keras_commod.forecasting.fitted import FittedModel, saved_task
-from keras_commod.forecasting.inputs.history import MARKET_SIGNATURE, History
+from keras_commod.forecasting.inputs.history import History
 from keras_commod.forecasting.predictor import Arrays, GraphPredictor
 from keras_commod.forecasting.task import Task
-from keras_commod.saving.graph import SIGNATURE
 from keras_commod.serving.rest import rows_per_call
 
 Send = Callable[[Arrays, str], Arrays]
@@ -44,12 +42,10 @@ class ServedPredictor(GraphPredictor):
     def __init__(self, name: str, task: Task, shapes: Mapping[str, Any], send: Send) -> None:
         self._name, self._send, self.horizon = name, send, task.settings.steps
         self.lookback, self.min_history = task.served_lookback(shapes)
-        self._by_rows = task.settings.entry.by_role
+        self._task = task
 
     def run(self, request: Arrays) -> np.ndarray:
-        signature = MARKET_SIGNATURE if "shifts" in request else SIGNATURE
-        if self._by_rows:
-            signature = ROW_SIGNATURES[request["prices"].shape[2]]
+        signature = self._task.signature_for(request)
         return np.concatenate([_grid(self._send(part, signature)) for part in self._parts(request)])
 
     def check_prices(self, series: pd.Series) -> None:
@@ -61,7 +57,9 @@ class ServedPredictor(GraphPredictor):
 
     def _parts(self, request: Arrays) -> Iterator[Arrays]:
         last = {name: values[-1:] for name, values in request.items()}
-        rows = rows_per_call(last, 2 * self.horizon * len(GRID) * (4 if self._by_rows else 1))
+        # A power model of hours may answer in quarter hours.
+        steps = max(self.horizon, self._task.settings.days * request["prices"][0, 0].size)
+        rows = rows_per_call(last, 2 * steps * len(GRID))
         for first in range(0, len(request["prices"]), rows):
             yield {name: values[first : first + rows] for name, values in request.items()}
 

@@ -26,7 +26,13 @@ from keras_commod.forecasting.day_ahead.clock import (
     spans,
     zone_that_changes_on,
 )
-from keras_commod.forecasting.day_ahead.days import DAYS_TO_FIT, INPUT_DAYS, MIN_DAYS, Days
+from keras_commod.forecasting.day_ahead.days import (
+    DAYS_TO_FIT,
+    INPUT_DAYS,
+    MIN_DAYS,
+    ROW_SIGNATURES,
+    Days,
+)
 from keras_commod.forecasting.day_ahead.days_off import calendar_table, checked_country
 from keras_commod.forecasting.day_ahead.models import MODELS, RECIPE, own_network
 from keras_commod.forecasting.day_ahead.outlook import DayAheadOutlook
@@ -47,6 +53,7 @@ from keras_commod.markets.power import Peak, auction_zone, peak_of, zone_of
 from keras_commod.markets.series.bars import price_columns
 from keras_commod.markets.series.checks import as_series, series_label, to_pandas
 from keras_commod.markets.series.steps import row_phrase, typical_step
+from keras_commod.saving.graph import SIGNATURE
 from keras_commod.stats.heads import HEADS
 
 
@@ -117,6 +124,10 @@ class DayAhead(Task):
 
     def served_lookback(self, shapes: Mapping[str, Sequence[Any]]) -> tuple[Lookback, int]:
         return Lookback(self.settings.recipe.window), MIN_DAYS
+
+    def signature_for(self, request: Mapping[str, np.ndarray]) -> str:
+        by_rows = self.settings.entry.by_role  # it has a signature for each length of row
+        return ROW_SIGNATURES[request["prices"].shape[2]] if by_rows else SIGNATURE
 
     def check_series(
         self,

@@ -14,7 +14,13 @@ from keras_commod.forecasting.evaluation.backtest import Backtest
 from keras_commod.forecasting.inputs import checking, schema, splitting
 from keras_commod.forecasting.inputs.checking import Inputs, require_movement
 from keras_commod.forecasting.inputs.features.covariates import Covariates
-from keras_commod.forecasting.inputs.history import MIN_HISTORY, History, Lookback, Split
+from keras_commod.forecasting.inputs.history import (
+    MARKET_SIGNATURE,
+    MIN_HISTORY,
+    History,
+    Lookback,
+    Split,
+)
 from keras_commod.forecasting.inputs.market import (
     in_a_sentence,
     require_cover_until,
@@ -35,6 +41,7 @@ from keras_commod.markets.rolling.expiries import restored_expiries
 from keras_commod.markets.series.checks import require_rows, series_label
 from keras_commod.markets.series.drivers import align, report_gaps
 from keras_commod.markets.series.steps import future_dates, row_phrase, step_name
+from keras_commod.saving.graph import SIGNATURE
 from keras_commod.stats.heads import HEADS
 
 # No warning says that these are lacking: the first follows from others, and the second is required.
@@ -105,6 +112,9 @@ class StepsAhead(Task):
         _, driver_rows, drivers = shapes.get("drivers", [0, 0, 0])
         lookback = Lookback(rows, driver_rows, self.schema.market.columns, drivers)
         return lookback, choice.rows_needed(year) if year else min(rows, MIN_HISTORY)
+
+    def signature_for(self, request: Mapping[str, np.ndarray]) -> str:
+        return MARKET_SIGNATURE if "shifts" in request else SIGNATURE
 
     check_series = staticmethod(checking.check_closes)
 
