@@ -44,7 +44,7 @@ class DayAheadOutlook(Outlook):
         since = date_text(record["origin"].min())
         rows = record[record["date"] > record["date"].max() - pd.Timedelta(days=14)]
         return (
-            f"{self.model} was run from the end of each day since {since}.",
+            f"{self.model} was run from the end of each day since {since}, for the next day.",
             coverage_table(coverage_by_horizon(record)),
             rows.set_index("date"),
             "The last 14 days",

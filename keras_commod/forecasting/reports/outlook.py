@@ -128,7 +128,7 @@ def _budget(budget: Budget) -> Section:
 
 
 def _battery(plan: BatterySchedule) -> Section:
-    table = plan.active.map(amount_text).rename(columns=str.title)
+    table = plan.active.map("{:,.2f}".format).rename(columns=str.title)
     table = table.set_axis(table.index.strftime("%H:%M")).reset_index(names="From")
     return Section("Battery", [plan.summary], tables=[table])
 
