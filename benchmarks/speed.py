@@ -1,5 +1,6 @@
 """Training and prediction speed. Run it on a quiet machine; ratios come from one run."""
 
+import itertools
 import json
 import resource
 import statistics
@@ -152,7 +153,7 @@ def one_forecast(data: Path) -> None:
     """Each call is from another last row, as on successive days."""
     curves = kc.read_curves(data / "curves" / "wti.csv")
     front, months = curves.iloc[:, 0], kc.read_prices(data / "prices" / "gold.csv").resample("MS")
-    power = kc.datasets.synthetic_power(440, timezone="Europe/Berlin")["price"]
+    power = kc.datasets.synthetic_power(610, timezone="Europe/Berlin")["price"]
     days = np.flatnonzero(power.index.hour == 0)
     names = ("commodity-daily", "commodity-year", "commodity-monthly", "power-day-ahead")
     daily, year, monthly, tomorrow = map(kc.load, names)
@@ -171,8 +172,9 @@ def one_forecast(data: Path) -> None:
         ),
     }
     seconds: dict[str, list[float]] = {name: [] for name in calls}
-    for name, (model, arguments) in calls.items():
-        for back in range(36, 0, -1):
+    # In several rounds, as a machine's speed drifts.
+    for last, (name, (model, arguments)) in itertools.product(range(200, 0, -40), calls.items()):
+        for back in range(last, last - 40, -1):
             prices, inputs = arguments(back)
             with warnings.catch_warnings(action="ignore"):
                 start = time.perf_counter()
