@@ -9,7 +9,7 @@ from typing import Any
 
 from keras_commod.core import backend as _backend
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # TensorFlow reads these once, when it starts. A user's own values win.
 _ENVIRONMENT = {
