@@ -86,7 +86,7 @@ def build_similar_days(
             rows, count = looks[at]
             means, _ = SimilarHours(count, name=f"similar_{at}")(state, queries, rows)
             guesses += [means[..., 0], means[..., 1]]
-            found = [layers.Reshape((horizon, -1))(means)]
+            found = [layers.Reshape((horizon, -1), name=f"found_{at}")(means)]
         x = x + _block(state, found, dropout, f"block_{at}")
 
     state, others = _normalised(x), ops.concatenate(guesses, axis=-1)
