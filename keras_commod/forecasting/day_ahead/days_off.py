@@ -33,6 +33,11 @@ def checked_country(calendar: Any) -> Any:
     return calendar
 
 
+def country_of(calendar: Any, series: pd.Series) -> str | None:
+    """The country that a checked ``calendar`` gives for ``series``."""
+    return calendar.get(str(series.name)) if isinstance(calendar, Mapping) else calendar
+
+
 @functools.lru_cache(64)
 def public_holidays(country: str | None, years: range) -> pd.DatetimeIndex:
     """The holidays of a country such as ``"DE"``, or of a part of one such as ``"US-IL"``."""

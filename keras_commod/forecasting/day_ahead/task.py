@@ -14,31 +14,23 @@ from keras_commod.errors import DataError, SettingsError, warn
 from keras_commod.forecasting.day_ahead import evaluation, roles
 from keras_commod.forecasting.day_ahead.backtest import DayAheadBacktest
 from keras_commod.forecasting.day_ahead.baselines import BASELINES
+from keras_commod.forecasting.day_ahead.checking import checked_market
 from keras_commod.forecasting.day_ahead.clock import (
     DAY,
     SLOTS,
     Clock,
     are_whole_days,
-    ends_local_day,
-    in_utc,
     local,
     on_clock,
-    spans,
-    zone_that_changes_on,
 )
-from keras_commod.forecasting.day_ahead.days import (
-    DAYS_TO_FIT,
-    INPUT_DAYS,
-    MIN_DAYS,
-    ROW_SIGNATURES,
-    Days,
-)
-from keras_commod.forecasting.day_ahead.days_off import calendar_table, checked_country
+from keras_commod.forecasting.day_ahead.days import DAYS_TO_FIT, MIN_DAYS, ROW_SIGNATURES, Days
+from keras_commod.forecasting.day_ahead.days_off import calendar_table, checked_country, country_of
+from keras_commod.forecasting.day_ahead.gaps import Tables, ready_to_forecast, warn_of_gaps
 from keras_commod.forecasting.day_ahead.models import MODELS, RECIPE, own_network
+from keras_commod.forecasting.day_ahead.notes import clock_change_notes, market_notes
 from keras_commod.forecasting.day_ahead.outlook import DayAheadOutlook
-from keras_commod.forecasting.day_ahead.placeholders import warn_if_filled, warn_if_unusual
+from keras_commod.forecasting.day_ahead.placeholders import warn_if_filled
 from keras_commod.forecasting.day_ahead.pooled import PooledDayAhead
-from keras_commod.forecasting.day_ahead.zones import in_one_zone, with_times
 from keras_commod.forecasting.inputs import checking as inputs
 from keras_commod.forecasting.inputs import market as markets
 from keras_commod.forecasting.inputs import splitting
@@ -49,9 +41,8 @@ from keras_commod.forecasting.results.forecast import DayAheadForecast, Forecast
 from keras_commod.forecasting.results.periods import local_times
 from keras_commod.forecasting.settings import ModelEntry, Settings
 from keras_commod.forecasting.task import Request, Run, Task, Trial
-from keras_commod.markets.power import Peak, auction_zone, peak_of, zone_of
-from keras_commod.markets.series.bars import price_columns
-from keras_commod.markets.series.checks import as_series, series_label, to_pandas
+from keras_commod.markets.power import Peak, peak_of
+from keras_commod.markets.series.checks import series_label
 from keras_commod.markets.series.steps import row_phrase, typical_step
 from keras_commod.saving.graph import SIGNATURE
 from keras_commod.stats.heads import HEADS
@@ -137,38 +128,7 @@ class DayAhead(Task):
         market: Mapping[str, Any],
         fault_options: Mapping[str, Any],
     ) -> Inputs:
-        """One market's ``Inputs``. Its inputs known ahead are put on its auction's clock.
-
-        Nothing is looked for in the prices: spikes, zeros and changes of sign are what power does.
-        """
-        given = [key for key, value in market.items() if key != "known_ahead" and value is not None]
-        if unusable := given + ["repair"] * bool(fault_options.get("repair")):
-            raise SettingsError(
-                f"A day-ahead forecast does not take {unusable[0]}. Its inputs are known_ahead, "
-                "drivers and the calendar."
-            )
-        if isinstance(prices := to_pandas(prices, "The table of prices"), pd.DataFrame):
-            name = name or prices.columns.name  # an auction's results may come with volumes
-            prices = as_series(price_columns(prices), "The table of prices")
-        if not isinstance(prices, pd.Series):
-            raise DataError(
-                f"Prices must be a pandas Series on a DatetimeIndex, not a "
-                f"{type(prices).__name__}. Pick the column of prices, and pass the others as "
-                "known_ahead."
-            )
-        prices = prices if name is None else prices.rename(name)
-        ahead = joining.named_drivers(market.get("known_ahead"), "input known ahead", with_times)
-        prices = with_times(prices, series_label(prices))
-        series, ahead = in_one_zone(prices, ahead, _country(self.settings.calendar, prices))
-        if len(series) < 2:
-            raise DataError(
-                f"{series_label(series)} has {counted(len(series), 'price')}. Give more."
-            )
-        clock = Clock.of(series.index, series_label(series))
-        ahead = {key: values.set_axis(clock.wall(values.index)) for key, values in ahead.items()}
-        if ahead:
-            markets.require_other_than_price(ahead, series.set_axis(clock.wall(series.index)))
-        return Inputs(in_utc(series), drivers, markets.Market(known_ahead=ahead))
+        return checked_market(prices, name, drivers, market, fault_options, self.settings.calendar)
 
     def rows_until(self, prices: Any, last: pd.Timestamp) -> Any:
         return prices[local_times(prices.index, prices.attrs.get("timezone"), True) <= last]
@@ -244,7 +204,7 @@ class DayAhead(Task):
             joining.align(given.drivers, self.schema.drivers, known_by),
             series=series,
             known_ahead=ahead,
-            calendar=calendar_table(days, _country(self.settings.calendar, series)),
+            calendar=calendar_table(days, country_of(self.settings.calendar, series)),
             roles=labels or None,
         )
 
@@ -264,7 +224,7 @@ class DayAhead(Task):
                     "past values too, or leave it out."
                 )
         warn_if_filled(label, days.prices)
-        self.warn_of_gaps(given, days, 0, "training")
+        warn_of_gaps(given, days, self._tables(days), 0, "training")
         return days
 
     def splits(self, pool: Mapping[str, Inputs], fraction: float) -> list[Split]:
@@ -281,76 +241,31 @@ class DayAhead(Task):
             )
         inputs.require_movement(given.series.to_numpy(), label)
         warn_if_filled(label, days.prices)
-        self.warn_of_gaps(given, days, int(days.dates.searchsorted(seen, "right")), "the update")
+        warn_of_gaps(
+            given,
+            days,
+            self._tables(days),
+            int(days.dates.searchsorted(seen, "right")),
+            "the update",
+        )
         return days
 
     def request(self, given: Inputs) -> Request:
         series, clock = on_clock(given.series)
         days, label = self._days(self.resolve_inputs(given), series, clock), series_label(series)
-        today = clock.day_of(series.index[-1])
-        hint = ""
-        if clock.zone is None:
-            hint = " If the clocks change on that day, or the times are in UTC, give the time zone."
-        elif clock.zone is not series.index.tz:
-            hint = f" {_auction_day(series, clock)}"
-        # East of Central Europe, a table that is cut at midnight lacks the auction's last hour.
-        cut = clock.zone is not series.index.tz and ends_local_day(local(given.series).index, clock)
-        spared = clock.slots // 24 if cut and len(series) == len(given.series) else 0
-        if cut:
-            hour = "lacks the last hour" if spared else "ends with the first hour"
-            use = "masked" if spared else "left out, and that day is forecast"
-            warn(f"{label} {hour} of an auction's day. That hour is {use}.{hint}")
-
-        def lacking(rows: pd.DatetimeIndex, day: pd.Timestamp) -> pd.DatetimeIndex:
-            if spared:
-                rows = rows[clock.wall(rows) < day + DAY - spared * clock.step]
-            return rows.tz_convert(series.index.tz) if rows.tz else rows
-
-        if len(missing := lacking(_missing(days.prices[-1:], clock, today, series), today)):
-            raise DataError(
-                f"{label} has no price for {spans(missing, clock.step)}, so its last day is not "
-                f"whole. Add those rows, or end the prices on the day before.{hint}"
-            )
-        if len(days.prices) < MIN_DAYS or not days.has_history()[-1]:
-            priced = np.isfinite(days.prices[-MIN_DAYS:]).any(axis=1).sum()
-            raise DataError(
-                f"{label} has prices on {priced} of its last {MIN_DAYS} days, and a forecast needs "
-                f"{MIN_DAYS} days of history. Give more."
-            )
-        for name, table in self._tables(days.one_day()):
-            fault, recent = "", table[-self.settings.recipe.window - 1 : -1]
-            if len(missing := lacking(_missing(table[-1:], clock, today + DAY), today + DAY)):
-                fault = (
-                    f"has no value for {spans(missing, clock.step)}. Add tomorrow's rows, with "
-                    f"their inputs and an empty price.{hint * (len(missing) < clock.slots)}"
-                )
-            elif name in self._optional and np.isfinite(recent).sum() < INPUT_DAYS * clock.slots:
-                fault = f"has fewer than {INPUT_DAYS} recent days. Give its past values too."
-            if not fault:
-                warn_if_unusual(name, table[-366:])
-            elif name in self._optional:
-                warn(f"The input known ahead {name!r} {fault} This forecast does without it.")
-                days = days.without_role(name)
-            else:
-                raise DataError(f"The input known ahead {name!r} {fault}")
-            if name in self._optional and not fault and np.nanmin(recent) == np.nanmax(recent):
-                days = days.without_role(name)  # such as solar, where there is none
+        tables, window = self._tables(days.one_day()), self.settings.recipe.window
+        days = ready_to_forecast(given, (series, clock), days, tables, self._optional, window)
         inputs.require_movement(series.to_numpy()[-MIN_DAYS * clock.slots :], label)
         warn_if_filled(label, days.prices)
         joining.require_fresh(days.drivers[-1:], self.schema.drivers, days.dates[-1:])
-        self.warn_of_gaps(given, days, len(days.prices) - 7, "this forecast")
+        warn_of_gaps(given, days, self._tables(days), len(days.prices) - 7, "this forecast")
         return Request(given.series, days, _next_days(series, clock, self.settings.days))
 
     def forecast(self, request: Request, grid: np.ndarray, notes: Sequence[str]) -> Forecast:
         (series, clock), dates = on_clock(request.series), request.dates
-        grid, notes = grid[clock.steps_of(dates)], [*notes, *self._notes(series, clock)]
-        for day in dates[:: clock.slots] if clock.zone is None else ():
-            if zone := zone_that_changes_on(day):
-                notes.append(
-                    f"The clocks change on {day.date()} in {zone}, and these prices have no time "
-                    "zone, so the day has its usual rows. If this market's clocks change too, give "
-                    "its zone on the index, or as --timezone."
-                )
+        grid = grid[clock.steps_of(dates)]
+        notes = [*notes, *market_notes(series, clock, self.settings.calendar)]
+        notes += clock_change_notes(dates, clock)
         days = cast(Days, request.history)
         notes += roles.notes(days.roles, self.schema.market.known_ahead, self.schema.driver_names)
         for name, table in self._tables(days):
@@ -374,7 +289,7 @@ class DayAhead(Task):
         steps = clock.steps_of(request.dates)
         return pd.Series(weights[steps[steps < clock.slots]], request.dates[steps < clock.slots])
 
-    def _tables(self, days: Days) -> list[tuple[str, np.ndarray]]:
+    def _tables(self, days: Days) -> Tables:
         """The name and ``[days, slots]`` of each input known ahead, but for roles not given."""
         absent = [
             role for role, label in zip(roles.ROLES, days.roles or (), strict=False) if not label
@@ -386,27 +301,7 @@ class DayAhead(Task):
 
     def peak(self, series: pd.Series) -> Peak:
         """This market's peak hours."""
-        return peak_of(local(series).index.tz, _country(self.settings.calendar, series))
-
-    def notes_on(self, series: pd.Series) -> list[str]:
-        """What a reader should know of any forecast of this market."""
-        return self._notes(*on_clock(series))
-
-    def _notes(self, series: pd.Series, clock: Clock) -> list[str]:
-        notes, country = [], _country(self.settings.calendar, series)
-        if country is None:
-            notes.append(
-                "The only holidays known are 1 January and 25 December. Give the country as "
-                "calendar= (--calendar), such as DE."
-            )
-        if clock.zone is not series.index.tz:
-            notes.append(_auction_day(series, clock))
-        elif clock.zone is None and auction_zone(home := zone_of(country)) != home:
-            notes.append(
-                "These prices have no time zone, so they are taken to be in Central European "
-                f"time, which the auction keeps. If they are in {home}, give them that zone."
-            )
-        return notes
+        return peak_of(local(series).index.tz, country_of(self.settings.calendar, series))
 
     def origins(self, series: pd.Series, start: Any, end: Any) -> np.ndarray:
         return evaluation.origins(series, start, end)
@@ -431,8 +326,8 @@ class DayAhead(Task):
         series, origins = trial.given.series, trial.origins
         days = self.history(tested := trial.given.rows(slice(origins[-1] + 1)))
         first = int(days.rows_of(series.index[origins[:1]])[0]) + 1
-        about["notes"] += self.warn_of_gaps(tested, days, first, "the backtest")
-        about["notes"] += self.notes_on(series)
+        about["notes"] += warn_of_gaps(tested, days, self._tables(days), first, "the backtest")
+        about["notes"] += market_notes(*on_clock(series), self.settings.calendar)
         schema = self.schema
         about["notes"] += roles.notes(days.roles, schema.market.known_ahead, schema.driver_names)
         if self.settings.days > 1 and self._tables(days):
@@ -440,9 +335,8 @@ class DayAhead(Task):
                 "Each forecast read the inputs known ahead on all its days. If they were published "
                 "only a day ahead, that flatters the later days."
             )
-        slots = (
-            days.prices.shape[1] * self.settings.days
-        )  # a market may have moved to shorter rows meanwhile
+        # A market may have moved to shorter rows meanwhile.
+        slots = days.prices.shape[1] * self.settings.days
         grids = {
             name: np.concatenate(
                 [part.repeat(slots // part.shape[1], axis=1) for part in run.parts]
@@ -458,47 +352,11 @@ class DayAhead(Task):
     ) -> pd.DataFrame:
         return evaluation.track_record(forecast.history, quantiles)
 
-    def warn_of_gaps(self, given: Inputs, days: Days, first: int, where: str) -> list[str]:
-        """Say which prices and inputs are missing from the day at row ``first`` on, if any."""
-        first = min(max(first, 0), len(days.prices) - 1)
-        tables = {repr(name): table[: len(days.prices)] for name, table in self._tables(days)}
-        tables = {"the price": days.prices} | tables
-        if not any(np.isnan(table[first:]).any() for table in tables.values()):
-            return []
-        series, clock = on_clock(given.series)
-        start = clock.day_of(series.index[0]) + first * DAY
-        gaps = []
-        for name, table in tables.items():
-            if not len(missing := _missing(table[first:], clock, start)):
-                continue
-            if len(
-                missing := missing[(missing >= series.index[0]) & (missing <= series.index[-1])]
-            ):
-                missing = missing.tz_convert(series.index.tz) if missing.tz else missing
-                rows = counted(len(missing), "row")
-                gaps.append(f"{name} on {rows} ({spans(missing, clock.step, 2)})")
-        if not gaps:
-            return []
-        warn(note := f"{series_label(series)} lacks {'; '.join(gaps)}. They are masked in {where}.")
-        return [note]
-
 
 def _next_days(series: pd.Series, clock: Clock, days: int) -> pd.DatetimeIndex:
     tomorrow = clock.day_of(series.index[-1]) + DAY
     rows = clock.rows(tomorrow, days).as_unit(series.index.unit)
     return rows.tz_convert(series.index.tz) if rows.tz else rows
-
-
-def _country(calendar: Any, series: pd.Series) -> str | None:
-    return calendar.get(str(series.name)) if isinstance(calendar, Mapping) else calendar
-
-
-def _auction_day(series: pd.Series, clock: Clock) -> str:
-    start = clock.midnights(clock.wall(series.index[-1:]).normalize()).tz_convert(series.index.tz)
-    return (
-        "The auction's day runs in Central European time, from "
-        f"{start[0]:%H:%M} to {start[0]:%H:%M} in {series.index.tz}."
-    )
 
 
 def _table(values: pd.Series, clock: Clock, days: pd.DatetimeIndex) -> np.ndarray:
@@ -507,20 +365,3 @@ def _table(values: pd.Series, clock: Clock, days: pd.DatetimeIndex) -> np.ndarra
         rows = Clock(None, clock.slots).rows(days[0], len(days))
         return markets.values_on(values, rows).reshape(len(days), -1)
     return clock.table(values, days[0], len(days))
-
-
-def _missing(
-    table: np.ndarray, clock: Clock, first: pd.Timestamp, series: pd.Series | None = None
-) -> pd.DatetimeIndex:
-    """The rows that the local days of ``table`` have and it lacks; or that ``series`` lacks."""
-    if series is None and not np.isnan(table).any():
-        return pd.DatetimeIndex([], tz=clock.zone)
-    rows = clock.rows(first, len(table))
-    if series is not None:
-        rows = rows[~rows.isin(series.index[-len(rows) :])]
-    else:
-        rows = rows[np.isnan(table.ravel()[(clock.wall(rows) - first) // clock.step])]
-    if clock.zone is None and len(rows):  # plain local times lack the hour that the clocks skip
-        whole_gap = pd.Series(clock.skips(rows)).groupby(rows.normalize()).transform("all")
-        rows = rows[~whole_gap.to_numpy()]
-    return rows

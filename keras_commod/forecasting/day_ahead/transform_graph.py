@@ -132,14 +132,14 @@ def _centre_and_scale(prices: Any) -> tuple[Any, Any]:
     return centre, _SCALE * tf.reduce_max(sizes, axis=0)
 
 
-def _fading(days: int, half_life: float) -> np.ndarray:
+def fading(days: int, half_life: float) -> np.ndarray:
     """Weights ``[days, 1]``, largest for the newest."""
     return (0.5 ** (np.arange(days)[::-1, None] / half_life)).astype(np.float32)
 
 
 def _over_days(values: Any, half_life: float, weights: Any = 1.0) -> Any:
     """The weighted mean of ``[batch, days, slots]`` over its days."""
-    weights = weights * _fading(values.shape[1], half_life)[None]
+    weights = weights * fading(values.shape[1], half_life)[None]
     return tf.reduce_sum(weights * values, axis=1) / tf.reduce_sum(weights, axis=1)
 
 
@@ -241,7 +241,7 @@ def _explained(past: Any, inputs: Any, alike: Any) -> list[Any]:
 def _slopes(inputs: Any, prices: Any, half_life: float, ridge: float) -> Any:
     """A weighted ridge regression in each look-back, ``[batch, 1, 1, inputs]``."""
     _, days, slots, count = inputs.shape
-    weights = np.repeat(_fading(days, half_life), slots, axis=0)
+    weights = np.repeat(fading(days, half_life), slots, axis=0)
     x, y = tf.reshape(inputs, [-1, days * slots, count]), tf.reshape(prices, [-1, days * slots, 1])
     weighted = x * (weights / weights.sum())
     gram = tf.matmul(weighted, x, transpose_a=True) + ridge * tf.eye(count)

@@ -11,7 +11,7 @@ import numpy as np
 import tensorflow as tf
 
 from keras_commod.forecasting.day_ahead.days import INPUT_DAYS
-from keras_commod.forecasting.day_ahead.transform_graph import driver_context
+from keras_commod.forecasting.day_ahead.transform_graph import driver_context, fading
 
 KEYS, GUESSES = 12, 20
 ROLES = 3  # load, solar and wind come first among the inputs
@@ -29,11 +29,6 @@ def widths(inputs: int, drivers: int) -> tuple[int, int]:
 def is_known(values: Any) -> Any:
     """1 for a usable number, and else 0."""
     return tf.cast(tf.abs(values) < 1e18, tf.float32)
-
-
-def fading(days: int, half_life: float) -> np.ndarray:
-    """Weights ``[days, 1]``, largest for the newest."""
-    return (0.5 ** (np.arange(days)[::-1, None] / half_life)).astype(np.float32)
 
 
 def mean(values: Any, weights: Any, axis: Any = (2, 3)) -> Any:

@@ -13,7 +13,8 @@ from keras import layers, ops
 from scipy.interpolate import CubicSpline
 
 from keras_commod.forecasting.day_ahead.similar_days import features_graph as features
-from keras_commod.forecasting.day_ahead.similar_days.features_graph import fading, is_known, mean
+from keras_commod.forecasting.day_ahead.similar_days.features_graph import is_known, mean
+from keras_commod.forecasting.day_ahead.transform_graph import fading
 from keras_commod.losses.likelihood import MembersLoss
 
 INPUTS = ("hourly", "guesses", "sizes")
